@@ -1,0 +1,1 @@
+"""From a frame to moments, and what all results share. Knows no method."""

@@ -1,0 +1,229 @@
+"""From the user's arguments to surveyed rows, for a fit or for a prediction."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .dask_source import DaskSource, is_dask
+from .design import Design, Response, Variable
+from .errors import DataError, listing
+from .formula.compiling import Scope
+from .formula.factors import Factor
+from .formula.parsing import Formula, parse
+from .formula.transforms import learn_transforms
+from .sample import Sample
+from .sources import ChunkSource, FrameSource, Source, to_frame, vector
+from .survey import Profile, Survey, survey
+from .tables import Reader
+
+
+def open_source(data: Any) -> Source:
+    """Recognise a frame, a Dask frame or a function that yields chunks."""
+    if is_dask(data):
+        return DaskSource(data, list(data.columns))
+    if callable(data):
+        return ChunkSource.of(data)
+    return FrameSource.of(to_frame(data))
+
+
+def as_table(data: Any) -> Any:
+    """Let a Series or an array serve as a frame; an array's columns are x1, x2, …"""
+    if type(data).__module__.startswith("polars") and not hasattr(data, "columns"):
+        data = data.to_pandas()
+    if isinstance(data, pd.Series):
+        return data.to_frame("x1" if data.name is None else data.name)
+    if not isinstance(data, np.ndarray | list | tuple):
+        return data
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return to_frame(data)
+    try:
+        frame = pd.DataFrame(np.array(data, order="F") if hasattr(data, "ndim") else data)
+        if isinstance(data, np.ma.MaskedArray):
+            frame = frame.mask(np.ma.getmaskarray(data).reshape(frame.shape))
+    except ValueError as error:
+        raise DataError(f"The array must have rows and columns: {error}.") from None
+    return frame.set_axis([f"x{i + 1}" for i in range(frame.shape[1])], axis=1)
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str | int | np.integer)
+
+
+def _column(source: Source, value: Any, option: str) -> tuple[Source, Any]:
+    """Resolve an option that is a column's name or an array."""
+    if value is None:
+        return source, None
+    if _is_name(value):
+        return source.select([value]), value
+    name = option if option not in source.names else f"<{option}>"
+    return source.attach(name, value), name
+
+
+@dataclass(frozen=True)
+class Intake:
+    """Rows that have been surveyed, and now await a design."""
+
+    formula: Formula
+    source: Source
+    reader: Reader
+    survey: Survey
+
+    def sample(self, design: Design, response: Response | None = None) -> Sample:
+        """Join the rows with their design."""
+        return Sample(design, response, self.reader, self.survey.census, self.source)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The rows and weights that the user asked for."""
+
+    source: Source
+    missing: str = "drop"
+    subset: Any = None
+    freq_weights: Any = None
+    sample_weights: Any = None
+
+    @property
+    def weight_columns(self) -> list[Any]:
+        """The data's own columns that hold weights, named or passed as a Series."""
+        given = [self.freq_weights, self.sample_weights]
+        named = [x for x in given if _is_name(x)]
+        return named + [x.name for x in given if self._is_own_column(x)]
+
+    def _is_own_column(self, value: Any) -> bool:
+        if is_dask(value):
+            return value.name in self.source.names
+        frame = getattr(self.source, "frame", None)
+        if frame is None or not isinstance(value, pd.Series) or value.name not in frame:
+            return False
+        return bool(value.equals(frame[value.name]))
+
+    def from_formula(self, text: str, variables: Any, minus_hint: str) -> tuple[Request, Formula]:
+        """Parse a formula against these rows and the caller's ``variables``."""
+        source = self.source
+        length = len(source.chunk) if isinstance(source, FrameSource) else None
+        scope = Scope(source.names, variables, length)
+        formula = parse(text, scope, self.weight_columns, minus_hint)
+        for name, values in scope.vectors.items():
+            source = source.attach(name, values)
+        return replace(self, source=source), formula
+
+    def other_columns(self) -> list[Any]:
+        """List the columns that are not weights."""
+        weights = self.weight_columns
+        return [name for name in self.source.names if name not in weights]
+
+    def constant_column(self, names: Sequence[Any]) -> Any:
+        """Find the first of these columns of a frame that holds only ones, if any."""
+        frame = getattr(self.source, "frame", {})
+        for name in names:
+            column = frame.get(name)
+            if isinstance(column, pd.Series) and column.dtype.kind in "fiu":
+                first = column.iloc[:100].dropna()
+                if len(first) and (first == 1).all() and (column.dropna() == 1).all():
+                    return name
+        return None
+
+    def take_in(self, formula: Formula) -> Intake:
+        """Learn the formula's transforms, and survey its factors."""
+        factors = formula.factors
+        if not factors:
+            raise DataError("The model has no terms. Name at least one column after the ~.")
+        everything = [formula.response, *factors] if formula.response else factors
+        source = self.source if self.subset is None else self.source.restrict(self.subset)
+        source, counts = _column(source, self.freq_weights, "freq_weights")
+        source, weights = _column(source, self.sample_weights, "sample_weights")
+        names = tuple(dict.fromkeys(x for factor in everything for x in factor.columns))
+        source = source.select(names)
+        whole = not all(factor.row_by_row for factor in everything)
+        reader = Reader(names, self.missing, counts, weights, whole=whole)
+        learn_transforms(everything, source, reader)
+        found = survey(source, reader, formula.response, factors)
+        if not isinstance(source, FrameSource):
+            _check_portable([p for p in (found.response, *found.profiles) if p], "in each chunk")
+        return Intake(formula, source, reader, found)
+
+
+def grouped_request(endog: Any, exog: Any, **options: Any) -> tuple[Request, Factor]:
+    """Join a column of labels to a table of regressors."""
+    labelled = isinstance(exog, pd.Series | pd.DataFrame)
+    frame = to_frame(as_table(exog))
+    if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:
+        endog = endog.iloc[:, 0]
+    if not labelled and isinstance(endog, pd.Series) and len(endog) == len(frame):
+        frame = frame.set_axis(endog.index)
+    name = getattr(endog, "name", None)
+    name = "y" if name in (None, "") else str(name)
+    column = name if name not in frame else f"<{name}>"
+    values = vector(endog, frame.index, "The response")
+    source = FrameSource.of(frame).attach(column, values)
+    return Request(source, **options), Factor(name, (column,))
+
+
+def _check_portable(variables: Sequence[Profile | Variable], where: str) -> None:
+    names = [variable.factor.name for variable in variables if not variable.portable]
+    if names:
+        raise DataError(
+            f"A row's value of {listing(names)} depends on the other rows, so it would mean "
+            f"something else {where}. Use center() or standardize(), which remember the "
+            "data, or compute the column before the fit."
+        )
+
+
+def with_clusters(sample: Sample, groups: Any) -> Sample:
+    """Add clusters, given by name, for each row of the data or for each row used."""
+    source = sample.require_rows("Clustering")
+    if isinstance(source, FrameSource) and pd.api.types.is_list_like(groups):
+        index = source.chunk.index
+        if len(groups) == sample.census.rows != len(index):
+            used = sample.used()
+            values = pd.array(vector(groups, index[used], "groups"))
+            groups = values.take(np.where(used, used.cumsum() - 1, -1), allow_fill=True)
+    source, name = _column(source, groups, "groups")
+    return replace(sample, source=source, reader=replace(sample.reader, clusters=name))
+
+
+def _new_table(data: Any, columns: Sequence[Any], array_columns: Sequence[Any]) -> Any:
+    if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
+        return pd.DataFrame([data])
+    if isinstance(data, pd.Series) and all(name in data.index for name in columns):
+        return pd.DataFrame([data])
+    if not isinstance(data, np.ndarray | list | tuple):
+        return as_table(data)
+    if len(data) and isinstance(data[0], Mapping):
+        return pd.DataFrame(data)
+    if not array_columns:
+        raise DataError(f"New rows must be a frame with the columns {listing(columns)}.")
+    frame = as_table(data)
+    if not np.ndim(data[0] if len(data) else 0) and len(columns) > 1:
+        frame = frame.T.reset_index(drop=True)
+    for names in (columns, array_columns):
+        if frame.shape[1] == len(names):
+            return frame.set_axis(list(names), axis=1)
+    raise DataError(
+        f"New rows must have the {len(columns)} columns {listing(columns)}, not {frame.shape[1]}."
+    )
+
+
+def new_rows(sample: Sample, data: Any, array_columns: Sequence[Any] = ()) -> Sample:
+    """See new rows through a fit's design. ``array_columns`` names a bare array's."""
+    _check_portable(sample.design.variables, "for new rows")
+    columns = sample.design.columns
+    source = open_source(_new_table(data, columns, array_columns)).select(columns)
+    return Sample(sample.design, None, Reader(columns), None, source)
+
+
+def held_out_rows(sample: Sample, response: Response, data: Any) -> Sample:
+    """See a test set through a fit's design, with weights if it has their columns."""
+    _check_portable([response.variable, *sample.design.variables], "for new rows")
+    source = open_source(data)
+    roles = [sample.reader.counts, sample.reader.weights]
+    counts, weights = (name if name in source.names else None for name in roles)
+    variables = dict.fromkeys([*response.variable.factor.columns, *sample.design.columns])
+    reader = Reader(tuple(variables), counts=counts, weights=weights)
+    return Sample(sample.design, response, reader, None, source.select(reader.names))

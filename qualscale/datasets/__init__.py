@@ -1,0 +1,23 @@
+"""The data of the examples. Each loader returns a new DataFrame, with its levels in order."""
+
+from .loaders import (
+    load_chile,
+    load_cost_of_living,
+    load_decathlon,
+    load_exam,
+    load_judges,
+    load_labor,
+    load_teachers,
+    load_voters,
+)
+
+__all__ = [
+    "load_chile",
+    "load_cost_of_living",
+    "load_decathlon",
+    "load_exam",
+    "load_judges",
+    "load_labor",
+    "load_teachers",
+    "load_voters",
+]

@@ -1,0 +1,19 @@
+"""Indices whose weights come from the data (Blankmeyer 1996; Sei 2015)."""
+
+from .biunit_form import biunit
+from .comparison import compare_indices
+from .kernels import kernel_weights, matern
+from .lscale import LScale, LScaleResults
+from .ogi import OGI
+from .ogi_results import OGIResults
+
+__all__ = [
+    "OGI",
+    "LScale",
+    "LScaleResults",
+    "OGIResults",
+    "biunit",
+    "compare_indices",
+    "kernel_weights",
+    "matern",
+]

@@ -1,0 +1,107 @@
+"""Five ways to weight the same indicators, side by side (Sei 2015, Table 1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import DataError, warn
+from ..core.labels import label_index
+from ..core.matrices import check_independent
+from ..report.exports import Printable
+from ..report.table import Document, Table
+from .biunit_form import biunit
+from .correlation import first_component
+from .leontief import lscale_weights
+from .lscale import LScale
+from .recipe import Standardizer
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IndexComparison(Printable):
+    """Frames with a column for each method.
+
+    ``weights`` are per standard deviation, and ``correlations`` are of each indicator with
+    the index. The rows of ``consistency`` say whether all of the one, and all of the
+    other, are positive on these data.
+    """
+
+    weights: pd.DataFrame
+    scores: Any
+    correlations: pd.DataFrame
+
+    @property
+    def consistency(self) -> pd.DataFrame:
+        """Whether each method is ``consistent`` and ``covariance consistent`` here."""
+        checks = {"consistent": self.weights, "covariance consistent": self.correlations}
+        return pd.DataFrame({name: (x > 1e-12).all() for name, x in checks.items()}).T
+
+    def _document(self) -> Document:
+        tables = [
+            Table(self.weights, "Weights, per standard deviation"),
+            Table(self.correlations, "Correlations with the index"),
+            Table(self.consistency, "Are all weights, and all correlations, positive?"),
+        ]
+        return Document("Comparison of Indices", (), tables)
+
+
+def _inverse(correlations: np.ndarray, names: list[Any]) -> np.ndarray:
+    check_independent(correlations, names, "S has no inverse")
+    return np.linalg.solve(correlations, np.ones(len(names)))
+
+
+_METHODS = {
+    "z-sum": lambda R, names: np.ones(len(R)),
+    "first PC": lambda R, names: first_component(R),
+    "inverse": _inverse,
+    "L-scaling": lscale_weights,
+    "OGI": lambda R, names: np.asarray(biunit(pd.DataFrame(R, names, names)).weights),
+}
+
+
+def compare_indices(frame: Any, reverse: Any = (), **options: Any) -> IndexComparison:
+    """Weight standardised indicators in five ways.
+
+    The methods are the sum of z-scores, the first principal component, S⁻¹1, L-scaling
+    and OGI. One that does not exist for these data gets a warning and missing values.
+
+    Parameters
+    ----------
+    frame, reverse, **options
+        As for ``LScale``.
+
+    Returns
+    -------
+    IndexComparison
+        Prints as tables, and has ``weights``, ``scores``, ``correlations`` and
+        ``consistency``.
+
+    Examples
+    --------
+    >>> qs.compare_indices(qs.datasets.load_judges()).consistency.all().to_dict()
+    {'z-sum': True, 'first PC': False, 'inverse': False, 'L-scaling': True, 'OGI': True}
+    """
+    model = LScale(frame, reverse=reverse, **options)
+    if model._sample.reader.missing == "pairwise":
+        raise DataError("compare_indices needs complete rows. Use missing='drop'.")
+    names = model._indicators.column_names
+    standardize, R = Standardizer.of(model._scatter, model._indicators)
+    weights = pd.DataFrame(np.nan, label_index(names), list(_METHODS))
+    for method, weigh in _METHODS.items():
+        try:
+            weights[method] = weigh(R, names)
+        except DataError as error:
+            warn(f"The method {method!r} gives no index here. {error}")
+    covariances = pd.DataFrame(R @ weights.to_numpy(), weights.index, weights.columns)
+    variances = (covariances * weights).sum()
+    scores = model._sample.per_row(
+        partial(standardize.project, weights.to_numpy(copy=True)),
+        partial(pd.DataFrame, columns=weights.columns),
+        purpose="compare_indices",
+        columns=len(_METHODS),
+    )
+    return IndexComparison(weights, scores, covariances / variances.where(variances > 1e-12) ** 0.5)

@@ -1,0 +1,1 @@
+"""Tables and plots. This layer takes plain frames and computes no statistic."""

@@ -1,0 +1,51 @@
+"""Reports as HTML, for notebooks and web pages."""
+
+from html import escape
+
+from .table import Document, Table, label
+
+_TABLE = "border-collapse:collapse;margin:0 0 1em;border-block:2px solid"
+_CAPTION = "caption-side:top;text-align:left;font-weight:bold;padding:0.3em 0.6em"
+
+
+def _cell(tag: str, text: str, side: str, style: str = "") -> str:
+    style = f"text-align:{side};padding:0.2em 0.6em{style}"
+    return f'<{tag} style="{style}">{escape(label(text))}</{tag}>'
+
+
+def _wrap(caption: str, rows: list[str]) -> str:
+    head = f'<caption style="{_CAPTION}">{escape(label(caption))}</caption>' if caption else ""
+    return "\n".join([f'<table style="{_TABLE}">{head}', *rows, "</table>"])
+
+
+def _table(table: Table) -> str:
+    corner, *heads = table.header
+    rule = ";border-bottom:1px solid"
+    cells = [
+        _cell("th", corner, "left", rule),
+        *(_cell("th", x, "right", rule) for x in heads),
+    ]
+    rows = [f"<thead><tr>{''.join(cells)}</tr></thead>", "<tbody>"]
+    for name, *values in table.rows:
+        cells = [_cell("th", name, "left", ";font-weight:normal")]
+        rows.append(f"<tr>{''.join(cells + [_cell('td', x, 'right') for x in values])}</tr>")
+    return _wrap(table.title, [*rows, "</tbody>"])
+
+
+def render(document: Document) -> str:
+    """Write a document as an HTML fragment."""
+    # The classes keep a notebook from typesetting a label such as $5-$10.
+    parts = ['<div class="qualscale tex2jax_ignore mathjax_ignore">']
+    if document.title:
+        parts.append(f"<p><strong>{escape(label(document.title))}</strong></p>")
+    if document.facts:
+        kinds = [("th", "left"), ("td", "right")] * 2
+        rows = [
+            "".join(_cell(tag, x, side) for x, (tag, side) in zip(row, kinds, strict=True))
+            for row in document.fact_rows
+        ]
+        parts.append(_wrap("", [f"<tr>{row}</tr>" for row in rows]))
+    parts += map(_table, document.tables)
+    for note in document.notes:
+        parts.append(f'<p style="margin:0.2em 0;font-size:90%">{escape(label(note))}</p>')
+    return "\n".join([*parts, "</div>"])
