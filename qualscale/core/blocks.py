@@ -99,27 +99,33 @@ class Block:
 
     def cross(self, columns: np.ndarray) -> np.ndarray:
         """Compute X'A."""
+        if not self.codes:
+            return self.numbers.T @ columns
         parts = [_indicators(c, size, None) @ columns for c, size, _ in self._factors()]
         return self._to_design(np.vstack([self.numbers.T @ columns, *parts]))
 
-    def sums(self, groups: np.ndarray, size: int, weights: np.ndarray | None) -> np.ndarray:
-        """Sum the weighted rows of X within each of ``size`` groups."""
-        parts = [(_indicators(groups, size, weights) @ self._by_row).T]
+    def _number_sums(self, codes: np.ndarray, size: int, weights: Any) -> np.ndarray:
+        return _indicators(codes, size, weights) @ self._by_row
+
+    def sums(self, groups: np.ndarray, size: int, weights: Any, known: Any = None) -> np.ndarray:
+        """Sum the weighted rows of X within each group. The numbers' sums may be ``known``."""
+        parts = [(self._number_sums(groups, size, weights) if known is None else known).T]
         parts += [_crosstab(c, n, groups, size, weights) for c, n, _ in self._factors()]
         return self._to_design(np.vstack(parts)).T
 
-    def gram(self, weights: np.ndarray | None) -> np.ndarray:
-        """Compute X' diag(w) X."""
+    def gram(self, weights: Any, known: Any = None) -> np.ndarray:
+        """Compute X' diag(w) X. The numbers' sums by the first factor may be ``known``."""
         x = self.numbers if weights is None else self.numbers * np.sqrt(weights)[:, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not self.codes:
-                return x.T @ x
-            numeric, factors = slice(x.shape[1]), self._factors()
-            gram = np.zeros((factors[-1][2].stop,) * 2)
-            gram[numeric, numeric] = x.T @ x
+        with np.errstate(over="ignore", invalid="ignore"):  # Scatter.spreads names the column
+            products = x.T @ x
+        if not self.codes:
+            return products
+        numeric, factors = slice(len(products)), self._factors()
+        gram = np.zeros((factors[-1][2].stop,) * 2)
+        gram[numeric, numeric] = products
         for codes, size, place in factors:
-            gram[place, numeric] = _indicators(codes, size, weights) @ self._by_row
-            gram[numeric, place] = gram[place, numeric].T
+            sums = self._number_sums(codes, size, weights) if known is None else known
+            gram[place, numeric], gram[numeric, place], known = sums, sums.T, None
             np.fill_diagonal(gram[place, place], np.bincount(codes, weights, size))
         for (a, rows, here), (b, columns, there) in combinations(factors, 2):
             gram[here, there] = _crosstab(a, rows, b, columns, weights)
@@ -128,13 +134,21 @@ class Block:
 
     def moment_sums(self) -> tuple[np.ndarray, ...]:
         """Give the group sizes, group sums and cross-products, which add over blocks."""
-        if self.groups is None:
-            counts = np.array([self.row_weights.sum()])
-            sums = self.cross(self.row_weights[:, None]).T
-        else:
-            counts = np.bincount(self.groups, self.weights, self.ngroups).astype(float)
-            sums = self.sums(self.groups, self.ngroups, self.weights)
-        return counts, sums, self.gram(self.weights)
+        groups, size, weights = self.groups, self.ngroups, self.weights
+        if groups is None and weights is None and not self.codes:
+            sums = np.einsum("ij->j", self.numbers)
+            return np.array([float(len(self))]), sums[None], self.gram(None)
+        if groups is None:
+            each = self.row_weights
+            return each.sum(keepdims=True), self.cross(each[:, None]).T, self.gram(weights)
+        by_group = by_level = None
+        if self.codes and (levels := self.layout.sizes[0]) * size < len(self):
+            # One sweep over the cells of a factor and the groups gives both margins.
+            cells = self._number_sums(self.codes[0] * size + groups, levels * size, weights)
+            cells = cells.reshape(levels, size, self.numbers.shape[1])
+            by_group, by_level = cells.sum(axis=0), cells.sum(axis=1)
+        counts = np.bincount(groups, weights, size).astype(float)
+        return counts, self.sums(groups, size, weights, by_group), self.gram(weights, by_level)
 
     def scatter(self) -> Scatter:
         """Give the centred moments of these rows."""

@@ -34,7 +34,7 @@ class Column:
 
     def __getitem__(self, rows: Any) -> Column:
         gaps = None if self.gaps is None else _any_or_none(self.gaps[rows])
-        return replace(self, values=self.values[rows], gaps=gaps)
+        return Column(self.values[rows], self.kind, self.labels, gaps, self.finite, self.contrast)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -160,5 +160,6 @@ def _coded(codes: np.ndarray, labels: pd.Index, kind: str) -> Column:
             distinct = dict.fromkeys(x for x in tidied if x is not None)
             merged = {label: code for code, label in enumerate(distinct)}
             codes = np.array([*(merged.get(x, -1) for x in tidied), -1])[codes]
-            labels = label_index(distinct)
+            tidied = list(distinct)
+        labels = pd.Index(tidied, dtype=object, tupleize_cols=False)
     return Column(codes, kind, labels, codes < 0 if codes.min(initial=0) < 0 else None)

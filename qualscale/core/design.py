@@ -198,7 +198,14 @@ class Design:
         computed, tabulated = self._pieces
         origin = self.layout.origin
         values = [variable.values(table) for variable in self.variables]
-        width = sum(place.stop - place.start for _, place in computed)
+        # Most pieces are one numeric column, which goes straight into the block.
+        plain, products, width = [], [], 0
+        for piece, place in computed:
+            first, width = width, width + place.stop - place.start
+            if width - first == 1 and piece.contrasts[0] is None and len(piece.variables) == 1:
+                plain.append((values[piece.variables[0]], origin[place.start], first))
+            else:
+                products.append((piece, origin[place], slice(first, width)))
         # Each block adds a square of cross-products, which must not outweigh its rows.
         size = max(_BLOCK_CELLS // (width + extra_width + 1), 1024)
         if not extra_width:
@@ -206,9 +213,8 @@ class Design:
         for start in range(0, len(table), size):
             rows = slice(start, min(start + size, len(table)))
             numbers = np.empty((rows.stop - start, width), order="F")
-            stop = 0
-            for piece, place in computed:
-                first, stop = stop, stop + place.stop - place.start
-                columns = piece.columns(values, rows)
-                np.subtract(columns, origin[place], out=numbers[:, first:stop])
+            for column, centre, j in plain:
+                np.subtract(column[rows], centre, out=numbers[:, j], dtype=float)
+            for piece, centre, target in products:
+                np.subtract(piece.columns(values, rows), centre, out=numbers[:, target])
             yield rows, numbers, tuple(values[p.variables[0]][rows] for p, _ in tabulated)

@@ -146,6 +146,8 @@ class Request:
         found = survey(source, reader, formula.response, factors)
         if not isinstance(source, FrameSource):
             _check_portable([p for p in (found.response, *found.profiles) if p], "in each chunk")
+        elif found.census.rows == len(source.chunk) and not found.census.gaps:
+            source = source.known_complete()
         return Intake(formula, source, reader, found)
 
 

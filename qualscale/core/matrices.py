@@ -37,9 +37,18 @@ def symmetric(matrix: Any, what: str) -> np.ndarray:
     return (values + values.T) / 2
 
 
+def _has_cholesky(matrix: np.ndarray) -> bool:
+    """Try to factorise; a large matrix in single precision, which takes half the time."""
+    with np.errstate(over="ignore"):
+        copy = matrix.T.astype(np.float32 if len(matrix) > 200 else float, order="F")
+    potrf = linalg.get_lapack_funcs("potrf", [copy])
+    factor, failed = potrf(copy, lower=True, clean=False, overwrite_a=True)
+    return not failed and bool(np.isfinite(factor.diagonal()).all())
+
+
 def check_semidefinite(matrix: np.ndarray, what: str) -> None:
     """Refuse a symmetric matrix that no data could have given."""
-    if linalg.lapack.dpotrf(matrix.T, lower=True, clean=False)[1] == 0:
+    if _has_cholesky(matrix):
         return
     spreads = np.sqrt(np.abs(matrix.diagonal()))
     spreads[spreads == 0] = 1

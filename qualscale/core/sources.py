@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from .columns import storage
+from .columns import Column, read, storage
 from .diagnosis import unknown_column
 from .errors import DataError, listing, show
 from .progress import progress
@@ -203,6 +203,16 @@ class FrameSource:
 
     def restrict(self, subset: Any) -> FrameSource:
         return replace(self, mask=subset_mask(self.frame, subset))
+
+    def known_complete(self) -> FrameSource:
+        """Spare later passes the search for gaps, now that a first has found none."""
+        ready = {}
+        for name, values in self.chunk.columns.items():
+            if isinstance(values, pd.Categorical):
+                ready[name] = read(values, name)
+            elif isinstance(values, np.ndarray) and values.dtype.kind == "f":
+                ready[name] = Column(values)
+        return self._with(ready)
 
     def rows(self) -> Chunk:
         """Give the rows of the subset."""

@@ -151,7 +151,7 @@ def too_wide(name: str) -> DataError:
 
 def _centre(values: np.ndarray) -> np.ndarray:
     """Find a value near the centre: exact for a constant, and unmoved by outliers."""
-    sample = np.sort(values[:: len(values) // 256 + 1], axis=0).astype(float)
+    sample = np.sort(values[:: len(values) // 64 + 1], axis=0).astype(float)
     quarter = len(sample) // 4
     return np.atleast_1d(sample[quarter] / 2 + sample[-1 - quarter] / 2)
 

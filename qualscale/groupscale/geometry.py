@@ -120,8 +120,9 @@ class Projection:
     @cached_property
     def inverse(self) -> np.ndarray:
         """T⁻¹."""
-        lower = linalg.lapack.dpotri(self.cholesky, lower=True)[0]
-        return (lower + np.tril(lower, -1).T) / self.lengths / self.lengths[:, None]
+        # LAPACK's dpotri would wake SciPy's threads, which then contend with NumPy's.
+        half = np.linalg.inv(self.cholesky) / self.lengths
+        return half.T @ half
 
     def slopes(self, scores: np.ndarray) -> np.ndarray:
         """Give b = T⁻¹ X'D a, for one vector of scores or a column of each."""

@@ -58,10 +58,21 @@ def _best_multiple(w: np.ndarray, Sw: np.ndarray, nu: np.ndarray) -> float:
     return math.sqrt(nu.sum() / variance) if variance > 0 else 1.0
 
 
+def _rough_weights(
+    variances: np.ndarray, times: Callable, w: np.ndarray, nu: np.ndarray
+) -> np.ndarray:
+    """Start Newton's method nearer: solve equation 4 for all weights at once, and rescale."""
+    Sw = times(w)
+    others = (Sw - variances * w) * _best_multiple(w, Sw, nu)
+    size = np.abs(others) + np.sqrt(others**2 + 4 * variances * nu)
+    w = np.where(others > 0, 2 * nu / size, size / (2 * variances))
+    return w * _best_multiple(w, times(w), nu)
+
+
 def newton(S: np.ndarray, nu: np.ndarray, w: np.ndarray) -> Solution:
     """Take Newton steps w(1 + δ), shortened so that w stays positive and ψ falls."""
     times, limit = _multiplier(S), _RUNAWAY * np.sqrt(nu.max() / S.diagonal())
-    w = w * _best_multiple(w, times(w), nu)
+    w = _rough_weights(S.diagonal(), times, w, nu)
     best, size = Solution(w, 0, np.inf), 1.0
     for step in range(_NEWTON_STEPS):
         shortfall = nu - w * times(w)
