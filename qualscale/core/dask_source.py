@@ -45,10 +45,14 @@ class DaskSource(Partitioned):
         return replace(self, data=kept)
 
     def reduce(self, measure: Callable, merge: Callable, finish: Callable) -> Any:
-        delayed = require("dask", "dask").delayed
+        dask = require("dask", "dask")
+        delayed = dask.delayed
+        # Untuned, Dask does not join small files, which fails if one is empty and categorical.
+        with dask.config.set({"optimization.tune.active": False}):
+            partitions = self.data[list(self.selected)].to_delayed()
         read = delayed(partial(_on_chunk, measure, self.selected), name="qualscale-read")
         join = delayed(partial(_merge_all, merge), name="qualscale-merge")
-        leaves = level = list(map(read, self.data[list(self.selected)].to_delayed()))
+        leaves = level = list(map(read, partitions))
         while len(level) > 1:
             level = [join(*level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
         root = delayed(finish)(level[0])

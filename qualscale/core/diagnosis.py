@@ -29,7 +29,7 @@ _NUMBER = re.compile(
     rf"['(]?{_SIGN}({_MONEY}\s*)?\(?{_SIGN}{_DIGITS}\)?\s*({_MONEY}|[%‰*-])?\)?",
     re.IGNORECASE,
 )
-_MEASUREMENT = re.compile(rf"([A-Z]{{3}} )?{_SIGN}{_DIGITS}\s*[^\d\s]{{0,8}}")
+_MEASUREMENT = re.compile(rf"([A-Z]{{3}} )?{_SIGN}{_DIGITS}\s*(?!st$|nd$|rd$|th$)[^\d\s]{{0,8}}")
 _MONTH = (
     r"(jan|feb|f[eé]v|m[aä]r|a[pbv]r|ma[yi]|jun|jul|jui|aug|ago|ao[uû]|se[pt]|o[ck]t|nov"
     r"|d[eéi][cz]|ene)[^\W\d]*\.?"
@@ -50,8 +50,9 @@ def _looks_numeric(label: Any, many: bool) -> bool:
     if not isinstance(label, str):
         return is_number(label)
     text = "".join("¤" if unicodedata.category(c) == "Sc" else c for c in label)
-    # "5 years" is a fair label among a few; among dozens it is a measurement.
-    return bool(_NUMBER.fullmatch(text) or (many and _MEASUREMENT.fullmatch(text)))
+    # "5 years" is a fair label among a few; among many, or with decimals, it is a measurement.
+    measured = many or re.search(r"\d[.,]\d", text)
+    return bool(_NUMBER.fullmatch(text) or (measured and _MEASUREMENT.fullmatch(text)))
 
 
 def _looks_like_date(label: Any) -> bool:
@@ -78,7 +79,7 @@ def check_text(name: Any, labels: Collection[Any]) -> None:
             "a number of them, as with pd.to_datetime(column).dt.year or days since a "
             f"start, or write C({spelled(name)}) if these are categories."
         )
-    numeric = {x: _looks_numeric(x, len(sample) > 20) for x in sample}
+    numeric = {x: _looks_numeric(x, len(sample) > 10) for x in sample}
     if sum(numeric.values()) >= enough:
         odd = [*marks, *(x for x in sample if not numeric[x])]
         dressed = [x for x in sample if numeric[x] and re.search(r"[^\d.-]", str(x))]

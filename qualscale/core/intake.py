@@ -33,7 +33,7 @@ def open_source(data: Any) -> Source:
 
 def as_table(data: Any) -> Any:
     """Let a Series or an array serve as a frame; an array's columns are x1, x2, …"""
-    if type(data).__module__.startswith("polars") and not hasattr(data, "columns"):
+    if type(data).__module__.startswith("polars.series"):
         data = data.to_pandas()
     if isinstance(data, pd.Series):
         return data.to_frame("x1" if data.name is None else data.name)

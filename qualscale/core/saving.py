@@ -80,7 +80,9 @@ def _parts(value: Any) -> tuple[Any, ...]:
     if isinstance(value, np.ndarray):
         if value.dtype == object:
             return "objects", value.tolist()
-        return "array", value.dtype.str, value.shape, value.tobytes()
+        # The order is kept, since it decides the last bit of a matrix product.
+        order: Any = "F" if np.isfortran(value) else "C"
+        return "array", value.dtype.str, value.shape, order, value.tobytes(order)
     if isinstance(value, ModuleType):
         return "module", value.__name__
     if isinstance(value, pd.Index):
@@ -135,7 +137,9 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "tuple": tuple,
     "record": _record,
     "objects": lambda items: np.fromiter(items, object, len(items)),
-    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
+    "array": lambda dtype, shape, order, data: np.ndarray(
+        shape, dtype, bytearray(data), order=order
+    ),
     "module": importlib.import_module,
     "range": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
     "multi": pd.MultiIndex.from_arrays,

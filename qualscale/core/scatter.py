@@ -68,15 +68,16 @@ class Scatter:
 
     def spreads(self, names: Sequence[Any]) -> np.ndarray:
         """Give each column's standard deviation (divisor n), and refuse a constant."""
-        variances = self.total.diagonal() / self.nobs
-        # Below this, a variance is what rounding leaves of a constant.
-        noise = (4e-16 * self.origin) ** 2 + 1e-14 * self.offset**2
-        if (variances > noise).all() and np.isfinite(variances).all():
-            return np.sqrt(variances)
-        huge = [x for x, v in zip(names, variances, strict=True) if not np.isfinite(v)]
-        if huge:
-            raise DataError(f"The squares of {listing(huge)} overflow. Use larger units.")
-        raise constant_error(list(compress(names, variances <= noise)))
+        finite = np.isfinite(self.within.diagonal())
+        if not finite.all():
+            huge = listing(compress(names, ~finite))
+            raise DataError(f"The squares of {huge} overflow. Use larger units.")
+        spreads = np.sqrt(np.maximum(self.total.diagonal(), 0) / self.nobs)
+        # Below this, a spread is what rounding leaves of a constant.
+        constant = spreads <= 4e-16 * np.abs(self.origin) + 1e-7 * np.abs(self.offset)
+        if constant.any():
+            raise constant_error(list(compress(names, constant)))
+        return spreads
 
 
 def constant_error(names: Sequence[Any]) -> DataError:

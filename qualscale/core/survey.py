@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -178,7 +178,9 @@ def survey(
     for factor, profile in zip(factors, found.profiles, strict=True):
         if profile is None:
             raise DataError(f"{factor.name!r} is missing in every row. Leave it out.")
-    return found
+    # A worker sends back copies, and a factor is known by its identity.
+    profiles = [replace(p, factor=f) for p, f in zip(found.profiles, factors, strict=True)]
+    return found._replace(profiles=profiles)
 
 
 def _survey_chunk(

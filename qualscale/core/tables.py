@@ -11,7 +11,7 @@ import pandas as pd
 
 from .columns import Column, read
 from .diagnosis import check_text
-from .errors import DataError, show
+from .errors import DataError, listing, show
 from .progress import progress
 from .saving import saved
 from .sources import Chunk
@@ -107,9 +107,10 @@ class Reader:
             counted &= weights != 0
         kept = usable & counted
         found = {x: n for x, g in gaps.items() if (n := int(np.count_nonzero(g & counted)))}
-        if self.missing == "raise":
-            for name in found:
-                _refuse(table, name, gaps[name] & counted, "a missing value", _DROP_THEM)
+        if self.missing == "raise" and found:
+            first = min(found, key=lambda name: (gaps[name] & counted).argmax())
+            remedy = f"There are gaps in {listing(found)}. Fill them, or use missing='drop'."
+            _refuse(table, first, gaps[first] & counted, "a missing value", remedy)
         if self.clusters is not None and (absent := columns[self.clusters].gaps) is not None:
             _refuse(table, self.clusters, absent & kept, "a missing cluster", _FILL_THEM)
         dropped = None if usable.all() else table[np.flatnonzero(counted & ~usable)]
@@ -124,7 +125,6 @@ class Reader:
         return np.ones(size, bool)
 
 
-_DROP_THEM = "Fill it, or fit with missing='drop'."
 _FILL_THEM = "Correct it, or leave the row out."
 
 

@@ -9,6 +9,7 @@ _CAPTION = "caption-side:top;text-align:left;font-weight:bold;padding:0.3em 0.6e
 
 
 def _cell(tag: str, text: str, side: str, style: str = "") -> str:
+    style += ";white-space:nowrap" if len(text) < 30 else ""
     style = f"text-align:{side};padding:0.2em 0.6em{style}"
     return f'<{tag} style="{style}">{escape(label(text))}</{tag}>'
 

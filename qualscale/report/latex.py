@@ -16,8 +16,9 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "'": r"\textquotesingle{}",
 }
 _NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
-_LINE = 72  # about the characters that fit the width of a page
-_WIDEST_STUB = 22
+_LINE = 74  # about the characters that fit the width of a page
+_LEAST_STUB = 14
+_WIDEST_FACT = 25
 _WIDEST_CELL = 18
 
 
@@ -34,6 +35,12 @@ def _cell(text: str) -> str:
     if not match:
         return escape(text)
     return rf"${match[1]}\times10^{{{int(match[2])}}}$" if match[2] else f"${text}$"
+
+
+def _length(text: str) -> int:
+    """Estimate the printed length, in which an exponent grows to a power of ten."""
+    match = _NUMBER.fullmatch(text)
+    return len(text) + (3 if match and match[2] else 0)
 
 
 def _boxed(text: str, latex: str, most: int, side: str) -> str:
@@ -54,20 +61,16 @@ def _tabular(columns: str, head: list[list[str]], body: list[list[str]]) -> str:
 
 def _table(table: Table) -> list[str]:
     header, rows = table.header, table.rows
-    needs = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    widths = [min(need, _WIDEST_CELL) + 1 for need in needs]
-    room = _LINE - min(needs[0], _WIDEST_STUB)
-
-    def written(row: list[str], is_head: bool) -> list[str]:
-        write = escape if is_head else _cell
-        cells = [_boxed(x, write(x), _WIDEST_CELL, "left") for x in row[1:]]
-        stub = max(_WIDEST_STUB, _LINE - sum(widths[1:]))
-        return [_boxed(row[0], escape(row[0]), stub, "right"), *cells]
-
-    grid = [written(header, True), *(written(row, False) for row in rows)]
+    needs = [max(map(_length, column)) for column in zip(header, *rows, strict=True)]
+    widths = [min(need, _WIDEST_CELL) + 2 for need in needs]
     parts = []
-    for run in panels(widths, room):
-        head, *body = ([row[i] for i in run] for row in grid)
+    for run in panels(widths, _LINE - min(needs[0], _LEAST_STUB)):
+        stub = _LINE - sum(widths[i] for i in run[1:])
+        head, *body = (
+            [_boxed(row[0], escape(row[0]), stub, "right")]
+            + [_boxed(row[i], _cell(row[i]), _WIDEST_CELL, "left") for i in run[1:]]
+            for row in (header, *rows)
+        )
         parts.append(_tabular("l" + "r" * (len(run) - 1), [head], body))
     if table.title:
         parts[0] = rf"{escape(table.title)}\par\nopagebreak\smallskip" + "\n" + parts[0]
@@ -79,7 +82,7 @@ def render(document: Document) -> str:
     parts = [rf"\textbf{{{escape(document.title)}}}"] if document.title else []
     if document.facts:
         rows = [
-            [_boxed(x, escape(x), _WIDEST_STUB, "left") for x in row] for row in document.fact_rows
+            [_boxed(x, escape(x), _WIDEST_FACT, "left") for x in row] for row in document.fact_rows
         ]
         parts.append(_tabular("lrlr", [], rows))
     for table in document.tables:
@@ -88,4 +91,4 @@ def render(document: Document) -> str:
         notes = "\\par\n".join(map(escape, document.notes))
         parts.append(rf"{{\footnotesize\raggedright {notes}\par}}")
     body = "\\par\\medskip\n".join(part + "\n" for part in parts)
-    return f"\\begin{{center}}\\small\n{body}\\end{{center}}"
+    return f"\\begin{{center}}\\small\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\\end{{center}}"

@@ -13,9 +13,10 @@ from .table import label
 
 INK, SHADE, FAINT = "#1f3b5c", "#9db4cc", "0.88"
 _MARKERS = "o^sDvP<X>*"
-_COLOURS = ["#1f3b5c", "#e69f00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
+_COLOURS = ["#1f3b5c", "#c77c00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
 _MOST_POINTS = 3000
 _MOST_LINES = 300
+_LEGEND_WIDTH = 36
 
 
 def _text(value: Any, width: int = 28) -> str:
@@ -46,6 +47,13 @@ def _row_axes(ax: Any, rows: pd.Index, x: str, y: str, spacing: float) -> Any:
     return ax
 
 
+def _legend_axes(ax: Any, x: str, y: str, names: Any) -> Any:
+    """Make axes with room for a legend of these names beside them."""
+    lines = [line for name in names for line in _text(name, _LEGEND_WIDTH).splitlines()]
+    height = float(np.clip(0.8 + 0.2 * len(lines), 4.4, 24))
+    return _axes(ax, x, y, height, 6.4 + 0.075 * max(map(len, lines), default=0))
+
+
 def _thinned(frame: Any, most: int) -> Any:
     return frame if len(frame) <= most else frame.sample(most, random_state=0)
 
@@ -59,10 +67,9 @@ def _legend(ax: Any, handles: list[Any], names: Any) -> None:
         bbox_to_anchor=(1, 1),
         frameon=False,
         fontsize="small",
-        ncols=len(handles) // 21 + 1,
     )
     for entry, name in zip(legend.get_texts(), names, strict=True):
-        entry.set_text(_text(name, 22))
+        entry.set_text(_text(name, _LEGEND_WIDTH))
 
 
 def intervals(values: pd.Series, limits: Any, x: str, y: str, ax: Any) -> Any:
@@ -86,7 +93,7 @@ def groups(
     boxes = ax.barh(rows, third - first, 0.5, first, color=SHADE, edgecolor=INK, zorder=2)
     ax.vlines(median, rows - 0.25, rows + 0.25, color=INK, linewidth=2, zorder=3)
     (dots,) = ax.plot(scores.to_numpy(), rows, "D", color="black", mfc="white", zorder=4)
-    cuts = [ax.axvline(x, color="0.3", linestyle="--", linewidth=1) for x in cutpoints]
+    cuts = [ax.axvline(x, color="0.5", linestyle="--", linewidth=0.8, zorder=1) for x in cutpoints]
     ax.use_sticky_edges = False
     names = ["middle half, median", "5% to 95%", "score", "cutpoint"]
     _legend(ax, [boxes, whiskers, dots, cuts[0]], names)
@@ -95,7 +102,8 @@ def groups(
 
 def centroids(points: pd.DataFrame, codes: np.ndarray, centres: pd.DataFrame, ax: Any) -> Any:
     """Draw rows in two dimensions, marked by group, and number each group's centre."""
-    ax = _axes(ax, points.columns[0], points.columns[1], height=4.6, width=7.2)
+    names = [f"{i + 1}  {label(x)}" for i, x in enumerate(centres.index)]
+    ax = _legend_axes(ax, points.columns[0], points.columns[1], names)
     shown = _thinned(points.assign(code=codes), _MOST_POINTS).to_numpy()
     handles = []
     styles = zip(centres.to_numpy(), cycle(_MARKERS), cycle(_COLOURS))
@@ -105,7 +113,7 @@ def centroids(points: pd.DataFrame, codes: np.ndarray, centres: pd.DataFrame, ax
         handles += ax.plot([], [], marker, color=colour)
         box = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": "black"}
         ax.text(*centre, str(code + 1), ha="center", va="center", bbox=box, weight="bold")
-    _legend(ax, handles, [f"{i + 1}  {label(x)}" for i, x in enumerate(centres.index)])
+    _legend(ax, handles, names)
     return ax
 
 
@@ -130,7 +138,7 @@ def parallel(values: pd.DataFrame, scores: pd.Series, y: str, ax: Any) -> Any:
 
 def curves(lines: Mapping[Any, pd.DataFrame], ax: Any) -> Any:
     """Draw each indicator's ``score`` against its ``share``, and name few levels."""
-    ax = _axes(ax, "Share of units below (middle of the level)", "Contribution", width=7.2)
+    ax = _legend_axes(ax, "Share of units below (middle of the level)", "Contribution", lines)
     handles = []
     styles = zip(lines.values(), cycle(_MARKERS), cycle(_COLOURS), cycle(["-", "--", ":", "-."]))
     for i, (line, marker, colour, dashes) in enumerate(styles):
@@ -141,7 +149,9 @@ def curves(lines: Mapping[Any, pd.DataFrame], ax: Any) -> Any:
         if len(x) <= 12 and len(lines) <= 2:
             side = {"xytext": (6, -7), "va": "top"} if i else {"xytext": (-6, 5), "ha": "right"}
             for name, *point in zip(line.index, x, y, strict=True):
-                ax.annotate(_text(name, 16), point, textcoords="offset points", **side)
+                ax.annotate(
+                    _text(name, 16), point, textcoords="offset points", color=colour, **side
+                )
     ax.set_xlim(-0.06, 1.06)
     _legend(ax, handles, lines)
     return ax

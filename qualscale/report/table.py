@@ -12,10 +12,12 @@ Format = Callable[[float], str]
 
 
 def number(value: float) -> str:
-    """Write four decimals, or else three digits of a very small or large value."""
+    """Write four decimals, or else two or three digits of a very small or large value."""
     size = abs(value)
     if size == 0 or 1e-3 <= size < 1e4:
         return f"{value + 0:.4f}"
+    if 1e-4 <= size < 1e-3:
+        return f"{value:.5f}"
     return f"{value:.1f}" if 1e4 <= size < 1e7 else f"{value:.2e}"
 
 

@@ -1,12 +1,19 @@
-"""Print the tables of vignettes/error-rates.md: python -m tests.simulation.error_rates [reps]"""
+"""Print the tables of vignettes/error-rates.md: python -m tests.simulation.error_rates
+
+To print some only, give their numbers, from 1 to 6.
+"""
 
 import sys
 import warnings
+from itertools import product
 
 import numpy as np
 
 import qualscale as qs
 from tests.simulation import groupscale_rates, index_rates
+
+REPS = 4000
+MEASURES = [("Size", "sizes", (4, 6)), ("Coverage", "coverage", (93.5, 96.5))]
 
 
 def cell(values, band):
@@ -27,24 +34,28 @@ def table(title, rows, band):
         print(f"| {name} |", " | ".join(cell(x, band) for _, x in rates.items()), "|", flush=True)
 
 
-def main(reps):
-    warnings.simplefilter("ignore", qs.QualscaleWarning)
-    measures = [("Size", "sizes", (4, 6)), ("Coverage", "coverage", (93.5, 96.5))]
-    for n, share in ((2000, 1), (200, 2)):
-        for title, name, band in measures:
-            measure = getattr(groupscale_rates, name)
-            populations = enumerate(groupscale_rates.scenarios())
-            rows = ((x, measure(make(), n, reps // share, i)) for i, (x, make) in populations)
-            table(f"{title}, n = {n:,}", rows, band)
-    cases = [(m, k, n) for m in (qs.LScale, qs.OGI) for k in index_rates.KINDS for n in (500, 2000)]
-    for title, name, band in measures:
-        measure = getattr(index_rates, name)
-        rows = (
-            (f"{model.__name__}, {kind}, n = {n:,}", measure(model, kind, n, reps // 2, i))
-            for i, (model, kind, n) in enumerate(cases)
-        )
-        table(f"{title}, indices", rows, band)
+def groupscale_rows(measure, n, reps):
+    for seed, (name, make) in enumerate(groupscale_rates.scenarios()):
+        yield name, getattr(groupscale_rates, measure)(make(), n, reps, seed)
+
+
+def index_rows(measure):
+    cases = product((qs.LScale, qs.OGI), index_rates.KINDS, (500, 2000))
+    for seed, (model, kind, n) in enumerate(cases):
+        rates = getattr(index_rates, measure)(model, kind, n, REPS // 2, seed)
+        yield f"{model.__name__}, {kind}, n = {n:,}", rates
+
+
+def tables():
+    for n, reps in ((2000, REPS), (200, REPS // 2)):
+        for title, measure, band in MEASURES:
+            yield f"{title}, n = {n:,}", groupscale_rows(measure, n, reps), band
+    for title, measure, band in MEASURES:
+        yield f"{title}, indices", index_rows(measure), band
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 4000)
+    warnings.simplefilter("ignore", qs.QualscaleWarning)
+    for number, contents in enumerate(tables(), start=1):
+        if len(sys.argv) == 1 or str(number) in sys.argv:
+            table(*contents)

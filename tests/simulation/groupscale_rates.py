@@ -11,10 +11,11 @@ import pandas as pd
 from scipy import stats
 
 import qualscale as qs
+from qualscale.groupscale import manova, robust_tests
 
 SIZE = 100_000
 CLUSTER = 10
-BOOTSTRAP_EVERY = 8
+BOOTSTRAP_EVERY = 10
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,16 @@ class Population:
         return replace(self, y=y).with_means(0)
 
     def draw(self, rng, n):
-        """Give a model of a sample, and the options for its sandwich errors."""
+        """Give a sample's model, the same without its weights, and any clusters."""
         if self.chances is not None:
             rows = self.chances.searchsorted(rng.random(n))
             weights = 1 / (self.chances[rows] - np.where(rows, self.chances[rows - 1], 0))
-            return qs.GroupScale(self.y[rows], self.x[rows], sample_weights=weights), {}
+            weighted = qs.GroupScale(self.y[rows], self.x[rows], sample_weights=weights)
+            return weighted, qs.GroupScale(self.y[rows], self.x[rows]), {}
         firsts = rng.integers(len(self.y) // self.cluster, size=n // self.cluster) * self.cluster
         rows = (firsts[:, None] + np.arange(self.cluster)).ravel()
-        kwds = {"groups": np.arange(n) // self.cluster} if self.cluster > 1 else {}
-        return qs.GroupScale(self.y[rows], self.x[rows]), kwds
+        model = qs.GroupScale(self.y[rows], self.x[rows])
+        return model, model, {"groups": np.arange(n) // self.cluster} if self.cluster > 1 else {}
 
 
 def invented(levels, kind):
@@ -105,31 +107,30 @@ def sandwich(model, kwds, **options):
     return model.fit(cov_type="cluster" if kwds else "HC1", cov_kwds=kwds, **options)
 
 
-def pvalue(test):
-    """Give a p-value, or NaN where the test is refused for too few clusters."""
+def pvalue(test, res, part):
+    """Make one row of a table of sandwich tests; NaN if there are too few clusters for it."""
     try:
-        return test()
+        return test(res._sample, res._projection, part).pvalue
     except qs.DataError:
         return np.nan
 
 
 def one_sample_of_each_null(none, line, tied, rng, n):
-    model, kwds = none.draw(rng, n)
-    naive = qs.GroupScale(model.endog, model.exog).fit()
-    f = naive.rsquared / (1 - naive.rsquared) * naive.df_resid / naive.df_model
-    found = {"OLS F": stats.f.sf(f, naive.df_model, naive.df_resid)}
-    found |= naive.test_overall()["pvalue"].rename({"Hotelling-Lawley": "H-L"}).to_dict()
-    found["overall, sandwich"] = pvalue(
-        lambda: sandwich(model, kwds).test_dimensions()["pvalue"][1]
-    )
-    model, kwds = line.draw(rng, n)
-    naive, res = qs.GroupScale(model.endog, model.exog).fit(), sandwich(model, kwds)
-    for kind, x in (("Wilks", naive), ("sandwich", res)):
-        found[f"dimension 2, {kind}"] = pvalue(lambda x=x: x.test_dimensions()["pvalue"][2])
-        found[f"term, {kind}"] = pvalue(lambda x=x: x.test_terms()["pvalue"].iloc[-1])
-    found["wald_test"] = float(res.wald_test(np.eye(len(res.params))[-1:]).pvalue)
+    model, naive, kwds = none.draw(rng, n)
+    k, rsquared = len(naive.exog_names) - 1, naive._projection.geometry.spectrum[0][0]
+    found = {"OLS F": stats.f.sf(rsquared / (1 - rsquared) * (n - k - 1) / k, k, n - k - 1)}
+    found |= {name: x.pvalue for name, x in manova.overall(naive._projection, n).items()}
+    found["overall, sandwich"] = pvalue(robust_tests.dimensions, sandwich(model, kwds), 0)
+    model, naive, kwds = line.draw(rng, n)
+    res, last = sandwich(model, kwds), slice(k - 1, k)
+    found["dimension 2, Wilks"] = manova.wilks(naive._projection, n, 1).pvalue
+    found["dimension 2, sandwich"] = pvalue(robust_tests.dimensions, res, 1)
+    found["term, Wilks"] = manova.partial_wilks(naive._projection, n, last).pvalue
+    found["term, sandwich"] = pvalue(robust_tests.term, res, last)
+    found["wald_test"] = float(res.wald_test(np.eye(k + 1)[-1:]).pvalue)
     found["spacing"] = res.test_spacing().pvalue
-    found["equal scores"] = sandwich(*tied.draw(rng, n)).test_equal_scores(0, 1).pvalue
+    model, _, kwds = tied.draw(rng, n)
+    found["equal scores"] = sandwich(model, kwds).test_equal_scores(0, 1).pvalue
     return found
 
 
@@ -144,7 +145,8 @@ def sizes(population, n, reps, seed=0):
 
 
 def covers(interval, truth):
-    return ((interval[0] <= truth) & (truth <= interval[1])).to_numpy()
+    (lower, upper), truth = interval.to_numpy().T, np.asarray(truth)
+    return (lower <= truth) & (truth <= upper)
 
 
 def coverage(population, n, reps, seed=0):
@@ -154,10 +156,9 @@ def coverage(population, n, reps, seed=0):
     truth = qs.GroupScale(population.y, population.x).fit(anchors=anchors)
     hits = {name: [] for name in ("classical", "coefficients", "scores", "R²", "bootstrap")}
     for rep in range(reps):
-        model, kwds = population.draw(rng, n)
+        model, naive, kwds = population.draw(rng, n)
         res = sandwich(model, kwds, anchors=anchors)
-        naive = qs.GroupScale(model.endog, model.exog).fit(anchors=anchors)
-        hits["classical"].append(covers(naive.conf_int(), truth.params))
+        hits["classical"].append(covers(naive.fit(anchors=anchors).conf_int(), truth.params))
         hits["coefficients"].append(covers(res.conf_int(), truth.params))
         hits["scores"].append(covers(res.scores_conf_int(), truth.scores)[1:-1])
         margin = stats.t.isf(0.025, res.df_resid_inference) * res.rsquared_bse

@@ -1,0 +1,154 @@
+"""Every table exports in four formats, in which the user's text stays text."""
+
+import csv
+import io
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import qualscale as qs
+from qualscale.report.latex import escape
+from tests.common import LABOR, close, fit, grouped, lenient
+
+pytestmark = lenient
+
+ODD = ["<b>x</b>", "a_b & 50%", r"{\x}", "$5-$10", "a,b", "=1+1"]
+LATEX = [
+    r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}",
+    r"a\_b \& 50\%",
+    r"\{\textbackslash{}x\}",
+    r"\$5-\$10",
+    "a,b",
+    "=1+1",
+]
+
+
+def odd_fits():
+    frame = grouped(0, levels=6, columns=6)
+    x = frame.drop(columns="y").set_axis(ODD, axis=1)
+    y = pd.Series(np.array(ODD)[frame["y"]], name="<i>")
+    return qs.GroupScale(y, x).fit(), qs.OGI(x.set_axis([*ODD, *range(194)]), reverse=ODD).fit(), x
+
+
+def reports():
+    scale, index, x = odd_fits()
+    return {
+        "summary": scale.summary(),
+        "classification": scale.classification_table(),
+        "terms": scale.test_terms(),
+        "wald terms": scale.wald_test_terms(),
+        "canonical": scale.canonical(),
+        "index": index.summary(),
+        "sensitivity": index.sensitivity(),
+        "ranks": index.rank_intervals(20)[:6],
+        "residuals": index.residual_pca(),
+        "comparison": qs.compare_indices(x),
+    }
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.texts = set(), set()
+        self.feed(source)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.add(data)
+
+
+def test_text_stays_text():
+    for name, report in reports().items():
+        page, cells = Page(report.as_html()), set().union(*csv.reader(io.StringIO(report.as_csv())))
+        assert not {"b", "i"} & page.tags, name
+        assert set(ODD) <= page.texts, name
+        assert all(label in report.as_text() for label in ODD), name
+        assert all(label in report.as_latex() for label in LATEX), name
+        assert r"\toprule" in report.as_latex(), name
+        assert {*ODD[:-1], "'=1+1"} <= cells, name
+        assert not any(cell.startswith(("=", "+", "@")) for cell in cells), name
+
+
+def test_latex_does_not_read_a_label_as_an_argument_or_a_dash():
+    assert escape("[0, 5)") == "{}[0, 5)"
+    assert escape("a--b") == "a-{}-b"
+
+
+def test_every_test_result_exports(labor, cities):
+    res, index = fit(LABOR, labor), qs.LScale(cities).fit()
+    tests = [res.t_test("nwifeinc = 0"), res.wald_test("nwifeinc = 0"), res.test_spacing()]
+    tests += [
+        index.t_test("food = 0.35"),
+        index.wald_test("food = 0.35"),
+        index.test_equal_weights(),
+    ]
+    for test in [*tests, index.test_difference("Boston", "Miami")]:
+        printed = f"{float(test.pvalue):.3f}"
+        assert all(printed in x for x in (str(test), test._repr_html_(), test.as_latex()))
+        assert repr(float(test.pvalue)) in test.as_csv()
+
+
+def test_long_names_many_levels_and_extreme_sizes_fit_the_page():
+    frame = grouped(0, levels=20, rows=600)
+    x = (frame.drop(columns="y") * [1e-12, 1, 1e12]).add_prefix("household_income_" * 4)
+    y = frame["y"].map("a rather long answer to the question, number {}".format)
+    res = qs.GroupScale(y.rename("why " * 30), x).fit()
+    for report in (res.summary(), res.classification_table(), res.canonical(), res.test_terms()):
+        assert max(map(len, report.as_text().splitlines())) <= 78
+    text = res.summary().as_text()
+    for name, value in res.params[1::2].items():
+        assert name in text
+        assert f"{value:.2e}" in text
+
+
+def test_the_summary_is_in_order_and_its_csv_is_exact(chile):
+    res = fit("vote ~ statusquo + income", chile)
+    text = str(res.summary())
+    places = [text.index(x) for x in ("\nScores", "\nCoefficients", "\nWilks", "rows were dropped")]
+    assert places == sorted(places)
+    row = next(x for x in csv.reader(io.StringIO(res.summary().as_csv())) if x[:1] == ["income"])
+    close(row[1:3], [res.params["income"], res.bse["income"]], 0, 0)
+
+
+@pytest.fixture
+def beside_ols(labor):
+    labor["code"] = labor["status"].cat.codes
+    return [smf.ols(LABOR.replace("status", "code"), labor).fit(), fit(LABOR, labor)]
+
+
+def summary_col(results):
+    from statsmodels.iolib.summary2 import summary_col
+
+    # Its own R² rows would print nan for the adjusted R², which does not apply.
+    rows = {"R²": lambda res: f"{res.rsquared:.3f}"}
+    return summary_col(results, "%.3f", stars=True, include_r2=False, info_dict=rows).as_text()
+
+
+def stargazer(results):
+    from stargazer.stargazer import Stargazer
+
+    return Stargazer(results).render_html()
+
+
+def maketables(results):
+    from maketables import ETable
+
+    return ETable(results).make(type="tex")
+
+
+@pytest.mark.parametrize("tabulate", [summary_col, stargazer, maketables])
+def test_other_table_makers(beside_ols, labor, tabulate):
+    res = beside_ols[1]
+    text = tabulate(beside_ols)
+    assert all(
+        f"{x:.3f}" in text for x in (res.params["kidslt6"], res.bse["kidslt6"], res.rsquared)
+    )
+    assert "nan" not in text.lower()
+    assert f"{res.to_ols().fvalue:.3f}" not in text
+    index = qs.OGI(labor[["educ", "exper", "huswage"]]).fit()
+    assert f"{index.weights['huswage']:.3f}" in tabulate([*beside_ols, index])
