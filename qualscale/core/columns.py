@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, listing, show
-from .labels import is_number, label_index, tidy
+from .labels import is_number, tidy
 from .saving import saved
 
 _OBJECT_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}

@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import DataError, check_choice, check_count, listing
 from .intake import with_clusters
-from .resampling import Replicates, generator
+from .resampling import Replicates, fixed_seed
 from .sample import Sample
 from .saving import saved
 
@@ -25,7 +25,7 @@ class ErrorChoice:
 
     kind: str
     reps: int = 1000
-    seed: Any = 0
+    seed: int = 0
 
 
 def choose_errors(
@@ -46,10 +46,9 @@ def choose_errors(
         sample = with_clusters(sample, options["groups"])
     elif cov_type == "cluster":
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}.")
-    choice = ErrorChoice(cov_type, options.get("reps", 1000), options.get("seed", seed))
-    check_count("reps", choice.reps, 2)
-    generator(choice.seed)
-    return sample, choice
+    reps = options.get("reps", 1000)
+    check_count("reps", reps, 2)
+    return sample, ErrorChoice(cov_type, reps, fixed_seed(options.get("seed", seed)))
 
 
 @saved("covariance")

@@ -18,7 +18,7 @@ from .formula.parsing import Formula, parse
 from .formula.transforms import learn_transforms
 from .sample import Sample
 from .sources import ChunkSource, FrameSource, Source, to_frame, vector
-from .survey import Profile, Survey, survey
+from .survey import MOST_COLUMNS, Profile, Survey, survey, too_wide
 from .tables import Reader
 
 
@@ -134,6 +134,8 @@ class Request:
         factors = formula.factors
         if not factors:
             raise DataError("The model has no terms. Name at least one column after the ~.")
+        if len(formula.terms) > MOST_COLUMNS:
+            raise too_wide(f"{len(formula.terms):,} terms")
         everything = [formula.response, *factors] if formula.response else factors
         source = self.source if self.subset is None else self.source.restrict(self.subset)
         source, counts = _column(source, self.freq_weights, "freq_weights")

@@ -14,16 +14,14 @@ import pandas as pd
 
 from .errors import DataError, as_floats, listing, show
 
-_INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
+_INVISIBLE = "\0\u200b\u200e\u200f\u2060\ufeff"
 
 
 def tidy(label: Any) -> Any:
     """Trim text and give it one Unicode form. Blank text becomes None."""
     if not isinstance(label, str):
         return label.item() if isinstance(label, np.number | np.bool_) else label
-    if not label.isascii():
-        label = unicodedata.normalize("NFC", label).strip().strip(_INVISIBLE)
-    return label.strip() or None
+    return unicodedata.normalize("NFC", label).strip().strip(_INVISIBLE).strip() or None
 
 
 def is_number(label: Any) -> bool:

@@ -39,7 +39,7 @@ def check_variation(variables: Sequence[Variable]) -> None:
 def check_width(widths: dict[str, int]) -> None:
     """Refuse a design of too many columns, naming its widest term."""
     if sum(widths.values()) > MOST_COLUMNS:
-        raise too_wide(max(widths, key=lambda name: widths[name]))
+        raise too_wide(repr(max(widths, key=lambda name: widths[name])))
 
 
 def least_widths(formula: Formula, variables: Sequence[Variable]) -> dict[str, int]:

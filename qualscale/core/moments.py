@@ -86,7 +86,8 @@ class Moments:
         exog = exog if isinstance(exog, np.ndarray | list) else to_frame(as_table(exog))
         labels = np.zeros(len(exog), np.int8) if groups is None else groups
         if not len(exog):
-            raise DataError("No rows are left: exog is empty.")
+            counts = [freq_weights] if isinstance(freq_weights, str) else []
+            return cls._empty([x for x in as_table(exog).columns if x not in counts])
         request, response = grouped_request(labels, exog, freq_weights=freq_weights)
         names = [x for x in request.other_columns() if x != response.label]
         intake = request.take_in(Formula.of_columns(names, response))
@@ -94,6 +95,12 @@ class Moments:
         design = Design.of_numbers(names, np.array(origin))
         sample = intake.sample(design, response_of(intake.survey, None)[0])
         return cls._of(sample.scatter(), names, sample.response, sample.census)
+
+    @classmethod
+    def _empty(cls, names: list[Any]) -> Moments:
+        k = len(names)
+        scatter = Scatter(np.zeros(0), np.zeros(k), np.zeros((0, k)), np.zeros((k, k)))
+        return cls._of(scatter, names, Response(Variable(Factor.of_column("y"), ())), Census(0))
 
     @classmethod
     def _of(cls, scatter: Scatter, names: list[Any], response: Any, census: Census) -> Moments:
@@ -131,6 +138,8 @@ class Moments:
                 f"Moments of {listing(self._names)} cannot be merged with moments of "
                 f"{listing(other._names)}. Take both of the same columns."
             )
+        if not (self.nobs and other.nobs):
+            return self if self.nobs else other
         response = _merged_response(self._response, other._response)
         levels = response.variable.levels
         scatter = self._aligned(levels, self._names) + other._aligned(levels, self._names)

@@ -21,12 +21,18 @@ class Replicates(NamedTuple):
     units: float
 
 
-def generator(seed: Any) -> np.random.Generator:
-    """Make a private random generator."""
+def fixed_seed(seed: Any) -> int:
+    """Turn anything that NumPy takes as a seed into a number that can be reused and saved."""
     try:
-        return np.random.default_rng(seed)
+        rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise DataError(f"seed must be a whole number, at least 0, not {seed!r}.") from None
+    return int(seed if isinstance(seed, int | np.integer) else rng.integers(2**63))
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Make a private random generator."""
+    return np.random.default_rng(fixed_seed(seed))
 
 
 def bootstrap(

@@ -168,6 +168,14 @@ class Sample:
         """Hold all the rows as one block, for work that must revisit them many times."""
         return Block.join(list(self._chunk_blocks(self.require_memory(purpose).rows(), 0)))
 
+    def last_row(self) -> Block | None:
+        """Give the last row of a frame in memory, if the fit uses it."""
+        if not isinstance(self.source, FrameSource) or self.source.mask is not None:
+            return None
+        return (
+            None if self.reader.whole else next(self._chunk_blocks(self.source.chunk[-1:], 0), None)
+        )
+
     def used(self) -> np.ndarray:
         """Mark the rows of the frame that the fit uses."""
         source = self.require_memory("This")

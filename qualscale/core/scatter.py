@@ -82,7 +82,5 @@ class Scatter:
 
 def constant_error(names: Sequence[Any]) -> DataError:
     """Word the error for columns that do not vary."""
-    return DataError(
-        f"{listing(names)} {'is' if len(names) == 1 else 'are'} constant in the rows used, "
-        "which carries no information. Leave it out of the model."
-    )
+    verb, pronoun = ("is", "it") if len(names) == 1 else ("are", "them")
+    return DataError(f"{listing(names)} {verb} constant in the rows used. Leave {pronoun} out.")

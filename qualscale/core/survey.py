@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections import Counter
 from collections.abc import Sequence
@@ -33,17 +34,18 @@ class Census:
     dropped: int = 0
     gaps: dict[Any, int] = field(default_factory=dict)
     weight: float = 0.0  # the sum of the survey weights over the units
-    weight_squares: float = 0.0
+    weight_norm: float = 0.0  # the root of the sum of their squares
 
     @classmethod
     def of(cls, table: Table) -> Census:
         """Count one table."""
         nobs = float(len(table) if table.counts is None else table.counts.sum())
-        weight = squares = nobs
-        if table.weights is not None:
-            totals = table.weights * (1 if table.counts is None else table.counts)
-            weight, squares = float(totals.sum()), float(totals @ table.weights)
-        return cls(nobs, len(table), len(table.dropped or ()), table.gaps, weight, squares)
+        weight, norm = nobs, math.sqrt(nobs)
+        if table.weights is not None and len(table):
+            counts = 1 if table.counts is None else table.counts
+            weight = float((table.weights * counts).sum())
+            norm = weight * math.sqrt((counts * (table.weights / weight) ** 2).sum())
+        return cls(nobs, len(table), len(table.dropped or ()), table.gaps, weight, norm)
 
     def __add__(self, other: Census) -> Census:
         return Census(
@@ -52,13 +54,13 @@ class Census:
             self.dropped + other.dropped,
             dict(Counter(self.gaps) + Counter(other.gaps)),
             self.weight + other.weight,
-            self.weight_squares + other.weight_squares,
+            math.hypot(self.weight_norm, other.weight_norm),
         )
 
     @property
     def effective(self) -> float:
         """Kish's effective sample size."""
-        return self.weight**2 / self.weight_squares if self.weight_squares else self.nobs
+        return (self.weight / self.weight_norm) ** 2 if self.weight_norm else self.nobs
 
     def describe(self) -> str:
         """Say how many rows were dropped, and for gaps in which columns."""
@@ -110,7 +112,7 @@ class Profile:
         if len(self.tally) > MOST_COLUMNS + 1:
             if self.kind == "plain":
                 check_text(self.factor.name, self.tally)
-            raise too_wide(self.factor.name)
+            raise too_wide(repr(self.factor.name))
 
     def __add__(self, other: Profile) -> Profile:
         if (self.kind == "number") != (other.kind == "number"):
@@ -141,11 +143,11 @@ class Profile:
         return order + sort_labels(self.tally.keys() - set(order))
 
 
-def too_wide(name: str) -> DataError:
+def too_wide(cause: str) -> DataError:
     """Word the error for a design of too many columns."""
     return DataError(
-        f"With {name!r}, the design has more than {MOST_COLUMNS:,} columns. If it is an ID "
-        "used as a category, leave it out; otherwise merge some of its levels."
+        f"With {cause}, the design has more than {MOST_COLUMNS:,} columns. Leave out any ID "
+        "that is used as a category, merge levels, or use fewer terms."
     )
 
 

@@ -49,8 +49,8 @@ def check_relation(projection: Projection, response: Response, names: Sequence[A
         parts = np.abs(projection.slopes(vectors[:, values > 1 - 1e-10])).max(axis=1)
         culprits = list(compress(names, parts * projection.lengths > 1e-4))
         raise DataError(
-            f"{listing(culprits)} separates the levels of {response.name!r} perfectly: it "
-            "does not vary within them. Leave out whatever was derived from the response."
+            f"The levels of {response.name!r} are separated perfectly by {listing(culprits)}, "
+            "with no variation within them. Leave out whatever was derived from the response."
         )
     if projection.conditioning < ILL_CONDITIONED:
         involved = nearest_dependence(projection.scatter.total, names)[1]

@@ -15,6 +15,7 @@ from ..core.design import Response
 from ..core.errors import DataError, check_choice
 from ..core.intake import held_out_rows
 from ..core.labels import by_level
+from ..core.resampling import fixed_seed
 from ..report.exports import Printable, ReportFrame
 from ..report.table import Document, Table, count, percent
 from .base import ScoredResults
@@ -196,6 +197,6 @@ class Classification(ScoredResults):
             that says why if a rival gave no result.
         """
         classifier, free = self._classifier("bayes"), self._estimate.free_scores
-        frame = compare(self._sample, classifier, free, cv, seed)
+        frame = compare(self._sample, classifier, free, cv, fixed_seed(seed))
         how = "in sample" if cv is None else "cross-validated"
         return ReportFrame.of(frame, f"Classification by five models, {how}")

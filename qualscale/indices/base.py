@@ -1,5 +1,6 @@
 """The weights of an index, their errors, and the scores that they give."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -56,7 +57,8 @@ class WeightedResults(ExportedTests, SampleResults):
         }
 
     def _settle(self) -> None:
-        self._settled("_covariance")
+        with suppress(DataError):
+            self.bse  # noqa: B018
 
     def _by_indicator(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self._names, name=name, copy=True)

@@ -170,7 +170,7 @@ def _no_index(S: np.ndarray, last: np.ndarray, names: Sequence[Any]) -> DataErro
     spreads = np.sqrt(S.diagonal())
     parts, how = balancing_combination(S / spreads / spreads[:, None]), "constant"
     if parts is None:
-        parts, how = last * spreads, "so nearly constant that the solver did not converge"
+        parts, how = last * spreads, "too near a constant, for these importances, for the solver"
     involved = dict.fromkeys(compress(names, parts > 1e-4 * parts.max()))
     return DataError(
         f"No index can rise with all of {listing(involved)}: a positive combination of them "

@@ -12,9 +12,10 @@ import pandas as pd
 from ..core.bridge import ModelNames, SampleModel
 from ..core.covariance import choose_errors
 from ..core.design import Design
-from ..core.errors import DataError, as_floats, check_choice, check_count, listing, warn
+from ..core.errors import DataError, as_floats, check_choice, check_count, listing, show, warn
 from ..core.formula.parsing import Formula, caller_namespace
 from ..core.intake import Request, as_table, open_source
+from ..core.resampling import fixed_seed
 from ..core.sample import Sample
 from ..core.scatter import Scatter
 from ..core.survey import Census
@@ -106,6 +107,7 @@ class IndexModel(SampleModel):
         else:
             scatter = sample.scatter()
         scatter.spreads(indicators.owner_names)
+        _warn_of_totals(sample, scatter)
         self._hold(sample, scatter, indicators=indicators, **origin)
 
     @classmethod
@@ -144,9 +146,10 @@ class IndexModel(SampleModel):
         """The number of rows used, or None for a covariance matrix without one."""
         return super().nobs or None
 
-    def _fit(self, results: type, cov_type: str, cov_kwds: Any, **options: Any) -> Any:
+    def _fit(self, results: type, cov_type: str, cov_kwds: Any, seed: Any, **options: Any) -> Any:
         """Run a recipe, and settle where its errors will come from."""
-        recipe = Recipe(pairwise=self._sample.reader.missing == "pairwise", **options)
+        pairwise = self._sample.reader.missing == "pairwise"
+        recipe = Recipe(pairwise=pairwise, seed=fixed_seed(seed), **options)
         self._check_recipe(recipe)
         sample, errors = choose_errors(self._sample, cov_type, cov_kwds, _COV_TYPES, recipe.seed)
         if cov_type != "bootstrap" and not recipe.has_formula:
@@ -184,6 +187,19 @@ class IndexModel(SampleModel):
                 f"The steps of {listing(self._indicators.ordinal)} have over half their values "
                 "tied, so they cannot be screened. Leave them out, or drop robust=."
             )
+
+
+def _warn_of_totals(sample: Sample, scatter: Scatter) -> None:
+    """Warn if the last row is the sum of the others, as at the foot of a spreadsheet."""
+    last = sample.last_row()
+    if last is None or sample.census.rows < 5:
+        return
+    totals = (scatter.origin + scatter.offset) * sample.census.rows
+    values = last.dense()[0] + scatter.origin
+    if values.all() and (np.abs(2 * values - totals) < 1e-4 * np.abs(totals)).all():
+        warn(
+            f"The last row, {show(last.index[0])}, is the sum of the others. Drop it if it is a total."
+        )
 
 
 def _means(means: Any, names: list[Any]) -> np.ndarray:

@@ -18,6 +18,7 @@ from ..core.errors import (
     show,
     warn,
 )
+from ..core.labels import label_index
 from ..core.progress import progress
 from ..core.resampling import bootstrap
 from ..report.exports import HypothesisTest, ReportFrame
@@ -230,7 +231,7 @@ class RankedResults(WeightedResults):
                 "pairwise() needs two scored units, and a correction such as 'holm', "
                 f"'bonferroni' or 'fdr_bh'. There are {len(scored)}, and {correction!r}."
             ) from None
-        codes, labels = pd.factorize(self.scores.index.to_flat_index())
+        codes, labels = pd.factorize(label_index(self.scores.index))
         index = pd.MultiIndex([labels, labels], [codes[first], codes[second]], names=["a", "b"])
         table = np.column_stack([effects, effects / deviation, pvalues, adjusted])
         frame = pd.DataFrame(table, index, ["effect", "statistic", "pvalue", "pvalue_adjusted"])

@@ -87,7 +87,7 @@ class Recipe:
     bins: Any = None
     shrinkage: Any = None
     solver: str = "newton"
-    seed: Any = 0
+    seed: int = 0
 
     @property
     def needs_all_rows(self) -> bool:

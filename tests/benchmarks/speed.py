@@ -36,9 +36,9 @@ def seconds(*jobs, rounds=7):
 
 
 @cache
-def workload(rows=1_000_000, levels=10):
+def workload(rows=1_000_000, levels=10, seed=0):
     """Make workload A: 20 numbers, a Categorical, and a response of 5 levels."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     frame = pd.DataFrame({name: rng.normal(size=rows) for name in NUMBERS})
     codes = rng.integers(levels, size=rows)
     frame["f"] = pd.Categorical.from_codes(codes, [f"f{i}" for i in range(levels)])

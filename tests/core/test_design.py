@@ -16,7 +16,8 @@ pytestmark = lenient
 TERMS = [
     "{x}", "{z}", "{k}", "{g}", "{h}", "{t}", "C({k})", "C({g}, Sum)", "C({k}, Poly)",
     "C({g}, Treatment('q'))", "C({h}, Helmert)", "np.log({z})", "I({k} ** 2)", "I({x} > 0)",
-    "center({x})", "standardize({z}, ddof=1)", "bs({x}, df=4)", "cr({z}, df=3, constraints='center')",
+    "center({x})", "standardize({z}, ddof=1)", "bs({x}, df=4)",
+    "cr({z}, df=3, constraints='center')",
     "center(np.log({z}) * center({x}))", "{x}:{z}", "{x}:{g}", "{g}:{h}", "{g}*{t}", "{h}/{z}",
     "bs({z}, df=3):{t}", "halved({x})", "I({z} / {z}.max())",
 ]  # fmt: skip

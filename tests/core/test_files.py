@@ -56,6 +56,12 @@ def test_the_clean_result(labor, tmp_path, round_trip):
         close(found(), expected())
 
 
+def test_a_row_of_totals_is_warned_of(cities):
+    cities.loc["All"] = cities.sum()
+    with pytest.warns(qs.QualscaleWarning, match="'All', is the sum"):
+        qs.LScale(cities)
+
+
 @pytest.mark.parametrize(
     ("round_trip", "words"),
     [

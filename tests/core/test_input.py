@@ -426,6 +426,13 @@ def test_limits_are_refused_before_any_large_allocation(formula, words):
     assert peak < 64e6
 
 
+def test_too_many_terms_are_refused_before_they_are_listed():
+    with refused("10,001 terms", "10,000 columns"):
+        qs.OGI(np.ones((3, 10_001)))
+    with refused("500 terms to the power 4", "10,000 columns"):
+        qs.OGI.from_formula("~ (.)**4", pd.DataFrame(np.ones((3, 500))))
+
+
 def test_a_continuous_response_is_refused(labor):
     for response in ("hours", "huswage"):
         with refused(response, "pd.cut"):

@@ -111,6 +111,16 @@ def test_indices(survey, data, model, terms, missing, options):
     assert "Weights, per standard deviation" in str(res.summary())
 
 
+def test_dask_series_as_weights_and_subset(survey):
+    lazy = dd.from_pandas(survey, npartitions=20)
+    res, expected = (
+        fit(FORMULA, x, sample_weights=x["w"] ** 2, subset=x["age"] > 30) for x in (lazy, survey)
+    )
+    close(res.bse, expected.bse, 1e-9)
+    columns = ["age", "income", "statusquo"]
+    close(qs.OGI(lazy[columns]).fit().scores.compute(), qs.OGI(survey[columns]).fit().scores, 1e-9)
+
+
 def test_rows_stay_lazy_and_are_not_saved(survey, parquet, client, tmp_path):
     res, expected = fit(FORMULA, parquet), fit(FORMULA, survey)
     assert isinstance(res.fittedvalues, dd.Series)

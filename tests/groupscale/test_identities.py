@@ -72,7 +72,7 @@ def test_oqdv_is_the_regression_of_equation_7(seed, order):
     close(res.scores, (a - a[0]) / (a[4] - a[0]))
 
 
-@given(frames, st.lists(st.integers(1, 199), unique=True, max_size=5), st.booleans())
+@given(frames, st.lists(st.integers(0, 200), max_size=5), st.booleans())
 def test_moments_merge_over_any_split(frame, cuts, by_level):
     frame = frame.sort_values("y") if by_level else frame
     x, y = frame.drop(columns="y"), frame["y"]

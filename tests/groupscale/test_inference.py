@@ -105,7 +105,7 @@ def test_counts_equal_repeated_rows(labor, options):
 
 
 def test_the_scale_of_survey_weights_does_not_matter(labor):
-    a, b = (fit(LABOR, labor, sample_weights=labor["huswage"] * unit) for unit in (1e-6, 1e6))
+    a, b = (fit(LABOR, labor, sample_weights=labor["huswage"] * unit) for unit in (1e-200, 1e200))
     close(errors(a), errors(b))
     close(a.test_overall(), b.test_overall())
     assert (a.cov_type, a.nobs) == ("HC1", 753)

@@ -1,5 +1,7 @@
 """The errors of the weights, and what compares the units."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,6 +65,16 @@ def test_all_pairs(model, cities):
         close(table["pvalue_adjusted"], multipletests(table["pvalue"], method="holm")[1])
     z = stats.zscore(cities.to_numpy())
     close(one.std_error, np.sqrt(2 * z.var(axis=1, ddof=1).mean() / 3))
+
+
+def test_pairs_keep_labels_of_several_parts(model, cities):
+    table = model(cities.set_index([cities.index, np.arange(15) / 2])).fit().pairwise()
+    assert table.index[0] == (("Baltimore", 0.0), ("Boston", 0.5))
+
+
+def test_a_generator_as_the_seed_is_used_once(model, cities):
+    res = model(cities, missing="pairwise").fit(seed=np.random.default_rng(1))
+    close(copy.copy(res).bse, res.bse, 0, 0)
 
 
 @lenient

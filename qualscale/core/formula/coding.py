@@ -22,6 +22,8 @@ class _StandIn:
     def name(self) -> str:
         return self.variable.factor.name
 
+    __repr__ = name
+
     def memorize_passes_needed(self, state: Any, environment: Any) -> int:
         return 0
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import tokenize
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 
 from ..errors import DataError, listing
+from ..survey import MOST_COLUMNS, too_wide
 from .compiling import Scope, compile_factor
 from .factors import Factor
 
@@ -78,6 +80,14 @@ class _Terms(Evaluator):
         self.add_op("PYTHON_EXPR", 0, _Terms._expression)
         self.add_op("+", 2, _Terms._chain)
         self.add_op("-", 2, _Terms._chain)
+
+    def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
+        """Refuse a power with too many terms before patsy lists them all."""
+        if tree.type == "**" and (power := tree.args[1].token.extra or "").isdigit():
+            base = len(self.eval(tree.args[0]).terms)
+            if math.comb(base, min(int(power), base // 2)) > MOST_COLUMNS:
+                raise too_wide(f"{base} terms to the power {power}")
+        return super().eval(tree, require_evalexpr)
 
     def _expression(self, tree: Any) -> IntermediateExpr:
         code = tree.token.extra

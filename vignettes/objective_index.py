@@ -1,0 +1,80 @@
+# %% [markdown]
+# # The objective general index
+#
+# ## Why a sum of z-scores can fail
+#
+# An index should rise with each of its indicators. With the correlations of Sei's (2015)
+# equation 1, the sum of z-scores falls as the first indicator rises: their covariance is
+# -1/6. The rows below are invented to have exactly those correlations.
+
+# %%
+import numpy as np
+import pandas as pd
+
+import qualscale as qs
+
+S = np.array([[12, -7, -7], [-7, 12, 0], [-7, 0, 12]]) / 12
+corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+print(qs.compare_indices(corners @ np.linalg.cholesky(S).T))
+
+# %% [markdown]
+# OGI's weights and correlations are positive on any data. Here the weights are the paper's
+# 2√2, 3√2/2 and 3√2/2, and every row of the bi-unit form sums to one, as in equation 6.
+
+# %%
+print(qs.biunit(S).matrix.round(3))
+
+# %% [markdown]
+# ## The judges
+#
+# Lawyers rated 43 judges on 12 points (real data). Eleven ratings say much the same, so
+# they share their weight. As the paper finds, the number of contacts, `CONT`, gets about
+# three times the weight of any other.
+
+# %%
+judges = qs.datasets.load_judges()
+res = qs.OGI(judges).fit()
+print(res.summary())
+
+# %% [markdown]
+# OGI takes every column to be a merit. If contacts are not one, leave them out, or lower
+# their `importance`. Figure 6 of the paper shows the contrast with the first principal
+# component, which ignores `CONT` altogether.
+
+# %%
+import matplotlib.pyplot as plt
+
+figure, axes = plt.subplots(4, 1, figsize=(8, 11), layout="constrained")
+for ax, scale in zip(axes, ["raw", "standardized", "textile", "index"], strict=True):
+    res.plot_parallel(scale, ax=ax)
+
+# %% [markdown]
+# ## Is the decathlon fair?
+#
+# The official total gives each event's points the same weight. These 41 real results are
+# another sample than the paper's, and agree with it: 1500 m would deserve the largest
+# weight, yet the index correlates .985 with the total (paper: .986).
+
+# %%
+decathlon = qs.datasets.load_decathlon(points=True)
+res = qs.OGI.from_formula("~ . - rank - points - competition", decathlon).fit()
+print(res.raw_weights.sort_values(ascending=False).round(4).to_string())
+print(f"Correlation with the total: {res.scores.corr(decathlon['points']):.3f}")
+ax = res.plot_against(decathlon["points"].rename("Official total"))
+
+# %% [markdown]
+# On seconds and metres, the races must be reversed. With 41 athletes, the weights are
+# far from certain.
+
+# %%
+races = ["run_100m", "run_400m", "hurdles_110m", "run_1500m"]
+res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit()
+ax = res.plot_weights()
+
+# %% [markdown]
+# What the index leaves over is uncorrelated with it. Its first component sets the pole vault
+# against 1500 m, and its second sets both against the discus.
+
+# %%
+residual = res.residual_pca()
+print(pd.concat([residual.loadings, residual.explained.to_frame().T]).iloc[:, :3].round(2))

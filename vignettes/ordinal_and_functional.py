@@ -1,0 +1,78 @@
+# %% [markdown]
+# # Ordinal and functional indices
+#
+# ## Exam marks
+#
+# OGI scores the levels of an ordered Categorical by treating each step up as an indicator.
+# These are the real marks of 26 students in Sei (2015). Geometry alone gives the paper's
+# Example 4: steps of 1.905, 1.012, .731 and 1.162.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import qualscale as qs
+from qualscale.indices import kernel_weights, matern
+
+exam = qs.datasets.load_exam()
+print(qs.OGI(exam[["geometry"]]).fit().raw_weights.round(3).to_string())
+
+# %% [markdown]
+# Both exams can be scored at once (Table 4), or each alone and then weighted (Table 5).
+
+# %%
+together = qs.OGI(exam).fit()
+staged = qs.OGI(exam).fit(quantify="two-stage")
+table_4 = [-2.621, -1.088, -0.360, 0.129, 1.197, -1.619, -0.891, -0.357, 0.155, 0.750]
+table_5 = [-2.627, -1.160, -0.381, 0.182, 1.077, -1.651, -0.873, -0.297, 0.174, 0.714]
+table = {
+    ("simultaneous", "here"): together.category_scores,
+    ("simultaneous", "paper"): table_4,
+    ("two-stage", "here"): staged.category_scores,
+    ("two-stage", "paper"): table_5,
+}
+print(pd.DataFrame(table).round(3))
+print("Second-stage weights:", staged.indicator_weights.round(3).tolist(), "(paper .770)")
+ax = together.plot_quantification()
+
+# %% [markdown]
+# ## The Gaussian limit
+#
+# With ever more levels, the scores become an increasing function of each indicator.
+# Theorem 5 says that under a Gaussian copula this function is v Φ⁻¹ of the rank, where v
+# are the copula's own objective weights. We simulate such data, and skew two columns.
+
+# %%
+R = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
+z = np.random.default_rng(0).normal(size=(20_000, 3)) @ np.linalg.cholesky(R).T
+data = pd.DataFrame({"normal": z[:, 0], "lognormal": np.exp(z[:, 1]), "cubed": z[:, 2] ** 3})
+res = qs.OGI(data).fit(quantify="functional", bins=50)
+
+v, shares = qs.biunit(R).weights, data.rank() / 20_001
+gaps = (res.contributions - v * stats.norm.ppf(shares)).abs()
+table = {
+    "v": v,
+    "functional": res.weights,
+    "normal scores": qs.OGI(data).fit(quantify="normal-scores").weights,
+    "largest gap, 5-95%": gaps[(shares > 0.05) & (shares < 0.95)].max(),
+}
+print(pd.DataFrame(table).round(3))
+ax = res.plot_quantification()
+
+# %% [markdown]
+# ## A continuum of indicators
+#
+# Measurements along a line, with Matérn covariances, have a weight function. As in the
+# paper's Figure 7, it rises toward the edges, where a point has fewer neighbours to speak
+# for it; the rougher the field, the more so.
+
+# %%
+grid = (np.arange(100) + 0.5) / 100
+weights = pd.DataFrame({nu: kernel_weights(matern(nu), grid) for nu in (0.5, 1.5, 2.5)})
+print(weights.iloc[[0, 50]].set_axis(["end", "centre"]).round(3))
+
+figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
+weights.plot(ax=ax, style=["-", "--", ":"], color="#1f3b5c", xlabel="Position", ylabel="Weight")
+legend = ax.legend(title="Smoothness")
