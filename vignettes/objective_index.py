@@ -46,7 +46,7 @@ import matplotlib.pyplot as plt
 
 figure, axes = plt.subplots(4, 1, figsize=(8, 11), layout="constrained")
 for ax, scale in zip(axes, ["raw", "standardized", "textile", "index"], strict=True):
-    res.plot_parallel(scale, ax=ax)
+    res.plot_parallel(ax, scale=scale)
 
 # %% [markdown]
 # ## Is the decathlon fair?

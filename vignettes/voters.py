@@ -72,7 +72,7 @@ print(res.test_equal_scores("abstain", "undecided"))
 # %%
 print(res.explained.round(3).to_dict())
 print(res.test_dimensions().as_text())
-print(res.classification_table("bayes", cv="loo"))
+print(res.classification_table(rule="bayes", cv="loo"))
 print(res.compare().as_text())
 
 # %%

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,8 @@ def choose_errors(
         sample = with_clusters(sample, options["groups"])
     elif cov_type == "cluster":
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': column or array}.")
+    elif sample.clustered:  # the model of an earlier, clustered fit
+        sample = replace(sample, reader=replace(sample.reader, clusters=None))
     reps = options.get("reps", 1000)
     check_count("reps", reps, 2)
     return sample, ErrorChoice(cov_type, reps, fixed_seed(options.get("seed", seed)))

@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from .chunk_source import Partitioned
 from .errors import require
 from .progress import DELAY_SECONDS, progress, watched
-from .sources import Chunk, Partitioned, fold
+from .sources import Chunk, fold
 
 _FAN_IN = 8
 

@@ -88,10 +88,11 @@ def check_text(name: Any, labels: Collection[Any]) -> None:
 
 def numbers_as_text(name: Any, examples: Sequence[Any]) -> DataError:
     """Word the error for a column of numbers that holds text."""
+    shown = listing(list(dict.fromkeys(examples))[:5])
     return DataError(
-        f"Column {show(name)} holds numbers as text, such as {listing(list(dict.fromkeys(examples))[:5])}. Read "
-        "it with read_csv's decimal=, thousands= or na_values=, or strip any symbols and "
-        f"use pd.to_numeric; a row of units or a second header must go. Write C({spelled(name)}) if these are categories."
+        f"Column {show(name)} holds numbers as text, such as {shown}. Read it with read_csv's "
+        "decimal=, thousands= or na_values=, skip any row of units, or strip the symbols and "
+        f"use pd.to_numeric. Write C({spelled(name)}) if these are categories."
     )
 
 

@@ -1,14 +1,15 @@
-"""From the user's arguments to surveyed rows, for a fit or for a prediction."""
+"""From the user's arguments to the surveyed rows of a fit."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .chunk_source import ChunkSource
 from .dask_source import DaskSource, is_dask
 from .design import Design, Response, Variable
 from .errors import DataError, listing
@@ -16,8 +17,9 @@ from .formula.compiling import Scope
 from .formula.factors import Factor
 from .formula.parsing import Formula, parse
 from .formula.transforms import learn_transforms
+from .frames import as_table, to_frame, vector
 from .sample import Sample
-from .sources import ChunkSource, FrameSource, Source, to_frame, vector
+from .sources import FrameSource, Source
 from .survey import MOST_COLUMNS, Profile, Survey, survey, too_wide
 from .tables import Reader
 
@@ -29,25 +31,6 @@ def open_source(data: Any) -> Source:
     if callable(data):
         return ChunkSource.of(data)
     return FrameSource.of(to_frame(data))
-
-
-def as_table(data: Any) -> Any:
-    """Let a Series or an array serve as a frame; an array's columns are x1, x2, …"""
-    if type(data).__module__.startswith("polars.series"):
-        data = data.to_pandas()
-    if isinstance(data, pd.Series):
-        return data.to_frame("x1" if data.name is None else data.name)
-    if not isinstance(data, np.ndarray | list | tuple):
-        return data
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return to_frame(data)
-    try:
-        frame = pd.DataFrame(np.array(data, order="F") if hasattr(data, "ndim") else data)
-        if isinstance(data, np.ma.MaskedArray):
-            frame = frame.mask(np.ma.getmaskarray(data).reshape(frame.shape))
-    except ValueError as error:
-        raise DataError(f"The array must have rows and columns: {error}.") from None
-    return frame.set_axis([f"x{i + 1}" for i in range(frame.shape[1])], axis=1)
 
 
 def _is_name(value: Any) -> bool:
@@ -147,7 +130,7 @@ class Request:
         learn_transforms(everything, source, reader)
         found = survey(source, reader, formula.response, factors)
         if not isinstance(source, FrameSource):
-            _check_portable([p for p in (found.response, *found.profiles) if p], "in each chunk")
+            check_portable([p for p in (found.response, *found.profiles) if p], "in each chunk")
         elif found.census.rows == len(source.chunk) and not found.census.gaps:
             source = source.known_complete()
         return Intake(formula, source, reader, found)
@@ -169,7 +152,8 @@ def grouped_request(endog: Any, exog: Any, **options: Any) -> tuple[Request, Fac
     return Request(source, **options), Factor(name, (column,))
 
 
-def _check_portable(variables: Sequence[Profile | Variable], where: str) -> None:
+def check_portable(variables: Sequence[Profile | Variable], where: str) -> None:
+    """Refuse terms whose values depend on the other rows."""
     names = [variable.factor.name for variable in variables if not variable.portable]
     if names:
         raise DataError(
@@ -190,44 +174,3 @@ def with_clusters(sample: Sample, groups: Any) -> Sample:
             groups = values.take(np.where(used, used.cumsum() - 1, -1), allow_fill=True)
     source, name = _column(source, groups, "groups")
     return replace(sample, source=source, reader=replace(sample.reader, clusters=name))
-
-
-def _new_table(data: Any, columns: Sequence[Any], array_columns: Sequence[Any]) -> Any:
-    if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
-        return pd.DataFrame([data])
-    if isinstance(data, pd.Series) and all(name in data.index for name in columns):
-        return pd.DataFrame([data])
-    if not isinstance(data, np.ndarray | list | tuple):
-        return as_table(data)
-    if len(data) and isinstance(data[0], Mapping):
-        return pd.DataFrame(data)
-    if not array_columns:
-        raise DataError(f"New rows must be a frame with the columns {listing(columns)}.")
-    frame = as_table(data)
-    if not np.ndim(data[0] if len(data) else 0) and len(columns) > 1:
-        frame = frame.T.reset_index(drop=True)
-    for names in (columns, array_columns):
-        if frame.shape[1] == len(names):
-            return frame.set_axis(list(names), axis=1)
-    raise DataError(
-        f"New rows must have the {len(columns)} columns {listing(columns)}, not {frame.shape[1]}."
-    )
-
-
-def new_rows(sample: Sample, data: Any, array_columns: Sequence[Any] = ()) -> Sample:
-    """See new rows through a fit's design. ``array_columns`` names a bare array's."""
-    _check_portable(sample.design.variables, "for new rows")
-    columns = sample.design.columns
-    source = open_source(_new_table(data, columns, array_columns)).select(columns)
-    return Sample(sample.design, None, Reader(columns), None, source)
-
-
-def held_out_rows(sample: Sample, response: Response, data: Any) -> Sample:
-    """See a test set through a fit's design, with weights if it has their columns."""
-    _check_portable([response.variable, *sample.design.variables], "for new rows")
-    source = open_source(data)
-    roles = [sample.reader.counts, sample.reader.weights]
-    counts, weights = (name if name in source.names else None for name in roles)
-    variables = dict.fromkeys([*response.variable.factor.columns, *sample.design.columns])
-    reader = Reader(tuple(variables), counts=counts, weights=weights)
-    return Sample(sample.design, response, reader, None, source.select(reader.names))

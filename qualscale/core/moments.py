@@ -13,13 +13,13 @@ from .design import Design, Response, Variable
 from .errors import DataError, as_floats, listing
 from .formula.factors import Factor
 from .formula.parsing import Formula
-from .intake import as_table, grouped_request
+from .frames import as_table, to_frame
+from .intake import grouped_request
 from .labels import merge_orders, sort_numerals, tidy
 from .learning import response_of
 from .matrices import check_semidefinite, symmetric
 from .sample import Sample
 from .scatter import Scatter
-from .sources import to_frame
 from .survey import Census
 from .tables import Reader
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.blocks import Block
-from ..core.bridge import SampleResults
 from ..core.covariance import Covariance, ErrorChoice
 from ..core.design import Response
-from ..core.intake import new_rows
 from ..core.labels import label_index
+from ..core.new_rows import new_rows
+from ..core.results import SampleResults
 from ..core.sample import Sample
 from ..report.contrasts import ExportedTests
 from . import covariance

@@ -1,6 +1,7 @@
 """Data that give no scale are refused; a doubtful scale gets a warning."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import compress
 from typing import Any
 
@@ -11,12 +12,14 @@ from ..core.design import Response
 from ..core.errors import DataError, listing, show, warn
 from ..core.matrices import nearest_dependence
 from ..core.survey import Census
+from . import manova
 from .geometry import ILL_CONDITIONED, Projection
 from .hypotheses import Hypotheses
 from .monotone import is_monotone
 from .solvers import NO_RELATION
 
 _LEVEL = 0.05
+_QUICK_RESTRICTIONS = 200
 
 
 def check_size(response: Response, census: Census, widths: dict[Any, int]) -> None:
@@ -100,11 +103,18 @@ def warn_of_doubts(results: Hypotheses, anchored: bool) -> None:
         )
 
 
+def _no_relation(results: Hypotheses) -> float:
+    """Give the overall p-value; Wilks' stands in for a sandwich test that is too large."""
+    restrictions = results.df_model * (len(results.scores) - 1)
+    if restrictions <= _QUICK_RESTRICTIONS:
+        with suppress(DataError):
+            return next(iter(results._overall().values())).pvalue
+    size = max(results._sample.census.effective, results.df_model + len(results.scores))
+    return manova.wilks(results._projection, size).pvalue
+
+
 def _weakness(results: Hypotheses, anchored: bool) -> str:
-    try:
-        pvalue = next(iter(results._overall().values())).pvalue
-    except DataError:
-        pvalue = 0.0  # The test has too few clusters; the summary says so.
+    pvalue = _no_relation(results)
     if pvalue > _LEVEL:
         return (
             f"the test of no relation has p = {pvalue:.2f}. It takes more rows or stronger "

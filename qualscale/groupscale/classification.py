@@ -13,8 +13,8 @@ from scipy.special import softmax
 from ..core.blocks import Block
 from ..core.design import Response
 from ..core.errors import DataError, check_choice
-from ..core.intake import held_out_rows
 from ..core.labels import by_level
+from ..core.new_rows import held_out_rows
 from ..core.resampling import fixed_seed
 from ..report.exports import Printable, ReportFrame
 from ..report.table import Document, Table, count, percent
@@ -94,6 +94,7 @@ class Classification(ScoredResults):
     def predict(
         self,
         exog: Any = None,
+        *,
         which: str = "score",
         rule: str = "midpoint",
         priors: Any = None,
@@ -139,11 +140,11 @@ class Classification(ScoredResults):
 
     def classification_table(
         self,
+        *,
         rule: str = "midpoint",
         priors: Any = None,
         cv: Any = None,
         data: Any = None,
-        *,
         seed: Any = 0,
     ) -> ClassificationTable:
         """Count the rows by actual and predicted level.
@@ -184,7 +185,7 @@ class Classification(ScoredResults):
             frame, f"{rule} rule{own_priors * (priors is not None)}, {where}"
         )
 
-    def compare(self, cv: Any = None, *, seed: Any = 0) -> ReportFrame:
+    def compare(self, *, cv: Any = None, seed: Any = 0) -> ReportFrame:
         """Set this model beside four rivals, to show what a single scale costs.
 
         This model and OLS on 0, 1, 2, … classify by the "bayes" rule. The two logits are

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import DataError
+from ..core.progress import progress
 from ..core.saving import saved
 from .geometry import Geometry
 from .monotone import best_pools, pooled_scores
@@ -54,7 +55,9 @@ class Estimator:
         """Estimate the scores for each of a stack of geometries."""
         if self.method == "eigen":
             return eigen_scores(stack)
-        geometries = map(Geometry, stack.counts, stack.products)
+        geometries = progress(
+            map(Geometry, stack.counts, stack.products), "Refits", len(stack.counts)
+        )
         return np.array([self.solve(geometry).scores for geometry in geometries])
 
 

@@ -86,8 +86,8 @@ class GroupScale(SampleModel):
         cls,
         formula: str,
         data: Any,
-        subset: Any = None,
         *,
+        subset: Any = None,
         levels: Any = None,
         freq_weights: Any = None,
         sample_weights: Any = None,
@@ -182,8 +182,8 @@ class GroupScale(SampleModel):
 
     def fit(
         self,
-        method: str = "eigen",
         *,
+        method: str = "eigen",
         anchors: Any = None,
         normalize: str = "anchors",
         start: Any = None,

@@ -44,7 +44,7 @@ class GroupScaleResults(Hypotheses, Classification):
         with suppress(DataError):
             self._overall()
 
-    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
         """Report the scores, the coefficients, the test of no relation and dropped rows.
 
         The summary prints, renders in a notebook, and has ``as_text``, ``as_html``,

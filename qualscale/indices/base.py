@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import special
 
 from ..core.blocks import Block
-from ..core.bridge import SampleResults
 from ..core.covariance import Covariance, ErrorChoice
 from ..core.errors import DataError, NoRowsError
-from ..core.intake import new_rows
 from ..core.labels import label_index
+from ..core.new_rows import new_rows
+from ..core.results import SampleResults
 from ..core.sample import Sample
 from ..report.contrasts import ExportedTests
 from ..report.exports import HypothesisTest

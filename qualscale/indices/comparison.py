@@ -63,7 +63,7 @@ _METHODS = {
 }
 
 
-def compare_indices(frame: Any, reverse: Any = (), **options: Any) -> IndexComparison:
+def compare_indices(frame: Any, *, reverse: Any = (), **options: Any) -> IndexComparison:
     """Weight standardised indicators in five ways.
 
     The methods are the sum of z-scores, the first principal component, S⁻¹1, L-scaling

@@ -14,7 +14,8 @@ from ..core.covariance import choose_errors
 from ..core.design import Design
 from ..core.errors import DataError, as_floats, check_choice, check_count, listing, show, warn
 from ..core.formula.parsing import Formula, caller_namespace
-from ..core.intake import Request, as_table, open_source
+from ..core.frames import as_table
+from ..core.intake import Request, open_source
 from ..core.resampling import fixed_seed
 from ..core.sample import Sample
 from ..core.scatter import Scatter
@@ -197,9 +198,8 @@ def _warn_of_totals(sample: Sample, scatter: Scatter) -> None:
     totals = (scatter.origin + scatter.offset) * sample.census.rows
     values = last.dense()[0] + scatter.origin
     if values.all() and (np.abs(2 * values - totals) < 1e-4 * np.abs(totals)).all():
-        warn(
-            f"The last row, {show(last.index[0])}, is the sum of the others. Drop it if it is a total."
-        )
+        row = show(last.index[0])
+        warn(f"The last row, {row}, is the sum of the others. Drop it if it is a total.")
 
 
 def _means(means: Any, names: list[Any]) -> np.ndarray:

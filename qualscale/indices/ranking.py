@@ -67,7 +67,7 @@ class RankedResults(WeightedResults):
         """Each unit's rank: 1 is the highest, and ties share the best rank."""
         return pd.Series(_whole(self._rank_values), self.scores.index, name="rank")
 
-    def rank_intervals(self, reps: int = 1000, seed: Any = 0, *, alpha: float = 0.05) -> Any:
+    def rank_intervals(self, *, reps: int = 1000, seed: Any = 0, alpha: float = 0.05) -> Any:
         """Rank the same units under resampled weights.
 
         The intervals show how far a ranking hangs on the weights, and nothing else: not
@@ -167,7 +167,7 @@ class RankedResults(WeightedResults):
             raise DataError(f"The row {show(label)} has a gap, so it has no score.")
         return int(places[0])
 
-    def test_difference(self, a: Any, b: Any, method: str = "index") -> HypothesisTest:
+    def test_difference(self, a: Any, b: Any, *, method: str = "index") -> HypothesisTest:
         """Test whether two units differ by more than two random units do.
 
         Parameters
@@ -200,7 +200,7 @@ class RankedResults(WeightedResults):
             note=_CAVEAT if method == "index" else "",
         )
 
-    def pairwise(self, method: str = "index", *, correction: str = "holm") -> ReportFrame:
+    def pairwise(self, *, method: str = "index", correction: str = "holm") -> ReportFrame:
         """Apply ``test_difference`` to every pair of at most 2,000 units.
 
         ``correction`` is any method of statsmodels' ``multipletests``.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.columns import read
 from ..core.errors import DataError, check_choice, check_count, check_fraction, listing
-from ..core.sources import vector
+from ..core.frames import vector
 from ..report import plots
 from ..report.exports import Summary, estimates_table, statistics_table
 from ..report.table import Document, Table, count, number
@@ -34,7 +34,7 @@ class IndexResults(RankedResults):
     def _own_facts(self) -> list[tuple[str, str]]:
         raise NotImplementedError
 
-    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
+    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
         """Report the weights with their errors, and the top and bottom units.
 
         The summary prints, renders in a notebook, and has ``as_text``, ``as_html``,
@@ -127,7 +127,7 @@ class IndexResults(RankedResults):
     ) -> Any:
         """Draw the ``top`` units' ranks with ``rank_intervals``, and return the axes."""
         check_count("top", top, 1)
-        table = self.rank_intervals(reps, seed, alpha=alpha).dropna().astype(float)
+        table = self.rank_intervals(reps=reps, seed=seed, alpha=alpha).dropna().astype(float)
         table = table.sort_values("rank", kind="stable").iloc[:top]
         label = f"Rank, with its {100 * (1 - alpha):g}% interval"
         unit = table.index.name or "Unit"
@@ -135,7 +135,7 @@ class IndexResults(RankedResults):
         ax.locator_params(axis="x", integer=True)
         return ax
 
-    def plot_parallel(self, scale: str = "index", ax: Any = None) -> Any:
+    def plot_parallel(self, ax: Any = None, *, scale: str = "index") -> Any:
         """Draw each unit as a line across the indicators (Sei's Figure 6).
 
         ``scale`` is "raw", "standardized", "textile" (weighted by the first principal

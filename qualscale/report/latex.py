@@ -68,8 +68,8 @@ def _table(table: Table) -> list[str]:
         stub = _LINE - sum(widths[i] for i in run[1:])
         head, *body = (
             [_boxed(row[0], escape(row[0]), stub, "right")]
-            + [_boxed(row[i], _cell(row[i]), _WIDEST_CELL, "left") for i in run[1:]]
-            for row in (header, *rows)
+            + [_boxed(row[i], write(row[i]), _WIDEST_CELL, "left") for i in run[1:]]
+            for row, write in [(header, escape), *((row, _cell) for row in rows)]
         )
         parts.append(_tabular("l" + "r" * (len(run) - 1), [head], body))
     if table.title:

@@ -85,7 +85,7 @@ def test_groupscale(survey, data, rows, options):
     for name in ("scores", "params", "bse", "scores_bse", "group_stats"):
         close(getattr(res, name), getattr(expected, name), 1e-9)
     close(res.test_overall(), expected.test_overall(), 1e-9)
-    close(*(x.classification_table("lda", cv="loo").counts for x in (res, expected)), 1e-9)
+    close(*(x.classification_table(rule="lda", cv="loo").counts for x in (res, expected)), 1e-9)
     close(computed(res.resid), expected.resid, 1e-9)
     assert list(computed(res.predict(which="class"))) == list(expected.predict(which="class"))
     assert str(res.summary()) == str(expected.summary())

@@ -59,8 +59,8 @@ def test_probabilities(case):
 
 def test_classification_counts(case):
     res, r = case
-    assert res.classification_table("lda").counts.to_numpy().tolist() == r["counts"]
-    assert res.classification_table("lda", cv="loo").counts.to_numpy().tolist() == r["loo"]
+    assert res.classification_table(rule="lda").counts.to_numpy().tolist() == r["counts"]
+    assert res.classification_table(rule="lda", cv="loo").counts.to_numpy().tolist() == r["loo"]
 
 
 def test_weighted_and_clustered_errors(labor):

@@ -23,7 +23,9 @@ def refits(frame, held_out, rule, options, weights=None):
     for rows in held_out:
         model = qs.GroupScale.from_formula(WIDE, frame.drop(rows), sample_weights=weights)
         counts += (
-            model.fit(**options).classification_table(rule, priors, data=frame.loc[rows]).counts
+            model.fit(**options)
+            .classification_table(rule=rule, priors=priors, data=frame.loc[rows])
+            .counts
         )
     return counts
 
@@ -43,10 +45,10 @@ def refits(frame, held_out, rule, options, weights=None):
 def test_leave_one_out_equals_a_loop_of_refits(rule, options, weights):
     frame = grouped(5, columns=6, rows=48).assign(w=np.linspace(1, 4, 48))
     res = qs.GroupScale.from_formula(WIDE, frame, sample_weights=weights).fit(**options)
-    found = res.classification_table(rule, cv="loo").counts
+    found = res.classification_table(rule=rule, cv="loo").counts
     expected = refits(frame, [[row] for row in frame.index], rule, options, weights)
     close(found, expected * 48 / expected.to_numpy().sum())
-    assert not found.equals(res.classification_table(rule).counts)
+    assert not found.equals(res.classification_table(rule=rule).counts)
 
 
 def test_folds_are_stratified_and_equal_refits():
@@ -56,7 +58,7 @@ def test_folds_are_stratified_and_equal_refits():
     assert (held.sum(axis=0) == 1).all()
     assert np.ptp(held @ np.eye(4)[frame["y"]], axis=0).max() == 1
     expected = refits(frame, map(np.flatnonzero, held), "bayes", {})
-    close(res.classification_table("bayes", cv=5, seed=7).counts, expected)
+    close(res.classification_table(rule="bayes", cv=5, seed=7).counts, expected)
 
 
 def test_with_collinear_means_bayes_equals_lda():
@@ -70,7 +72,7 @@ def test_with_collinear_means_bayes_equals_lda():
 
 def test_the_table_and_its_summaries(labor):
     res = fit(LABOR, labor)
-    table = res.classification_table("bayes", priors="equal")
+    table = res.classification_table(rule="bayes", priors="equal")
     predicted = res.predict(which="class", rule="bayes", priors="equal")
     correct = predicted == labor["status"]
     close(table.counts, pd.crosstab(labor["status"], predicted))
@@ -117,7 +119,7 @@ def test_compare_matches_the_rivals_fitted_directly(labor):
 @pytest.mark.parametrize("cv", [4, "loo"])
 def test_compare_out_of_sample_costs_every_model_something(cv):
     res = fit("y ~ .", grouped(2, levels=3, rows=45))
-    assert (res.compare(cv)["log_loss"] > res.compare()["log_loss"]).all()
+    assert (res.compare(cv=cv)["log_loss"] > res.compare()["log_loss"]).all()
 
 
 def test_a_rival_that_fails_is_reported_in_its_row():

@@ -101,7 +101,7 @@ def test_counts_equal_repeated_rows(labor, options):
     close(res.test_terms(), long.test_terms())
     close(res.group_stats, long.group_stats)
     close(res.to_ols().bse, long.to_ols().bse)
-    close(*(x.classification_table("bayes", cv="loo").counts for x in (res, long)))
+    close(*(x.classification_table(rule="bayes", cv="loo").counts for x in (res, long)))
 
 
 def test_the_scale_of_survey_weights_does_not_matter(labor):
@@ -136,6 +136,11 @@ def test_copies_within_clusters_add_no_evidence(labor):
     single = qs.GroupScale.from_formula(LABOR, labor).fit(cov_type="HC0")
     close(copied.test_dimensions(), single.test_dimensions())
     close(errors(copied), errors(single) * np.sqrt(753 / 752 * 2258 / 2253))
+
+
+def test_a_refit_does_not_inherit_clusters(labor):
+    model = qs.GroupScale.from_formula(LABOR, labor)
+    close(model.fit(**CLUSTER).model.fit().conf_int(), model.fit().conf_int())
 
 
 def test_clusters_may_be_given_for_the_rows_used(chile):

@@ -58,9 +58,9 @@ def test_equal_weights_is_a_wald_test(model, cities):
 def test_all_pairs(model, cities):
     res = model(cities).fit()
     for method in ("index", "anova"):
-        table = res.pairwise(method)
+        table = res.pairwise(method=method)
         assert len(table) == 105
-        one = res.test_difference("Boston", "Miami", method)
+        one = res.test_difference("Boston", "Miami", method=method)
         close(table.loc[("Boston", "Miami")][:3], [one.effect, one.statistic, one.pvalue])
         close(table["pvalue_adjusted"], multipletests(table["pvalue"], method="holm")[1])
     z = stats.zscore(cities.to_numpy())

@@ -43,7 +43,7 @@ def reports():
         "canonical": scale.canonical(),
         "index": index.summary(),
         "sensitivity": index.sensitivity(),
-        "ranks": index.rank_intervals(20)[:6],
+        "ranks": index.rank_intervals(reps=20)[:6],
         "residuals": index.residual_pca(),
         "comparison": qs.compare_indices(x),
     }

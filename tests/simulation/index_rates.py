@@ -32,7 +32,7 @@ def coverage(model, kind, n, reps, seed=0, bootstrap=True):
         if bootstrap and rep % BOOTSTRAP_EVERY == 0:
             res = model(x).fit(cov_type="bootstrap", cov_kwds={"reps": 200, "seed": rep})
             hits["bootstrap"].append([covers(res.conf_int(), truth).mean()])
-            ranks, table = (x @ truth).rank(ascending=False), res.rank_intervals(200, rep)
+            ranks, table = (x @ truth).rank(ascending=False), res.rank_intervals(reps=200, seed=rep)
             hits["ranks"].append([ranks.between(table["lower"], table["upper"]).mean()])
     return {name: 100 * np.mean(rows, axis=0) for name, rows in hits.items() if rows}
 
@@ -48,7 +48,7 @@ def sizes(model, kind, n, reps, seed=0):
             {
                 "equal weights": alike.test_equal_weights().pvalue,
                 "two units": alike.test_difference(0, 1).pvalue,
-                "ANOVA contrast": unrelated.test_difference(0, 1, "anova").pvalue,
+                "ANOVA contrast": unrelated.test_difference(0, 1, method="anova").pvalue,
                 "any pair of 20": few.pairwise(correction="bonferroni")["pvalue_adjusted"].min(),
             }
         )
