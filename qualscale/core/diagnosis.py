@@ -4,13 +4,13 @@ import datetime
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 
-from .errors import DataError, listing, show
+from .errors import DataError, listing, show, warn
 from .labels import is_number
 
 _SAMPLE = 2000
@@ -131,6 +131,15 @@ def reading_hint(columns: Sequence[Any]) -> str:
             "skiprows= or header=; for a saved index, use index_col=0."
         )
     return ""
+
+
+def warn_of_unnamed(names: Iterable[str]) -> None:
+    """Warn of terms that pandas named, which are row numbers more often than not."""
+    if unnamed := [name for name in names if re.fullmatch(r"Unnamed: \d+", name)]:
+        warn(
+            f"The model uses {listing(unnamed)}, which had no header in the file. If it holds "
+            "row numbers, read the file with index_col=0."
+        )
 
 
 def unknown_column(name: Any, columns: Sequence[Any]) -> DataError:

@@ -12,6 +12,7 @@ import pandas as pd
 from .chunk_source import ChunkSource
 from .dask_source import DaskSource, is_dask
 from .design import Design, Response, Variable
+from .diagnosis import warn_of_unnamed
 from .errors import DataError, listing
 from .formula.compiling import Scope
 from .formula.factors import Factor
@@ -74,17 +75,14 @@ class Request:
     @property
     def weight_columns(self) -> list[Any]:
         """The data's own columns that hold weights, named or passed as a Series."""
-        given = [self.freq_weights, self.sample_weights]
-        named = [x for x in given if _is_name(x)]
-        return named + [x.name for x in given if self._is_own_column(x)]
+        given = map(self._named, (self.freq_weights, self.sample_weights))
+        return [x.name if is_dask(x) else x for x in given if _is_name(x) or is_dask(x)]
 
-    def _is_own_column(self, value: Any) -> bool:
-        if is_dask(value):
-            return value.name in self.source.names
-        frame = getattr(self.source, "frame", None)
-        if frame is None or not isinstance(value, pd.Series) or value.name not in frame:
-            return False
-        return bool(value.equals(frame[value.name]))
+    def _named(self, value: Any) -> Any:
+        """Replace a Series that is one of the frame's own columns by its name."""
+        frame = getattr(self.source, "frame", {})
+        own = isinstance(value, pd.Series) and value.equals(frame.get(value.name))
+        return value.name if own and _is_name(value.name) else value
 
     def from_formula(self, text: str, variables: Any, minus_hint: str) -> tuple[Request, Formula]:
         """Parse a formula against these rows and the caller's ``variables``."""
@@ -121,10 +119,11 @@ class Request:
             raise too_wide(f"{len(formula.terms):,} terms")
         everything = [formula.response, *factors] if formula.response else factors
         source = self.source if self.subset is None else self.source.restrict(self.subset)
-        source, counts = _column(source, self.freq_weights, "freq_weights")
-        source, weights = _column(source, self.sample_weights, "sample_weights")
+        source, counts = _column(source, self._named(self.freq_weights), "freq_weights")
+        source, weights = _column(source, self._named(self.sample_weights), "sample_weights")
         names = tuple(dict.fromkeys(x for factor in everything for x in factor.columns))
         source = source.select(names)
+        warn_of_unnamed(factor.name for factor in factors)
         whole = not all(factor.row_by_row for factor in everything)
         reader = Reader(names, self.missing, counts, weights, whole=whole)
         learn_transforms(everything, source, reader)
@@ -138,6 +137,8 @@ class Request:
 
 def grouped_request(endog: Any, exog: Any, **options: Any) -> tuple[Request, Factor]:
     """Join a column of labels to a table of regressors."""
+    if is_dask(exog) or callable(exog):
+        raise DataError("For a Dask frame or chunks, use GroupScale.from_formula.")
     labelled = isinstance(exog, pd.Series | pd.DataFrame)
     frame = to_frame(as_table(exog))
     if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:

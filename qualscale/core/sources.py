@@ -99,7 +99,8 @@ class FrameSource:
 
     @property
     def names(self) -> list[Any]:
-        return list(self.chunk.columns if self.frame is None else self.frame.columns)
+        own = pd.Index([]) if self.frame is None else self.frame.columns
+        return [*own, *(name for name in self.chunk.columns if name not in own)]
 
     def select(self, names: Sequence[Any]) -> FrameSource:
         wanted = [name for name in names if name not in self.chunk.columns]

@@ -121,7 +121,9 @@ def test_the_callers_variables_are_captured_at_the_fit():
     close(res.fittedvalues, expected.fittedvalues)
 
 
-@pytest.mark.parametrize("term", ["I(x - x.mean())", "x.rank()", "pd.qcut(x, 3)", "np.cumsum(x)"])
+@pytest.mark.parametrize(
+    "term", ["I(x - x.mean())", "x.rank()", "pd.qcut(x, 3)", "np.cumsum(x)", "I(x / x.size)"]
+)
 def test_a_term_that_needs_other_rows_is_refused_in_parts(term):
     data = plain(0)
     res = fit(f"y ~ {term} + z", data)
@@ -129,3 +131,13 @@ def test_a_term_that_needs_other_rows_is_refused_in_parts(term):
         res.predict(data[:20])
     with refused("depends on the other rows", "chunk"):
         fit(f"y ~ {term} + z", lambda: iter([data[:70], data[70:]]))
+
+
+def test_a_variable_may_share_its_name_with_an_option():
+    data = plain(0)
+    groups = data["z"].to_numpy()
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": data["k"].to_numpy()}}
+    res = qs.GroupScale.from_formula("y ~ x + groups", data).fit(**options)
+    close(
+        res.bse, qs.GroupScale(data["y"], np.column_stack([data["x"], groups])).fit(**options).bse
+    )

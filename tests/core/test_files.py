@@ -56,6 +56,11 @@ def test_the_clean_result(labor, tmp_path, round_trip):
         close(found(), expected())
 
 
+def test_saved_row_numbers_are_warned_of(labor):
+    with pytest.warns(qs.QualscaleWarning, match="'Unnamed: 0'.*index_col=0"):
+        qs.OGI(pd.read_csv(io.StringIO(labor[["educ", "exper"]].to_csv())))
+
+
 def test_a_row_of_totals_is_warned_of(cities):
     cities.loc["All"] = cities.sum()
     with pytest.warns(qs.QualscaleWarning, match="'All', is the sum"):

@@ -80,6 +80,11 @@ def test_the_table_and_its_summaries(labor):
     close(table.recall, correct.groupby(labor["status"], observed=True).mean())
 
 
+def test_a_test_set_is_weighted_by_the_fits_own_column(labor):
+    res = fit(LABOR, labor, freq_weights=labor["kidsge6"])
+    close(res.classification_table(data=labor).counts, res.classification_table().counts)
+
+
 def test_priors_follow_bayes_rule(labor):
     res = fit(LABOR, labor)
     priors = {"full-time": 5, "part-time": 0, "not working": 1}

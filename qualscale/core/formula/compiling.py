@@ -19,7 +19,7 @@ from ..errors import DataError
 from .factors import BUILTINS, Factor, Lesson
 
 _ABSENT = object()
-_ROW_BY_ROW = (np.where, np.clip, np.round, np.isin, np.sinc, abs, pow)
+_ROW_BY_ROW = (np.where, np.clip, np.round, np.sinc, abs, pow)
 
 
 class Scope:
@@ -125,7 +125,7 @@ class _Binder(ast.NodeTransformer):
             if called:
                 raise DataError(f"The formula calls {node.id!r}, which is not defined.")
             raise unknown_column(node.id, self.scope.columns)
-        if value is not BUILTINS.get(node.id):
+        if value is not BUILTINS.get(node.id, _ABSENT):
             mutable = isinstance(value, list | dict | set | np.ndarray | pd.Series)
             self.namespace[node.id] = copy.copy(value) if mutable else value
         return node
@@ -155,6 +155,7 @@ class _Binder(ast.NodeTransformer):
         if isinstance(node.value, ast.Name) and self._module_member(node) is not None:
             self._capture(node.value, called=False)
             return node
+        self.row_by_row = False
         return self.generic_visit(node)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:

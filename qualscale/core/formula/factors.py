@@ -157,4 +157,5 @@ class Factor:
 def _same(a: Column, b: Column) -> bool:
     if a.kind != "number" or b.kind != "number":
         return a.to_series(False).tolist() == b.to_series(False).tolist()
-    return a.values.shape == b.values.shape and np.allclose(a.values, b.values, 1e-12, 0)
+    rounding = 1e-12 * np.abs(b.values.astype(float)).max()
+    return a.values.shape == b.values.shape and np.allclose(a.values, b.values, 0, rounding)

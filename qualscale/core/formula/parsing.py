@@ -97,7 +97,7 @@ class _Terms(Evaluator):
         else:
             found = [compile_factor(code, self.scope)]
         # Two spellings of one column are one factor, under the name that came first.
-        keys = [(factor.code, factor.columns, factor.code and factor.name) for factor in found]
+        keys = [factor.name if factor.code else factor.columns for factor in found]
         factors = map(self.factors.setdefault, keys, found)
         return _sum([patsy.Term([factor]) for factor in factors])
 
