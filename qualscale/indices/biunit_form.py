@@ -25,7 +25,8 @@ class Biunit:
     """
 
     def __init__(self, S: np.ndarray, weights: np.ndarray, iterations: int, names: Any) -> None:
-        scaled = np.einsum("i,ij,j->ij", weights, S, weights)
+        scaled = S * weights
+        scaled *= weights[:, None]
         self.weights = weights if names is None else pd.Series(weights, names)
         self.matrix = scaled if names is None else pd.DataFrame(scaled, names, names, copy=False)
         self.iterations = iterations
