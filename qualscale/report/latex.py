@@ -16,7 +16,8 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "'": r"\textquotesingle{}",
 }
 _NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
-_LINE = 74  # about the characters that fit the width of a page
+_LINE = 73  # about the characters that fit the width of a page
+_PAGE = 42  # and the lines that fit its height
 _LEAST_STUB = 14
 _WIDEST_FACT = 25
 _WIDEST_CELL = 18
@@ -71,7 +72,11 @@ def _table(table: Table) -> list[str]:
             + [_boxed(row[i], write(row[i]), _WIDEST_CELL, "left") for i in run[1:]]
             for row, write in [(header, escape), *((row, _cell) for row in rows)]
         )
-        parts.append(_tabular("l" + "r" * (len(run) - 1), [head], body))
+        # A tabular cannot break across pages, so a tall one is cut into several.
+        lines = 1 if needs[0] <= stub else needs[0] // max(stub, 1) + 2
+        step = max(1, _PAGE // lines)
+        for start in range(0, max(1, len(body)), step):
+            parts.append(_tabular("l" + "r" * (len(run) - 1), [head], body[start : start + step]))
     if table.title:
         parts[0] = rf"{escape(table.title)}\par\nopagebreak\smallskip" + "\n" + parts[0]
     return parts

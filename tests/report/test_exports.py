@@ -100,6 +100,8 @@ def test_long_names_many_levels_and_extreme_sizes_fit_the_page():
     res = qs.GroupScale(y.rename("why " * 30), x).fit()
     for report in (res.summary(), res.classification_table(), res.canonical(), res.test_terms()):
         assert max(map(len, report.as_text().splitlines())) <= 78
+    pieces = res.classification_table().as_latex().split(r"\begin{tabular}")
+    assert max(piece.count(r"\\") for piece in pieces) < 20
     text = res.summary().as_text()
     for name, value in res.params[1::2].items():
         assert name in text
