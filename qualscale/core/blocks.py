@@ -123,9 +123,10 @@ class Block:
         numeric, factors = slice(len(products)), self._factors()
         gram = np.zeros((factors[-1][2].stop,) * 2)
         gram[numeric, numeric] = products
-        for codes, size, place in factors:
-            sums = self._number_sums(codes, size, weights) if known is None else known
-            gram[place, numeric], gram[numeric, place], known = sums, sums.T, None
+        for i, (codes, size, place) in enumerate(factors):
+            at_hand = i == 0 and known is not None
+            sums = known if at_hand else self._number_sums(codes, size, weights)
+            gram[place, numeric], gram[numeric, place] = sums, sums.T
             np.fill_diagonal(gram[place, place], np.bincount(codes, weights, size))
         for (a, rows, here), (b, columns, there) in combinations(factors, 2):
             gram[here, there] = _crosstab(a, rows, b, columns, weights)

@@ -21,7 +21,7 @@ from .survey import Census
 from .tables import Reader, Table
 
 
-def add_tuples(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
+def _add_tuples(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, ...]:
     """Add two tuples, item by item."""
     return tuple(a + b for a, b in zip(left, right, strict=True))
 
@@ -110,7 +110,7 @@ class Sample:
 
     def _chunk_total(self, measure: Callable, width: int, chunk: Chunk) -> Any:
         blocks = self._chunk_blocks(chunk, width)
-        return fold(((len(block), *measure(block)) for block in blocks), add_tuples)
+        return fold(((len(block), *measure(block)) for block in blocks), _add_tuples)
 
     def total(
         self,
@@ -127,7 +127,7 @@ class Sample:
         source = self.require_rows(purpose)
         # Workers get the design alone, not the graph of the data.
         on_chunk = partial(self.without_rows()._chunk_total, measure, width)
-        return source.reduce(on_chunk, add_tuples, partial(_checked, self.census, finish))
+        return source.reduce(on_chunk, _add_tuples, partial(_checked, self.census, finish))
 
     def scatter(self) -> Scatter:
         """Reduce the rows to their moments."""
@@ -154,7 +154,7 @@ class Sample:
         values = np.full((len(chunk), columns) if columns else len(chunk), np.nan)
         used, start = np.zeros(len(chunk), bool), 0
         for table in self.reader.tables(chunk):
-            kept = np.ones(len(table), bool) if table.kept is None else table.kept
+            kept = table.mask
             used[start : start + len(kept)] = kept
             places, start = start + np.flatnonzero(kept), start + len(kept)
             for block in self._blocks(table, columns or 1):
@@ -170,17 +170,16 @@ class Sample:
 
     def last_row(self) -> Block | None:
         """Give the last row of a frame in memory, if the fit uses it."""
-        if not isinstance(self.source, FrameSource) or self.source.mask is not None:
+        source = self.source
+        if not isinstance(source, FrameSource) or source.mask is not None or self.reader.whole:
             return None
-        return (
-            None if self.reader.whole else next(self._chunk_blocks(self.source.chunk[-1:], 0), None)
-        )
+        return next(self._chunk_blocks(source.chunk[-1:], 0), None)
 
     def used(self) -> np.ndarray:
         """Mark the rows of the frame that the fit uses."""
         source = self.require_memory("This")
         tables = self.reader.tables(source.rows())
-        kept = [np.ones(len(t), bool) if t.kept is None else t.kept for t in tables]
+        kept = [table.mask for table in tables]
         used = np.ones(len(source.chunk), bool) if source.mask is None else source.mask.copy()
         used[used] = np.concatenate(kept)
         return used

@@ -44,6 +44,11 @@ class Table:
             weights=None if self.weights is None else self.weights[rows],
         )
 
+    @property
+    def mask(self) -> np.ndarray:
+        """Which rows of the slice are in this table."""
+        return np.ones(len(self), bool) if self.kept is None else self.kept
+
     def complete(self, names: tuple[Any, ...]) -> tuple[Table, np.ndarray | None]:
         """Keep the rows with a value in each named column, and give their mask."""
         gaps = [g for x in names if (g := self.columns[x].gaps) is not None]
