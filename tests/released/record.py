@@ -1,0 +1,164 @@
+"""Record what a release promises: python -m tests.released.record
+
+Run it at a release. It writes the public names with their signatures, and a folder of saved
+files in the current format with the figures that they held. Older folders stay as they are.
+"""
+
+import datetime
+import inspect
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import qualscale as qs
+
+HERE = Path(__file__).parent
+FIGURES = ["params", "bse", "scores", "scores_bse", "rsquared", "nobs", "category_scores"]
+LABOR = "status ~ educ + exper + kidslt6"
+CHILE = "vote ~ center(statusquo) + bs(age, df=4) + C(region, Sum) + np.log(income) + sex"
+BOOTSTRAP = {"cov_type": "bootstrap", "cov_kwds": {"reps": 20}}
+
+
+def groupscale_examples():
+    labor, chile = qs.datasets.load_labor()[::4], qs.datasets.load_chile()[::9]
+    model, scale = qs.GroupScale.from_formula(LABOR, labor), qs.GroupScale.from_formula
+    levels = ["part-time", "not working", "full-time"]
+    moments = qs.Moments.from_arrays(labor[["educ", "exper"]], labor["status"])
+    odd = labor.assign(band=pd.cut(labor["hours"], [-1, 0, 1500, 5000]))
+    odd["town"] = np.where(odd["city"], " town", "farm")
+    bonus, table = {0: 1.0, 1: 3.0}, pd.Series([1.0, 2, 4, 8])  # noqa: F841 - the formula's
+    captured = "band ~ I(town == 'town'):educ + city.map(bonus) + kidslt6.map(table) + exper"
+    yield "plain", model.fit(), labor
+    yield "oqdv", model.fit(method="oqdv", cov_type="HC0", normalize="standard"), labor
+    yield "given", model.fit(scores=dict(zip(levels, [1, 0, 3], strict=True))), labor
+    yield "monotone", scale(LABOR, labor, levels=levels).fit(monotone=True), labor
+    yield "cluster", model.fit(cov_type="cluster", cov_kwds={"groups": "age"}), labor
+    yield "bootstrap", model.fit(**BOOTSTRAP), labor
+    yield "counts", scale(LABOR, labor, freq_weights="kidsge6").fit(cov_type="HC1"), labor
+    yield "arrays", qs.GroupScale(labor["status"], labor[["educ", "exper"]]).fit(), labor
+    yield "moments", qs.GroupScale.from_moments(moments).fit(), labor
+    yield "chunks", scale(LABOR, lambda: iter([labor[:90], labor[90:]])).fit(), labor
+    yield "captured", scale(captured, odd).fit(), odd
+    weighted = scale(CHILE, chile, sample_weights=chile["population"] ** 0.1)
+    yield "weighted", weighted.fit(method="iterative"), chile.dropna()
+
+
+def index_examples():
+    cities, exam = qs.datasets.load_cost_of_living(), qs.datasets.load_exam()
+    chile = qs.datasets.load_chile()[::18]
+    mixed = qs.OGI.from_formula("~ education + age + np.log(income)", chile, reverse="age")
+    gaps = cities.mask(np.eye(15, 3, dtype=bool))
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(15) // 3}}
+    yield "lscale", qs.LScale(cities).fit(**clusters), cities
+    yield "mve", qs.LScale(cities).fit(robust="mve", standardize="all", **BOOTSTRAP), cities
+    yield "mcd", qs.OGI(cities).fit(robust="mcd", **BOOTSTRAP), cities
+    yield "ordinal", qs.OGI(exam, importance={"geometry": 2}).fit(), exam
+    yield "two-stage", mixed.fit(quantify="two-stage", **BOOTSTRAP), chile
+    yield "functional", mixed.fit(quantify="functional", **BOOTSTRAP), chile
+    yield "normal-scores", mixed.fit(quantify="normal-scores", **BOOTSTRAP), chile
+    yield "shrunk", qs.OGI(cities).fit(shrinkage="ledoit-wolf", **BOOTSTRAP), cities
+    yield "pairwise", qs.OGI(gaps, missing="pairwise").fit(**BOOTSTRAP), cities
+    yield "matrix", qs.OGI.from_cov(cities.cov(), 15, means=cities.mean()).fit(), cities
+    labels = [
+        pd.date_range("2020", periods=15, tz="Europe/Paris"),
+        pd.period_range("2020", periods=15, freq="Q"),
+        pd.Index([*range(14), None], dtype="Int64"),
+        pd.CategoricalIndex(list("abc") * 5),
+        pd.Index([pd.Timestamp("2020"), *(datetime.date(2020, 1, i + 1) for i in range(14))]),
+    ]
+    yield "labels", qs.OGI(cities.set_axis(pd.MultiIndex.from_arrays(labels))).fit(), cities
+
+
+def examples():
+    """Give each kind of fit by name, with rows to predict for."""
+    found = [*groupscale_examples(), *index_examples()]
+    return {name: (results, rows) for name, results, rows in found}
+
+
+def figures(results, rows):
+    """List the numbers that saved results hold or can compute."""
+    found = {"predict": results.predict(rows)[:20]}
+    for name in FIGURES:
+        if (values := getattr(results, name, None)) is not None:
+            found[name] = values
+    return {name: np.atleast_1d(values).astype(float)[:20].tolist() for name, values in found.items()}
+
+
+def public_objects():
+    """Give the exported names, and one of each kind of object that they return."""
+    labor, cities = qs.datasets.load_labor(), qs.datasets.load_cost_of_living()
+    res, index = qs.GroupScale.from_formula(LABOR, labor).fit(), qs.OGI(cities).fit()
+    found = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (qs, qs.indices, qs.datasets)
+        for name in module.__all__
+        if callable(getattr(module, name))
+    }
+    return found | {
+        "GroupScale()": res.model,
+        "GroupScale().fit()": res,
+        "OGI()": index.model,
+        "OGI().fit()": index,
+        "summary()": res.summary(),
+        "canonical()": res.canonical(),
+        "classification_table()": res.classification_table(),
+        "test_spacing()": res.test_spacing(),
+        "residual_pca()": index.residual_pca(),
+        "compare_indices()": qs.compare_indices(cities),
+        "biunit()": qs.biunit(cities.cov()),
+    }
+
+
+def signature(function):
+    """List each parameter's name, kind and default."""
+    return [
+        [x.name, x.kind.name, None if x.default is x.empty else repr(x.default)]
+        for x in inspect.signature(function).parameters.values()
+    ]
+
+
+def interface():
+    """Map each public name that qualscale defines to its signature, or None for an attribute."""
+    found = {}
+    for name, thing in public_objects().items():
+        if inspect.isfunction(thing):
+            found[name] = signature(thing)
+            continue
+        kind = thing if inspect.isclass(thing) else type(thing)
+        ours = [vars(x) for x in kind.__mro__ if x.__module__.startswith("qualscale")]
+        for member in sorted(set(vars(thing)).union(*ours)):
+            if not member.startswith("_") and member != "llf":
+                value = getattr(kind, member, None)
+                is_method = inspect.isfunction(value) or inspect.ismethod(value)
+                found[f"{name}.{member}"] = signature(value) if is_method else None
+        if kind is thing and not issubclass(kind, Exception) and "Results" not in name:
+            found[name] = signature(kind)
+    return found
+
+
+def write_json(path, entries):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    path.write_text(f"{{\n{lines}\n}}\n")
+
+
+def write_files():
+    fits = examples()
+    version = fits["plain"][0].__reduce__()[1][0]
+    folder = HERE / f"format{version}"
+    folder.mkdir()
+    held = {}
+    for name, (results, rows) in fits.items():
+        for file, bare in ((f"{name}.pickle", False), (f"{name}-bare.pickle", True)):
+            results.save(folder / file, remove_data=bare)
+            held[file] = figures(pickle.loads((folder / file).read_bytes()), rows)
+    write_json(folder / "figures.json", held)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qs.QualscaleWarning)
+    write_json(HERE / "interface.json", interface())
+    write_files()
