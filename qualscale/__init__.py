@@ -1,14 +1,17 @@
 """Scaling of qualitative and multivariate data, with R-style formulas."""
 
 from . import datasets
-from .core.errors import DataError, QualscaleWarning
-from .core.moments import Moments
-from .core.saving import load
-from .core.saving import restore as _restore  # noqa: F401 - saved files call it by this name
+from .base.moments import Moments
+from .errors import DataError, QualscaleWarning
 from .groupscale import GroupScale, GroupScaleResults
 from .indices import OGI, LScale, LScaleResults, OGIResults, biunit, compare_indices
+from .inference.survey import Survey
+from .report.models import table
+from .rows.files import read_data
+from .saving.files import load
+from .saving.values import restore as _restore  # noqa: F401 - saved files call it by this name
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "OGI",
@@ -20,9 +23,12 @@ __all__ = [
     "Moments",
     "OGIResults",
     "QualscaleWarning",
+    "Survey",
     "__version__",
     "biunit",
     "compare_indices",
     "datasets",
     "load",
+    "read_data",
+    "table",
 ]

@@ -12,12 +12,33 @@ from scipy import linalg
 import qualscale as qs
 
 ROOT = Path(__file__).parent.parent
-R = json.loads((ROOT / "tests/reference/reference.json").read_text())
 LABOR = "status ~ educ + exper + nwifeinc + age + kidslt6"
 CHILE = "vote ~ region + sex + education + age + np.log(income) + statusquo"
 
 # For tests whose subject is not the warnings that small or random data may raise.
 lenient = pytest.mark.filterwarnings("ignore::qualscale.QualscaleWarning")
+
+
+def reference(name):
+    """Read what the script of this name wrote."""
+    return json.loads((ROOT / f"tests/reference/{name}.json").read_text())
+
+
+R = reference("reference")
+
+
+def warned(*words):
+    """Expect a warning that has all these words."""
+    return pytest.warns(qs.QualscaleWarning, match=_all_of(words))
+
+
+def _all_of(words):
+    return "(?s)" + "".join(f"(?=.*{re.escape(word)})" for word in words)
+
+
+def said(report):
+    """Give a report's text on one line."""
+    return " ".join(str(report).split())
 
 
 def close(actual, expected, rtol=1e-8, atol=1e-12):
@@ -31,9 +52,7 @@ def near(actual, printed, slack):
 
 def refused(*words):
     """Expect a DataError whose message has all these words."""
-    return pytest.raises(
-        qs.DataError, match="(?s)" + "".join(f"(?=.*{re.escape(word)})" for word in words)
-    )
+    return pytest.raises(qs.DataError, match=_all_of(words))
 
 
 def fit(formula, data, **options):
@@ -66,7 +85,7 @@ def by_qr(x, groups):
     basis, triangle = np.linalg.qr(dummies[:, 1:] - dummies[:, 1:].mean(axis=0))
     left, correlations, _ = np.linalg.svd(basis.T @ q)
     scores = np.append(0, linalg.solve_triangular(triangle, left[:, 0]))
-    scores *= np.sign(scores[-1])
+    scores *= np.sign(next(x for x in (scores[-1], *scores) if abs(x) > 1e-9 * np.ptp(scores)))
     scores = (scores - scores.min()) / np.ptp(scores)
     y = scores[groups] - scores[groups].mean()
     slopes = linalg.solve_triangular(r, q.T @ y)

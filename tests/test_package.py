@@ -3,31 +3,44 @@
 import ast
 import graphlib
 import importlib.util
+import inspect
 
 import pytest
 
 import qualscale as qs
 from tests.common import ROOT
+from tests.released.record import public_objects
 
-MAY_USE = {
-    "core": {"core"},
-    "report": {"report", "core"},
-    "groupscale": {"groupscale", "report", "core"},
-    "indices": {"indices", "report", "core"},
-    "datasets": {"datasets"},
-}
-SOLVERS = [
-    *(
-        f"groupscale.{x}"
-        for x in ("geometry", "solvers", "monotone", "influence", "manova", "rules")
-    ),
-    *(f"indices.{x}" for x in ("biunit_solver", "leontief")),
+# A stage may use those before it. The two methods share a place, so neither may use the other.
+STAGES = [
+    "arrays",
+    "errors",
+    "progress",
+    "saving",
+    "rows",
+    "moments",
+    "report",
+    "design",
+    "inference",
+    "base",
 ]
+MAY_USE = {name: set(STAGES[: i + 1]) for i, name in enumerate(STAGES)}
+MAY_USE |= {name: {name, *STAGES} for name in ("groupscale", "indices")}
+MAY_USE |= {"datasets": {"datasets"}, "report": {"arrays", "errors", "report"}}
+MAY_USE["moments"] -= {"rows"}
+
+
+def at_run_time(tree):
+    """Walk a module, without the imports that only a type checker makes."""
+    for node in ast.iter_child_nodes(tree):
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield node
+            yield from at_run_time(node)
 
 
 def imports(path):
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in at_run_time(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -50,20 +63,44 @@ def test_imports_point_down():
 
 def test_no_modules_import_each_other():
     order = list(graphlib.TopologicalSorter(GRAPH).static_order())
-    assert order.index("qualscale.core.sample") < order.index("qualscale.groupscale.model")
+    assert order.index("qualscale.design.sample") < order.index("qualscale.groupscale.model")
 
 
-def test_only_the_formula_package_imports_patsy():
-    users = {module.rsplit(".", 1)[0] for module, used in GRAPH.items() if "patsy" in used}
-    assert users == {"qualscale.core.formula"}
+def test_only_the_design_imports_patsy():
+    assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {"design"}
 
 
-@pytest.mark.parametrize("module", SOLVERS)
-def test_solvers_know_nothing_of_frames(module):
-    assert not {name.split(".")[0] for name in GRAPH[f"qualscale.{module}"]} & {
-        "pandas",
-        "statsmodels",
-    }
+def test_the_mathematics_knows_nothing_of_frames_or_results():
+    for module, used in GRAPH.items():
+        if ".maths." in module or ".moments." in module:
+            parts = {part for name in used for part in name.split(".")}
+            assert not parts & {"inference", "readings", "report", "base", "results"}, module
+            assert "pandas" not in parts or module.endswith("blocks"), (
+                module
+            )  # a block has row labels
+
+
+def test_the_architecture_page_names_every_folder():
+    page = (ROOT / "vignettes/manual/architecture.md").read_text(encoding="utf-8")
+    folders = {path.parent for path in (ROOT / "qualscale").glob("*/**/*.py")}
+    assert [folder.name for folder in folders if f"{folder.name}/" not in page] == []
+    assert max(len(list(folder.glob("*.py"))) for folder in folders) <= 15
+
+
+def test_no_public_signature_says_any():
+    for name, thing in public_objects().items():
+        members = (
+            [thing]
+            if inspect.isfunction(thing)
+            else [
+                getattr(thing, x, None)
+                for x in dir(thing)
+                if x[0] != "_" and inspect.isclass(thing)
+            ]
+        )
+        for function in filter(inspect.isroutine, members):
+            if getattr(function, "__module__", "").startswith("qualscale"):
+                assert "Any" not in str(inspect.signature(function)), (name, function)
 
 
 def test_results_are_of_statsmodels_kinds(labor, cities):
@@ -91,9 +128,13 @@ def test_results_are_of_statsmodels_kinds(labor, cities):
         ("exam", 26, "real"),
         ("judges", 43, "real"),
         ("decathlon", 41, "real"),
+        ("health", 5319, "real"),
+        ("workers", 4360, "real"),
+        ("counties", 3144, "real"),
     ],
 )
 def test_each_loader_says_what_its_data_are(name, rows, kind):
     loader = getattr(qs.datasets, f"load_{name}")
-    assert len(loader().dropna(how="any" if name != "chile" else "all")) == rows
+    assert len(loader().dropna(how="any" if name not in ("chile", "health") else "all")) == rows
     assert kind in loader.__doc__.splitlines()[0]
+    assert f"{name}.csv" in (ROOT / "qualscale/datasets/NOTICE").read_text(encoding="utf-8")

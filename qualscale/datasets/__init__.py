@@ -3,21 +3,27 @@
 from .loaders import (
     load_chile,
     load_cost_of_living,
+    load_counties,
     load_decathlon,
     load_exam,
+    load_health,
     load_judges,
     load_labor,
     load_teachers,
     load_voters,
+    load_workers,
 )
 
 __all__ = [
     "load_chile",
     "load_cost_of_living",
+    "load_counties",
     "load_decathlon",
     "load_exam",
+    "load_health",
     "load_judges",
     "load_labor",
     "load_teachers",
     "load_voters",
+    "load_workers",
 ]

@@ -104,6 +104,59 @@ def load_voters() -> pd.DataFrame:
     return voters.astype({"spending": pd.CategoricalDtype(wishes)})
 
 
+def load_health() -> pd.DataFrame:
+    """Load the self-rated health of 5,319 US adults in 2011-12 (real, with gaps).
+
+    Source: the National Health and Nutrition Examination Survey of the CDC, a US federal work,
+    as in the R package NHANES 2.1.0.
+
+    Returns
+    -------
+    DataFrame
+        ``health`` is poor, fair, good, very good or excellent, and ``education`` has five ordered
+        levels. ``income`` is the family's over the poverty line, capped at 5, and ``age`` is
+        capped at 80. ``smoked`` says whether one has had 100 cigarettes, and ``active`` whether
+        one does sport; ``sex`` and ``bmi`` follow. The design is ``stratum``, ``psu`` (numbered
+        within strata) and ``weight``.
+    """
+    return _read(
+        "health",
+        health=["poor", "fair", "good", "very good", "excellent"],
+        education=["under 9th grade", "9th-11th grade", "high school", "some college", "college"],
+    )
+
+
+def load_workers() -> pd.DataFrame:
+    """Load a panel of 545 young US men, in each year from 1980 to 1987 (real).
+
+    Source: Vella and Verbeek (1998), Journal of Applied Econometrics 13, from the National
+    Longitudinal Survey of Youth, as in Wooldridge's textbook data.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``worker`` and ``year``. ``occupation`` has nine levels in no order.
+        ``lwage`` is the log hourly wage and ``hours`` are yearly; ``exper`` and ``educ`` are in
+        years; ``union``, ``married`` and ``poor_health`` are 0 or 1.
+    """
+    return _read("workers")
+
+
+def load_counties() -> pd.DataFrame:
+    """Load 16 measures of social vulnerability for 3,144 US counties (real).
+
+    Source: the CDC/ATSDR Social Vulnerability Index 2022, a US federal work.
+
+    Returns
+    -------
+    DataFrame
+        By ``county``, percentages in four pillars: the first five columns are socioeconomic
+        status, the next five households, then ``minority``, and the next five housing and
+        transport. ``official`` is the published percentile.
+    """
+    return _read("counties", "county")
+
+
 def load_cost_of_living() -> pd.DataFrame:
     """Load three price indices of 15 US cities in 1988 (real).
 

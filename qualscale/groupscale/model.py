@@ -2,32 +2,50 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..core.bridge import ModelNames, SampleModel
-from ..core.covariance import choose_errors
-from ..core.errors import DataError, check_choice
-from ..core.formula.parsing import Formula, caller_namespace
-from ..core.intake import Request, grouped_request, open_source
-from ..core.learning import least_widths, regression_design, response_of, variable_of
-from ..core.moments import Moments, as_sample
-from ..core.saving import saved
-from . import checks
-from .estimate import Estimate
-from .geometry import Projection
-from .options import choose_estimator, choose_scale
+from ..arrays import Floats, Ints, Label
+from ..base.model import FIELDS, Model, ModelNames
+from ..base.moments import Moments, as_sample
+from ..design.doubts import second_header, warn_of_columns, warn_of_extremes
+from ..design.formula.parsing import Environment, Formula, caller_namespace
+from ..design.intake import Intake, joined_source
+from ..design.learning import least_widths, regression_design, response_of, variable_of
+from ..design.scan import Scan
+from ..design.terms import Design, Response
+from ..errors import DataError, check_choice
+from ..inference.covariance import CovOptions, choose_errors
+from ..inference.survey import Survey, open_rows, surveyed
+from ..moments.scatter import Scatter
+from ..rows.frames import Data, Frame, Subset, Vector, Weights
+from ..saving.values import saved
+from . import checks, options
+from .fit import Kept
+from .inference import joint
+from .maths.estimate import Estimate
+from .maths.geometry import Projection
+from .options import CovType, Method, Normalize, Pair, Scores
+from .readings.doubts import warn_of_fit
 from .results import GroupScaleResults
 
-_COV_TYPES = ("nonrobust", "HC0", "HC1", "cluster", "bootstrap")
+
+def _build(
+    formula: Formula, levels: object, free_levels: object, found: Scan
+) -> tuple[Design, Response]:
+    response = response_of(found, levels, free_levels)
+    variables = [variable_of(contents) for contents in found.contents]
+    checks.check_size(response, found.count, least_widths(formula, variables))
+    return regression_design(formula, variables, found), response
 
 
-@saved("groupscale")
-class GroupScale(SampleModel):
+@saved("groupscale", **FIELDS)
+class GroupScale(Model):
     """Regression on a categorical response, whose scores are estimated with it.
 
     The scores a and coefficients b minimise |D a - X b|², where D holds the dummies of
@@ -39,11 +57,17 @@ class GroupScale(SampleModel):
     exog : array or DataFrame
         The regressors. A constant is added, unless one is there.
     levels : list, optional
-        The levels in order. By default a Categorical's order, or else sorted.
+        The levels in order. By default a Categorical's order, or that of the numbers that
+        they begin with, or else the alphabet's.
+    free_levels : list, optional
+        Levels outside the order, such as "don't know". They are scored, but never anchor
+        the scale or set its direction, and what concerns the order passes over them.
     freq_weights : array or column name, optional
         Counts, with the effect of repeating the rows.
     sample_weights : array or column name, optional
         Survey weights. They make all errors and tests sandwich-based.
+    survey : Survey, optional
+        A sample design, whose columns are among the data's. All inference then follows it.
     missing : {"drop", "raise"}
     subset : mask, row labels, query string or function of the frame, optional
 
@@ -59,40 +83,44 @@ class GroupScale(SampleModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Vector,
+        exog: Frame,
         *,
-        levels: Any = None,
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        subset: Any = None,
+        levels: Sequence[Label] | None = None,
+        free_levels: Sequence[Label] | None = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Literal["drop", "raise"] = "drop",
+        subset: Subset = None,
     ) -> None:
-        request, response = grouped_request(
-            endog,
-            exog,
-            missing=missing,
-            subset=subset,
-            freq_weights=freq_weights,
-            sample_weights=sample_weights,
+        source, response = joined_source(endog, exog)
+        intake = open_rows(source, subset, missing, freq_weights, sample_weights, survey)
+        columns = [name for name in intake.other_columns() if name not in response.columns]
+        constant = intake.constant_column(columns)
+        self._read(
+            intake,
+            Formula.of_columns([x for x in columns if x != constant], response),
+            levels,
+            free_levels,
+            survey,
         )
-        columns = [name for name in request.other_columns() if name != response.label]
-        constant = request.constant_column(columns)
-        formula = Formula.of_columns([x for x in columns if x != constant], response)
-        self._read(request, formula, levels, array_columns=columns)
+        self._array_columns = tuple(columns)
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        subset: Any = None,
-        levels: Any = None,
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        eval_env: int = 0,
+        subset: Subset = None,
+        levels: Sequence[Label] | None = None,
+        free_levels: Sequence[Label] | None = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Literal["drop", "raise"] = "drop",
+        eval_env: Environment = 0,
     ) -> GroupScale:
         """Build the model from a formula, such as ``"status ~ educ + C(region)"``.
 
@@ -100,9 +128,10 @@ class GroupScale(SampleModel):
         ----------
         formula : str
             patsy's language, with ``.`` for all other columns and backticks for odd names.
+            ``monotone(x)`` is an ordered regressor, and terms after a ``|`` are absorbed.
             It is Python code, so it must come from someone you trust.
         data : frame, dict of columns, Dask frame, or function that yields frames
-        eval_env : int
+        eval_env : int or patsy.EvalEnvironment
             How many calls above this one the formula's own functions are defined.
 
         The other arguments are those of the class.
@@ -114,13 +143,14 @@ class GroupScale(SampleModel):
         >>> model.fit().scores.round(3).tolist()
         [0.0, 0.096, 1.0]
         """
-        request = Request(open_source(data), missing, subset, freq_weights, sample_weights)
+        intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
         hint = "For a difference of columns, write I(a - b)."
-        request, parsed = request.from_formula(formula, caller_namespace(eval_env + 1), hint)
+        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 1), hint)
         if parsed.response is None:
             raise DataError(f"The formula {formula!r} has no response. Write 'y ~ x1 + x2'.")
         model = cls.__new__(cls)
-        model._read(request, parsed, levels, formula=formula)
+        model._read(intake, parsed, levels, free_levels, survey)
+        model.formula = formula
         return model
 
     @classmethod
@@ -129,30 +159,39 @@ class GroupScale(SampleModel):
         if not isinstance(moments, Moments):
             raise DataError(f"from_moments takes Moments, not a {type(moments).__name__}.")
         sample, scatter = as_sample(moments)
-        model = cls._from_fields(sample=sample, scatter=scatter, array_columns=sample.design.names)
-        checks.check_size(model._response, sample.census, dict.fromkeys(sample.design.names, 1))
-        model._check([])
+        model = cls._of(sample=sample, scatter=scatter, array_columns=sample.design.names)
+        checks.check_size(model._response, sample.count, dict.fromkeys(sample.design.names, 1))
+        model._check()
         return model
 
-    def _read(self, request: Request, parsed: Formula, levels: Any, **origin: Any) -> None:
-        check_choice("missing", request.missing, ("drop", "raise"))
-        intake = request.take_in(parsed)
-        found = intake.survey
-        response, unused = response_of(found, levels)
-        variables = [variable_of(profile) for profile in found.profiles]
-        checks.check_size(response, found.census, least_widths(parsed, variables))
-        sample = intake.sample(regression_design(parsed, variables, found.profiles), response)
-        self._hold(sample, sample.scatter(), **origin)
-        self._check(unused, found.response.tally if sample.weighted else None)
+    def _read(
+        self,
+        intake: Intake,
+        parsed: Formula,
+        levels: object,
+        free_levels: object,
+        survey: Survey | None,
+    ) -> None:
+        check_choice("missing", intake.missing, ("drop", "raise"))
+        sample, found, sums = intake.read(parsed, partial(_build, parsed, levels, free_levels))
+        warn_of_columns(found, levels_given=levels is not None)
+        sample, sampling = surveyed(intake, sample, survey)
+        self._hold(sample, Scatter.from_sums(sample.design.origin, sums), sampling)
+        checks.check_within(sample, self._response, self._scatter, sums.products.diagonal())
+        try:
+            self._check()
+        except DataError as error:
+            raise DataError(f"{second_header(sample)} {error}".lstrip()) from None
+        pooled = Scatter.from_sums(sample.design.origin, sums._replace(by_effect=()))
+        warn_of_extremes(found, sample.design, pooled)
 
-    def _check(self, unused: list[Any], tally: Any = None) -> None:
-        response = self._response
-        checks.check_relation(self._projection, response, self._sample.design.names)
-        tally = tally or dict(zip(response.variable.levels, self._scatter.counts, strict=True))
-        checks.warn_of_levels(response, tally, unused)
+    def _check(self) -> None:
+        checks.check_relation(self._projection, self._response, self._sample.design.names)
+        checks.warn_of_levels(self._response, self._scatter.counts)
 
     @property
-    def _response(self) -> Any:
+    def _response(self) -> Response:
+        assert self._sample.response is not None
         return self._sample.response
 
     @cached_property
@@ -162,7 +201,13 @@ class GroupScale(SampleModel):
     @cached_property
     def data(self) -> ModelNames:
         """The names, where statsmodels looks for them."""
-        return ModelNames(self, self._response.name, ["Intercept", *self._sample.design.names])
+        names = ["Intercept"] * (not self._sample.absorbed) + self._sample.design.names
+        return ModelNames(self, self._response.name, names, regression=True)
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used, with each counted as often as ``freq_weights`` says."""
+        return self._sample.count.nobs
 
     @property
     def levels(self) -> pd.Index:
@@ -170,27 +215,27 @@ class GroupScale(SampleModel):
         return self._response.levels
 
     @property
-    def endog(self) -> np.ndarray:
+    def endog(self) -> Ints:
         """The position among ``levels`` of each row used. The fit does not keep this."""
-        return self._sample.gather("endog").groups
+        return self._sample.gather("endog").groups.codes
 
     @property
-    def exog(self) -> np.ndarray:
-        """The design matrix, with its constant. The fit itself never forms this."""
+    def exog(self) -> Floats:
+        """The design matrix, with any constant. The fit itself never forms this."""
         rows = self._sample.gather("exog")
-        return np.column_stack([np.ones(len(rows)), rows.dense() + rows.layout.origin])
+        return np.hstack([np.ones((len(rows), int(not rows.absorbed))), rows.dense() + rows.origin])
 
     def fit(
         self,
         *,
-        method: str = "eigen",
-        anchors: Any = None,
-        normalize: str = "anchors",
-        start: Any = None,
-        scores: Any = None,
+        method: Method = "eigen",
+        anchors: Pair | None = None,
+        normalize: Normalize = "anchors",
+        start: Pair | Scores | None = None,
+        scores: Scores | None = None,
         monotone: bool = False,
-        cov_type: str = "nonrobust",
-        cov_kwds: Any = None,
+        cov_type: CovType = "nonrobust",
+        cov_kwds: CovOptions | None = None,
         maxiter: int | None = None,
         tol: float | None = None,
     ) -> GroupScaleResults:
@@ -210,10 +255,12 @@ class GroupScale(SampleModel):
             Take these scores, and estimate none.
         monotone : bool
             Keep the scores in the order of the levels, pooling neighbours if need be.
-        cov_type : {"nonrobust", "HC0", "HC1", "cluster", "bootstrap"}
-            "nonrobust" takes the scores as known, and with survey weights becomes "HC1".
+        cov_type : {"nonrobust", "HC0", "HC1", "HC3", "cluster", "CR3", "bootstrap"}
+            "nonrobust" takes the scores as known. It becomes "HC1" with ``sample_weights``,
+            and "survey" with a ``survey``. "HC3" and "CR3" suit small samples.
         cov_kwds : dict, optional
-            ``groups`` for clusters; ``reps``, ``seed`` and ``groups`` for the bootstrap.
+            ``groups`` for clusters, of which "cluster" takes one column or two; ``reps``,
+            ``seed`` and ``groups`` for the bootstrap.
         maxiter, tol : optional
             Limits of the iteration: 1,000 steps, and a change of 1e-10 standard deviations.
 
@@ -221,16 +268,23 @@ class GroupScale(SampleModel):
         -------
         GroupScaleResults
         """
-        levels, geometry = self._response.variable.levels, self._projection.geometry
-        limits = {"maxiter": maxiter, "tol": tol}
-        estimator = choose_estimator(levels, method, start, scores, monotone, limits)
-        sample, errors = choose_errors(self._sample, cov_type, cov_kwds, _COV_TYPES)
+        response, projection = self._response, self._projection
+        estimator = options.choose_estimator(
+            response, method, start, scores, monotone, maxiter, tol
+        )
+        estimator = options.with_monotone_terms(estimator, self._sample.design, response, anchors)
+        sample, errors = choose_errors(
+            self._sample, self._sampling, cov_type, cov_kwds, get_args(CovType)[:-1]
+        )
         if sample.weighted and errors.kind == "nonrobust":
             errors = replace(errors, kind="HC1")
-        solution = estimator.solve(geometry)
-        scale = choose_scale(levels, anchors, normalize, solution.scores, scores is not None)
-        estimate = Estimate.of(estimator, scale, solution, geometry)
-        results = GroupScaleResults(self._with_sample(sample), estimate, errors)
-        results.bse  # noqa: B018 - errors that cannot be had should stop the fit itself
-        checks.warn_of_doubts(results, anchored=anchors is not None and normalize == "anchors")
+        solution = estimator.solve(projection.geometry, projection)
+        scale = options.choose_scale(
+            response, anchors, normalize, solution.scores, scores is not None
+        )
+        estimate = Estimate.of(estimator, scale, solution, projection.geometry)
+        results = GroupScaleResults(self._with_sample(sample), estimate, errors, Kept())
+        options.check_errors(results._fit)
+        joint.of_coefficients(results._fit)  # errors that cannot be had should stop the fit itself
+        warn_of_fit(results._fit)
         return results

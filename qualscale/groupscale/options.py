@@ -1,68 +1,123 @@
 """Checking the options of a fit: each combination works, or is refused with a reason."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import DataError, check_choice, check_count, check_fraction, listing
-from ..core.labels import by_level, position
-from .estimate import Estimator, Scale
+from ..arrays import Floats, Label
+from ..design.terms import Design, Response
+from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, listing
+from ..rows.labels import by_level, position
+from .fit import Fit
+from .inference.joint import CORRECTED
+from .maths.estimate import Estimator, Scale
+from .maths.monotone import MonotoneTerm
+
+Method: TypeAlias = Literal["eigen", "oqdv", "iterative"]
+Normalize: TypeAlias = Literal["anchors", "standard"]
+CovType: TypeAlias = Literal[
+    "nonrobust", "HC0", "HC1", "HC3", "cluster", "CR3", "bootstrap", "survey"
+]
+Pair: TypeAlias = Sequence[Label]
+Scores: TypeAlias = Mapping[Label, float] | pd.Series
 
 
 def choose_estimator(
-    levels: Sequence[Any],
-    method: str,
-    start: Any,
-    scores: Any,
+    response: Response,
+    method: Method,
+    start: Pair | Scores | None,
+    scores: Scores | None,
     monotone: bool,
-    limits: dict[str, Any],
+    maxiter: int | None,
+    tol: float | None,
 ) -> Estimator:
     """Turn the options that say how to estimate into an estimator."""
+    levels = response.variable.levels
     check_choice("method", method, ("eigen", "oqdv", "iterative"))
-    if not isinstance(monotone, bool | np.bool_):
-        raise DataError(f"monotone must be True or False, not {monotone!r}.")
-    limits = {name: value for name, value in limits.items() if value is not None}
+    check_flag("monotone", monotone)
+    limits = [name for name, value in (("maxiter", maxiter), ("tol", tol)) if value is not None]
     if limits and method != "iterative":
         raise DataError(f"{' and '.join(limits)} would do nothing without method='iterative'.")
-    check_count("maxiter", limits.get("maxiter", 1), 1)
-    check_fraction("tol", limits.get("tol", 0.5))
+    base = Estimator(
+        method,
+        None,
+        None,
+        1000 if maxiter is None else maxiter,
+        1e-10 if tol is None else tol,
+        response.free,
+    )
+    check_count("maxiter", base.maxiter, 1)
+    check_fraction("tol", base.tol)
     if scores is not None:
         if method != "eigen" or start is not None or monotone:
             raise DataError(
                 "With scores= nothing is estimated, so method, start and monotone cannot "
                 "apply. Leave them out; to iterate from some scores, pass them as start=."
             )
-        return Estimator("given", scores=_scores(scores, levels, "scores"))
+        return replace(base, method="given", scores=_scores(scores, levels, "scores"))
     if method == "eigen":
         if start is not None:
             raise DataError("start needs method='oqdv' or method='iterative'.")
-        return Estimator("monotone" if monotone else "eigen")
+        return replace(base, method="monotone") if monotone else base
     if monotone:
         raise DataError(f"monotone=True has its own solver, and cannot use method={method!r}.")
     if not isinstance(start, Mapping | pd.Series):
-        pair = (0, len(levels) - 1) if start is None else _pair(start, levels, "start")
-        return Estimator(method, pair, **limits)
+        pair = int(response.ranked[0]), int(response.ranked[-1])
+        return replace(base, pair=pair if start is None else _pair(start, levels, "start"))
     if method == "oqdv":
         raise DataError(
             "OQDV starts from two levels, start=(zero, one). For one step from some scores, "
             "use method='iterative' with maxiter=1."
         )
-    return Estimator(method, scores=_scores(start, levels, "start"), **limits)
+    return replace(base, scores=_scores(start, levels, "start"))
+
+
+def with_monotone_terms(
+    estimator: Estimator, design: Design, response: Response, anchors: Pair | None
+) -> Estimator:
+    """Add the formula's monotone regressors, whose directions refer to the scale's."""
+    terms = tuple(
+        MonotoneTerm(place.start, place.stop, variable.monotone)
+        for term, place in zip(design.terms, design.slices.values(), strict=True)
+        if (variable := design.main_effect(term)) and variable.monotone
+    )
+    if not terms:
+        return estimator
+    if estimator.method in ("oqdv", "iterative"):
+        raise DataError(
+            "A monotone() regressor has its own solver, and cannot use "
+            f"method={estimator.method!r}."
+        )
+    ends = None
+    if anchors is not None:
+        ends = _pair(anchors, response.variable.levels, "anchors")
+    elif estimator.scores is not None:
+        ends = int(estimator.scores.argmin()), int(estimator.scores.argmax())
+    return replace(estimator, pair=ends, regressors=terms)
 
 
 def choose_scale(
-    levels: Sequence[Any], anchors: Any, normalize: str, scores: np.ndarray, given: bool
+    response: Response, anchors: Pair | None, normalize: Normalize, scores: Floats, given: bool
 ) -> Scale:
     """Turn ``anchors`` and ``normalize`` into a scale for some scores."""
+    levels = response.variable.levels
     check_choice("normalize", normalize, ("anchors", "standard"))
     if anchors is None and given:
-        kind = "given" if normalize == "anchors" else normalize
-        return Scale(kind, int(scores.argmin()), int(scores.argmax()))
+        return Scale(
+            "given" if normalize == "anchors" else normalize,
+            int(scores.argmin()),
+            int(scores.argmax()),
+        )
     if anchors is None:
-        return Scale.spanning(normalize, scores)
+        return Scale.spanning(normalize, scores, response.free)
     scale = Scale(normalize, *_pair(anchors, levels, "anchors"))
+    if free := [levels[i] for i in (scale.low, scale.high) if i in response.free]:
+        raise DataError(f"{listing(free)} is among the free_levels, so it cannot be an anchor.")
     if not scale.fits(scores):
         raise DataError(
             f"The anchors {listing(anchors)} have equal scores, so they fix no scale. "
@@ -71,7 +126,21 @@ def choose_scale(
     return scale
 
 
-def _pair(pair: Any, levels: Sequence[Any], option: str) -> tuple[int, int]:
+def check_errors(fit: Fit) -> None:
+    """Refuse a leverage correction where it is not defined."""
+    kind = fit.errors.kind
+    if kind in CORRECTED and (fit.sample.absorbed or fit.estimate.is_stepwise):
+        cause = (
+            "absorbed effects, whose leverage is not known"
+            if fit.sample.absorbed
+            else "OQDV or an unfinished iteration"
+        )
+        raise DataError(
+            f"cov_type={kind!r} cannot correct for {cause}. Use 'HC1', 'cluster' or 'bootstrap'."
+        )
+
+
+def _pair(pair: object, levels: Sequence[Label], option: str) -> tuple[int, int]:
     if isinstance(pair, tuple | list | np.ndarray | pd.Index) and len(pair) == 2:
         zero, one = (position(level, levels, option) for level in pair)
         if zero != one:
@@ -82,7 +151,7 @@ def _pair(pair: Any, levels: Sequence[Any], option: str) -> tuple[int, int]:
     )
 
 
-def _scores(values: Any, levels: Sequence[Any], option: str) -> np.ndarray:
+def _scores(values: object, levels: Sequence[Label], option: str) -> Floats:
     scores = by_level(values, levels, option)
     if not np.ptp(scores):
         raise DataError(f"{option} gives equal scores to all levels, so nothing varies.")

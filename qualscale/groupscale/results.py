@@ -1,31 +1,67 @@
 """The results of GroupScale."""
 
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import DataError
-from ..core.saving import saved
-from ..report import plots
-from ..report.exports import Summary
-from .canonical import Canonical
-from .classification import Classification
-from .hypotheses import Hypotheses
-from .summary import summarize
+from ..arrays import Floats, Label, Seed
+from ..base.linear import Estimates
+from ..base.results import Results
+from ..design.new_rows import new_rows
+from ..design.sample import Sample
+from ..errors import DataError, check_choice, warn
+from ..inference.covariance import ErrorChoice, fixed_seed
+from ..inference.intervals import interval
+from ..report.exports import HypothesisTest, ReportFrame, Summary
+from ..report.models import ModelColumn
+from ..rows.frames import ByRow, Data, FrameByRow
+from ..rows.labels import label_index
+from ..saving.values import saved
+from .fit import Fit, Kept
+from .inference import hypotheses, joint, rsquared
+from .maths.estimate import Estimate
+from .maths.rules import RuleName
+from .options import Scores
+from .readings import (
+    bounds,
+    classification,
+    comparison,
+    figures,
+    margins,
+    ols,
+    prediction,
+    summary,
+    terms,
+)
+from .readings.canonical import Canonical
+from .readings.classification import ClassificationTable, Priors
+from .readings.margins import MarginalEffects
+from .readings.prediction import Prediction
+from .readings.validation import Folds
 
-_BOX = [0.05, 0.25, 0.5, 0.75, 0.95]
-_MOST_REPEATED_CELLS = 500_000_000
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from statsmodels.regression.linear_model import RegressionResultsWrapper
+
+    from .model import GroupScale
 
 
-@saved("groupscale-results")
-class GroupScaleResults(Hypotheses, Classification):
+@saved("groupscale-results", estimate="_fit.estimate", errors="_fit.errors", kept="_fit.kept")
+class GroupScaleResults(Results):
     """The scores of the levels, and the regression on them.
 
     ``params``, ``bse``, ``tvalues``, ``pvalues``, ``conf_int``, ``cov_params``, ``t_test``
-    and ``wald_test`` work as in statsmodels. OLS's F test, adjusted R² and likelihood do
-    not hold for estimated scores, and are absent; ``test_overall`` takes the F test's place.
+    and ``wald_test`` work as in statsmodels. OLS's F test and likelihood do not hold for
+    estimated scores, and are absent; ``test_overall`` takes the F test's place.
 
     Examples
     --------
@@ -38,92 +74,504 @@ class GroupScaleResults(Hypotheses, Classification):
     [0.277, 0.027]
     """
 
+    model: GroupScale
+    use_t = True
+
+    def __init__(
+        self, model: GroupScale, estimate: Estimate, errors: ErrorChoice, kept: Kept
+    ) -> None:
+        self.model = model
+        self._fit = Fit(model._sample, model._projection, estimate, errors, kept)
+
+    def __repr__(self) -> str:
+        return f"<GroupScaleResults: {self.model._describe()}, R-squared {self.rsquared:.3f}>"
+
+    # What the shared base asks for
+
+    def _with_model(self, model: GroupScale) -> GroupScaleResults:  # type: ignore[override]
+        return type(self)(model, self._fit.estimate, self._fit.errors, replace(self._fit.kept))
+
     def _settle(self) -> None:
-        self._settled("_joint")
-        self._settled("group_stats")
-        with suppress(DataError):
-            self._overall()
+        for statistic in (
+            joint.covariance,
+            joint.bias,
+            prediction.group_stats,
+            hypotheses.no_relation,
+        ):
+            with suppress(DataError):
+                statistic(self._fit)
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
-        """Report the scores, the coefficients, the test of no relation and dropped rows.
+    @cached_property
+    def _cov(self) -> Floats:
+        return joint.of_coefficients(self._fit)
 
-        The summary prints, renders in a notebook, and has ``as_text``, ``as_html``,
-        ``as_latex`` and ``as_csv``. Its intervals are at the level 1 - alpha.
-        """
-        return Summary(summarize(self, alpha, title or "Group Scaling Results"))
+    @property
+    def _terms(self) -> dict[Label, slice]:
+        shift = len(self._fit.names) - self._fit.columns
+        places = {
+            x: slice(s.start + shift, s.stop + shift)
+            for x, s in self._fit.sample.design.slices.items()
+        }
+        return {"Intercept": slice(0, 1), **places} if shift else places
 
-    def canonical(self) -> Canonical:
-        """Give all the dimensions, as discriminant analysis reports them.
+    def _estimates(self) -> Estimates:
+        own, kind = self._fit.places[0], self.cov_type
+        return Estimates(
+            self.params.to_numpy(),
+            self._cov,
+            self.df_resid_inference,
+            use_t=True,
+            hotelling=kind in (*joint.CORRECTED, "survey"),
+            working=lambda: joint.classical(self._fit)[own, own],
+            scale=self.scale if kind == "nonrobust" else None,
+        )
+
+    def _column(self) -> ModelColumn:
+        return summary.column(self._fit)
+
+    def _rows(self, data: Data | None) -> Sample:
+        effects = self._fit.projection.scatter.effects
+        if data is not None and effects is not None and effects.components.max() > 1:
+            warn(
+                "The absorbed levels are not all connected, so the prediction for a new pair of "
+                "them is arbitrary unless the fit's rows link the two."
+            )
+        return new_rows(self._fit.sample, data, self.model._array_columns)
+
+    # Estimates
+
+    @property
+    def scores(self) -> pd.Series:
+        """The score of each level."""
+        return self._fit.by_level(self._fit.scores, "score")
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of the regression on the scores; ``Intercept`` first, unless absorbed."""
+        fit = self._fit
+        return pd.Series(
+            fit.restricted.coefficients(fit.scores)[fit.places[0]], label_index(fit.names)
+        )
+
+    @property
+    def fixed_effects(self) -> dict[str, pd.Series]:
+        """Each absorbed effect, by level. Any but the first is 0 at its first level."""
+        return prediction.fixed_effects(self._fit)
+
+    @property
+    def category_effects(self) -> pd.Series:
+        """The effect of each level of a categorical or monotone regressor, 0 at its first."""
+        return terms.category_effects(self._fit)
+
+    @property
+    def df_model(self) -> float:
+        """The number of regressors, without the constant."""
+        return float(self._fit.columns)
+
+    @property
+    def df_resid(self) -> float:
+        """The rows less the coefficients and any absorbed parameters."""
+        return self._fit.df_resid
+
+    @property
+    def rsquared(self) -> float:
+        """R² on the scores, which for the eigen solution is λ; within any absorbed effects."""
+        return self._fit.rsquared
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R² without the bias of fitting the slopes and the scores."""
+        return rsquared.adjusted(self._fit)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals."""
+        _refuse_anova(self._fit)
+        return self._fit.ssr
+
+    @property
+    def scale(self) -> float:
+        """The residual variance."""
+        return self._fit.ssr / self.df_resid
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """λ for each dimension, largest first."""
+        values = self._fit.projection.geometry.spectrum[0][: self._fit.columns]
+        return pd.Series(
+            values,
+            pd.RangeIndex(1, len(values) + 1, name="dimension"),
+            name="eigenvalue",
+            copy=True,
+        )
+
+    @property
+    def canonical_correlations(self) -> pd.Series:
+        """√λ for each dimension."""
+        return (self.eigenvalues**0.5).rename("correlation")
+
+    @property
+    def explained(self) -> pd.Series:
+        """Each dimension's share of Σθ, where θ = λ / (1 - λ)."""
+        theta = self.eigenvalues / (1 - self.eigenvalues)
+        return (theta / theta.sum()).rename("explained")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The scores at each step, the start first. A direct method has one row."""
+        steps = self._fit.estimate.history
+        steps = self._fit.scores[None] if steps is None else steps
+        return pd.DataFrame(
+            steps, pd.RangeIndex(len(steps), name="step"), self.model.levels, copy=True
+        )
+
+    @property
+    def converged(self) -> bool:
+        """False if the iteration stopped at ``maxiter``."""
+        return self._fit.estimate.converged
+
+    @property
+    def cutpoints(self) -> pd.Series:
+        """The midpoints between neighbouring scores, in rising order."""
+        values, pools = np.unique(self._fit.scores, return_inverse=True)
+        names = [", ".join(map(str, self.model.levels[pools == i])) for i in range(len(values))]
+        index = [f"{below} | {above}" for below, above in pairwise(names)]
+        return pd.Series((values[:-1] + values[1:]) / 2, index, name="cutpoint")
+
+    # Errors
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of ``bse``."""
+        return self._fit.errors.kind
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of tests and intervals: a survey's, or the clusters less 1."""
+        return joint.degrees_of_freedom(self._fit)
+
+    def cov_scores(self) -> pd.DataFrame:
+        """Give the covariance of the scores. An anchor's row and column are 0."""
+        own, levels = self._fit.places[1], self.model.levels
+        return pd.DataFrame(joint.covariance(self._fit).matrix[own, own], levels, levels, copy=True)
+
+    @property
+    def scores_bse(self) -> pd.Series:
+        """The scores' errors, which are never the classical ones. An anchor's is 0."""
+        return self._fit.by_level(
+            joint.covariance(self._fit).errors[self._fit.places[1]], "std err"
+        )
+
+    def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give intervals for the scores at the level 1 - alpha, in the columns 0 and 1."""
+        return interval(self.scores, self.scores_bse, self.df_resid_inference, alpha)
+
+    @property
+    def rsquared_bse(self) -> float:
+        """The error of R², of the same kind as the scores'."""
+        return float(joint.covariance(self._fit).errors[-1])
+
+    def rsquared_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Give limits for the population's R² at the level 1 - alpha, about ``rsquared_adj``."""
+        return rsquared.interval(self._fit, alpha)
+
+    # Tests
+
+    def test_overall(self) -> ReportFrame:
+        """Test that the regressors are unrelated to the response.
 
         Returns
         -------
-        Canonical
-            Has ``coef``, ``standardized``, ``structure``, ``centroids`` and ``transform``.
+        DataFrame
+            The rows ``Wilks``, ``Pillai`` and ``Hotelling-Lawley``, unless survey weights or
+            clusters rule them out, and ``Sandwich`` with any ``cov_type`` but "nonrobust".
+            The columns are ``value``, ``F``, ``df_num``, ``df_denom`` and ``pvalue``.
         """
-        return Canonical(self._projection, self.scores, self._sample.design.names, self._rows)
+        return hypotheses.overall(self._fit)
 
-    def to_ols(self) -> Any:
+    def test_dimensions(self) -> ReportFrame:
+        """Test, for each j, that the eigenvalues j, j + 1, … are all zero.
+
+        Row 2 asks whether one scale is enough. The test is Wilks' with classical errors, and
+        a sandwich test with any other. The columns are those of ``test_overall``.
+        """
+        return hypotheses.dimensions(self._fit)
+
+    def test_terms(self) -> ReportFrame:
+        """Test that each term adds nothing, on any dimension, to all the other terms.
+
+        The test is the partial Wilks' with classical errors, and a sandwich test with any
+        other. The columns are those of ``test_overall``.
+        """
+        return hypotheses.terms(self._fit)
+
+    def test_equal_scores(self, a: Label, b: Label) -> HypothesisTest:
+        """Test that two levels have one score, so that they may be merged on this scale.
+
+        The result does not depend on the anchors, and either level may be one.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.test_equal_scores("part-time", "full-time").pvalue < 0.05
+        True
+        """
+        return hypotheses.equal_scores(self._fit, a, b)
+
+    def test_spacing(self) -> HypothesisTest:
+        """Test that the scores are evenly spaced, so that coding 0, 1, 2, … would do."""
+        return hypotheses.spacing(self._fit)
+
+    def test_scores(self, scores: Scores | Sequence[float]) -> HypothesisTest:
+        """Test that a coding would do, whatever its origin and unit.
+
+        Parameters
+        ----------
+        scores : mapping of levels to numbers, or a number for each level
+            A free level that the mapping leaves out may have any score.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.test_scores({"not working": 0, "part-time": 1, "full-time": 1}).pvalue < 0.05
+        True
+        """
+        return hypotheses.given_scores(self._fit, scores)
+
+    def test_order(self) -> HypothesisTest:
+        """Test that the scores follow the order of the levels. If the sample's do, p is 1."""
+        return hypotheses.order(self._fit)
+
+    # Predictions
+
+    @cached_property
+    def fittedvalues(self) -> ByRow:
+        """The fitted value of each row used."""
+        return prediction.fitted(self._fit, self._fit.sample)
+
+    @cached_property
+    def resid(self) -> ByRow:
+        """Each row's score less its fitted value."""
+        return prediction.residuals(self._fit)
+
+    @property
+    def group_stats(self) -> pd.DataFrame:
+        """Each level's ``size``, ``score``, ``mean_fitted`` and ``resid_variance``."""
+        return prediction.group_stats(self._fit)
+
+    def predict(
+        self,
+        exog: Data | None = None,
+        *,
+        which: Literal["score", "class", "prob"] = "score",
+        rule: RuleName = "midpoint",
+        priors: Priors = None,
+    ) -> ByRow | FrameByRow:
+        """Predict for new rows, or for the rows of the fit.
+
+        Parameters
+        ----------
+        exog : frame, optional
+            Each row gives one row of output, missing where the row has a gap or a new level
+            of an absorbed effect.
+        which : {"score", "class", "prob"}
+            The fitted value, the predicted level, or a probability for each level.
+        rule : {"midpoint", "bayes", "lda"}
+            Probabilities come from "bayes" unless the rule is "lda".
+        priors : "equal" or mapping, optional
+            For "bayes" and "lda". By default, the levels' shares of the sample.
+
+        Returns
+        -------
+        Series, or a DataFrame of probabilities; lazy if the rows are a Dask frame.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper", labor).fit()
+        >>> res.predict({"educ": [8, 16], "exper": [0, 25]}, which="class").tolist()
+        ['not working', 'full-time']
+        """
+        check_choice("which", which, ("score", "class", "prob"))
+        fit, rows = self._fit, self._rows(exog)
+        if which == "class":
+            return classification.classes(fit, rows, classification.classifier(fit, rule, priors))
+        if which == "prob":
+            chosen = classification.classifier(fit, "bayes" if rule == "midpoint" else rule, priors)
+            return classification.probabilities(fit, rows, chosen)
+        if rule != "midpoint" or priors is not None:
+            raise DataError("rule and priors need which='class' or which='prob'.")
+        return prediction.fitted(fit, rows)
+
+    def get_prediction(
+        self, exog: Data | None = None, *, which: Literal["score", "prob"] = "score"
+    ) -> Prediction:
+        """Predict the score, or the bayes rule's probabilities, with errors and intervals.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper", qs.datasets.load_labor()).fit()
+        >>> list(res.get_prediction({"exper": 10}).summary_frame())
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
+        check_choice("which", which, ("score", "prob"))
+        return prediction.with_errors(self._fit, self._rows(exog), which)
+
+    def classification_table(
+        self,
+        *,
+        rule: RuleName = "midpoint",
+        priors: Priors = None,
+        cv: Folds = None,
+        data: Data | None = None,
+        seed: Seed = 0,
+    ) -> ClassificationTable:
+        """Count the rows by actual and predicted level.
+
+        Parameters
+        ----------
+        rule, priors
+            As in ``predict``.
+        cv : "loo" or int, optional
+            Leave out one row at a time, or use this many stratified folds. The scores are
+            estimated anew each time; the priors stay those of the whole sample.
+        data : frame, optional
+            A test set, weighted if it has the fit's weight columns.
+        seed : int
+            Deals the rows into folds.
+        """
+        return classification.tabulate(self._fit, rule, priors, cv, data, seed)
+
+    def compare(self, *, cv: Folds = None, seed: Seed = 0) -> ReportFrame:
+        """Set this model beside four rivals, to show what a single scale costs.
+
+        This model and OLS on 0, 1, 2, … classify by the "bayes" rule. The two logits are
+        statsmodels', and ``cv="loo"`` refits each of them once for every row.
+
+        Returns
+        -------
+        DataFrame
+            ``parameters``, ``accuracy`` and ``log_loss`` for each model, and a ``note``
+            that says why if a rival gave no result.
+        """
+        return comparison.compare(self._fit, cv, fixed_seed(seed))
+
+    # Reading the fit
+
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        xname: Sequence[str] | Mapping[str, str] | None = None,
+        yname: str | None = None,
+    ) -> Summary:
+        """Report the scores, the coefficients, the test of no relation, and any doubts.
+
+        Intervals are at the level 1 - alpha. ``xname`` renames the coefficients, all by a list
+        or some by a mapping, and ``yname`` the response.
+        """
+        return Summary(
+            summary.summarize(self._fit, alpha, title or "Group Scaling Results", xname, yname)
+        )
+
+    def get_margeff(
+        self,
+        which: Literal["score", "prob"] = "score",
+        variables: Sequence[Label] | str | None = None,
+    ) -> MarginalEffects:
+        """Average the effects of the data's columns, through every term that uses them.
+
+        Parameters
+        ----------
+        which : {"score", "prob"}
+            On the fitted score, or on the bayes rule's probabilities.
+        variables : names of columns, optional
+            A number gives its derivative, and a category each level's difference from the first.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> formula = "status ~ educ + exper + nwifeinc + age + kidslt6"
+        >>> res = qs.GroupScale.from_formula(formula, labor).fit(cov_type="HC1")
+        >>> res.get_margeff("prob", "educ").margeff.round(4).tolist()
+        [-0.0295, 0.0086, 0.0208]
+        """
+        check_choice("which", which, ("score", "prob"))
+        return margins.marginal_effects(self._fit, which, variables)
+
+    def coding_bounds(self) -> ReportFrame:
+        """Give each slope's range over every increasing coding of the levels from 0 to 1.
+
+        Returns
+        -------
+        DataFrame
+            By slope: its value under ``even`` steps, its ``lower`` and ``upper`` bounds, whether
+            its sign is ``reversible``, the ``departure`` from even steps that this takes (from
+            0 to 1), and the largest ``pvalue`` of any coding.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper + age", qs.datasets.load_labor()).fit()
+        >>> res.coding_bounds()["reversible"].tolist()
+        [False, False]
+        """
+        return bounds.coding_bounds(self._fit)
+
+    def importance(self) -> ReportFrame:
+        """Give each term's standardised coefficient ``beta``, and ``pratt``, its share of R²."""
+        return terms.importance(self._fit)
+
+    def canonical(self) -> Canonical:
+        """Give all the dimensions, as discriminant analysis reports them."""
+        return Canonical(
+            self._fit, partial(new_rows, self._fit.sample, array_columns=self.model._array_columns)
+        )
+
+    def to_ols(self) -> RegressionResultsWrapper:
         """Give statsmodels' OLS results for these scores taken as known.
 
         Use them for diagnostics such as influence and residual tests. Their F test is not
         valid for estimated scores. Rows are repeated for ``freq_weights``, survey weights
         give WLS, and sandwich errors carry over.
         """
-        from statsmodels.regression.linear_model import OLS, WLS
+        return ols.to_ols(self._fit)
 
-        rows = self._sample.gather("to_ols()")
-        if rows.counts is not None and self.nobs * len(self.params) > _MOST_REPEATED_CELLS:
-            raise DataError(f"to_ols() would repeat the rows {self.nobs:,.0f} times in all.")
-        copies = np.repeat(np.arange(len(rows)), rows.row_counts.astype(int))
-        index = rows.index[copies]
-        y = pd.Series(self._estimate.scores[rows.groups[copies]], index, name=self._response.name)
-        x = pd.DataFrame(self.model.exog[copies], index, self.params.index)
-        weights = (rows.row_weights / rows.row_counts)[copies]
-        model = WLS(y, x, weights) if self._sample.weighted else OLS(y, x)
-        if rows.clusters is not None:
-            groups = pd.factorize(rows.clusters)[0][copies]
-            return model.fit(cov_type="cluster", cov_kwds={"groups": groups}, use_t=True)
-        kind = "HC1" if self.cov_type == "bootstrap" else self.cov_type
-        return model.fit(cov_type=kind, use_t=True)
+    # Plots, each on ``ax`` or new axes, which it returns
 
-    def plot_scores(self, ax: Any = None, *, alpha: float = 0.05) -> Any:
-        """Draw the scores with their intervals, on ``ax`` or a new one, and return it."""
-        if self._settled("_joint") is None:
-            return plots.intervals(self.scores, None, "Score", self._response.name, ax)
-        label = f"Score, with its {100 * (1 - alpha):g}% interval"
-        limits = self.scores_conf_int(alpha)
-        return plots.intervals(self.scores, limits, label, self._response.name, ax)
+    def plot_scores(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Draw the scores with their intervals; sorted, if the levels have no order."""
+        return figures.scores(self._fit, alpha, ax)
 
-    def _marks(self, purpose: str) -> tuple[np.ndarray, np.ndarray]:
-        """Give each row's level and weight."""
-        self._sample.require_memory(purpose)
-        marks = self._sample.per_row(
-            lambda block: np.column_stack([block.groups, block.row_weights]),
-            lambda values, index: values,
-            purpose=purpose,
-            columns=2,
+    def plot_groups(self, ax: Axes | None = None) -> Axes:
+        """Draw each level's fitted values, with the cutpoints."""
+        return figures.groups(self._fit, self.cutpoints, ax)
+
+    def plot_canonical(self, ax: Axes | None = None) -> Axes:
+        """Draw the rows and the levels' centroids on the first two dimensions."""
+        return figures.canonical(self._fit, self.canonical(), self.explained, ax)
+
+    def plot_coding(self, name: Label, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Draw a slope under each coding with a single step, between which all others lie."""
+        return figures.coding(self._fit, name, alpha, ax)
+
+    def plot_effects(
+        self, ax: Axes | None = None, *, term: Label = None, alpha: float = 0.05
+    ) -> Axes:
+        """Draw ``category_effects`` with their intervals, for one ``term`` or all."""
+        return figures.effects(self._fit, term, alpha, ax)
+
+
+def _refuse_anova(fit: Fit) -> None:
+    """Stop statsmodels' ``anova_lm``, which would make OLS's F test from ``ssr`` unasked."""
+    caller = sys._getframe(2)
+    from_codes = caller.f_code.co_name == "anova1_lm_single"  # it regresses the levels' codes
+    if caller.f_globals.get("__name__") == "statsmodels.stats.anova" and (
+        from_codes or not fit.estimate.is_known
+    ):
+        raise DataError(
+            "anova_lm would give OLS's F test, which does not hold for estimated scores. Use "
+            "test_terms() or wald_test_terms()."
         )
-        return marks[:, 0].astype(int), marks[:, 1]
-
-    def plot_groups(self, ax: Any = None) -> Any:
-        """Draw each level's fitted values with the cutpoints, and return the axes."""
-        groups, weights = self._marks("plot_groups()")
-        fitted = self.fittedvalues.to_numpy()
-        boxes = []
-        for group in range(len(self.scores)):
-            values, own = fitted[groups == group], weights[groups == group]
-            order = values.argsort()
-            shares = own[order].cumsum() / own.sum()
-            boxes.append(values[order[shares.searchsorted(_BOX)]])
-        quantiles = pd.DataFrame(boxes, self._response.levels)
-        return plots.groups(quantiles, self.scores, self.cutpoints, self._response.name, ax)
-
-    def plot_canonical(self, ax: Any = None) -> Any:
-        """Draw the rows and centroids on the first two dimensions, and return the axes."""
-        canonical = self.canonical()
-        if canonical.coef.shape[1] < 2:
-            raise DataError("This fit has only one dimension. plot_groups() shows it.")
-        groups, _ = self._marks("plot_canonical()")
-        names = [f"Dimension {j} ({self.explained[j]:.1%})" for j in (1, 2)]
-        points = canonical.transform()[[1, 2]].set_axis(names, axis=1)
-        return plots.centroids(points, groups, canonical.centroids[[1, 2]], ax)

@@ -4,8 +4,7 @@ from .biunit_form import biunit
 from .comparison import compare_indices
 from .kernels import kernel_weights, matern
 from .lscale import LScale, LScaleResults
-from .ogi import OGI
-from .ogi_results import OGIResults
+from .ogi import OGI, OGIResults
 
 __all__ = [
     "OGI",

@@ -1,16 +1,18 @@
 """The bi-unit canonical form of a covariance matrix."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
 from itertools import compress
-from typing import Any
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..core.errors import DataError, as_floats, check_choice, listing, warn
-from ..core.matrices import check_semidefinite, symmetric
-from ..core.scatter import constant_error
-from .biunit_solver import ACCURATE, SOLVERS, solve
+from ..arrays import Floats
+from ..errors import check_choice, warn
+from ..moments.matrices import check_semidefinite, symmetric
+from ..moments.scatter import constant_error
+from .indicators import Importance, importances
+from .maths.biunit_solver import ACCURATE, SOLVERS, Solver, solve
 
 
 class Biunit:
@@ -24,7 +26,7 @@ class Biunit:
     iterations : int
     """
 
-    def __init__(self, S: np.ndarray, weights: np.ndarray, iterations: int, names: Any) -> None:
+    def __init__(self, S: Floats, weights: Floats, iterations: int, names: pd.Index | None) -> None:
         scaled = S * weights
         scaled *= weights[:, None]
         self.weights = weights if names is None else pd.Series(weights, names)
@@ -35,7 +37,7 @@ class Biunit:
         return f"<Bi-unit form of {len(self.weights)} indicators, in {self.iterations} steps>"
 
 
-def biunit(S: Any, importance: Any = None, *, solver: str = "newton") -> Biunit:
+def biunit(S: ArrayLike, importance: Importance = None, *, solver: Solver = "newton") -> Biunit:
     """Find the positive weights with w_i (S w)_i = ν_i (Sei 2015, Theorem 3).
 
     Parameters
@@ -69,39 +71,11 @@ def biunit(S: Any, importance: Any = None, *, solver: str = "newton") -> Biunit:
     return Biunit(matrix, found.weights, found.iterations, labels)
 
 
-def covariance_matrix(matrix: Any, what: str) -> np.ndarray:
+def covariance_matrix(matrix: ArrayLike, what: str) -> Floats:
     """Read a matrix that must be symmetric and positive semi-definite."""
     values = symmetric(matrix, what)
     check_semidefinite(values, what)
     return values
-
-
-def importances(importance: Any, names: Sequence[Any]) -> np.ndarray:
-    """Read ``importance``: a mapping of some names, or a value for each."""
-    if importance is None:
-        return np.ones(len(names))
-    if isinstance(importance, Mapping | pd.Series):
-        given = dict(importance.items())
-        check_names(given, names, "importance")
-        importance = [given.get(name, 1) for name in names]
-    values = as_floats(importance, "importance")
-    if values.shape != (len(names),):
-        raise DataError(f"importance must map names to numbers, or list {len(names)} numbers.")
-    if values.min() <= 0:
-        raise DataError(
-            f"importance must be positive, and that of {names[int(values.argmin())]!r} is "
-            f"{values.min():g}. Leave the indicator out, or name it in reverse=."
-        )
-    return values.copy()
-
-
-def check_names(given: Any, names: Sequence[Any], option: str) -> None:
-    """Refuse an option that names something other than an indicator."""
-    if unknown := [name for name in given if name not in names]:
-        raise DataError(
-            f"{option} names {listing(unknown)}, which is not an indicator. "
-            f"The indicators are {listing(names, 30)}."
-        )
 
 
 def warn_of_solver(error: float, rescued: bool) -> None:

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import DataError, warn
-from ..core.labels import label_index
-from ..core.matrices import check_independent
+from ..arrays import Floats, Label
+from ..errors import DataError, warn
+from ..inference.survey import Survey
+from ..moments.matrices import check_independent
+from ..report.document import Document, Table
 from ..report.exports import Printable
-from ..report.table import Document, Table
+from ..rows.frames import Data, FrameByRow, Subset, Weights
+from ..rows.labels import label_index
 from .biunit_form import biunit
-from .correlation import first_component
-from .leontief import lscale_weights
+from .indicators import Reverse
 from .lscale import LScale
-from .recipe import Standardizer
+from .maths.correlation import first_component
+from .maths.leontief import lscale_weights
+from .maths.recipe import Standardizer
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +36,7 @@ class IndexComparison(Printable):
     """
 
     weights: pd.DataFrame
-    scores: Any
+    scores: FrameByRow
     correlations: pd.DataFrame
 
     @property
@@ -49,12 +54,12 @@ class IndexComparison(Printable):
         return Document("Comparison of Indices", (), tables)
 
 
-def _inverse(correlations: np.ndarray, names: list[Any]) -> np.ndarray:
+def _inverse(correlations: Floats, names: list[Label]) -> Floats:
     check_independent(correlations, names, "S has no inverse")
     return np.linalg.solve(correlations, np.ones(len(names)))
 
 
-_METHODS = {
+_METHODS: dict[str, Callable[[Floats, list[Label]], Floats]] = {
     "z-sum": lambda R, names: np.ones(len(R)),
     "first PC": lambda R, names: first_component(R),
     "inverse": _inverse,
@@ -63,7 +68,16 @@ _METHODS = {
 }
 
 
-def compare_indices(frame: Any, *, reverse: Any = (), **options: Any) -> IndexComparison:
+def compare_indices(
+    frame: Data,
+    *,
+    reverse: Reverse = (),
+    freq_weights: Weights = None,
+    sample_weights: Weights = None,
+    survey: Survey | None = None,
+    missing: Literal["drop", "raise"] = "drop",
+    subset: Subset = None,
+) -> IndexComparison:
     """Weight standardised indicators in five ways.
 
     The methods are the sum of z-scores, the first principal component, S⁻¹1, L-scaling
@@ -71,7 +85,7 @@ def compare_indices(frame: Any, *, reverse: Any = (), **options: Any) -> IndexCo
 
     Parameters
     ----------
-    frame, reverse, **options
+    frame, reverse, freq_weights, sample_weights, survey, missing, subset
         As for ``LScale``.
 
     Returns
@@ -85,7 +99,15 @@ def compare_indices(frame: Any, *, reverse: Any = (), **options: Any) -> IndexCo
     >>> qs.compare_indices(qs.datasets.load_judges()).consistency.all().to_dict()
     {'z-sum': True, 'first PC': False, 'inverse': False, 'L-scaling': True, 'OGI': True}
     """
-    model = LScale(frame, reverse=reverse, **options)
+    model = LScale(
+        frame,
+        reverse=reverse,
+        freq_weights=freq_weights,
+        sample_weights=sample_weights,
+        survey=survey,
+        missing=missing,
+        subset=subset,
+    )
     if model._sample.reader.missing == "pairwise":
         raise DataError("compare_indices needs complete rows. Use missing='drop'.")
     names = model._indicators.column_names

@@ -1,157 +1,182 @@
-"""The indicators of an index, and the columns that stand for them."""
+"""From the scanned columns and the user's options to the indicators of an index."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..core.design import Design, Piece, Term, Variable
-from ..core.diagnosis import check_text, reading_hint
-from ..core.errors import DataError, listing, show
-from ..core.intake import Intake
-from ..core.labels import is_number
-from ..core.learning import check_variation, least_widths, variable_of
-from ..core.saving import saved
-from ..core.survey import Profile
-from .biunit_form import check_names, importances
+from ..arrays import Floats, Label
+from ..design.formula.parsing import Formula
+from ..design.learning import check_variation, least_widths, variable_of
+from ..design.scan import Contents, Scan
+from ..design.terms import Design, Product, Term, Variable, steps
+from ..errors import DataError, as_floats, check_names, listing, show
+from ..rows.diagnosis import check_text, numeric_categories, reading_hint
+from ..rows.labels import as_list, is_number
+from .maths.indicators import Indicators
+
+Reverse: TypeAlias = Label | Iterable[Label] | Mapping[Label, bool | int]
+Importance: TypeAlias = Mapping[Label, float] | ArrayLike | None
+Pillars: TypeAlias = Mapping[Label, Sequence[Label]] | None
 
 
-@saved("indicators")
 @dataclass(frozen=True)
-class Indicators:
-    """A number is one column; an ordinal indicator is a step 1{x ≥ k} for each level k > 0."""
+class Roles:
+    """What the user says of the indicators, not yet checked against their names."""
 
-    names: tuple[Any, ...]
-    levels: tuple[Any, ...]  # None for a number
-    directions: np.ndarray  # -1 where less is better
-    importance: np.ndarray
+    reverse: Reverse = ()
+    importance: Importance = None
+    pillars: Pillars = None
+    weigh_pillars: bool = False  # OGI's pillars set the importances; L-scaling's only group
 
-    @classmethod
-    def of(
-        cls, names: Sequence[Any], levels: Sequence[Any], reverse: Any, importance: Any
-    ) -> Indicators:
-        """Check ``reverse`` and ``importance`` against the names."""
+    def indicators(self, names: Sequence[Label], levels: Sequence[tuple[Label, ...]]) -> Indicators:
+        """Check the roles, and give the indicators."""
         if len(set(names)) < len(names):
             raise DataError(f"Two indicators have one name, among {listing(names)}. Rename one.")
-        reverse = _as_list(reverse)
-        check_names(reverse, names, "reverse")
-        directions = np.array([-1.0 if name in reverse else 1.0 for name in names])
-        return cls(tuple(names), tuple(levels), directions, importances(importance, names))
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        """The number of columns of each indicator."""
-        return np.array([len(levels) - 1 if levels else 1 for levels in self.levels])
-
-    @cached_property
-    def owners(self) -> np.ndarray:
-        """The indicator of each column."""
-        return np.repeat(np.arange(len(self.names)), self.widths)
-
-    @cached_property
-    def signs(self) -> np.ndarray:
-        """The direction of each column."""
-        return self.directions[self.owners]
-
-    @cached_property
-    def nu(self) -> np.ndarray:
-        """The importance of each column: an indicator's steps share its own equally."""
-        return (self.importance / self.widths)[self.owners]
-
-    @cached_property
-    def owner_names(self) -> list[Any]:
-        """The name of each column's indicator."""
-        return [self.names[i] for i in self.owners]
-
-    @cached_property
-    def column_names(self) -> list[Any]:
-        """A number's or a boolean's own name, or for example ``grade[>=3]``."""
-        found = []
-        for name, levels, direction in zip(self.names, self.levels, self.directions, strict=True):
-            if not levels or _is_boolean(levels):
-                found.append(name)
-            else:
-                sign = ">=" if direction > 0 else "<"
-                found += [f"{name}[{sign}{level}]" for level in levels[1:]]
-        return found
-
-    @property
-    def ordinal(self) -> list[Any]:
-        """The names of the ordinal indicators, other than booleans."""
-        pairs = zip(self.names, self.levels, strict=True)
-        return [name for name, levels in pairs if levels and not _is_boolean(levels)]
-
-    def add_up(self, values: np.ndarray) -> np.ndarray:
-        """Sum the last axis, which has an entry for each column, within each indicator."""
-        return np.add.reduceat(values, self.widths.cumsum() - self.widths, axis=-1)
-
-    def add_up_matrix(self, matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Give the covariances of the indicators' weighted sums of their columns."""
-        return self.add_up(self.add_up(matrix * weights * weights[:, None]).T)
-
-    def without(self, position: int) -> Indicators:
-        """Leave one indicator out."""
-        keep = [i for i in range(len(self.names)) if i != position]
-        names, levels = (tuple(items[i] for i in keep) for items in (self.names, self.levels))
-        return Indicators(names, levels, self.directions[keep], self.importance[keep])
+        pillars = _pillars(self.pillars, names)
+        if pillars and self.weigh_pillars:
+            importance = _by_pillar(self.importance, names, pillars)
+        else:
+            importance = importances(self.importance, names)
+        return Indicators(
+            tuple(names), tuple(levels), _directions(self.reverse, names), importance, pillars
+        )
 
 
-def _is_boolean(levels: tuple[Any, ...]) -> bool:
-    return len(levels) == 2 and levels[0] is False and levels[1] is True
+def _is_flag(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
 
 
-def _as_list(names: Any) -> list[Any]:
-    if names is None:
-        return []
-    return list(names) if pd.api.types.is_list_like(names) else [names]
+def _directions(reverse: Reverse, names: Sequence[Label]) -> Floats:
+    """Read ``reverse``: names, a mapping to booleans or signs, or a mask."""
+    given = as_list(reverse)
+    if isinstance(reverse, pd.Series) and (reverse.dtype == bool or not set(given) <= set(names)):
+        reverse = dict(reverse.items())
+    elif given and not isinstance(reverse, Mapping) and all(map(_is_flag, given)):
+        if len(given) != len(names):
+            raise DataError(f"As a mask, reverse needs a value for each of {listing(names)}.")
+        reverse = dict(zip(names, given, strict=True))
+    if isinstance(reverse, Mapping):
+        check_names(reverse, names, "reverse", "indicator")
+        if odd := [
+            x for x in reverse.values() if not (_is_flag(x) or (is_number(x) and x in (1, -1)))
+        ]:
+            raise DataError(
+                f"reverse maps an indicator to {listing(odd, 1)}. Give True or -1 where less is "
+                "better, and False or 1 elsewhere; or just list the names."
+            )
+        given = [name for name, x in reverse.items() if (x if _is_flag(x) else x == -1)]
+    check_names(given, names, "reverse", "indicator")
+    if len(set(given)) < len(given) and all(map(is_number, given)):
+        raise DataError("reverse repeats a name. Give a mask as booleans, not as 0 and 1.")
+    return np.array([-1.0 if name in given else 1.0 for name in names])
 
 
-def steps(size: int) -> np.ndarray:
-    """Give the contrast matrix of the steps 1{x ≥ k}, for ``size`` levels."""
-    return np.tri(size, size - 1, -1)
+def importances(importance: Importance, names: Sequence[Label], noun: str = "indicator") -> Floats:
+    """Read ``importance``: a mapping of some names, or a value for each."""
+    if importance is None:
+        return np.ones(len(names))
+    if isinstance(importance, Mapping | pd.Series):
+        given = dict(importance.items())
+        check_names(given, names, "importance", noun)
+        importance = [given.get(name, 1) for name in names]
+    values = as_floats(importance, "importance")
+    if values.shape != (len(names),):
+        raise DataError(f"importance must map {noun}s to numbers, or list {len(names)} numbers.")
+    if values.min() <= 0:
+        raise DataError(
+            f"importance must be positive, and that of {names[int(values.argmin())]!r} is "
+            f"{values.min():g}. Leave the {noun} out, or name it in reverse=."
+        )
+    return values.copy()
 
 
-def _check_ordinal(profile: Profile, columns: Sequence[Any]) -> None:
-    numbered = profile.kind == "declared" and all(map(is_number, profile.tally))
-    name = profile.factor.name
-    if profile.contrast is not None:
-        raise DataError(f"An index takes no contrasts. Leave them out of {name!r}.")
-    if profile.kind in ("number", "boolean", "ordered") or numbered:
+def _pillars(pillars: Pillars, names: Sequence[Label]) -> tuple[tuple[Label, tuple[int, ...]], ...]:
+    if pillars is None:
+        return ()
+    if not isinstance(pillars, Mapping) or not all(as_list(x) for x in pillars.values()):
+        raise DataError("pillars must map the name of each pillar to a list of its indicators.")
+    members = Counter(name for own in pillars.values() for name in as_list(own))
+    check_names(members, names, "pillars", "indicator")
+    for count, fault in ((0, "in no pillar"), (2, "named more than once")):
+        if odd := [name for name in names if min(members[name], 2) == count]:
+            raise DataError(
+                f"Each indicator belongs to exactly one pillar, and {listing(odd)} is {fault}."
+            )
+    return tuple((pillar, tuple(map(names.index, as_list(own)))) for pillar, own in pillars.items())
+
+
+def _by_pillar(
+    importance: Importance,
+    names: Sequence[Label],
+    pillars: tuple[tuple[Label, tuple[int, ...]], ...],
+) -> Floats:
+    """Split each pillar's importance equally, and scale the total to the number of indicators."""
+    shares, found = (
+        importances(importance, [name for name, _ in pillars], "pillar"),
+        np.zeros(len(names)),
+    )
+    for share, (_, members) in zip(shares, pillars, strict=True):
+        found[list(members)] = share / len(members)
+    return found * len(names) / shares.sum()
+
+
+def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
+    numbered = contents.kind == "declared" and all(map(is_number, contents.tally))
+    name = contents.factor.name
+    if contents.contrast is not None:
+        raise DataError(f"An index takes no contrasts, nor monotone(). Leave them out of {name!r}.")
+    if contents.kind in ("number", "boolean", "ordered", "coded") or numbered:
         return
-    if profile.kind == "plain":
-        check_text(name, profile.tally)
+    if contents.kind == "plain":
+        check_text(name, contents.tally)
+    elif numeric_categories(contents.tally):
+        raise DataError(
+            f"Column {show(name)} is a Categorical of numbers. Stata and SPSS give a number so if "
+            "one value has a label: read the file with qs.read_data, or use pd.to_numeric."
+        )
     raise DataError(
-        f"Column {show(name)} holds labels in no order, such as {listing(profile.tally, 3)}. "
+        f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. "
         "If they name the units, use set_index. If they are grades, give OGI a "
         f"pd.Categorical(column, categories=[...], ordered=True).{reading_hint(columns)}"
     )
 
 
-def index_design(intake: Intake, reverse: Any, importance: Any) -> tuple[Design, Indicators]:
+def index_design(
+    formula: Formula, columns: Sequence[Label], tabulate: bool, found: Scan
+) -> tuple[Design, None]:
     """Make the columns of an index, in the formula's order."""
-    formula, profiles = intake.formula, intake.survey.profiles
-    for profile in profiles:
-        _check_ordinal(profile, intake.source.names)
-    variables = [variable_of(profile) for profile in profiles]
+    if found.count.nobs < 2:
+        raise DataError(
+            f"An index needs two or more rows, and 1 is left. {found.count.describe()}".strip()
+        )
+    for contents in found.contents:
+        _check_ordinal(contents, columns)
+    variables = [variable_of(contents) for contents in found.contents]
     check_variation(variables)
     least_widths(formula, variables)
     places = {variable.factor: i for i, variable in enumerate(variables)}
-    terms: list[Term] = []
-    names: list[Any] = []
-    levels: list[Any] = []
-    for factors in formula.terms:
-        term = _term(tuple(places[factor] for factor in factors), variables)
-        own = variables[places[factors[0]]].levels
-        terms.append(term)
+    terms = (
+        _term(tuple(places[factor] for factor in factors), variables) for factors in formula.terms
+    )
+    return Design(tuple(variables), tuple(terms), tabulate), None
+
+
+def indicators_of(design: Design, roles: Roles) -> Indicators:
+    """Make an indicator of each ordinal term, and of each numeric column."""
+    names: list[Label] = []
+    levels: list[tuple[Label, ...]] = []
+    for term in design.terms:
+        own = design.variables[term.products[0].variables[0]].levels
         names += [term.name] if own else term.names
-        levels += [own] if own else [None] * len(term.names)
-    design = Design(tuple(variables), tuple(terms), intake.reader.missing != "pairwise")
-    return design, Indicators.of(names, levels, reverse, importance)
+        levels += [own] if own else [()] * len(term.names)
+    return roles.indicators(names, levels)
 
 
 def _term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
@@ -162,10 +187,10 @@ def _term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
         if any(variables[i].levels for i in members):
             raise DataError(f"The interaction {name!r} has an ordinal part, so it has no order.")
     contrasts = (steps(len(first.levels)),) if first.levels else (None,) * len(members)
-    piece = Piece(members, contrasts)
-    width = piece.width(variables)
+    product = Product(members, contrasts)
+    width = product.width(variables)
     return Term(
         name,
         (name,) if width == 1 else tuple(f"{name}[{j}]" for j in range(width)),
-        (piece,),
+        (product,),
     )

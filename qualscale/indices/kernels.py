@@ -1,16 +1,19 @@
 """The objective weights of a continuum of indicators (Sei 2015, appendix A.4)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
-from ..core.errors import DataError, as_floats
+from ..arrays import Floats
+from ..errors import DataError, as_floats
 from .biunit_form import biunit
 
-Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Kernel = Callable[[Floats, Floats], Floats]
 
 
 def matern(smoothness: float, *, alpha: float = 1.0, variance: float = 1.0) -> Kernel:
@@ -29,7 +32,7 @@ def matern(smoothness: float, *, alpha: float = 1.0, variance: float = 1.0) -> K
     if as_floats([smoothness, alpha, variance], "The Matérn parameters").min() <= 0:
         raise DataError("smoothness, alpha and variance must all be positive.")
 
-    def kernel(s: np.ndarray, t: np.ndarray) -> np.ndarray:
+    def kernel(s: Floats, t: Floats) -> Floats:
         gaps = np.asarray(s, float) - t
         d = alpha * (np.linalg.norm(gaps, axis=-1) if gaps.ndim == 3 else np.abs(gaps))
         apart = np.where(d > 0, d, 1)
@@ -40,7 +43,9 @@ def matern(smoothness: float, *, alpha: float = 1.0, variance: float = 1.0) -> K
     return kernel
 
 
-def kernel_weights(kernel: Kernel, grid: Any, *, measure: Any = None) -> pd.Series:
+def kernel_weights(
+    kernel: Kernel, grid: ArrayLike, *, measure: ArrayLike | None = None
+) -> pd.Series:
     """Solve w(s) ∫ S(s, t) w(t) μ(dt) = 1, equation 15, on a grid.
 
     Parameters

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..core.errors import DataError, check_choice, check_count, listing, warn
-from ..core.saving import saved
-from ..report.table import number
-from .indicators import Indicators
-from .leontief import leontief
-from .model import IndexModel
+from ..arrays import Seed
+from ..design.formula.parsing import Environment
+from ..errors import DataError, check_choice, check_count, listing
+from ..inference.covariance import CovOptions, fixed_seed
+from ..inference.survey import Survey, open_rows
+from ..report.document import number
+from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
+from ..rows.reader import Missing
+from ..saving.values import saved
+from . import model, results
+from .indicators import Pillars, Reverse, Roles
+from .maths.indicators import Indicators
+from .maths.leontief import leontief
+from .maths.recipe import Recipe
+from .maths.screening import Screening
+from .model import CovType, IndexModel, Means
 from .results import IndexResults
 
 _MOST_REPEATS = 100_000_000
 
 
-@saved("lscale")
+@saved("lscale", **model.FIELDS)
 class LScale(IndexModel):
     """An index whose weighted indicators lie as close as they can to their own mean.
 
@@ -30,10 +40,14 @@ class LScale(IndexModel):
     ----------
     frame : frame, array, Dask frame, or function that yields frames
         A row for each unit, and a numeric or boolean column for each indicator.
-    reverse : names, optional
+    reverse : names, or a mapping of names to booleans or ±1, optional
         The indicators where less is better. Their weights refer to the negated column.
+    pillars : mapping of names to lists of indicators, optional
+        Groups of indicators, whose contributions are added up. They change no weight.
     freq_weights, sample_weights : array or column name, optional
         Counts, with the effect of repeating the rows; and survey weights.
+    survey : Survey, optional
+        A sample design, whose columns are among the frame's. All inference then follows it.
     missing : {"drop", "raise", "pairwise"}
         "pairwise" keeps incomplete rows for the covariances; their scores are missing.
     subset : mask, row labels, query string or function of the frame, optional
@@ -49,57 +63,64 @@ class LScale(IndexModel):
 
     def __init__(
         self,
-        frame: Any,
+        frame: Data,
         *,
-        reverse: Any = (),
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        subset: Any = None,
+        reverse: Reverse = (),
+        pillars: Pillars = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Missing = "drop",
+        subset: Subset = None,
     ) -> None:
-        weights = {"freq_weights": freq_weights, "sample_weights": sample_weights}
-        self._read_frame(frame, reverse, None, missing=missing, subset=subset, **weights)
+        intake = open_rows(as_frame(frame), subset, missing, freq_weights, sample_weights, survey)
+        self._read_frame(intake, Roles(reverse, pillars=pillars), survey)
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        subset: Any = None,
-        reverse: Any = (),
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        eval_env: int = 0,
+        subset: Subset = None,
+        reverse: Reverse = (),
+        pillars: Pillars = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Missing = "drop",
+        eval_env: Environment = 0,
     ) -> LScale:
         """Take the indicators from a formula, such as ``"~ food + np.log(rent)"``.
 
         The formula is Python code, so it must come from someone you trust. ``eval_env``
         says how many calls above this one its functions are defined.
         """
-        rows = {
-            "freq_weights": freq_weights,
-            "sample_weights": sample_weights,
-            "subset": subset,
-        }
-        return cls._of_formula(formula, data, eval_env, reverse, None, missing=missing, **rows)
+        intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
+        return cls._of_formula(formula, intake, Roles(reverse, pillars=pillars), survey, eval_env)
 
     @classmethod
     def from_cov(
-        cls, matrix: Any, nobs: int | None = None, *, reverse: Any = (), means: Any = None
+        cls,
+        matrix: ArrayLike,
+        nobs: int | None = None,
+        *,
+        reverse: Reverse = (),
+        pillars: Pillars = None,
+        means: Means = None,
     ) -> LScale:
         """Take a covariance or correlation matrix.
 
         With ``nobs`` there are normal-theory errors, and with ``means``, ``predict``.
         """
-        return cls._of_matrix(matrix, nobs, means, reverse, None)
+        return cls._of_matrix(matrix, nobs, means, Roles(reverse, pillars=pillars))
 
     def _check_indicators(self, indicators: Indicators) -> None:
         if indicators.ordinal:
             raise DataError(
                 f"L-scaling needs numbers, and {listing(indicators.ordinal)} is ordinal. Use "
-                "OGI, which scores the levels, or give evenly spaced .cat.codes."
+                "OGI, which scores the levels, or give each level a number with "
+                "column.map({level: number}).astype(float), which keeps the gaps."
             )
         if len(indicators.names) < 2:
             raise DataError(
@@ -110,11 +131,11 @@ class LScale(IndexModel):
     def fit(
         self,
         *,
-        robust: str | None = None,
-        standardize: str = "clean",
-        cov_type: str = "asymptotic",
-        cov_kwds: Any = None,
-        seed: Any = 0,
+        robust: Screening | None = None,
+        standardize: Literal["clean", "all"] = "clean",
+        cov_type: CovType = "asymptotic",
+        cov_kwds: CovOptions | None = None,
+        seed: Seed = 0,
     ) -> LScaleResults:
         """Compute the weights.
 
@@ -125,10 +146,12 @@ class LScale(IndexModel):
         standardize : {"clean", "all"}
             In a robust fit, whose means and deviations standardise the scores: the
             unflagged rows', or all rows' as in the paper.
-        cov_type : {"asymptotic", "cluster", "bootstrap"}
+        cov_type : {"asymptotic", "jackknife", "cluster", "bootstrap"}
+            Use "jackknife" below about 100 rows.
             A robust or pairwise fit always takes its errors from the bootstrap.
         cov_kwds : dict, optional
-            ``groups`` for clusters; ``reps``, ``seed`` and ``groups`` for the bootstrap.
+            ``groups`` for the jackknife and for clusters, which take one column or two;
+            ``reps``, ``seed`` and ``groups`` for the bootstrap.
         seed : int
             For the screening's random subsets, and by default for the bootstrap.
 
@@ -137,17 +160,11 @@ class LScale(IndexModel):
         LScaleResults
         """
         check_choice("standardize", standardize, ("clean", "all"))
-        options = {"robust": robust, "standardize": standardize, "seed": seed}
-        results = self._fit(LScaleResults, cov_type, cov_kwds, method="lscale", **options)
-        if len(negative := results.params.index[results.params < 0]):
-            warn(
-                f"The weight of {listing(negative)} is negative, so more of it lowers the "
-                "index. Check reverse=, or use OGI, whose weights are always positive."
-            )
-        return results
+        recipe = Recipe("lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed))
+        return self._fit(LScaleResults, recipe, cov_type, cov_kwds)
 
 
-@saved("lscale-results")
+@saved("lscale-results", **results.FIELDS)
 class LScaleResults(IndexResults):
     """The weights, scores and ranks of L-scaling.
 
@@ -166,9 +183,11 @@ class LScaleResults(IndexResults):
     @property
     def minimum(self) -> float:
         """The least value c of the criterion w'(I - R/K) w (equation 10)."""
-        return float(self._fit.weights @ leontief(self._fit.correlations) @ self._fit.weights)
+        return float(
+            self._fit.weights @ leontief(self._fit.weighting.correlations) @ self._fit.weights
+        )
 
-    def power_series(self, n: int) -> Any:
+    def power_series(self, n: int) -> FrameByRow:
         """Give the terms Z (R/K)ʲ e of equation 11, for j from 0 to n.
 
         The first is the sum of z-scores, and later ones turn toward the first principal
@@ -180,26 +199,27 @@ class LScaleResults(IndexResults):
             A row for each unit, and a column for each power j.
         """
         check_count("n", n, 0)
-        vectors = [np.ones(len(self.params))]
+        fit, vectors = self._fit, [np.ones(len(self._fit.weights))]
         for _ in range(n):
-            vectors.append(self._fit.correlations @ vectors[-1] / len(self.params))
-        compute = partial(self._fit.standardize.project, np.column_stack(vectors))
-        return self._per_row(compute, pd.RangeIndex(n + 1, name="power"), "The power series")
+            vectors.append(fit.weighting.correlations @ vectors[-1] / len(fit.weights))
+        return fit.projected(
+            np.column_stack(vectors), pd.RangeIndex(n + 1, name="power"), "The power series"
+        )
 
     def dispersion(self) -> pd.Series:
         """Give the spread of the scores as ``SD``, ``MAD``, ``Qn`` and ``Sn``.
 
         The last three resist outliers, and are scaled to equal the SD of normal data.
         """
-        from .dispersion import spreads
+        from .maths.dispersion import spreads
 
-        self._sample.require_memory("dispersion()")
-        if self._sample.weighted or self.nobs > _MOST_REPEATS:
+        self._fit.sample.require_memory("dispersion()")
+        if self._fit.sample.weighted or self._fit.nobs > _MOST_REPEATS:
             raise DataError(
                 f"MAD, Qn and Sn count rows, at most {_MOST_REPEATS:,}, and cannot use "
                 "sample_weights."
             )
-        scores = self.scores.to_numpy()
-        if self._counts is not None:
-            scores = np.repeat(scores, self._counts.astype(int))
+        scores = self._fit.scores.to_numpy()
+        if self._fit.counts is not None:
+            scores = np.repeat(scores, self._fit.counts.astype(int))
         return pd.Series(spreads(scores[~np.isnan(scores)]), name="dispersion")

@@ -2,132 +2,136 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..core.bridge import ModelNames, SampleModel
-from ..core.covariance import choose_errors
-from ..core.design import Design
-from ..core.errors import DataError, as_floats, check_choice, check_count, listing, show, warn
-from ..core.formula.parsing import Formula, caller_namespace
-from ..core.frames import as_table
-from ..core.intake import Request, open_source
-from ..core.resampling import fixed_seed
-from ..core.sample import Sample
-from ..core.scatter import Scatter
-from ..core.survey import Census
-from ..core.tables import Reader
-from .biunit_form import check_names, covariance_matrix, warn_of_solver
-from .correlation import pairwise_scatter
-from .indicators import Indicators, index_design
-from .recipe import Recipe
+from ..arrays import Floats, Label
+from ..base import model as base
+from ..design.doubts import warn_of_columns
+from ..design.formula.parsing import Environment, Formula, caller_namespace
+from ..design.intake import Intake
+from ..design.sample import Sample
+from ..design.terms import Design
+from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
+from ..inference.covariance import CovOptions, choose_errors
+from ..inference.survey import Sampling, Survey, surveyed
+from ..moments.scatter import Scatter
+from ..rows.reader import Reader, RowCount
+from .biunit_form import covariance_matrix, warn_of_solver
+from .fit import Kept
+from .indicators import Roles, index_design, indicators_of
+from .inference.errors import covariance
+from .maths.correlation import filled_and_pair_sums, pairwise_scatter
+from .maths.indicators import Indicators
+from .maths.recipe import Recipe
+from .readings import doubts
+from .results import IndexResults
 
-_COV_TYPES = ("asymptotic", "cluster", "bootstrap")
+M = TypeVar("M", bound="IndexModel")
+R = TypeVar("R", bound=IndexResults)
+
+CovType: TypeAlias = Literal["asymptotic", "jackknife", "cluster", "bootstrap", "survey"]
+Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
+
+FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
 _COSTLY_REPS = 200
 
 
-class IndexModel(SampleModel):
+class IndexModel(base.Model):
     """Indicators, ready to be weighted."""
 
     k_constant = 0
     _name: str
-    _indicators: Indicators
-    _has_means: bool
-    _from_matrix: bool
+    _saves_incomplete_rows = True  # for fill=True
 
-    def _hold(
+    def _hold(  # type: ignore[override]
         self,
-        *args: Any,
-        indicators: Any = None,
+        sample: Sample,
+        scatter: Scatter,
+        indicators: Indicators,
+        sampling: Sampling | None = None,
+        formula: str | None = None,
+        array_columns: Sequence[Label] = (),
         from_matrix: bool = False,
         has_means: bool = True,
-        **kwargs: Any,
     ) -> None:
-        super()._hold(*args, **kwargs)
-        self._indicators, self._from_matrix, self._has_means = (
-            indicators,
-            from_matrix,
-            has_means,
-        )
+        super()._hold(sample, scatter, sampling, formula, array_columns)
+        self._indicators, self._from_matrix, self._has_means = indicators, from_matrix, has_means
 
-    def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {
-            "indicators": self._indicators,
-            "from_matrix": self._from_matrix,
-            "has_means": self._has_means,
-        }
-
-    def _read_frame(self, frame: Any, reverse: Any, importance: Any, **rows: Any) -> None:
-        request = Request(open_source(as_table(frame)), **rows)
-        columns = request.other_columns()
-        formula = Formula.of_columns(columns)
-        self._read(request, formula, reverse, importance, array_columns=columns)
+    def _read_frame(self, intake: Intake, roles: Roles, survey: Survey | None) -> None:
+        columns = intake.other_columns()
+        self._read(intake, Formula.of_columns(columns), roles, survey)
+        self._array_columns = tuple(columns)
 
     @classmethod
     def _of_formula(
-        cls,
+        cls: type[M],
         formula: str,
-        data: Any,
-        eval_env: int,
-        reverse: Any,
-        importance: Any,
-        **rows: Any,
-    ) -> Any:
+        intake: Intake,
+        roles: Roles,
+        survey: Survey | None,
+        eval_env: Environment,
+    ) -> M:
         hint = "If less is better, add the column with + and name it in reverse=."
-        request = Request(open_source(data), **rows)
-        request, parsed = request.from_formula(formula, caller_namespace(eval_env + 2), hint)
+        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 2), hint)
         if parsed.response is not None:
             raise DataError(f"An index has no response. Start {formula!r} at its ~.")
+        if parsed.absorbed:
+            raise DataError(
+                "An index absorbs no effects. Leave out the bar; to rank within years, use "
+                "ranking(by=)."
+            )
         model = cls.__new__(cls)
-        model._read(request, parsed, reverse, importance, formula=formula)
+        model._read(intake, parsed, roles, survey)
+        model.formula = formula
         return model
 
-    def _read(
-        self,
-        request: Request,
-        parsed: Formula,
-        reverse: Any,
-        importance: Any,
-        **origin: Any,
-    ) -> None:
-        check_choice("missing", request.missing, ("drop", "raise", "pairwise"))
-        intake = request.take_in(parsed)
-        census = intake.survey.census
-        if census.nobs < 2:
-            dropped = f" {census.describe()}" if census.dropped else ""
-            raise DataError(f"An index needs two or more rows, and 1 is left.{dropped}")
-        design, indicators = index_design(intake, reverse, importance)
+    def _read(self, intake: Intake, parsed: Formula, roles: Roles, survey: Survey | None) -> None:
+        check_choice("missing", intake.missing, ("drop", "raise", "pairwise"))
+        pairwise = intake.missing == "pairwise"
+        build = partial(index_design, parsed, intake.source.names, not pairwise)
+        sample, found, sums = intake.read(parsed, build, *[filled_and_pair_sums] * pairwise)
+        indicators, origin = indicators_of(sample.design, roles), sample.design.origin
         self._check_indicators(indicators)
-        sample = intake.sample(design)
-        if request.missing == "pairwise":
-            scatter = pairwise_scatter(sample, design.layout.origin, indicators.owner_names)
-        else:
-            scatter = sample.scatter()
+        warn_of_columns(found)
+        scatter = (
+            pairwise_scatter(sums[1], origin, indicators.owner_names)
+            if pairwise
+            else Scatter.from_sums(origin, sums)
+        )
         scatter.spreads(indicators.owner_names)
-        _warn_of_totals(sample, scatter)
-        self._hold(sample, scatter, indicators=indicators, **origin)
+        doubts.warn_of_rows(sample, scatter, indicators)
+        sample, sampling = surveyed(intake, sample, survey)
+        self._hold(sample, scatter, indicators, sampling)
 
     @classmethod
-    def _of_matrix(cls, matrix: Any, nobs: Any, means: Any, reverse: Any, importance: Any) -> Any:
+    def _of_matrix(
+        cls: type[M], matrix: ArrayLike, nobs: float | None, means: Means, roles: Roles
+    ) -> M:
         values = covariance_matrix(matrix, "The covariance matrix")
         size = len(values)
-        names = [f"x{i + 1}" for i in range(size)]
-        names = list(matrix.columns) if isinstance(matrix, pd.DataFrame) else names
+        names: list[Label] = (
+            list(matrix.columns)
+            if isinstance(matrix, pd.DataFrame)
+            else [f"x{i + 1}" for i in range(size)]
+        )
         if nobs is not None:
             check_count("nobs", int(nobs) if isinstance(nobs, float) and nobs % 1 == 0 else nobs, 2)
         origin = np.zeros(size) if means is None else _means(means, names)
         design = Design.of_numbers(names, origin)
         scatter = Scatter(np.ones(1), origin, np.zeros((1, size)), values.copy())
         scatter.spreads(names)
-        model = cls._from_fields(
-            sample=Sample(design, None, Reader(design.columns), Census(float(nobs or 0))),
+        model = cls._of(
+            sample=Sample(design, None, Reader(design.columns), RowCount(float(nobs or 0))),
             scatter=scatter,
             array_columns=names,
-            indicators=Indicators.of(names, [None] * size, reverse, importance),
+            indicators=roles.indicators(names, [()] * size),
             from_matrix=True,
             has_means=means is not None,
         )
@@ -138,43 +142,40 @@ class IndexModel(SampleModel):
         """Refuse indicators that this method cannot weight."""
 
     @cached_property
-    def data(self) -> ModelNames:
+    def data(self) -> base.ModelNames:
         """The names, where statsmodels looks for them."""
-        return ModelNames(self, self._name, self._indicators.column_names)
+        return base.ModelNames(self, self._name, self._indicators.column_names, regression=False)
 
     @property
-    def nobs(self) -> Any:
+    def nobs(self) -> float | None:
         """The number of rows used, or None for a covariance matrix without one."""
-        return super().nobs or None
+        return self._sample.count.nobs or None
 
-    def _fit(self, results: type, cov_type: str, cov_kwds: Any, seed: Any, **options: Any) -> Any:
+    def _fit(
+        self, kind: type[R], recipe: Recipe, cov_type: CovType, cov_kwds: CovOptions | None
+    ) -> R:
         """Run a recipe, and settle where its errors will come from."""
-        pairwise = self._sample.reader.missing == "pairwise"
-        recipe = Recipe(pairwise=pairwise, seed=fixed_seed(seed), **options)
-        self._check_recipe(recipe)
-        sample, errors = choose_errors(self._sample, cov_type, cov_kwds, _COV_TYPES, recipe.seed)
-        if cov_type != "bootstrap" and not recipe.has_formula:
+        recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")
+        self._check_recipe(recipe, cov_type)
+        sample, errors = choose_errors(
+            self._sample, self._sampling, cov_type, cov_kwds, get_args(CovType)[:-1], recipe.seed
+        )
+        if errors.kind not in ("bootstrap", "jackknife") and not recipe.has_formula:
             reps = _COSTLY_REPS if recipe.needs_all_rows else errors.reps
-            errors = replace(errors, kind="bootstrap", reps=reps)
-        rows: Any = sample
+            errors = replace(errors, kind="survey" if errors.sampling else "bootstrap", reps=reps)
         if recipe.needs_all_rows:
             option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"
-            rows = sample.gather(option)
-        elif recipe.shrinkage == "ledoit-wolf":
-            sample.require_rows("shrinkage='ledoit-wolf'")
-        fit = recipe.fit(rows, self._scatter, self._indicators)
-        warn_of_solver(fit.error, fit.rescued)
-        if fit.repaired:
-            warn(
-                "The pairwise correlations were not positive semi-definite, and were repaired "
-                "by raising their negative eigenvalues. Compare with missing='drop'."
-            )
-        found = results(self._with_sample(sample), recipe, fit, errors)
+            weighting = recipe.refit(sample.gather(option), self._indicators)
+        else:
+            weighting = recipe.of_moments(self._scatter, self._indicators, sample)
+        warn_of_solver(weighting.error, weighting.rescued)
+        results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
+        doubts.warn_of_fit(results._fit)
         if cov_type != "asymptotic":
-            found.bse  # noqa: B018 - errors that cannot be had should stop the fit itself
-        return found
+            covariance(results._fit)  # errors that cannot be had should stop the fit itself
+        return results
 
-    def _check_recipe(self, recipe: Recipe) -> None:
+    def _check_recipe(self, recipe: Recipe, cov_type: CovType) -> None:
         check_choice("robust", recipe.robust, (None, "mve", "mcd"))
         if recipe.pairwise and (recipe.needs_all_rows or recipe.shrinkage == "ledoit-wolf"):
             raise DataError(
@@ -182,30 +183,25 @@ class IndexModel(SampleModel):
                 "rows, so they cannot use missing='pairwise'. Use missing='drop'."
             )
         if recipe.robust and self._sample.weighted:
-            raise DataError("Robust screening counts rows, so it cannot use sample_weights.")
+            raise DataError(
+                "Robust screening counts rows, so it cannot use sample_weights or a survey."
+            )
         if recipe.robust and self._indicators.ordinal:
             raise DataError(
                 f"The steps of {listing(self._indicators.ordinal)} have over half their values "
                 "tied, so they cannot be screened. Leave them out, or drop robust=."
             )
+        if cov_type == "jackknife" and (recipe.robust or recipe.bins):
+            raise DataError(
+                "Screening and bins jump as rows are left out, so the jackknife fails. Use the "
+                "bootstrap."
+            )
 
 
-def _warn_of_totals(sample: Sample, scatter: Scatter) -> None:
-    """Warn if the last row is the sum of the others, as at the foot of a spreadsheet."""
-    last = sample.last_row()
-    if last is None or sample.census.rows < 5:
-        return
-    totals = (scatter.origin + scatter.offset) * sample.census.rows
-    values = last.dense()[0] + scatter.origin
-    if values.all() and (np.abs(2 * values - totals) < 1e-4 * np.abs(totals)).all():
-        row = show(last.index[0])
-        warn(f"The last row, {row}, is the sum of the others. Drop it if it is a total.")
-
-
-def _means(means: Any, names: list[Any]) -> np.ndarray:
-    if hasattr(means, "items"):
+def _means(means: Means, names: list[Label]) -> Floats:
+    if isinstance(means, Mapping | pd.Series):
         given = dict(means.items())
-        check_names(given, names, "means")
+        check_names(given, names, "means", "indicator")
         means = [given.get(name, np.nan) for name in names]
     values = as_floats(means, "means")
     if values.shape != (len(names),):

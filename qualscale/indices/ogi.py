@@ -1,20 +1,38 @@
-"""The objective general index (Sei 2015): the model."""
+"""The objective general index (Sei 2015): the model and its results."""
 
 from __future__ import annotations
 
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, get_args
 
-from ..core.errors import DataError, check_choice, check_count
-from ..core.saving import saved
-from .biunit_solver import SOLVERS
-from .model import IndexModel
-from .ogi_results import OGIResults
-from .quantification import default_bins
-from .recipe import CURVED
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Seed
+from ..design.formula.parsing import Environment
+from ..errors import DataError, check_choice, check_count
+from ..inference.covariance import CovOptions, fixed_seed
+from ..inference.survey import Survey, open_rows
+from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
+from ..rows.reader import Missing
+from ..saving.values import saved
+from . import model, results
+from .indicators import Importance, Pillars, Reverse, Roles
+from .maths.biunit_solver import SOLVERS, Solver
+from .maths.quantification import default_bins
+from .maths.recipe import Quantify, Recipe, Shrinkage
+from .maths.screening import Screening
+from .model import CovType, IndexModel, Means
+from .readings import components, figures, levels
+from .readings.components import ResidualComponents
+from .results import IndexResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-@saved("ogi")
+@saved("ogi", **model.FIELDS)
 class OGI(IndexModel):
     """An index with positive weights that correlates positively with every indicator.
 
@@ -24,12 +42,16 @@ class OGI(IndexModel):
     ----------
     frame : frame, array, Dask frame, or function that yields frames
         A row for each unit. Ordered Categoricals and booleans are ordinal indicators.
-    reverse : names, optional
+    reverse : names, or a mapping of names to booleans or ±1, optional
         The indicators where less is better. Their weights refer to the negated column.
     importance : mapping of names to positive numbers, optional
-        An indicator's share of the index's variance, 1 by default.
+        An indicator's share of the index's variance, 1 by default; or with pillars, a pillar's.
+    pillars : mapping of names to lists of indicators, optional
+        Groups of indicators. Each has its importance split equally among its members.
     freq_weights, sample_weights : array or column name, optional
         Counts, with the effect of repeating the rows; and survey weights.
+    survey : Survey, optional
+        A sample design, whose columns are among the frame's. All inference then follows it.
     missing : {"drop", "raise", "pairwise"}
         "pairwise" keeps incomplete rows for the covariances; their scores are missing.
     subset : mask, row labels, query string or function of the frame, optional
@@ -45,31 +67,35 @@ class OGI(IndexModel):
 
     def __init__(
         self,
-        frame: Any,
+        frame: Data,
         *,
-        reverse: Any = (),
-        importance: Any = None,
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        subset: Any = None,
+        reverse: Reverse = (),
+        importance: Importance = None,
+        pillars: Pillars = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Missing = "drop",
+        subset: Subset = None,
     ) -> None:
-        weights = {"freq_weights": freq_weights, "sample_weights": sample_weights}
-        self._read_frame(frame, reverse, importance, missing=missing, subset=subset, **weights)
+        intake = open_rows(as_frame(frame), subset, missing, freq_weights, sample_weights, survey)
+        self._read_frame(intake, Roles(reverse, importance, pillars, weigh_pillars=True), survey)
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
+        data: Data,
         *,
-        subset: Any = None,
-        reverse: Any = (),
-        importance: Any = None,
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        missing: str = "drop",
-        eval_env: int = 0,
+        subset: Subset = None,
+        reverse: Reverse = (),
+        importance: Importance = None,
+        pillars: Pillars = None,
+        freq_weights: Weights = None,
+        sample_weights: Weights = None,
+        survey: Survey | None = None,
+        missing: Missing = "drop",
+        eval_env: Environment = 0,
     ) -> OGI:
         """Take the indicators from a formula, such as ``"~ . - id"``.
 
@@ -77,42 +103,45 @@ class OGI(IndexModel):
         come from someone you trust. ``eval_env`` says how many calls above this one its
         functions are defined.
         """
-        rows = {
-            "freq_weights": freq_weights,
-            "sample_weights": sample_weights,
-            "subset": subset,
-        }
+        intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
         return cls._of_formula(
-            formula, data, eval_env, reverse, importance, missing=missing, **rows
+            formula,
+            intake,
+            Roles(reverse, importance, pillars, weigh_pillars=True),
+            survey,
+            eval_env,
         )
 
     @classmethod
     def from_cov(
         cls,
-        matrix: Any,
+        matrix: ArrayLike,
         nobs: int | None = None,
         *,
-        reverse: Any = (),
-        importance: Any = None,
-        means: Any = None,
+        reverse: Reverse = (),
+        importance: Importance = None,
+        pillars: Pillars = None,
+        means: Means = None,
     ) -> OGI:
         """Take a covariance or correlation matrix.
 
         With ``nobs`` there are normal-theory errors, and with ``means``, ``predict``.
         """
-        return cls._of_matrix(matrix, nobs, means, reverse, importance)
+        return cls._of_matrix(
+            matrix, nobs, means, Roles(reverse, importance, pillars, weigh_pillars=True)
+        )
 
     def fit(
         self,
         *,
-        quantify: str = "simultaneous",
+        quantify: Quantify = "simultaneous",
         bins: int | None = None,
-        shrinkage: Any = None,
-        solver: str = "newton",
-        robust: str | None = None,
-        cov_type: str = "asymptotic",
-        cov_kwds: Any = None,
-        seed: Any = 0,
+        shrinkage: Shrinkage = None,
+        solver: Solver = "newton",
+        robust: Screening | None = None,
+        cov_type: CovType = "asymptotic",
+        cov_kwds: CovOptions | None = None,
+        seed: Seed = 0,
     ) -> OGIResults:
         """Compute the weights.
 
@@ -128,11 +157,13 @@ class OGI(IndexModel):
         solver : {"newton", "coordinate"}
         robust : {"mve", "mcd"}, optional
             Flag outlying rows, and take the means and covariances from the others.
-        cov_type : {"asymptotic", "cluster", "bootstrap"}
+        cov_type : {"asymptotic", "jackknife", "cluster", "bootstrap"}
+            Use "jackknife" below about 100 rows.
             The delta method serves simultaneous fits on complete rows, without shrinkage
             or screening. Any other takes its errors from the bootstrap.
         cov_kwds : dict, optional
-            ``groups`` for clusters; ``reps``, ``seed`` and ``groups`` for the bootstrap.
+            ``groups`` for the jackknife and for clusters, which take one column or two;
+            ``reps``, ``seed`` and ``groups`` for the bootstrap.
         seed : int
             For the screening's random subsets, and by default for the bootstrap.
 
@@ -140,30 +171,98 @@ class OGI(IndexModel):
         -------
         OGIResults
         """
-        check_choice("quantify", quantify, ("simultaneous", "two-stage", *CURVED))
+        check_choice("quantify", quantify, get_args(Quantify))
         check_choice("solver", solver, SOLVERS)
         if quantify == "functional":
-            bins = default_bins(self._sample.census.nobs) if bins is None else bins
+            bins = default_bins(self._sample.count.nobs) if bins is None else bins
             check_count("bins", bins, 2)
         elif bins is not None:
             raise DataError("bins would do nothing without quantify='functional'.")
-        return self._fit(
-            OGIResults,
-            cov_type,
-            cov_kwds,
-            method="ogi",
-            robust=robust,
-            quantify=quantify,
-            bins=bins,
-            shrinkage=_checked_shrinkage(shrinkage),
-            solver=solver,
-            seed=seed,
+        recipe = Recipe(
+            "ogi",
+            False,
+            robust,
+            "clean",
+            quantify,
+            bins,
+            _checked_shrinkage(shrinkage),
+            solver,
+            fixed_seed(seed),
         )
+        return self._fit(OGIResults, recipe, cov_type, cov_kwds)
 
 
-def _checked_shrinkage(value: Any) -> Any:
+def _checked_shrinkage(value: Shrinkage) -> Shrinkage:
     if value is None or (isinstance(value, str) and value == "ledoit-wolf"):
         return value
     if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= 1:
         return float(value)
     raise DataError(f"shrinkage must be a number from 0 to 1 or 'ledoit-wolf', not {value!r}.")
+
+
+@saved("ogi-results", **results.FIELDS)
+class OGIResults(IndexResults):
+    """The weights, scores and ranks of the objective general index.
+
+    Examples
+    --------
+    >>> res = qs.OGI.from_formula("~ geometry", qs.datasets.load_exam()).fit()
+    >>> res.category_scores["geometry"].round(3).tolist()
+    [-3.412, -1.506, -0.495, 0.236, 1.398]
+    """
+
+    _title = "Objective General Index Results"
+
+    def _own_facts(self) -> list[tuple[str, str]]:
+        recipe = self._fit.recipe
+        return [("Quantification", recipe.quantify + f", {recipe.bins} bins" * bool(recipe.bins))]
+
+    @property
+    def shrinkage(self) -> float:
+        """How far the correlations were shrunk toward zero."""
+        return self._fit.weighting.shrinkage
+
+    @property
+    def indicator_weights(self) -> pd.Series:
+        """One weight for each indicator, per standard deviation of its quantified values."""
+        fit = self._fit
+        return pd.Series(
+            fit.weighting.indicator_weights(fit.indicators), fit.names, name="weight", copy=True
+        )
+
+    @property
+    def biunit(self) -> pd.DataFrame:
+        """diag(w) S diag(w), whose rows sum to the importances; by indicator if two-stage."""
+        fit, matrix = self._fit, self._fit.weighting.solved
+        if fit.recipe.quantify == "two-stage":
+            return pd.DataFrame(
+                fit.indicators.add_up_matrix(matrix, fit.weights), fit.names, fit.names
+            )
+        return pd.DataFrame(matrix * np.outer(fit.weights, fit.weights), fit.columns, fit.columns)
+
+    @property
+    def category_scores(self) -> pd.Series:
+        """What each level of each ordinal indicator adds to the index.
+
+        In a functional or normal-scores fit, a number is listed at up to 99 of its values.
+        """
+        return levels.category_scores(self._fit)
+
+    def residual_pca(self) -> ResidualComponents:
+        """Give the principal components of what the index leaves of the contributions.
+
+        They are uncorrelated with the index, and show what else the indicators measure.
+        """
+        return components.residual_pca(self._fit)
+
+    def dual(self) -> FrameByRow:
+        """Give the dual data X S⁻¹, whose weights are ν/w and whose index is the same.
+
+        Each column is, up to a factor, what the other indicators leave unexplained of one.
+        Reversed columns enter negated. Shrunk and two-stage fits have no dual.
+        """
+        return components.dual(self._fit)
+
+    def plot_quantification(self, ax: Axes | None = None) -> Axes:
+        """Draw the scores of the ordinal levels, or the fitted curves."""
+        return figures.quantification(self._fit, ax)

@@ -1,171 +1,364 @@
-"""The summary and plots that both kinds of index results have."""
+"""The results that both kinds of index share."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..core.columns import read
-from ..core.errors import DataError, check_choice, check_count, check_fraction, listing
-from ..core.frames import vector
-from ..report import plots
-from ..report.exports import Summary, estimates_table, statistics_table
-from ..report.table import Document, Table, count, number
-from .base import contributions_of
-from .correlation import first_component
-from .ranking import RankedResults
+from ..arrays import Floats, Label, Seed
+from ..base.linear import Estimates
+from ..base.results import Results
+from ..design.new_rows import new_rows
+from ..errors import DataError, NoRowsError, check_flag
+from ..inference.covariance import ErrorChoice
+from ..report.exports import HypothesisTest, ReportFrame, Summary
+from ..report.models import ModelColumn
+from ..rows.frames import ByRow, Data, FrameByRow, Vector
+from .fit import Fit, Kept
+from .inference import errors, hypotheses
+from .inference.hypotheses import Contrast
+from .maths.recipe import Recipe, Weighting
+from .readings import figures, gaps, ranking, summary
+from .readings.figures import ParallelScale
 
-_ENDS = 5
-_SCALES = {
-    "raw": "Value",
-    "standardized": "Standardized value",
-    "textile": "Textile-weighted value",
-    "index": "Contribution to the index",
-}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .model import IndexModel
+
+R = TypeVar("R", bound="IndexResults")
+
+# The attributes that hold the fields of saved results.
+FIELDS = {name: f"_fit.{name}" for name in ("recipe", "weighting", "errors", "kept")}
 
 
-class IndexResults(RankedResults):
-    """Weights, scores and ranks, ready to print and to plot."""
+class IndexResults(Results):
+    """Weights, scores and ranks. The errors are computed when first asked for."""
 
+    model: IndexModel
     _title: str
+
+    def __init__(
+        self,
+        model: IndexModel,
+        recipe: Recipe,
+        weighting: Weighting,
+        errors: ErrorChoice,
+        kept: Kept,
+    ) -> None:
+        sample, indicators = model._sample, model._indicators
+        if sample.source is None:
+            weighting = replace(weighting, distances=None)
+        elif (
+            recipe.robust and recipe.standardize == "all" and weighting.spreads is None
+        ):  # of format 1
+            weighting = weighting.with_spreads(sample.gather("Screening"), indicators)
+        self.model = model
+        self._fit = Fit(
+            sample, model._scatter, indicators, recipe, weighting, errors, kept, model._from_matrix
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {self.model._describe()}, {len(self._fit.names)} indicators>"
+        )
+
+    # What the shared base asks for
+
+    def _with_model(self: R, model: IndexModel) -> R:  # type: ignore[override]
+        fit = self._fit
+        return type(self)(model, fit.recipe, fit.weighting, fit.errors, replace(fit.kept))
+
+    def _settle(self) -> None:
+        for statistic in (errors.derived, gaps.complete_units):
+            with suppress(DataError):
+                statistic(self._fit)
+
+    @property
+    def _cov(self) -> Floats:
+        return errors.covariance(self._fit).matrix
+
+    @property
+    def _terms(self) -> dict[Label, slice]:
+        return self._fit.indicators.slices
+
+    def _estimates(self) -> Estimates:
+        weights, hotelling = self._fit.weights, self.cov_type in ("jackknife", "survey")
+        return Estimates(
+            weights,
+            self._cov,
+            self.df_resid_inference,
+            self.use_t,
+            hotelling,
+            lambda: np.eye(len(weights)),
+        )
+
+    def _column(self) -> ModelColumn:
+        return summary.column(self._fit, self.model._name)
 
     def _own_facts(self) -> list[tuple[str, str]]:
         raise NotImplementedError
 
-    def summary(self, *, alpha: float = 0.05, title: str | None = None) -> Summary:
+    # Weights
+
+    @property
+    def params(self) -> pd.Series:
+        """The same as ``weights``."""
+        return self.weights
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weights per standard deviation; an ordinal indicator has one for each step."""
+        return pd.Series(self._fit.weights, self._fit.columns, name="weight", copy=True)
+
+    @property
+    def raw_weights(self) -> pd.Series:
+        """The weights per original unit, of the negated column where it is reversed."""
+        return pd.Series(self._fit.weighting.raw_weights, self._fit.columns, name="raw weight")
+
+    @property
+    def raw_weights_bse(self) -> pd.Series:
+        """The errors of ``raw_weights``, which allow for the estimated standard deviations."""
+        return pd.Series(errors.derived(self._fit)[0].errors, self._fit.columns, name="std err")
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        """The correlation matrix R that gave the weights, after any reversing and shrinkage."""
+        return pd.DataFrame(
+            self._fit.weighting.solved, self._fit.columns, self._fit.columns, copy=True
+        )
+
+    @property
+    def score_variance(self) -> float:
+        """The variance of the index, over the rows that gave the weights."""
+        return self._fit.score_variance
+
+    @property
+    def correlations(self) -> pd.Series:
+        """Each indicator's correlation with the index, after reversing and quantifying."""
+        return pd.Series(self._fit.index_correlations, self._fit.names, name="correlation")
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of ``bse``: "bootstrap" also where the delta method does not apply."""
+        return self._fit.errors.kind
+
+    @property
+    def use_t(self) -> bool:
+        """Whether tests use the t distribution: with clusters, a survey or the jackknife."""
+        return errors.uses_t(self._fit)
+
+    @property
+    def df_resid_inference(self) -> float:
+        """The degrees of freedom of that t, or infinity for the normal."""
+        return errors.degrees_of_freedom(self._fit)
+
+    def test_equal_weights(self) -> HypothesisTest:
+        """Test that all the indicators have one weight, so that a sum of z-scores would do."""
+        return hypotheses.equal_weights(self._fit)
+
+    # Scores
+
+    @cached_property
+    def scores(self) -> ByRow:
+        """The index of each row used; lazy under Dask."""
+        return self._fit.scores_of(self._fit.sample)
+
+    @cached_property
+    def contributions(self) -> FrameByRow:
+        """Each indicator's part of the score, in a column of its own."""
+        return self._fit.parts(self._fit.weights, "A contribution")
+
+    @property
+    def pillar_scores(self) -> FrameByRow:
+        """Each pillar's part of the score, in a column of its own."""
+        fit, indicators = self._fit, self._fit.indicators
+        if not indicators.pillars:
+            raise NoRowsError(
+                "This index has no pillars. Give the model pillars={name: indicators}."
+            )
+        weights = fit.weights[:, None] * indicators.membership[indicators.owners]
+        return fit.projected(weights, pd.Index(indicators.pillar_names), "A pillar's score")
+
+    def predict(self, data: Data | None = None, *, fill: bool = False) -> ByRow:
+        """Score new rows on the fitted scale, or the model's own.
+
+        A row with a gap gets a missing score. With ``fill``, it gets the linear prediction of
+        its score from the indicators that it has, under the fit's correlations.
+
+        Examples
+        --------
+        >>> res = qs.LScale(qs.datasets.load_cost_of_living()).fit()
+        >>> res.predict({"food": 125, "apparel": 125, "entertainment": 125}).round(2).item()
+        1.2
+        """
+        check_flag("fill", fill)
+        if data is not None and not self.model._has_means:
+            raise NoRowsError("Scores need the indicators' means. Give from_cov its means.")
+        rows = new_rows(self._fit.sample, data, self.model._array_columns)
+        return gaps.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
+
+    @property
+    def robust_distances(self) -> pd.Series:
+        """Each row's distance from the bulk of the data, in a robust fit."""
+        if not self._fit.recipe.robust:
+            raise NoRowsError("Distances come from screening. Fit with robust='mve' or 'mcd'.")
+        return pd.Series(
+            self._fit.weighting.distances, self._fit.scores.index, name="distance", copy=True
+        )
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The labels of the rows that a robust fit flagged, and left out of the weights."""
+        return summary.outliers(self._fit) if self._fit.recipe.robust else pd.Index([])
+
+    # Ranks
+
+    @property
+    def ranks(self) -> pd.Series:
+        """Each unit's rank: 1 is the highest, and ties share the best rank."""
+        return ranking.ranks(self._fit)
+
+    def ranking(
+        self,
+        by: Label = None,
+        fill: bool = False,
+        quantiles: int | None = None,
+        *,
+        reps: int = 1000,
+        seed: Seed = 0,
+        alpha: float = 0.05,
+    ) -> ReportFrame:
+        """Give the table that gets published, with the best unit first.
+
+        Parameters
+        ----------
+        by : name of an index level, optional
+            Rank within its values, such as the years of a panel.
+        fill : bool
+            Score the rows with gaps too, as ``predict`` does.
+        quantiles : int, optional
+            Add each unit's weighted ``quantile``, from 1 for the lowest scores.
+        reps, seed, alpha
+            As in ``rank_intervals``. With ``reps=0`` there are no intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``rank``, ``score``, the ``lower`` and ``upper`` rank, and any pillars; with
+            ``fill``, the share of indicators ``observed`` and the ``fill_error`` of the score.
+
+        Examples
+        --------
+        >>> qs.OGI(qs.datasets.load_cost_of_living()).fit().ranking(reps=100).index[0]
+        'Boston'
+        """
+        return ranking.ranking(self._fit, by, fill, quantiles, reps, seed, alpha)
+
+    def rank_intervals(
+        self, *, reps: int = 1000, seed: Seed = 0, alpha: float = 0.05
+    ) -> ReportFrame:
+        """Rank the same units under resampled weights.
+
+        The intervals show how far a ranking hangs on the weights, and nothing else: not
+        errors in measuring the units.
+
+        Returns
+        -------
+        DataFrame
+            ``rank``, and the ``lower`` and ``upper`` ranks of a 1 - alpha interval.
+        """
+        return ranking.rank_intervals(self._fit, reps, seed, alpha)
+
+    def sensitivity(self) -> ReportFrame:
+        """Refit without each indicator in turn, and measure how far the ranks move.
+
+        Returns
+        -------
+        DataFrame
+            By indicator left out: ``mean_shift`` and ``max_shift`` in rank, and the
+            ``rank_correlation`` with the full index.
+        """
+        return ranking.sensitivity(self._fit)
+
+    def test_difference(self, a: Label, b: Label, *, method: Contrast = "index") -> HypothesisTest:
+        """Test whether two units differ by more than two random units do.
+
+        Parameters
+        ----------
+        a, b : row labels
+        method : {"index", "anova"}
+            z = (y_a - y_b) / √(2 w'R w), or the contrast of the rows' mean z-scores with
+            the deviation √(2 MSW / K). Neither speaks of errors of measurement.
+
+        Examples
+        --------
+        >>> res = qs.LScale(qs.datasets.load_cost_of_living()).fit()
+        >>> round(res.test_difference("Boston", "Washington").statistic, 2)
+        0.74
+        """
+        return hypotheses.difference(self._fit, a, b, method)
+
+    def pairwise(self, *, method: Contrast = "index", correction: str = "holm") -> ReportFrame:
+        """Apply ``test_difference`` to every pair of at most 2,000 units.
+
+        ``correction`` is any method of statsmodels' ``multipletests``.
+
+        Returns
+        -------
+        DataFrame
+            By pair: ``effect``, ``statistic``, ``pvalue`` and ``pvalue_adjusted``.
+        """
+        return hypotheses.pairwise(self._fit, method, correction)
+
+    # The summary, and plots, each on ``ax`` or new axes, which it returns
+
+    def summary(
+        self,
+        *,
+        alpha: float = 0.05,
+        title: str | None = None,
+        xname: Sequence[str] | Mapping[str, str] | None = None,
+        yname: str | None = None,
+    ) -> Summary:
         """Report the weights with their errors, and the top and bottom units.
 
-        The summary prints, renders in a notebook, and has ``as_text``, ``as_html``,
-        ``as_latex`` and ``as_csv``. Its intervals are at the level 1 - alpha.
+        Intervals are at the level 1 - alpha. ``xname`` renames the indicators, all by a list or
+        some by a mapping, and ``yname`` names the index.
         """
-        check_fraction("alpha", alpha)
-        columns, interval = {"weight": self.weights}, None
-        try:
-            columns["std err"], interval = self.bse, self.conf_int(alpha)
-            notes = [self._error_note()]
-        except DataError as error:
-            notes = [f"There are no errors. {error}"]
-        weights = estimates_table(columns, interval, alpha, "Weights, per standard deviation")
-        frame = weights.frame.assign(**{"per unit": self.raw_weights.to_numpy()})
-        frame["corr."] = self.correlations.to_numpy()[self._indicators.owners]
-        tables = [replace(weights, frame=frame)]
-        if self._sample.in_memory:
-            tables.append(self._ends())
-        numbered = [f"[{i}] {note}" for i, note in enumerate(notes + self._notes(), start=1)]
-        return Summary(Document(title or self._title, self._facts(), tables, numbered))
+        facts = [*([("Index", yname)] if yname else []), *self._own_facts()]
+        return Summary(summary.summarize(self._fit, facts, alpha, title or self._title, xname))
 
-    def _facts(self) -> list[tuple[str, str]]:
-        return [
-            ("No. Observations", count(self.nobs) if self.nobs else "unknown"),
-            ("Dropped rows", count(self._sample.census.dropped)),
-            ("Indicators", count(len(self._names))),
-            ("Weights", self._sample.reader.weighting),
-            ("Index variance", number(self.score_variance)),
-            *self._own_facts(),
-            ("Screening", (self._recipe.robust or "").upper() or "none"),
-            ("Covariance Type", self.cov_type),
-        ]
-
-    def _ends(self) -> Table:
-        units = pd.DataFrame({"rank": self._rank_values, "score": self.scores.to_numpy()})
-        units = units.dropna().sort_values("rank", kind="stable")
-        title = "Units"
-        if len(units) > 2 * _ENDS:
-            units = units.iloc[np.r_[:_ENDS, -_ENDS:0]]
-            title = "Top and bottom units"
-        return statistics_table(units.set_axis(self.scores.index[units.index]), title)
-
-    def _error_note(self) -> str:
-        source = "the delta method, and assume no distribution"
-        if self.cov_type == "bootstrap":
-            source = "the bootstrap, which repeats every step of the fit"
-        elif self.model._from_matrix:
-            source = "the delta method, and assume normal data"
-        about = self._covariance.notes(self._sample.clustered)
-        return " ".join([f"The errors are from {source}.", *about])
-
-    def _notes(self) -> list[str]:
-        indicators, fit, census = self._indicators, self._fit, self._sample.census
-        notes = ["corr. is the indicator's correlation with the index."]
-        if len(reverse := self._names[indicators.directions < 0]):
-            notes.append(f"Reversed, since less is better: {', '.join(map(str, reverse))}.")
-        if (indicators.importance != 1).any():
-            pairs = zip(indicators.names, indicators.importance, strict=True)
-            given = ", ".join(f"{name} {value:g}" for name, value in pairs if value != 1)
-            notes.append(f"Importance other than 1: {given}.")
-        if fit.standardize.curves is not None:
-            notes.append("A number's weight refers to its transformed values.")
-        if fit.shrinkage:
-            notes.append(f"The correlations were shrunk toward zero by {fit.shrinkage:.3f}.")
-        if self._recipe.robust:
-            known = fit.flagged and self._sample.in_memory
-            names = f" ({listing(self.outliers, 8)})" if known else ""
-            notes.append(f"Rows flagged, and left out of the weights: {fit.flagged:,.0f}{names}.")
-        if self._recipe.pairwise:
-            mended = " Their matrix was repaired to be positive semi-definite." * fit.repaired
-            notes.append(f"Covariances are pairwise, and a row with a gap has no score.{mended}")
-        return notes + [census.describe()] * bool(census.dropped)
-
-    def plot_weights(self, ax: Any = None, *, alpha: float = 0.05) -> Any:
-        """Draw the weights with their intervals, on ``ax`` or a new one, and return it."""
-        label, limits = "Weight per standard deviation", None
-        if self._settled("_covariance") is not None:
-            limits = self.conf_int(alpha)
-            label += f", with its {100 * (1 - alpha):g}% interval"
-        return plots.intervals(self.weights, limits, label, "Indicator", ax)
+    def plot_weights(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Draw each indicator's weight with its interval."""
+        return figures.weights(self._fit, alpha, ax)
 
     def plot_ranks(
         self,
-        ax: Any = None,
+        ax: Axes | None = None,
         *,
         top: int = 50,
         reps: int = 1000,
-        seed: Any = 0,
+        seed: Seed = 0,
         alpha: float = 0.05,
-    ) -> Any:
-        """Draw the ``top`` units' ranks with ``rank_intervals``, and return the axes."""
-        check_count("top", top, 1)
-        table = self.rank_intervals(reps=reps, seed=seed, alpha=alpha).dropna().astype(float)
-        table = table.sort_values("rank", kind="stable").iloc[:top]
-        label = f"Rank, with its {100 * (1 - alpha):g}% interval"
-        unit = table.index.name or "Unit"
-        ax = plots.intervals(table["rank"], table[["lower", "upper"]], label, unit, ax)
-        ax.locator_params(axis="x", integer=True)
-        return ax
+    ) -> Axes:
+        """Draw the ``top`` units' ranks with ``rank_intervals``."""
+        return figures.ranks(self._fit, top, reps, seed, alpha, ax)
 
-    def plot_parallel(self, ax: Any = None, *, scale: str = "index") -> Any:
+    def plot_parallel(self, ax: Axes | None = None, *, scale: ParallelScale = "index") -> Axes:
         """Draw each unit as a line across the indicators (Sei's Figure 6).
 
         ``scale`` is "raw", "standardized", "textile" (weighted by the first principal
-        component) or "index" (the contributions). Returns the axes.
+        component) or "index" (the contributions).
         """
-        check_choice("scale", scale, _SCALES)
-        self._sample.require_memory("plot_parallel()")
-        indicators, weights = self._indicators, self._within_weights
-        if scale == "textile":
-            matrix = indicators.add_up_matrix(self._fit.correlations, weights)
-            weights = weights * first_component(matrix)[indicators.owners]
-        fit = self._fit if scale == "index" else replace(self._fit, weights=weights)
+        return figures.parallel(self._fit, scale, ax)
 
-        def raw(block: Any) -> np.ndarray:
-            return indicators.add_up(block.dense() + block.layout.origin)
-
-        compute = raw if scale == "raw" else partial(contributions_of, fit, indicators)
-        values = self._per_row(compute, self._names, "plot_parallel()")
-        return plots.parallel(values, self.scores, _SCALES[scale], ax)
-
-    def plot_against(self, other: Any, ax: Any = None) -> Any:
-        """Draw the index against another score of the same units, and return the axes."""
-        self._sample.require_memory("plot_against()")
-        scores, name = self.scores, getattr(other, "name", None) or "Other score"
-        if isinstance(other, pd.Series) and other.index.is_unique:
-            other = other.reindex(scores.index)
-        column = read(vector(other, scores.index, "other"), name)
-        gaps = False if column.gaps is None else column.gaps
-        values = np.where(gaps, np.nan, column.values)
-        pairs = pd.DataFrame({"x": values, "y": scores.to_numpy()}).dropna()
-        if column.kind != "number" or len(pairs) < 2:
-            raise DataError("other must hold numbers for the units of the index, by their labels.")
-        return plots.against(pairs, name, self.model._name, pairs["x"].corr(pairs["y"]), ax)
+    def plot_against(self, other: Vector, ax: Axes | None = None) -> Axes:
+        """Draw the index against another score of the same units, naming those that differ most."""
+        return figures.against(self._fit, self.model._name, other, ax)

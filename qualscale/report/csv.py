@@ -4,29 +4,31 @@ import csv
 import io
 import math
 import re
+from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 import pandas as pd
 
-from .table import Document, is_quantity, label
+from .document import Document, is_quantity, label
 
 _NUMERAL = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?")
 
 
-def _field(value: Any) -> Any:
+def _field(value: object) -> str | float:
     if is_quantity(value):
         if math.isnan(value):
             return ""
         return int(value) if isinstance(value, Integral) else float(value)
     text = "" if value is None or value is pd.NA else label(value)
-    is_formula = text.lstrip().startswith(tuple("=+-@")) and not _NUMERAL.fullmatch(text)
+    is_formula = text.lstrip().startswith(tuple("=+-@")) and not _NUMERAL.fullmatch(
+        text.rstrip("*")
+    )
     return "'" + text if is_formula else text
 
 
 def render(document: Document) -> str:
     """Write a document as CSV, with an empty line after each part."""
-    parts: list[list[Any]] = [[[document.title]]] if document.title else []
+    parts: list[list[Sequence[object]]] = [[[document.title]]] if document.title else []
     if document.facts:
         parts.append(list(document.facts))
     for table in document.tables:

@@ -2,36 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ..arrays import Label
 from . import csv, html, latex, text
-from .table import Document, Format, Table, count, three_decimals
+from .document import (
+    Document,
+    Format,
+    Table,
+    common_format,
+    counts,
+    percent,
+    pvalue,
+    three_decimals,
+)
 
-_FORMATS: dict[Any, Format] = {
-    **dict.fromkeys(["df_num", "df_denom", "df_constraint", "nobs", "parameters"], count),
-    **dict.fromkeys(["rank", "lower", "upper", "max_shift"], count),
-    **dict.fromkeys(["F", "t", "z", "P>|t|", "P>|z|", "statistic"], three_decimals),
-    **dict.fromkeys(["pvalue", "pvalue_adjusted", "mean_shift"], three_decimals),
+_COUNTS = {
+    "df_num",
+    "df_denom",
+    "df_constraint",
+    "nobs",
+    "parameters",
+    "rank",
+    "max_shift",
+    "quantile",
 }
+_FORMATS: dict[Label, Format] = {
+    **dict.fromkeys(
+        ["F", "t", "z", "statistic", "mean_shift", "corr.", "departure"], three_decimals
+    ),
+    **dict.fromkeys(["pvalue", "pvalue_adjusted", "P>|t|", "P>|z|"], pvalue),
+    **dict.fromkeys(["share", "observed"], percent),
+}
+_HEADS: dict[Label, str] = {
+    "df_num": "num. df",
+    "df_denom": "denom. df",
+    "df_constraint": "num. df",
+    "pvalue": "p-value",
+    "pvalue_adjusted": "adjusted p-value",
+    "std_error": "std err",
+    "log_loss": "log loss",
+    "mean_shift": "mean shift",
+    "max_shift": "largest shift",
+    "rank_correlation": "rank correlation",
+    "fill_error": "error of filling",
+}
+_MOST_ROWS_SHOWN = 60
 
 
 def statistics_table(frame: pd.DataFrame, title: str = "") -> Table:
-    """Make a table whose columns are formatted by their usual names."""
-    return Table(frame, title, _FORMATS)
+    """Make a table whose columns are formatted and headed by their usual names."""
+    whole: dict[Label, Format] = {
+        x: counts(own) for x, own in frame.items() if x in _COUNTS or own.dtype.kind == "i"
+    }
+    return Table(frame, title, whole | _FORMATS, _HEADS)
 
 
-def estimates_table(columns: dict[str, Any], interval: Any, alpha: float, title: str) -> Table:
-    """Make a table of estimates that ends with their interval, if there is one."""
-    if interval is not None:
-        columns = columns | {
-            f"[{alpha / 2:g}": interval[0],
-            f"{1 - alpha / 2:g}]": interval[1],
-        }
-    return statistics_table(pd.DataFrame(columns), title)
+def estimates_table(
+    columns: Mapping[str, pd.Series], limits: pd.DataFrame | None, alpha: float, title: str
+) -> Table:
+    """Make a table of estimates, which share one format with their errors and interval."""
+    found = dict(columns)
+    if limits is not None:
+        found |= {f"[{alpha / 2:g}": limits[0], f"{1 - alpha / 2:g}]": limits[1]}
+    table = statistics_table(pd.DataFrame(found), title)
+    shared = table.frame[[name for name in found if name not in table.formats]].abs()
+    # An estimate near zero needs no more digits than its error has.
+    sizes = (
+        shared.iloc[:, :2].max(axis=1).tolist() + shared.iloc[:, 1:2].to_numpy().ravel().tolist()
+    )
+    return replace(table, formats={**dict.fromkeys(shared, common_format(sizes)), **table.formats})
 
 
 class Exports:
@@ -85,7 +128,7 @@ class Summary(Printable):
 
 
 class ReportFrame(Exports, pd.DataFrame):
-    """A DataFrame that also has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+    """A DataFrame that keeps its title, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> ReportFrame:
@@ -101,6 +144,14 @@ class ReportFrame(Exports, pd.DataFrame):
     def _document(self) -> Document:
         title, notes = self.attrs.get("title", ""), self.attrs.get("notes", ())
         return Document(title, (), [statistics_table(pd.DataFrame(self))], notes)
+
+    def __repr__(self) -> str:
+        if len(self) > _MOST_ROWS_SHOWN or not self.attrs.get("title"):
+            return f"{self.attrs.get('title', '')}\n{pd.DataFrame(self)!r}".lstrip("\n")
+        return self.as_text()
+
+    def _repr_html_(self) -> str | None:
+        return pd.DataFrame(self)._repr_html_() if len(self) > _MOST_ROWS_SHOWN else self.as_html()
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from .table import Document, Table, label
+from .document import Document, Table, label
 
 _TABLE = "border-collapse:collapse;margin:0 0 1em;border-block:2px solid"
 _CAPTION = "caption-side:top;text-align:left;font-weight:bold;padding:0.3em 0.6em"
@@ -27,9 +27,10 @@ def _table(table: Table) -> str:
         *(_cell("th", x, "right", rule) for x in heads),
     ]
     rows = [f"<thead><tr>{''.join(cells)}</tr></thead>", "<tbody>"]
-    for name, *values in table.rows:
+    for i, (name, *values) in enumerate(table.rows):
         cells = [_cell("th", name, "left", ";font-weight:normal")]
-        rows.append(f"<tr>{''.join(cells + [_cell('td', x, 'right') for x in values])}</tr>")
+        start = '<tr style="border-top:1px solid">' if i in table.rules else "<tr>"
+        rows.append(f"{start}{''.join(cells + [_cell('td', x, 'right') for x in values])}</tr>")
     return _wrap(table.title, [*rows, "</tbody>"])
 
 

@@ -1,8 +1,9 @@
 """Reports as LaTeX, with booktabs' rules."""
 
 import re
+from collections.abc import Sequence
 
-from .table import Document, Table, label, panels
+from .document import Document, Table, label, panels
 
 _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -15,7 +16,7 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "`": r"\textasciigrave{}",
     "'": r"\textquotesingle{}",
 }
-_NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
+_NUMBER = re.compile(r"([(<]?-?\d[\d.]*)(?:e([-+]\d+))?(\)?)(\*{0,3})")
 _LINE = 73  # about the characters that fit the width of a page
 _PAGE = 42  # and the lines that fit its height
 _LEAST_STUB = 14
@@ -35,7 +36,11 @@ def _cell(text: str) -> str:
     match = _NUMBER.fullmatch(text)
     if not match:
         return escape(text)
-    return rf"${match[1]}\times10^{{{int(match[2])}}}$" if match[2] else f"${text}$"
+    digits, exponent, closing, stars = match.groups()
+    power = rf"\times10^{{{int(exponent)}}}" if exponent else ""
+    # What follows the digits takes no room, so that they line up.
+    after = closing + (f"$^{{{stars}}}$" if stars else "")
+    return f"${digits}{power}$" + (rf"\rlap{{{after}}}" if after else "")
 
 
 def _length(text: str) -> int:
@@ -52,11 +57,14 @@ def _boxed(text: str, latex: str, most: int, side: str) -> str:
     return rf"\parbox[t]{{{most / 2:g}em}}{{\ragged{side} {latex}\strut}}"
 
 
-def _tabular(columns: str, head: list[list[str]], body: list[list[str]]) -> str:
+def _tabular(
+    columns: str, head: list[list[str]], body: list[list[str]], rules: Sequence[int] = ()
+) -> str:
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
     for row in head:
         lines += [" & ".join(row) + r" \\", r"\midrule"]
-    lines += [" & ".join(row) + r" \\" for row in body]
+    for i, row in enumerate(body):
+        lines += [r"\midrule"] * (i > 0 and i in rules) + [" & ".join(row) + r" \\"]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
@@ -64,7 +72,8 @@ def _table(table: Table) -> list[str]:
     header, rows = table.header, table.rows
     needs = [max(map(_length, column)) for column in zip(header, *rows, strict=True)]
     widths = [min(need, _WIDEST_CELL) + 2 for need in needs]
-    parts = []
+    starred = any(cell.endswith("*") for row in rows for cell in row[1:])
+    column, parts = r"r@{\hspace{1.8em}}" if starred else "r", []
     for run in panels(widths, _LINE - min(needs[0], _LEAST_STUB)):
         stub = _LINE - sum(widths[i] for i in run[1:])
         head, *body = (
@@ -76,7 +85,10 @@ def _table(table: Table) -> list[str]:
         lines = 1 if needs[0] <= stub else needs[0] // max(stub, 1) + 2
         step = max(1, _PAGE // lines)
         for start in range(0, max(1, len(body)), step):
-            parts.append(_tabular("l" + "r" * (len(run) - 1), [head], body[start : start + step]))
+            rules = [row - start for row in table.rules]
+            parts.append(
+                _tabular("l" + column * (len(run) - 1), [head], body[start : start + step], rules)
+            )
     if table.title:
         parts[0] = rf"{escape(table.title)}\par\nopagebreak\smallskip" + "\n" + parts[0]
     return parts

@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from itertools import zip_longest
 
-from .table import Document, Table, label, panels
+from .document import Document, Table, label, panels
 
 WIDTH = 78
 _LEAST_STUB = 16
@@ -55,7 +55,8 @@ def _table(table: Table) -> list[str]:
         head, *body = ([row[i] for i in run] for row in grid)
         fitted = [WIDTH - sum(cells), *cells]
         lines += [*_row(head, fitted), "-" * WIDTH]
-        lines += [line for row in body for line in _row(row, fitted)]
+        for i, row in enumerate(body):
+            lines += ["-" * WIDTH] * (i in table.rules) + _row(row, fitted)
         lines.append("=" * WIDTH)
     return lines
 

@@ -6,7 +6,7 @@ from sklearn.metrics import log_loss
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import qualscale as qs
-from qualscale.core.resampling import stratified_folds
+from qualscale.inference.resampling import stratified_folds
 from tests.common import LABOR, close, collinear_means, fit, grouped, lenient, refused
 
 pytestmark = lenient

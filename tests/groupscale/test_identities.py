@@ -198,4 +198,4 @@ def test_monotone_scores_for_22_levels_match_an_optimiser(seed):
     res = model(frame).fit(monotone=True)
     assert res.scores.is_monotonic_increasing
     assert best - 1e-12 <= res.rsquared <= res.eigenvalues[1]
-    assert "take the pooling as given" in " ".join(str(res.summary()).split())
+    assert "not a proven best" in " ".join(str(res.summary()).split())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import qualscale as qs
 from tests.common import LABOR, close, fit, grouped, lenient, refused
@@ -51,7 +52,6 @@ def test_the_sandwich_is_statsmodels_when_no_score_is_estimated(labor, scores, k
         {"method": "iterative", "maxiter": 2, "start": START},
         {"scores": START, "normalize": "standard"},
         {"scores": START},
-        {"monotone": True},
     ],
     ids=str,
 )
@@ -67,7 +67,6 @@ def test_the_sandwich_equals_numerical_derivatives_in_the_rows_weights(options):
     res = qs.GroupScale.from_formula("y ~ .", frame).fit(cov_type="HC0", **options)
     close(errors(res), np.sqrt((influence**2).sum(axis=0)), 1e-6, 1e-9)
     close(res.cov_params(), influence[:, :4].T @ influence[:, :4], 1e-6, 1e-9)
-    assert res.scores.duplicated().any() == ("monotone" in options)
 
 
 def test_the_sandwich_is_that_of_the_stacked_equations(labor):
@@ -118,16 +117,157 @@ def test_wilks_is_not_shown_for_weights_or_clusters(labor):
         assert "Wilks" not in str(res.summary())
 
 
-def test_the_sandwich_term_test_is_a_regression_of_ones(labor):
-    """Wooldridge's form of the robust score test: n less the residual sum of squares."""
-    res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit(cov_type="HC0")
-    others = np.column_stack([np.ones(753), labor[["exper", "age"]]])
-    targets = np.column_stack([labor["educ"], pd.get_dummies(labor["status"]).iloc[:, 1:]]).astype(
-        float
+def rao_scott(u, v, groups):
+    """Make the test from the rows' products, with both sides whitened."""
+    u, v = (np.linalg.qr(x)[0] for x in (u, v))
+    psi = pd.DataFrame(np.einsum("ij,ik->ijk", u, v).reshape(len(u), -1)).groupby(groups).sum()
+    gram = (psi @ psi.T).to_numpy()
+    nu = min(gram.trace() ** 2 / ((gram**2).sum() - (gram.diagonal() ** 2).sum()), psi.shape[1])
+    return stats.chi2.sf(nu * gram.sum() / gram.trace(), nu)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_the_sandwich_tests_are_rao_and_scotts(labor, clustered):
+    labor["odd"] = labor.index % 3
+    options = CLUSTER if clustered else {"cov_type": "HC0"}
+    res = qs.GroupScale.from_formula("status ~ C(odd) + city + kidsge6", labor).fit(**options)
+    groups = labor["age"].to_numpy() if clustered else np.arange(753)
+    x, dummies = res.model.exog, np.eye(3)[res.model.endog][:, 1:]
+
+    def without(columns, values):
+        return values - x[:, columns] @ np.linalg.lstsq(x[:, columns], values, rcond=None)[0]
+
+    expected = rao_scott(without([0], x[:, 1:]), without([0], dummies), groups)
+    close(res.test_overall().loc["Sandwich", "pvalue"], expected)
+    expected = rao_scott(without([0, 3, 4], x[:, 1:3]), without([0, 3, 4], dummies), groups)
+    close(res.test_terms().loc["C(odd)", "pvalue"], expected)
+
+
+def test_an_empty_cell_is_no_evidence():
+    cells = {"north": [300, 670, 30], "south": [300, 670, 30], "isles": [18, 42, 0]}
+    data = pd.DataFrame(cells).melt(ignore_index=False).reset_index(names="y")
+    res = qs.GroupScale.from_formula("y ~ variable", data, freq_weights="value").fit(cov_type="HC1")
+    assert list(res.test_overall().index) == ["Wilks", "Pillai", "Hotelling-Lawley", "Sandwich"]
+    assert res.test_overall()["pvalue"].min() > 0.5  # Pearson's test has p = 0.76
+    assert "Wilks" not in str(res.summary())
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_hc3_and_cr3_are_sums_over_fits_without_each_unit(labor, weighted):
+    data = labor[::6].assign(w=lambda d: d["huswage"] if weighted else 1.0)
+    scores = {"not working": 0, "part-time": 0.3, "full-time": 2}
+    model = qs.GroupScale.from_formula(
+        "status ~ educ + C(city)", data, sample_weights="w" if weighted else None
     )
-    residuals = targets - others @ np.linalg.lstsq(others, targets, rcond=None)[0]
-    ssr = np.linalg.lstsq(residuals[:, :1] * residuals[:, 1:], np.ones(753), rcond=None)[1]
-    close(res.test_terms().loc["educ", "value"], 753 - ssr[0])
+    data["a"] = data["status"].map(scores).astype(float)
+    for kind, units in (("HC3", data.index), ("CR3", data["age"])):
+        res = model.fit(
+            scores=scores, cov_type=kind, cov_kwds={"groups": "age"} if kind == "CR3" else None
+        )
+        parts = (data[units != unit] for unit in np.unique(units))
+        moves = np.array(
+            [
+                smf.wls("a ~ educ + C(city)", x, weights=x["w"]).fit().params - res.params
+                for x in parts
+            ]
+        )
+        close(res.cov_params(), moves.T @ moves)
+
+
+def test_cr3_of_single_rows_is_hc3_and_the_scores_keep_hc1(labor):
+    model = qs.GroupScale.from_formula(LABOR, labor)
+    hc3, hc1 = model.fit(cov_type="HC3"), model.fit(cov_type="HC1")
+    close(model.fit(cov_type="CR3", cov_kwds={"groups": np.arange(753)}).bse, hc3.bse)
+    close(hc3.cov_scores(), hc1.cov_scores())
+    close(np.diag(hc1.cov_scores()), hc1.scores_bse**2)
+    assert (hc3.bse > hc1.bse).all()
+    effect = hc3.params[1:3]
+    wald = effect @ np.linalg.solve(hc3.cov_params().iloc[1:3, 1:3], effect)
+    close(
+        hc3.wald_test("educ = 0, exper = 0").pvalue,
+        stats.f.sf(wald / 2 * 746 / 747, 2, 746),
+        atol=0,
+    )
+
+
+def test_a_monotone_fit_has_the_errors_of_the_fit_without_pooling(labor):
+    model = qs.GroupScale.from_formula(
+        LABOR, labor, levels=["part-time", "not working", "full-time"]
+    )
+    res = model.fit(monotone=True, cov_type="HC1")
+    close(errors(res), errors(model.fit(anchors=("part-time", "full-time"), cov_type="HC1")))
+    assert res.scores["not working"] == 0 < res.scores_bse["not working"]
+
+
+def test_the_bootstrap_pools_anew(labor):
+    labor["split"] = np.where(labor["hours"] > 0, labor["status"].cat.codes + 1, labor.index % 2)
+    for levels in ([0, 1, 2, 3], [1, 0, 2, 3]):  # one of the two orders is pooled
+        model = qs.GroupScale.from_formula("split ~ educ + exper + age", labor, levels=levels)
+        res = model.fit(monotone=True, cov_type="bootstrap", cov_kwds={"reps": 100})
+        assert res.scores_bse.iloc[1] > 0.01
+
+
+def test_two_way_clusters_add_and_subtract(labor):
+    model = qs.GroupScale.from_formula("status ~ educ + exper", labor.assign(b=labor.index % 40))
+
+    def unscaled(groups):
+        res = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+        return res.cov_params() * res.df_resid_inference / (res.df_resid_inference + 1)
+
+    cells = labor["age"] * 100 + labor.index % 40
+    close(unscaled(["age", "b"]), unscaled("age") + unscaled("b") - unscaled(cells))
+    assert model.fit(cov_type="cluster", cov_kwds={"groups": ["b", "age"]}).df_resid_inference == 30
+
+
+def test_negative_eigenvalues_of_two_way_clusters_are_removed_with_a_warning(labor):
+    model = qs.GroupScale.from_formula(LABOR, labor.assign(a=labor.index % 3, b=labor.index % 4))
+    with pytest.warns(qs.QualscaleWarning, match="negative eigenvalues"):
+        res = model.fit(cov_type="cluster", cov_kwds={"groups": ["a", "b"]})
+    assert np.linalg.eigvalsh(res.cov_params()).min() > -1e-15
+
+
+def test_adjusted_rsquared(labor):
+    res = fit(LABOR, labor)
+    given = res.model.fit(scores=res.scores)
+    close(given.rsquared_adj, res.to_ols().rsquared_adj)
+    # A population with the adjusted R² shows the sample's, once both biases are added.
+    b1, b2, rho = 4 / 752, 1 / 752, res.rsquared_adj
+    close((rho + b1 * (1 - rho)) * (rho + b2 * (1 - rho)) / rho, res.rsquared)
+    lower, upper = res.rsquared_conf_int()
+    assert lower < rho < res.rsquared < upper
+    close(fit(LABOR, labor, sample_weights=np.ones(753)).rsquared_adj, rho, 0.005)
+
+
+def test_the_score_test_follows_its_formula(labor):
+    res = fit("status ~ educ + exper + kidslt6", labor)
+    u = np.linalg.qr(res.model.exog)[0][:, 1:] * np.sqrt(753)
+    codes = res.model.endog
+    y, z = np.linalg.qr(np.column_stack([np.ones(753), codes, codes**2]))[0][:, 1:].T * np.sqrt(753)
+    b = u.T @ y / 753
+    f, rsquared = u @ b, b @ b
+    products = (u - np.outer(f, b) / rsquared) * z[:, None] / 753
+    gamma = products.sum(axis=0)
+    shrink = np.sqrt(max(0, 1 - (products**2).sum() / (gamma @ gamma)))
+    psi = z * (f - rsquared * y) + shrink * (u @ gamma) * (y - f)
+    score = psi.sum() ** 2 / (psi @ psi)
+    close(res.test_spacing().statistic, score * 752 / (753 - score))
+    close(res.test_scores([7, 4, 1]).pvalue, res.test_spacing().pvalue)
+    close(res.test_scores(res.scores).pvalue, 1)
+
+
+def test_a_lesser_eigenvector_is_rejected(labor):
+    res = fit(LABOR, labor)
+    test = res.test_scores(res.canonical().centroids[2])
+    assert test.statistic < 1e-12
+    assert test.pvalue < 1e-10
+
+
+def test_the_order_is_tested_by_the_pooled_differences(labor):
+    assert fit(LABOR, labor).test_order().pvalue == 1
+    res = fit(LABOR, labor, levels=["not working", "full-time", "part-time"])
+    expected = res.test_equal_scores("full-time", "part-time").pvalue / 2
+    for options in ({}, {"monotone": True}, {"method": "oqdv"}):
+        close(res.model.fit(**options).test_order().pvalue, expected, atol=0)
 
 
 def test_copies_within_clusters_add_no_evidence(labor):

@@ -1,7 +1,5 @@
 """The figures of Blankmeyer (1996) and Sei (2015), and the R package OGI's weights."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,12 +7,13 @@ from scipy import stats
 
 import qualscale as qs
 from qualscale.indices import kernel_weights, matern
-from tests.common import ROOT, close, lenient, near
+from tests.common import close, lenient, near, reference
 
 ORDINARY = "0.3211 1.2209 -0.0253 -0.3953 0.1814 -1.0194 -0.9441 -0.2491 -0.6339 1.0268 -0.0731"
 ORDINARY += " -0.4593 -0.5223 1.0778 0.4937"
 ROBUST = "0.2959 1.2006 -0.0132 -0.3951 0.2187 -1.0471 -0.8827 -0.3046 -0.6874 0.9641 -0.0673"
 ROBUST += " -0.3493 -0.5498 1.1123 0.5049"
+R = reference("papers")
 RACES = ["run_100m", "run_400m", "hurdles_110m", "run_1500m"]
 EQUATION_1 = np.array([[12, -7, -7], [-7, 12, 0], [-7, 0, 12]]) / 12
 
@@ -120,8 +119,8 @@ def test_table_5(exam):
 
 def test_judges(judges):
     weights = qs.OGI(judges).fit().weights
-    near(weights["CONT"], 1.021, 5e-4)
-    assert weights.drop("CONT").round(2).between(0.30, 0.35).all()
+    close(weights, R["judges"])
+    assert (weights["CONT"] / weights.drop("CONT")).round().eq(3).all()  # "about three times"
 
 
 def test_one_indicator_against_copies_of_another():
@@ -134,14 +133,17 @@ def test_decathlon():
     data = qs.datasets.load_decathlon(points=True)
     res = qs.OGI(data.iloc[:, :10]).fit()
     assert res.raw_weights.idxmax() == "run_1500m"
-    near(res.raw_weights.max(), 0.0156, 5e-5)
-    near(res.scores.corr(data.iloc[:, :10].sum(axis=1)), 0.985, 5e-4)
+    close(res.raw_weights, R["points"])
+    near(
+        res.scores.corr(data.iloc[:, :10].sum(axis=1)), 0.986, 0.002
+    )  # of the paper's other sample
     assert (data.iloc[:, :10].sum(axis=1) - data["points"]).abs().median() == 0
 
 
 @pytest.mark.parametrize("name", ["judges", "decathlon"])
 def test_the_r_package(name, judges):
-    expected = json.loads((ROOT / "tests/reference/ogi_weights_from_r.json").read_text())[name]
+    """The file is output of the R package OGI 1.0.0, run elsewhere at a tolerance of 1e-13."""
+    expected = reference("ogi_weights_from_r")[name]
     events = qs.datasets.load_decathlon().iloc[:, :10]
     res = (qs.OGI(judges) if name == "judges" else qs.OGI(events, reverse=RACES)).fit()
     for kind, values in expected.items():
@@ -172,12 +174,9 @@ def test_the_gaussian_limit(options):
     assert abs(gaps[abs(shares - 0.5) < 0.45]).max() < 0.03
 
 
-@pytest.mark.parametrize(
-    ("nu", "end", "centre"), [(0.5, 1.342, 1.095), (1.5, 1.082, 1.004), (2.5, 1.038, 1.000)]
-)
-def test_the_matern_edge_effect(nu, end, centre):
-    weights = kernel_weights(matern(nu), (np.arange(100) + 0.5) / 100)
-    near(weights.iloc[[0, 50, -1]], [end, centre, end], 5e-4)
+@pytest.mark.parametrize(("row", "nu"), enumerate([0.5, 1.5, 2.5]))
+def test_the_matern_edge_effect_against_r(row, nu):
+    close(kernel_weights(matern(nu), (np.arange(100) + 0.5) / 100), R["matern"][row])
 
 
 def test_a_kernel_on_a_plane_meets_its_integral_equation():

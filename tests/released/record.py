@@ -1,14 +1,16 @@
 """Record what a release promises: python -m tests.released.record
 
-Run it at a release. It writes the public names with their signatures, and a folder of saved
-files in the current format with the figures that they held. Older folders stay as they are.
+When the format rises, this writes a folder of saved files in it, with the figures that they held.
+Older folders stay as they are. At a release, --interface also records the public names.
 """
 
 import datetime
 import inspect
 import json
 import pickle
+import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +33,7 @@ def groupscale_examples():
     odd = labor.assign(band=pd.cut(labor["hours"], [-1, 0, 1500, 5000]))
     odd["town"] = np.where(odd["city"], " town", "farm")
     bonus, table = {0: 1.0, 1: 3.0}, pd.Series([1.0, 2, 4, 8])  # noqa: F841 - the formula's
-    captured = "band ~ I(town == 'town'):educ + city.map(bonus) + kidslt6.map(table) + exper"
+    captured = "band ~ I(town == ' town'):educ + city.map(bonus) + kidslt6.map(table) + exper"
     yield "plain", model.fit(), labor
     yield "oqdv", model.fit(method="oqdv", cov_type="HC0", normalize="standard"), labor
     yield "given", model.fit(scores=dict(zip(levels, [1, 0, 3], strict=True))), labor
@@ -73,9 +75,34 @@ def index_examples():
     yield "labels", qs.OGI(cities.set_axis(pd.MultiIndex.from_arrays(labels))).fit(), cities
 
 
+def design_examples():
+    health, workers = qs.datasets.load_health()[::12], qs.datasets.load_workers()[:480]
+    survey, scale = (
+        qs.Survey(weights="weight", strata="stratum", psu="psu"),
+        qs.GroupScale.from_formula,
+    )
+    model = scale("health ~ age + monotone(education)", health, survey=survey, free_levels="poor")
+    yield "survey", model.fit(monotone=True), health
+    ways = {"cov_type": "cluster", "cov_kwds": {"groups": ["worker", "year"]}}
+    yield (
+        "absorbed",
+        scale("occupation ~ lwage + union | worker + year", workers).fit(**ways),
+        workers,
+    )
+    yield "hc3", scale("health ~ age + sex", health).fit(cov_type="HC3"), health
+    pillars = {"means": ["income", "education"], "body": ["bmi"]}
+    index = partial(
+        qs.OGI.from_formula, "~ income + education + bmi", reverse="bmi", pillars=pillars
+    )
+    yield "pillars", index(health).fit(cov_type="jackknife"), health
+    halves = {f"r{i}": health["weight"] * (1.5 - (health["stratum"] + i) % 3 / 2) for i in range(3)}
+    fay = qs.Survey(weights="weight", replicates=list(halves), method="fay", rho=0.5)
+    yield "replicates", index(health.assign(**halves), survey=fay).fit(), health
+
+
 def examples():
     """Give each kind of fit by name, with rows to predict for."""
-    found = [*groupscale_examples(), *index_examples()]
+    found = [*groupscale_examples(), *index_examples(), *design_examples()]
     return {name: (results, rows) for name, results, rows in found}
 
 
@@ -85,7 +112,9 @@ def figures(results, rows):
     for name in FIGURES:
         if (values := getattr(results, name, None)) is not None:
             found[name] = values
-    return {name: np.atleast_1d(values).astype(float)[:20].tolist() for name, values in found.items()}
+    return {
+        name: np.atleast_1d(values).astype(float)[:20].tolist() for name, values in found.items()
+    }
 
 
 def public_objects():
@@ -109,6 +138,9 @@ def public_objects():
         "test_spacing()": res.test_spacing(),
         "residual_pca()": index.residual_pca(),
         "compare_indices()": qs.compare_indices(cities),
+        "get_prediction()": res.get_prediction(),
+        "get_margeff()": res.get_margeff(),
+        "table()": qs.table([res]),
         "biunit()": qs.biunit(cities.cov()),
     }
 
@@ -149,16 +181,22 @@ def write_files():
     fits = examples()
     version = fits["plain"][0].__reduce__()[1][0]
     folder = HERE / f"format{version}"
+    if folder.exists():
+        return
     folder.mkdir()
     held = {}
     for name, (results, rows) in fits.items():
         for file, bare in ((f"{name}.pickle", False), (f"{name}-bare.pickle", True)):
             results.save(folder / file, remove_data=bare)
             held[file] = figures(pickle.loads((folder / file).read_bytes()), rows)
+    labor = qs.datasets.load_labor()
+    moments = qs.Moments.from_arrays(labor[["educ", "exper"]], labor["status"])
+    (folder / "sums.pickle").write_bytes(pickle.dumps(moments, 4))
     write_json(folder / "figures.json", held)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qs.QualscaleWarning)
-    write_json(HERE / "interface.json", interface())
     write_files()
+    if "--interface" in sys.argv:
+        write_json(HERE / "interface.json", interface())

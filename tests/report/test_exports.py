@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 
 import qualscale as qs
 from qualscale.report.latex import escape
-from tests.common import LABOR, close, fit, grouped, lenient
+from tests.common import LABOR, close, fit, grouped, lenient, refused
 
 pytestmark = lenient
 
@@ -46,6 +46,10 @@ def reports():
         "ranks": index.rank_intervals(reps=20)[:6],
         "residuals": index.residual_pca(),
         "comparison": qs.compare_indices(x),
+        "models": qs.table([scale, index]),
+        "bounds": qs.GroupScale(scale.model.endog, x).fit().coding_bounds(),
+        "effects": scale.get_margeff(),
+        "ranking": index.ranking(reps=20),
     }
 
 
@@ -123,12 +127,10 @@ def beside_ols(labor):
     return [smf.ols(LABOR.replace("status", "code"), labor).fit(), fit(LABOR, labor)]
 
 
-def summary_col(results):
+def columns(results):
     from statsmodels.iolib.summary2 import summary_col
 
-    # Its own R² rows would print nan for the adjusted R², which does not apply.
-    rows = {"R²": lambda res: f"{res.rsquared:.3f}"}
-    return summary_col(results, "%.3f", stars=True, include_r2=False, info_dict=rows).as_text()
+    return summary_col(results, "%.3f", stars=True).as_text()
 
 
 def stargazer(results):
@@ -143,7 +145,7 @@ def maketables(results):
     return ETable(results).make(type="tex")
 
 
-@pytest.mark.parametrize("tabulate", [summary_col, stargazer, maketables])
+@pytest.mark.parametrize("tabulate", [columns, stargazer, maketables])
 def test_other_table_makers(beside_ols, labor, tabulate):
     res = beside_ols[1]
     text = tabulate(beside_ols)
@@ -154,3 +156,69 @@ def test_other_table_makers(beside_ols, labor, tabulate):
     assert f"{res.to_ols().fvalue:.3f}" not in text
     index = qs.OGI(labor[["educ", "exper", "huswage"]]).fit()
     assert f"{index.weights['huswage']:.3f}" in tabulate([*beside_ols, index])
+
+
+def test_summary_col_prints_no_nan_by_default(beside_ols):
+    from statsmodels.iolib.summary2 import summary_col
+
+    text = summary_col(beside_ols).as_text()
+    assert f"{beside_ols[1].rsquared_adj:.4f}" in text
+    assert "nan" not in text.lower()
+
+
+def test_the_summary_reads_well(labor, cities):
+    res = fit("status ~ educ + I(exper * 1000) + nwifeinc", labor)
+    lines = str(
+        res.summary(xname=["One", "School", "Work", "Income"], yname="Hours band")
+    ).splitlines()
+    rows = {line.split()[0]: line.split()[1:] for line in lines if line.strip()}
+    assert rows["full-time"][-2:] == ["1.0000", "fixed"]
+    assert rows["Hours"][0] == "band"
+    assert len({len(rows[x][0].split(".")[1]) for x in ("One", "School", "Work", "Income")}) == 1
+    assert rows["Work"][3] == "<0.001"
+    assert "_" not in res.test_overall().as_latex()
+    assert "Weights:" not in str(qs.OGI(cities).fit().summary())
+    assert "Test of no relation" in repr(res.test_overall())
+    assert "'status ~ educ" in repr(res) and "15 rows" in repr(qs.OGI(cities))
+
+
+def test_a_table_of_models(beside_ols, labor):
+    ols, res = beside_ols
+    index = qs.OGI(labor[["educ", "exper", "huswage"]]).fit()
+    table = qs.table(
+        [ols, res, index], names=list("ABC"), labels={"educ": "School"}, keep=["kidslt6", "educ"]
+    )
+    frame = table.frame
+    assert list(frame.index[:6]) == ["Response", "kidslt6", "", "School", "", "Scores"]
+    assert frame.loc["School"].tolist() == [
+        f"{ols.params['educ']:.3f}***",
+        f"{res.params['educ']:.3f}***",
+        f"{index.weights['educ']:.3f}",
+    ]
+    assert frame.iloc[4].tolist() == [f"({x.bse['educ']:.3f})" for x in (ols, res, index)]
+    assert frame.loc["part-time", "B"] == f"{res.scores['part-time']:.3f}"
+    assert frame.loc["R-squared"].tolist() == [f"{ols.rsquared:.3f}", f"{res.rsquared:.3f}", ""]
+    assert "*" not in qs.table(beside_ols, stars=False).as_text()
+    assert "educ" not in qs.table(res, drop="educ").frame.index
+    for options, words in (({"keep": ["wage"]}, "'wage'"), ({"names": ["A"]}, "names")):
+        with refused(words):
+            qs.table(beside_ols, **options)
+
+
+def test_a_table_names_designs_effects_and_other_kinds_of_model(labor):
+    survey = qs.Survey(weights="weight", strata="stratum", psu="psu")
+    panel = qs.GroupScale.from_formula(
+        "occupation ~ lwage | worker + year", qs.datasets.load_workers()
+    )
+    labor["code"] = labor["status"].cat.codes
+    logit = smf.mnlogit("code ~ educ", labor).fit(disp=False)
+    fits = [
+        fit("health ~ age", qs.datasets.load_health(), survey=survey),
+        panel.fit(cov_type="cluster", cov_kwds={"groups": "worker"}),
+        logit,
+    ]
+    frame = qs.table(fits).frame
+    assert frame.loc["Standard errors"].tolist() == ["survey", "cluster: worker", "classical"]
+    assert frame.loc["Survey design"].iloc[0] == "14 strata, 31 PSUs"
+    assert frame.loc["Absorbed effects"].iloc[1] == "worker, year"
+    assert frame.loc["2: educ"].iloc[2].startswith(f"{logit.params.loc['educ', 1]:.3f}")

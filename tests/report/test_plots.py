@@ -73,3 +73,39 @@ def test_plots_that_cannot_be_drawn_say_why(labor, judges, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         fit(LABOR, labor).plot_scores()
+
+
+def texts(ax):
+    return [x.get_text() for x in ax.findobj(plt.Text)]
+
+
+def test_plots_of_an_index_say_what_they_show(judges):
+    res = qs.OGI(judges, reverse="CONT").fit()
+    assert all("CONT (reversed)" in texts(ax) for ax in (res.plot_weights(), res.plot_parallel()))
+    assert "The top 10 of 43 units" in texts(res.plot_ranks(top=10, reps=20))
+    other = res.scores.copy()
+    other.iloc[7] += 9
+    assert judges.index[7] in texts(res.plot_against(other))
+
+
+def test_ordinal_indicators_are_drawn_whole_and_as_answered(judges):
+    answers = judges[["INTG", "PREP"]].round().astype(int)
+    res = qs.OGI.from_formula("~ C(INTG) + C(PREP)", answers).fit()
+    close(res.plot_parallel(scale="raw").lines[0].get_ydata(), answers.iloc[0])
+    close(res.plot_weights().lines[0].get_xdata(), res.indicator_weights)
+
+
+def test_levels_without_an_order_are_sorted_and_centroids_kept_apart():
+    res = fit("occupation ~ lwage + educ + union", qs.datasets.load_workers())
+    close(res.plot_scores().lines[0].get_xdata(), res.scores.sort_values())
+    ax = res.plot_canonical()
+    ax.figure.canvas.draw()
+    boxes = [x.get_bbox_patch().get_window_extent().shrunk(0.8, 0.8) for x in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 9
+
+
+def test_codings_and_effects_are_drawn(chile):
+    res = fit("vote ~ statusquo + education", chile)
+    drawn = res.plot_coding("statusquo").lines[0].get_xdata()
+    close([drawn.min(), drawn.max()], res.coding_bounds().loc["statusquo", ["lower", "upper"]])
+    close(res.plot_effects().lines[0].get_xdata(), res.category_effects)

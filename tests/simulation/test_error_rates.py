@@ -1,4 +1,4 @@
-"""A quick run of the simulation. Each bound is 3.3 standard errors of its own replicates."""
+"""A quick run of the simulation. Each bound is 3.3 standard errors of its own samples."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ import pytest
 import qualscale as qs
 from tests.common import lenient
 from tests.simulation import groupscale_rates, index_rates
+from tests.simulation.populations import POPULATIONS
 
 pytestmark = lenient
 
@@ -13,22 +14,32 @@ REPS = 250
 SLACK = 330 * np.sqrt(0.05 * 0.95 / REPS)
 
 
-@pytest.mark.parametrize("kind", ["skewed", "clustered", "weighted"])
-def test_sandwich_tests_keep_their_size_and_the_ols_f_test_does_not(kind):
-    sizes = groupscale_rates.sizes(groupscale_rates.invented(5, kind), 2000, REPS)
-    ours = sizes.filter(regex="sandwich|wald|spacing|equal")
-    assert len(ours) == 6
-    assert (abs(ours - 5) < SLACK).all()
-    assert sizes["OLS F"] > 40
-    assert (abs(sizes["Wilks"] - 5) < SLACK) == (kind != "clustered")
+@pytest.mark.parametrize("name", ["unequal spreads", "sparse cells", "clusters of 10"])
+def test_robust_tests_keep_their_size_in_200_rows(name):
+    sizes = groupscale_rates.sizes(POPULATIONS[name](), 200, REPS)
+    assert sizes.pop("OLS F") > 15
+    assert (sizes.pop("Wilks") > 5 + SLACK) == (name != "sparse cells")
+    assert all(abs(size - 5) < SLACK for size in sizes.values())
 
 
-def test_joint_intervals_cover():
-    found = groupscale_rates.coverage(groupscale_rates.invented(5, "dummy"), 2000, REPS)
+def test_the_sandwich_test_has_wilks_power():
+    power = groupscale_rates.power(POPULATIONS["normal"](), 200, REPS)
+    assert power["overall"] > power["Wilks"] - 8 > 20
+
+
+def test_intervals_cover_in_200_rows():
+    found = groupscale_rates.coverage(POPULATIONS["dummies"](), 200, REPS)
+    assert (abs(np.r_[found["coefficients"], found["scores"], found["R²"]] - 95) < SLACK).all()
+    assert found["monotone scores"].min() > 95 - SLACK
+    assert abs(found["adjusted"]) < found["R² bias"] / 2
+
+
+@pytest.mark.parametrize("kind", ["survey", "panel"])
+def test_intervals_cover_in_surveys_and_panels(kind):
+    found = groupscale_rates.designs(kind, REPS)
     assert (abs(np.r_[found["coefficients"], found["scores"], found["R²"]] - 95) < SLACK).all()
 
 
 @pytest.mark.parametrize("model", [qs.LScale, qs.OGI])
-def test_intervals_of_weights_cover_93_to_97_percent_of_skewed_samples(model):
-    found = index_rates.coverage(model, "skewed", 500, 1500, bootstrap=False)["delta method"]
-    assert ((found >= 93) & (found <= 97)).all()
+def test_the_jackknife_covers_90_percent_in_45_skewed_rows(model):
+    assert index_rates.rates(model, "skewed", 45, REPS)["jackknife"].mean() > 90

@@ -1,0 +1,1 @@
+"""Our models and results as statsmodels' own kind."""

@@ -1,0 +1,212 @@
+"""What all results share: errors, intervals, linear tests and saving.
+
+statsmodels pairs results that hold arrays with a wrapper that labels them, and other
+packages test for one class or the other. Our results are both at once.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.base.wrapper import ResultsWrapper
+from statsmodels.stats.contrast import MultiCompResult
+
+from ..arrays import Floats, Label
+from ..design.coding import Hypotheses, constraints
+from ..errors import DataError, listing, show
+from ..inference.intervals import interval, pvalues
+from ..report.contrasts import Contrast, TermTests
+from ..saving import files
+from ..saving.values import reduced
+from . import linear
+from .model import Model
+
+R = TypeVar("R", bound="Results")
+
+
+class _Absent:
+    """Hides an inherited statistic that has no meaning here."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: object, owner: type) -> NoReturn:
+        raise AttributeError(f"{owner.__name__} has no {self.name}: it does not apply.")
+
+
+class Results(LikelihoodModelResults, ResultsWrapper):
+    """Errors, tests and saving for any results.
+
+    A subclass supplies ``params``, ``use_t``, ``df_resid_inference``, and the private
+    members that are left undefined here.
+    """
+
+    __getattribute__ = object.__getattribute__
+    __dir__ = object.__dir__
+
+    llf = _Absent()
+    normalized_cov_params = None
+
+    model: Model
+    _cov: Floats  # the covariance of params
+    _terms: dict[Label, slice]
+
+    def _estimates(self) -> linear.Estimates:
+        raise NotImplementedError
+
+    def _settle(self) -> None:
+        """Compute the summary's statistics while the rows are still at hand."""
+        raise NotImplementedError
+
+    def _with_model(self: R, model: Model) -> R:
+        raise NotImplementedError
+
+    @cached_property
+    def _results(self) -> LikelihoodModelResults:
+        """The plain results that statsmodels expects inside a wrapper."""
+        plain = LikelihoodModelResults(self.model, self.params.to_numpy(), use_t=self.use_t)
+        plain.cov_params_default, plain.df_resid = self._cov.copy(), self.df_resid_inference
+        return plain
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows used, with each counted as often as ``freq_weights`` says."""
+        return self.model.nobs
+
+    @property
+    def cov_params_default(self) -> Floats:
+        """The covariance of ``params``, as an array."""
+        return self._cov.copy()
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of ``params``."""
+        return pd.Series(np.sqrt(np.maximum(self._cov.diagonal(), 0)), self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params`` over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of ``tvalues``."""
+        return pd.Series(pvalues(self.tvalues, self.df_resid_inference), self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give intervals for ``params`` at the level 1 - alpha, in the columns 0 and 1."""
+        return interval(self.params, self.bse, self.df_resid_inference, alpha)
+
+    def cov_params(
+        self,
+        r_matrix: ArrayLike | None = None,
+        column: ArrayLike | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> pd.DataFrame | Floats:
+        """Give the covariance of ``params``, with the arguments of statsmodels' method.
+
+        ``scale`` replaces the residual variance, so only classical errors take it.
+        """
+        if all(x is None for x in (r_matrix, column, scale, cov_p, other)):
+            return pd.DataFrame(self._cov, self.params.index, self.params.index, copy=True)
+        if cov_p is None:
+            cov_p = self._cov if scale is None else self._estimates().rescaled(scale)
+        return self._results.cov_params(r_matrix, column, None, np.array(cov_p, float), other)
+
+    def t_test(
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> Contrast:
+        """Test linear hypotheses one by one, such as ``"educ = exper"``."""
+        rows, values = constraints(r_matrix, self.params.index)
+        return linear.t_test(self._estimates().using(cov_p, use_t), rows, values)
+
+    def wald_test(
+        self,
+        r_matrix: Hypotheses,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Contrast:
+        """Test linear hypotheses jointly, such as ``"educ = 0, exper = 0"``."""
+        rows, values = constraints(r_matrix, self.params.index)
+        estimates = self._estimates().using(cov_p, use_f)
+        return linear.wald_test(estimates, rows, values, invcov, df_constraints, scalar)
+
+    def f_test(
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, invcov: ArrayLike | None = None
+    ) -> Contrast:
+        """Make ``wald_test`` in its F form."""
+        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Sequence[tuple[str, Hypotheses]] | None = None,
+        combine_terms: Sequence[str] | None = None,
+        scalar: bool = True,
+    ) -> TermTests:
+        """Test that each term's coefficients are all zero, with the errors of ``bse``."""
+        extra = [(name, *constraints(x, self.params.index)) for name, x in extra_constraints or ()]
+        terms, parts = self._terms, combine_terms or ()
+        return linear.term_tests(self._estimates(), terms, skip_single, parts, extra, scalar)
+
+    def t_test_pairwise(
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
+        """Compare all pairs of a categorical term's levels, as statsmodels does."""
+        design = self.model._sample.design
+        factors = [x.name for x in design.terms if (v := design.main_effect(x)) and v.levels]
+        if term_name not in factors or not hasattr(self.model.data, "design_info"):
+            raise DataError(
+                f"t_test_pairwise needs a categorical regressor, and {show(term_name)} is none. "
+                f"This model has {listing(factors) or 'none'}."
+            )
+        return super().t_test_pairwise(term_name, method, alpha, factor_labels)
+
+    def remove_data(self) -> None:
+        """Forget the rows. Estimates, errors, ``summary`` and ``predict`` still work."""
+        self._settle()
+        bare = self._with_model(self.model._with_sample(self.model._sample.without_rows()))
+        self.__dict__ = bare.__dict__
+
+    def save(self, fname: files.File, remove_data: bool = False) -> None:
+        """Write the results to a file that ``qualscale.load`` opens in any later release.
+
+        A failed save leaves an existing file as it was. With ``remove_data``, the file
+        holds no rows, and these results keep theirs.
+        """
+        results = copy.copy(self)
+        if remove_data:
+            results.remove_data()
+        files.save(results, fname)
+
+    @classmethod
+    def load(cls, fname: files.File) -> Results:
+        """Open saved results, as ``qualscale.load`` does."""
+        return files.load(fname)
+
+    def __copy__(self: R) -> R:
+        return self._with_model(self.model)
+
+    def __deepcopy__(self: R, memo: dict[int, object]) -> R:
+        return self._with_model(copy.copy(self.model))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        if not self.model._sample.in_memory:
+            self._settle()  # rows in partitions are not saved
+        return reduced(self)

@@ -1,1 +1,0 @@
-"""From a frame to moments, and what all results share. Knows no method."""

@@ -1,0 +1,1 @@
+"""From a formula and a first scan of the rows to blocks of numbers."""

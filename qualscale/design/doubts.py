@@ -1,0 +1,102 @@
+"""Warnings about columns that can be fitted, but were probably meant otherwise."""
+
+import re
+
+import numpy as np
+
+from ..errors import listing, show, warn
+from ..moments.scatter import Scatter
+from ..rows.diagnosis import lookalikes, missing_marks, numeric_categories
+from ..rows.labels import numeral
+from .sample import Sample
+from .scan import Contents, Scan
+from .terms import Design
+
+
+def warn_of_columns(found: Scan, levels_given: bool = False) -> None:
+    """Give one warning for each kind of doubt about the scanned columns."""
+    everything = list(found.everything())
+    if unnamed := [x for x in found.contents if re.fullmatch(r"Unnamed: \d+", x.factor.name)]:
+        warn(
+            f"The model uses {_names(unnamed)}, which had no header in the file. If it holds "
+            "row numbers, read the file with index_col=0."
+        )
+    if numbers := [x for x in found.contents if _was_a_number(x)]:
+        warn(
+            f"The Categorical {_names(numbers)} has many numbers as categories, and each became "
+            "a column of its own. Stata and SPSS give a number so if one value has a label: read "
+            "the file with qs.read_data. Write C(x) to confirm that these are categories."
+        )
+    if pairs := [
+        f"{show(rare)} beside {show(common)} in {x.factor.name!r}"
+        for x in everything
+        if not (x.kind in ("coded", "ordered") or (x.is_response and levels_given))
+        for rare, common in lookalikes(x.tally)
+    ]:
+        warn(
+            f"A rare level looks like a misspelling of a common one: {'; '.join(pairs[:5])}. "
+            "They were kept apart. Use one spelling if they are the same."
+        )
+    if found.response and not levels_given:
+        _warn_of_marks(found.response)
+
+
+def _names(contents: list[Contents]) -> str:
+    return listing(x.factor.name for x in contents)
+
+
+def _was_a_number(contents: Contents) -> bool:
+    plain_categorical = contents.kind in ("categorical", "ordered") and not contents.factor.code
+    return plain_categorical and numeric_categories(contents.tally)
+
+
+def _warn_of_marks(response: Contents) -> None:
+    marks = [x for x in missing_marks(response.tally) if not re.fullmatch(r"[\w' ]{3,}", str(x))]
+    numerals = sum(numeral(label) is not None for label in response.tally)
+    if marks and numerals >= max(2, len(response.tally) - len(marks)):
+        warn(
+            f"The response {response.factor.name!r} holds {listing(marks)} among its numerals, "
+            "and that was scored as a level. If it marks a gap, read the file with qs.read_data "
+            "or na_values=; if it is an answer, list it in levels=."
+        )
+
+
+def warn_of_extremes(found: Scan, design: Design, scatter: Scatter) -> None:
+    """Warn of the numeric regressors whose variance is mostly that of a few rows."""
+    count, dominated = found.count, []
+    few = max(3, count.rows // 200)
+    for term, place in zip(design.terms, design.slices.values(), strict=True):
+        contents = found.contents[term.products[0].variables[0]]
+        if design.main_effect(term) is None or not len(contents.extremes) or count.rows < 30:
+            continue
+        j, (values, weights) = place.start, contents.extremes.T
+        squares, total = (values - scatter.origin[j] - scatter.offset[j]) ** 2, scatter.total[j, j]
+        farthest = squares.argsort()[-few:]
+        share = squares[farthest] @ weights[farthest] * count.nobs / count.weight / total
+        reach = np.sqrt(squares.max() * scatter.nobs / total)
+        mean = scatter.origin[j] + scatter.offset[j]
+        is_dummy = np.isclose(total / scatter.nobs, mean * (1 - mean), rtol=1e-8, atol=0)
+        if share > 0.5 and reach > min(10, 0.8 * np.sqrt(count.rows)) and not is_dummy:
+            dominated.append(f"{show(term.name)} ({share:.0%}, up to {reach:.0f} deviations out)")
+    if dominated:
+        warn(
+            f"A few extreme rows hold most of the variance of {', '.join(dominated[:8])}, and so "
+            "dominate the fit. Check them, and consider a log, ranks, trimming or winsorising."
+        )
+
+
+def second_header(sample: Sample) -> str:
+    """Say so if the first row has, in several columns, a word that no other row has."""
+    response = [sample.response.variable] if sample.response else []
+    labelled = [x for x in (*response, *sample.design.variables) if x.counts]
+    if len(labelled) < 2 or sample.source is None or min(min(x.counts) for x in labelled) > 1:
+        return ""
+    rows = next(filter(len, sample.reader.slices(sample.source.head(sample.reader.names))), None)
+    firsts = [(x, x.values(rows)[0]) for x in labelled] if rows else []
+    words = [x.levels[i] for x, i in firsts if x.counts[i] == 1 and isinstance(x.levels[i], str)]
+    if len(words) < 2:
+        return ""
+    return (
+        f"The first row ({listing(words, 3)}) looks like a second header. Drop it, or read the "
+        "file with qs.read_data."
+    )

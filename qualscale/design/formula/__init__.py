@@ -1,0 +1,1 @@
+"""The formula language: from text to factors that can be computed on any rows."""

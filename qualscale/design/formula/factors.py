@@ -1,0 +1,274 @@
+"""A factor: one column or expression of a formula, and its values on some rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from types import CodeType
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from ...arrays import Label
+from ...errors import DataError, check_choice, show
+from ...rows.chunks import trial_parts
+from ...rows.columns import Column, read, storage
+from ...rows.diagnosis import check_text, numbers_as_text, numeric_categories
+from ...rows.labels import label_index, tidy
+from ...rows.reader import Rows
+from ...saving.values import saved
+from .integers import Integers
+
+Direction: TypeAlias = Literal["up", "down", "either"]
+# What an expression is given: the user's own values, or tidied labels and integers or floats.
+Inputs: TypeAlias = Literal["own", "tidied", "floats"]
+
+
+class Steps(NamedTuple):
+    """The contrast of ``monotone(x)``."""
+
+    direction: Direction
+
+
+class Coding(NamedTuple):
+    """One of patsy's contrasts as its class and attributes, since a worker cannot pickle it."""
+
+    kind: type
+    attributes: dict[str, object]
+
+
+def monotone(
+    x: pd.Series, direction: Direction | None = None, levels: Sequence[Label] | None = None
+) -> object:
+    """Mark an ordered regressor whose effect only rises, or only falls, with its levels."""
+    check_choice("direction", direction, (None, "up", "down"))
+    return patsy.builtins.C(x, Steps(direction or "either"), levels)
+
+
+BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+BUILTINS |= {"np": np, "pd": pd, "monotone": monotone}
+BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
+
+_Categories: Any = type(patsy.builtins.C(()))
+
+
+class Lesson(NamedTuple):
+    """A stateful transform that has yet to see the data."""
+
+    slot: str
+    kind: type
+    arguments: str
+
+
+@lru_cache(maxsize=1024)
+def _compiled(code: str) -> CodeType:
+    return compile(code, "<formula>", "eval")
+
+
+@saved("factor")
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A plain column (no ``code``), or an expression over the columns _c0, _c1, …"""
+
+    name: str
+    columns: tuple[Label, ...]
+    code: str = ""
+    namespace: dict[str, object] = field(default_factory=dict)
+    row_by_row: bool = True  # certain from the code alone
+    inputs: Inputs = "own"
+    # The categories of the fit, for columns whose positions the expression reads.
+    categories: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
+    lessons: list[Lesson] = field(default_factory=list)
+
+    @classmethod
+    def of_column(cls, column: Label) -> Factor:
+        """Take a column as it is. Its name is never run as code."""
+        return cls(str(column), (column,))
+
+    @property
+    def label(self) -> Label:
+        """The column's own name if this is a plain column, else the expression."""
+        return self.name if self.code else self.columns[0]
+
+    def _series(self, name: Label, rows: Rows) -> pd.Series:
+        column = rows.columns[name]
+        if name in self.categories:
+            levels, ordered = self.categories[name], column.kind == "ordered"
+            codes = column.as_labels().recode(levels, str(name))
+            column = Column(codes, "ordered" if ordered else "categorical", label_index(levels))
+        elif self.inputs == "own" and column.untidied is not None:
+            column = column.untidied
+        series = pd.Series(column.to_array(), rows.index, name=name, copy=False)
+        if series.dtype.kind != "i":
+            return series
+        return series.astype(float) if self.inputs == "floats" else Integers(series)
+
+    def run(self, code: str, rows: Rows) -> Any:
+        """Run code of this factor on rows that have no gaps in its columns."""
+        columns = {f"_c{i}": self._series(name, rows) for i, name in enumerate(self.columns)}
+        try:
+            with np.errstate(all="ignore"):
+                return eval(_compiled(code), BUILTINS | self.namespace | columns)
+        except Exception as error:
+            raise self.failure(rows, error) from error
+
+    def check_columns(self, rows: Rows) -> None:
+        """Refuse any column of this factor that holds dates, or numbers as labels."""
+        for name in self.columns:
+            column = rows.columns[name]
+            if column.kind == "plain":
+                check_text(name, column.labels)
+            elif column.is_categorical and numeric_categories(column.labels):
+                raise numbers_as_text(name, column.labels[::-1])
+
+    def failure(self, rows: Rows, error: Exception) -> DataError:
+        """Explain an error in this factor, by a misread column if there is one."""
+        self.check_columns(rows)
+        return DataError(
+            f"The term {self.name!r} cannot be computed from these rows: "
+            f"{type(error).__name__}: {error}"
+        )
+
+    def evaluate(self, rows: Rows, align: bool = True) -> Column:
+        """Compute the factor, and refuse values that are not finite."""
+        if not self.code:
+            return self.checked(rows.columns[self.columns[0]], rows)
+        try:
+            column = self.checked(self._column(self.run(self.code, rows), rows, align), rows)
+        except DataError as error:
+            if self.inputs != "own":
+                raise
+            try:  # a mapping may know only the tidied labels, and a function only floats
+                return replace(self, inputs="floats").evaluate(rows, align)
+            except DataError:
+                raise error from error.__cause__
+        return self._without_overflow(column, rows)
+
+    def _without_overflow(self, column: Column, rows: Rows) -> Column:
+        """Take the floats' result if a function left ``Integers`` for an array, and overflowed."""
+        if self.row_by_row or self.inputs != "own" or column.values.dtype != np.int64:
+            return column
+        try:
+            wide = replace(self, inputs="floats").evaluate(rows)
+        except DataError:
+            return column
+        return wide if np.abs(wide.values).max() >= 2.0**63 else column
+
+    def checked(self, column: Column, rows: Rows) -> Column:
+        """Refuse a value of this factor that is undefined or infinite."""
+        if column.gaps is not None:
+            faulty, fault = column.gaps, "undefined (NaN)"
+        elif not column.finite and column.kind == "number":
+            faulty = np.isinf(column.values).reshape(len(column), -1).any(axis=1)
+            fault = "infinite (inf)"
+        else:
+            return column
+        if faulty.any():
+            raise DataError(
+                f"The term {self.name!r} is {fault} in row "
+                f"{show(rows.index[faulty.argmax()])}. Correct the value, set it to "
+                "missing, or change the term."
+            )
+        return column
+
+    def _aligned(self, value: pd.Series | pd.DataFrame, index: pd.Index, align: bool) -> Any:
+        """Put a result in the order of the rows, by its labels."""
+        own = value.index
+        if own.equals(index):
+            return value
+        if own.nlevels > index.nlevels:  # groupby puts its keys in front
+            own = own.droplevel(list(range(own.nlevels - index.nlevels)))
+        fresh = isinstance(own, pd.RangeIndex) and own.equals(pd.RangeIndex(len(index)))
+        labelled = own.is_unique and index.is_unique and index.isin(own).all()
+        if fresh and not labelled:
+            return value
+        if labelled and not fresh and (align or len(own) == len(index)):
+            return value.set_axis(own).reindex(index)
+        raise DataError(
+            f"The term {self.name!r} comes back with another index than the data's, so its "
+            "values cannot be matched with the rows. Return the data's index, or an array."
+        )
+
+    def _column(self, value: Any, rows: Rows, align: bool) -> Column:
+        if isinstance(value, _Categories):
+            return self._declared(value, self._column(value.data, rows, align), rows)
+        if isinstance(value, pd.Series | pd.DataFrame):
+            value = self._aligned(value, rows.index, align)
+        if isinstance(value, pd.Series | pd.Index):
+            value = storage(value)
+        elif not isinstance(value, pd.api.extensions.ExtensionArray):
+            value = np.asarray(value)
+        if value.shape[1:] == (1,):
+            value = value[:, 0]
+        if value.shape[:1] != (len(rows),) or value.ndim > 2:
+            raise DataError(
+                f"The term {self.name!r} must give one value for each of {len(rows):,} rows, "
+                f"but has the shape {value.shape}. Name the data's columns directly."
+            )
+        if value.ndim == 2 and value.dtype.kind not in "fiub":
+            raise DataError(f"The term {self.name!r} gives several columns of labels.")
+        return read(value.astype(float) if value.ndim == 2 else value, self.name)
+
+    def _declared(self, box: _Categories, column: Column, rows: Rows) -> Column:
+        if column.values.ndim > 1:
+            raise DataError(f"C() takes one column, and {self.name!r} gives it several.")
+        column = column.as_labels("declared")
+        if box.levels is not None and column.gaps is None:
+            levels = list(dict.fromkeys(map(tidy, box.levels)))
+            column = Column(column.recode(levels, self.name), "ordered", label_index(levels))
+        elif column.kind == "categorical" and rows.columns[self.columns[0]].kind == "coded":
+            column = replace(column, kind="coded")
+        kind = "declared" if column.kind == "plain" else column.kind
+        contrast = box.contrast
+        if type(contrast).__module__.startswith("patsy"):
+            contrast = Coding(type(contrast), vars(contrast))
+        return replace(column, kind=kind, contrast=contrast)
+
+    def _gives(self, column: Column, rows: Rows) -> bool:
+        try:
+            return _same(self.evaluate(rows, align=False), column)
+        except DataError:
+            return False
+
+    def depends_on_other_rows(self, column: Column, rows: Rows) -> bool:
+        """Tell, by trying parts of the rows, whether a row's value needs the others."""
+        if self.row_by_row or len(rows) < 2:
+            return False
+        inputs = (rows.columns[name].values for name in self.columns)
+        parts = {(x.start, x.stop): x for v in (column.values, *inputs) for x in trial_parts(v)}
+        return not all(self._gives(column[part], rows[part]) for part in parts.values())
+
+    def positional_categories(self, column: Column, rows: Rows) -> dict[Label, tuple[Label, ...]]:
+        """Find the Categoricals whose positions are read, by putting a category in front."""
+        found = {}
+        for name in () if self.row_by_row else self.columns:
+            if rows.columns[name].is_categorical:
+                levels = tuple(rows.columns[name].labels)
+                if not replace(self, categories={name: ("\0", *levels)})._gives(column, rows):
+                    found[name] = levels
+        return found
+
+    def unmatched_labels(self, rows: Rows) -> frozenset[Label]:
+        """Find labels that the code names in tidy form, while the data spell them otherwise."""
+        if not self.code or all(rows.columns[x].untidied is None for x in self.columns):
+            return frozenset()
+        named = set()
+        for value in (*_compiled(self.code).co_consts, *self.namespace.values()):
+            several = isinstance(value, list | tuple | set | frozenset | dict)
+            named |= {x for x in (value if several else [value]) if isinstance(x, str)}  # type: ignore[attr-defined]
+        raw = [
+            x for name in self.columns if (own := rows.columns[name].untidied) for x in own.labels
+        ]
+        odd = frozenset(x for x in raw if x not in named and tidy(x) in named)
+        differs = odd and not replace(self, inputs="tidied")._gives(self.evaluate(rows), rows)
+        return odd if differs else frozenset()
+
+
+def _same(a: Column, b: Column) -> bool:
+    if a.kind != "number" or b.kind != "number":
+        return list(a.to_array()) == list(b.to_array())
+    rounding = 1e-12 * np.abs(b.values.astype(float)).max()
+    return a.values.shape == b.values.shape and np.allclose(a.values, b.values, 0, rounding)

@@ -1,0 +1,211 @@
+"""From a formula's text to its terms, with ``.`` and backticks added to patsy's syntax."""
+
+from __future__ import annotations
+
+import re
+import tokenize
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import TypeAlias
+
+import patsy
+from patsy.desc import Evaluator, IntermediateExpr
+from patsy.infix_parser import ParseNode
+from patsy.parse_formula import parse_formula
+
+from ...arrays import Label
+from ...errors import DataError, listing
+from .bars import split_at_bar
+from .compiling import Scope, compile_factor
+from .factors import Factor
+
+MOST_COLUMNS = 10_000
+
+Environment: TypeAlias = "int | patsy.EvalEnvironment"
+
+_STRING_OR_NAME = re.compile(
+    r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|(?<![\w.])([^\W\d]\w*(?:\.\w+)*\.\d[\w.]*)"""
+)
+
+
+def too_wide(cause: str) -> DataError:
+    """Word the error for a design of too many columns."""
+    return DataError(
+        f"With {cause}, the design has more than {MOST_COLUMNS:,} columns. Leave out any ID that "
+        "is used as a category or absorb it after a |, merge levels, or use fewer terms."
+    )
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A response, if there is one, and the terms, each a product of factors."""
+
+    response: Factor | None
+    terms: tuple[tuple[Factor, ...], ...]
+    absorbed: tuple[tuple[Factor, ...], ...] = ()
+
+    @classmethod
+    def of_columns(cls, names: Sequence[Label], response: Factor | None = None) -> Formula:
+        """Make one term of each column."""
+        return cls(response, tuple((Factor.of_column(name),) for name in names))
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """The distinct factors of the terms."""
+        return list(dict.fromkeys(chain(*self.terms)))
+
+    @property
+    def every_factor(self) -> list[Factor]:
+        """Those, with the response and the absorbed ones."""
+        response = [self.response] if self.response else []
+        return list(dict.fromkeys(chain(response, self.factors, *self.absorbed)))
+
+
+def caller_namespace(eval_env: Environment, depth: int) -> Mapping[str, object]:
+    """Capture the variables of the code ``depth`` and then ``eval_env`` calls above our caller."""
+    try:
+        return patsy.EvalEnvironment.capture(eval_env, reference=depth + 1).namespace
+    except (TypeError, ValueError):
+        raise DataError(
+            f"eval_env must be a patsy.EvalEnvironment or a depth of calls, not {eval_env!r}."
+        ) from None
+
+
+def parse(
+    text: str,
+    scope: Scope,
+    excluded: Sequence[Label],
+    minus_hint: str,
+    is_boolean: Callable[[Factor], bool],
+) -> Formula:
+    """Parse a formula, in which ``.`` stands for the columns not ``excluded``."""
+    if not isinstance(text, str):
+        raise DataError(f"The formula must be text, not a {type(text).__name__}.")
+
+    def quoted(match: re.Match[str]) -> str:
+        return match[1] or (scope.quote_dotted(match[3]) if match[3] else scope.quote(match[2]))
+
+    def gives_booleans(operand: str) -> bool:
+        try:
+            return is_boolean(compile_factor(operand.strip(), scope))
+        except (DataError, patsy.PatsyError):
+            return False
+
+    try:
+        code, effects = split_at_bar(_STRING_OR_NAME.sub(quoted, text), gives_booleans)
+        tree, evaluator = parse_formula(code), _Terms(scope, minus_hint)
+        left = evaluator.eval(tree.args[0]).terms if len(tree.args) == 2 else ()
+        factors = [factor for term in left for factor in term.factors]
+        if len(factors) > 1:
+            names = listing(factor.name for factor in factors)
+            raise DataError(f"The response must be one column, not {names}.")
+        absorbed = () if effects is None else evaluator.terms(parse_formula(effects))
+        if effects is not None and not absorbed:
+            raise DataError(f"The formula {text!r} has no effect to absorb after its bar.")
+        evaluator.outside_dot.update(excluded, *(f.columns for f in chain(factors, *absorbed)))
+        return Formula(factors[0] if factors else None, evaluator.terms(tree), absorbed)
+    except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
+        raise DataError(f"The formula {text!r} does not parse: {error}") from None
+    except RecursionError:
+        raise DataError(
+            "A term of the formula is too long or too deeply nested for Python's parser. "
+            "Compute it as a column before the fit."
+        ) from None
+
+
+def _distinct(terms: Iterable[patsy.Term], cause: str) -> list[patsy.Term]:
+    """List terms without repeats, stopping as soon as there are too many."""
+    found: dict[patsy.Term, None] = {}
+    for term in terms:
+        found[term] = None
+        if len(found) > MOST_COLUMNS:
+            raise too_wide(cause)
+    return list(found)
+
+
+def _products(left: Sequence[patsy.Term], right: Sequence[patsy.Term]) -> Iterable[patsy.Term]:
+    return (patsy.Term(a.factors + b.factors) for a in left for b in right)
+
+
+def _sum(terms: Sequence[patsy.Term]) -> IntermediateExpr:
+    # Intercepts are not tracked: GroupScale always has one, and an index never has.
+    return IntermediateExpr(False, None, False, terms)
+
+
+class _Terms(Evaluator):
+    """patsy's algebra of terms, over our own factors."""
+
+    def __init__(self, scope: Scope, minus_hint: str) -> None:
+        super().__init__()
+        self.scope, self.minus_hint = scope, minus_hint
+        self.outside_dot: set[Label] = set()
+        self.factors: dict[Label, Factor] = {}
+        self.add_op("PYTHON_EXPR", 0, _Terms._expression)
+        self.add_op("+", 2, _Terms._chain)
+        self.add_op("-", 2, _Terms._chain)
+        self.add_op(":", 2, _Terms._interaction)
+        self.add_op("*", 2, _Terms._interaction)
+        self.add_op("**", 2, _Terms._power)
+
+    def terms(self, tree: ParseNode) -> tuple[tuple[Factor, ...], ...]:
+        """Evaluate the right side of a formula."""
+        return tuple(term.factors for term in self.eval(tree.args[-1]).terms)
+
+    def _interaction(self, tree: ParseNode) -> IntermediateExpr:
+        left, right = (self.eval(side) for side in tree.args)
+        if left.intercept or right.intercept:
+            raise DataError("The constant 1 cannot be part of an interaction.")
+        own = [*left.terms, *right.terms] if tree.type == "*" else []
+        cause = f"the interactions of {len(left.terms):,} terms with {len(right.terms):,}"
+        return _sum(_distinct(chain(own, _products(left.terms, right.terms)), cause))
+
+    def _power(self, tree: ParseNode) -> IntermediateExpr:
+        power = tree.args[1].token.extra if tree.args[1].token else None
+        if not (str(power).isdigit() and int(str(power)) > 0):
+            raise DataError("In a formula, ** takes a whole power. For a square, write I(x**2).")
+        terms = base = list(self.eval(tree.args[0]).terms)
+        cause = f"{len(base)} terms to the power {power}"
+        for _ in range(min(len(base), int(str(power))) - 1):
+            terms = _distinct(chain(terms, _products(base, terms)), cause)
+        return _sum(terms)
+
+    def _expression(self, tree: ParseNode) -> IntermediateExpr:
+        code = tree.token.extra
+        if code == ".":
+            names = [x for x in self.scope.columns if x not in self.outside_dot]
+            found = [Factor.of_column(name) for name in names]
+        else:
+            found = [compile_factor(code, self.scope)]
+        # Two spellings of one column are one factor, under the name that came first.
+        keys = [factor.name if factor.code else factor.columns for factor in found]
+        factors = map(self.factors.setdefault, keys, found)
+        return _sum([patsy.Term([factor]) for factor in factors])
+
+    def _chain(self, tree: ParseNode) -> IntermediateExpr:
+        """Evaluate a + b - c … in a loop, where patsy would recurse once per term."""
+        steps = []
+        while tree.type in ("+", "-") and len(tree.args) == 2:
+            steps.append((tree.type, tree.args[1]))
+            tree = tree.args[0]
+        terms = dict.fromkeys(self.eval(tree).terms)
+        for sign, operand in reversed(steps):
+            others = self.eval(operand).terms
+            if sign == "+":
+                terms.update(dict.fromkeys(others))
+                continue
+            if others and not any(term in terms for term in others):
+                self._check_removal(others[0])
+            for term in others:
+                terms.pop(term, None)
+        return _sum(list(terms))
+
+    def _check_removal(self, term: patsy.Term) -> None:
+        # "~ . - weight" is harmless, though the dot has left the weights out already.
+        if not all(set(factor.columns) <= self.outside_dot for factor in term.factors):
+            name = ":".join(factor.name for factor in term.factors)
+            raise DataError(
+                f"The formula subtracts {name!r}, which is not among the terms before it: "
+                f"'-' removes a term. {self.minus_hint}"
+            )

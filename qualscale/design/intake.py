@@ -1,0 +1,256 @@
+"""From the user's arguments to a sample and its moments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Label
+from ..errors import DataError, listing
+from ..moments.blocks import Block, Sums, added
+from ..moments.fingerprint import Fingerprint
+from ..rows.chunks import ChunkSource
+from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
+from ..rows.partitions import DaskSource, is_dask
+from ..rows.reader import Missing, Reader
+from ..rows.sources import Chunk, FrameSource, Source
+from .formula.compiling import Scope
+from .formula.factors import Factor
+from .formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
+from .groupings import Grouping, joint_cells, within_groupings, without_singletons
+from .sample import Job, Sample, over_rows
+from .scan import Contents, Scan, finished, merge_scans, scan, scan_chunk, warn_of_unmatched
+from .terms import Design, Response, Variable
+from .transforms import learn_transforms
+
+Builder: TypeAlias = Callable[[Scan], tuple[Design, Response | None]]
+
+
+def open_source(data: Data) -> Source:
+    """Recognise a frame, a Dask frame or a function that yields chunks."""
+    if is_dask(data):
+        return DaskSource.of(data)
+    if callable(data):
+        return ChunkSource.of(data)
+    return FrameSource.of(to_frame(data))
+
+
+def is_name(value: object) -> bool:
+    """Tell a column's name from its values."""
+    return isinstance(value, str | int | np.integer)
+
+
+def with_column(source: Source, value: Any, option: str) -> tuple[Source, Label]:
+    """Resolve an option that is a column's name or an array."""
+    if value is None:
+        return source, None
+    if is_name(value):
+        return source.select([value]), value
+    name = option if option not in source.names else f"<{option}>"
+    return source.attach(name, value), name
+
+
+@dataclass(frozen=True)
+class Intake:
+    """The rows and weights that the user asked for."""
+
+    source: Source
+    missing: Missing = "drop"
+    subset: Subset = None
+    freq_weights: Weights = None
+    sample_weights: Weights = None
+    reserved: tuple[Label, ...] = ()  # the columns of a survey design
+
+    def _named(self, value: Weights) -> Weights:
+        """Replace one of the data's own columns by its name."""
+        name = None if value is None or is_name(value) else self.source.own_name(value)
+        return name if is_name(name) else value
+
+    def _roles(self) -> list[Label]:
+        given = map(self._named, (self.freq_weights, self.sample_weights))
+        return [*filter(is_name, given), *self.reserved]  # type: ignore[list-item]
+
+    def other_columns(self) -> list[Label]:
+        """List the columns that are not weights, nor part of a survey design."""
+        roles = set(self._roles())
+        return [name for name in self.source.names if name not in roles]
+
+    def parse(
+        self, text: str, variables: Mapping[str, object], hint: str
+    ) -> tuple[Intake, Formula]:
+        """Parse a formula against these rows and the caller's ``variables``."""
+        source = self.source
+        length = len(source.chunk) if isinstance(source, FrameSource) else None
+        scope = Scope(source.names, variables, length)
+        formula = parse(text, scope, self._roles(), hint, partial(self._is_boolean, scope))
+        return replace(self, source=self._with_vectors(scope)), formula
+
+    def _with_vectors(self, scope: Scope) -> Source:
+        source = self.source
+        for name, values in scope.vectors.items():
+            source = source.attach(name, values)
+        return source
+
+    def _is_boolean(self, scope: Scope, factor: Factor) -> bool:
+        chunk = self._with_vectors(scope).head(factor.columns)
+        rows = next(filter(len, Reader(factor.columns).slices(chunk)), None)
+        return rows is not None and not factor.lessons and factor.evaluate(rows).kind == "boolean"
+
+    def constant_column(self, names: Sequence[Label]) -> Label:
+        """Find the first of these columns of a frame that holds only ones, if any."""
+        frame = getattr(self.source, "frame", {})
+        for name in names:
+            column = frame.get(name)
+            if isinstance(column, pd.Series) and column.dtype.kind in "fiu":
+                first = column.iloc[:100].dropna()
+                if len(first) and (first == 1).all() and (column.dropna() == 1).all():
+                    return name
+        return None
+
+    def _open(self, formula: Formula) -> tuple[Source, Reader]:
+        if not formula.terms:
+            raise DataError("The model has no terms. Name at least one column after the ~.")
+        if len(formula.terms) > MOST_COLUMNS:
+            raise too_wide(f"{len(formula.terms):,} terms")
+        source, counts = with_column(self.source, self._named(self.freq_weights), "freq_weights")
+        source, weights = with_column(source, self._named(self.sample_weights), "sample_weights")
+        source = source if self.subset is None else source.restrict(self.subset)
+        factors = formula.every_factor
+        names = tuple(dict.fromkeys(x for factor in factors for x in factor.columns))
+        whole = not all(factor.row_by_row for factor in factors)
+        reader = Reader(names, self.missing, counts, weights, whole=whole)
+        return source.select([*names, *self.reserved]), reader
+
+    def read(
+        self, formula: Formula, build: Builder, measure: Callable[[Block], Any] = Block.moment_sums
+    ) -> tuple[Sample, Scan, Any]:
+        """Scan the rows, ``build`` their design, and add up a measure of its blocks."""
+        source, reader = self._open(formula)
+        learn_transforms(formula.every_factor, source, reader)
+        job: Job[Any] = Job(measure)
+        guess = _guess(source, reader, formula, build) if measure is Block.moment_sums else None
+        if guess is None:
+            found, total = scan(source, reader, formula), None
+        else:
+            found, total = _scan_and_sum(guess, source, formula)
+        absorbed: tuple[Grouping, ...] = ()
+        if formula.absorbed:
+            reader, absorbed, found = _absorb(source, reader, formula, found)
+        if not isinstance(source, FrameSource):
+            check_portable(list(found.everything()), "in each chunk")
+        elif found.count.rows == len(source.chunk) and not found.count.gaps:
+            source = source.known_complete(reader.variables)
+        for contents in found.everything():
+            contents.factor.categories.update(contents.categories)
+        warn_of_unmatched(found)  # before the term is refused as a constant
+        sample = Sample(*build(found), reader, found.count, source, absorbed)
+        if guess is None or total is None or not _same_columns(guess, sample):
+            total = sample.total(job, "A fit")
+        sums = total if isinstance(total, Sums) else total[0]
+        return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
+
+
+def _guess(source: Source, reader: Reader, formula: Formula, build: Builder) -> Sample | None:
+    """Foresee a Dask frame's design from its first partition and its columns of labels.
+
+    Those cost little to read, and let one full pass both scan the rows and sum them.
+    """
+    if not isinstance(source, DaskSource) or formula.absorbed or reader.whole:
+        return None
+    try:
+        head = finished(
+            formula, source.on_first(reader.names, partial(scan_chunk, reader, formula))
+        )
+        factors = [x.factor for x in head.contents if x.kind != "number"]
+        labelled = Formula(formula.response, tuple((factor,) for factor in factors))
+        if names := tuple(dict.fromkeys(x for f in labelled.every_factor for x in f.columns)):
+            labels = scan(source, Reader(names), labelled)
+            known = {contents.factor: contents for contents in labels.contents}
+            contents = [known.get(own.factor, own) for own in head.contents]
+            head = head._replace(response=labels.response, contents=contents)
+        return Sample(*build(head), reader, head.count)
+    except DataError:
+        return None  # the full scan will name the cause, if it holds for the rows used
+
+
+def _scan_and_sum(guess: Sample, source: Source, formula: Formula) -> tuple[Scan, Sums]:
+    def measure(chunk: Chunk) -> tuple[Scan | None, Any]:
+        total = guess.for_pass().total([Job(Block.moment_sums)], chunk)
+        return scan_chunk(guess.reader, formula, chunk), total and total[1]
+
+    def merge(left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Scan | None, Any]:
+        sums = added(left[1], right[1]) if left[1] and right[1] else left[1] or right[1]
+        return merge_scans(left[0], right[0]), sums
+
+    partial_scan, sums = source.reduce(
+        guess.reader.names, measure, merge, lambda x: x or (None,) * 2
+    )
+    found = finished(formula, partial_scan)
+    # The weights were scaled by the first partition's mean, and not by the whole's.
+    unit = found.count.nobs / sums.counts.sum()
+    return found, Sums(sums.counts * unit, sums.by_group * unit, sums.products * unit)
+
+
+def _same_columns(a: Sample, b: Sample) -> bool:
+    def levels(sample: Sample) -> list[object]:
+        response = [sample.response.variable] if sample.response else []
+        return [variable.levels for variable in (*response, *sample.design.variables)]
+
+    return levels(a) == levels(b) and np.array_equal(a.design.origin, b.design.origin)
+
+
+def _absorb(
+    source: Source, reader: Reader, formula: Formula, found: Scan
+) -> tuple[Reader, tuple[Grouping, ...], Scan]:
+    """Settle the levels of the absorbed effects, without the rows that they would fit exactly."""
+    if loose := [f.name for term in formula.absorbed for f in term if not f.row_by_row]:
+        raise DataError(f"Compute the absorbed effect {listing(loose)} before the fit.")
+    counts = [cells.combined for cells in found.cells]
+    absorbed = tuple(map(Grouping.of, formula.absorbed, (x.index for x in counts)))
+    if min(x.min() for x in counts) > 1:
+        return reader, absorbed, found
+    cells: Any = over_rows(source, reader, partial(joint_cells, absorbed))
+    absorbed = without_singletons(absorbed, cells.combined)
+    if not len(absorbed[0].labels):
+        raise DataError(
+            f"No rows are left: each is alone at a level of {listing(x.name for x in absorbed)}. "
+            "An absorbed effect must be a category with several rows at a level."
+        )
+    reader = replace(reader, keep=partial(within_groupings, absorbed))
+    kept = scan(source, reader, formula)
+    count = replace(kept.count, singletons=found.count.rows - kept.count.rows)
+    lost = kept.lost | found.response.tally.keys()
+    return reader, absorbed, kept._replace(count=count, lost=frozenset(lost))
+
+
+def joined_source(endog: Vector, exog: Frame) -> tuple[Source, Factor]:
+    """Join a column of labels to a frame of regressors."""
+    if is_dask(exog) or callable(exog):
+        raise DataError("For a Dask frame or chunks, use GroupScale.from_formula.")
+    labelled = isinstance(exog, pd.Series | pd.DataFrame)
+    frame = to_frame(as_frame(exog))
+    if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:
+        endog = endog.iloc[:, 0]
+    if not labelled and isinstance(endog, pd.Series) and len(endog) == len(frame):
+        frame = frame.set_axis(endog.index)
+    name = getattr(endog, "name", None)
+    name = "y" if name in (None, "") else str(name)
+    column = name if name not in frame else f"<{name}>"
+    values = vector(endog, frame.index, "The response")
+    return FrameSource.of(frame).attach(column, values), Factor(name, (column,))
+
+
+def check_portable(variables: Sequence[Contents | Variable], where: str) -> None:
+    """Refuse terms whose values depend on the other rows."""
+    names = [variable.factor.name for variable in variables if not variable.portable]
+    if names:
+        raise DataError(
+            f"A row's value of {listing(names)} depends on the other rows, so it would mean "
+            f"something else {where}. Use center() or standardize(), which remember the "
+            "data, or compute the column before the fit."
+        )

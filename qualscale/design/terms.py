@@ -1,0 +1,256 @@
+"""The design: a frozen recipe that turns any rows into blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Label
+from ..errors import DataError, listing, show
+from ..moments.blocks import Block, Codes
+from ..rows.diagnosis import check_text
+from ..rows.labels import is_number, label_index
+from ..rows.reader import Rows
+from ..saving.values import saved
+from .formula.factors import Direction, Factor
+
+_BLOCK_CELLS = 2**18
+
+# What the order of a response's levels rests on: the user's word; numbers, a file's codes or
+# a Categorical's list; or nothing but the alphabet.
+Order: TypeAlias = Literal["declared", "codes", "alphabet"]
+
+
+def steps(size: int) -> Floats:
+    """Give the contrast matrix of the steps 1{x ≥ k}, for ``size`` levels."""
+    return np.tri(size, size - 1, -1)
+
+
+@saved("variable")
+@dataclass(frozen=True)
+class Variable:
+    """A factor with what the data taught us: its levels, or a value near its centre."""
+
+    factor: Factor
+    levels: tuple[Label, ...] = ()
+    origin: Floats = field(default_factory=partial(np.zeros, 1))
+    portable: bool = True  # False: a row's value depends on the other rows
+    counts: tuple[int, ...] = ()  # the rows at each level, if known
+    monotone: Direction | None = None
+
+    def values(self, rows: Rows) -> np.ndarray:
+        """Give each row's numbers or level code. A gap is NaN or -1."""
+        complete, present = rows.complete(self.factor.columns)
+        if present is None:
+            return self._values(complete)
+        shape = () if len(self.origin) == 1 else self.origin.shape
+        values = np.full((len(rows), *shape), -1 if self.levels else np.nan)
+        if len(complete):
+            values[present] = self._values(complete)
+        return values
+
+    def _values(self, rows: Rows) -> np.ndarray:
+        column, name = self.factor.evaluate(rows), self.factor.name
+        if self.levels:
+            return column.as_labels().recode(self.levels, name)
+        if column.kind in ("number", "boolean"):
+            return column.values
+        labels = column.tally()
+        if all(map(is_number, labels)):
+            return np.asarray(column.labels.take(column.values), float)
+        if column.kind == "plain":
+            check_text(name, labels)
+        raise DataError(f"{show(name)} must hold numbers, but holds {listing(labels, 3)}.")
+
+
+@saved("product")
+@dataclass(frozen=True)
+class Product:
+    """All products of the columns of some variables; levels enter by their contrasts."""
+
+    variables: tuple[int, ...]
+    contrasts: tuple[Floats | None, ...]
+
+    def width(self, variables: Sequence[Variable]) -> int:
+        """Count the columns."""
+        return math.prod(
+            len(variables[i].origin) if contrast is None else contrast.shape[1]
+            for i, contrast in zip(self.variables, self.contrasts, strict=True)
+        )
+
+    def columns(self, values: Sequence[np.ndarray], rows: slice) -> np.ndarray:
+        """Compute the columns, with the first variable's varying fastest, as in patsy."""
+        product = None
+        for i, contrast in zip(self.variables, self.contrasts, strict=True):
+            part = values[i][rows]
+            if contrast is not None:
+                part = np.where(part[:, None] < 0, np.nan, contrast[part])
+            part = part.reshape(len(part), -1)
+            if product is not None:
+                part = np.multiply(part[:, :, None], product[:, None, :], dtype=float)
+            product = part.reshape(len(part), -1)
+        return np.asarray(product)
+
+
+@saved("term")
+@dataclass(frozen=True)
+class Term:
+    """One term of the formula, and the names of its columns."""
+
+    name: Label
+    names: tuple[Label, ...]
+    products: tuple[Product, ...]
+
+
+@saved("response")
+@dataclass(frozen=True)
+class Response:
+    """The column of labels that puts the rows in groups."""
+
+    variable: Variable
+    order: Order = "codes"
+    dtype: pd.CategoricalIndex | None = None  # empty, if the labels came as a Categorical
+    free: tuple[int, ...] = ()  # the levels outside the order
+    unused: tuple[Label, ...] = ()  # listed or seen, but in no usable row
+
+    @property
+    def ranked(self) -> Ints:
+        """The levels within the order."""
+        return np.delete(np.arange(len(self.variable.levels)), list(self.free))
+
+    def codes(self, rows: Rows) -> Codes:
+        """Give each row's level."""
+        return Codes(self.variable.values(rows), len(self.variable.levels))
+
+    @property
+    def name(self) -> str:
+        """The left side of the formula."""
+        return self.variable.factor.name
+
+    @property
+    def levels(self) -> pd.Index:
+        """The levels, in order."""
+        return label_index(self.variable.levels, self.name)
+
+    def labels(self, codes: Ints) -> pd.api.extensions.ExtensionArray:
+        """Turn codes back into labels of the kind that came in; -1 is missing."""
+        levels = self.levels
+        if self.dtype is not None:
+            levels = pd.Categorical(levels, dtype=self.dtype.dtype)
+            return levels.take(codes, allow_fill=True)
+        if (codes < 0).any() and levels.dtype.kind in "iub":
+            levels = levels.astype("boolean" if levels.dtype.kind == "b" else "Int64")
+        return levels.array.take(codes, allow_fill=True)
+
+
+@saved("design")
+@dataclass(frozen=True)
+class Design:
+    """The columns of X, without the constant."""
+
+    variables: tuple[Variable, ...]
+    terms: tuple[Term, ...]
+    tabulate: bool = True  # False: blocks hold every column, so that gaps can be NaN
+
+    @classmethod
+    def of_numbers(cls, names: Sequence[Label], origin: Floats) -> Design:
+        """Make the design of plain numeric columns."""
+        factors = [Factor.of_column(name) for name in names]
+        return cls(
+            tuple(Variable(f, origin=origin[i : i + 1]) for i, f in enumerate(factors)),
+            tuple(Term(x, (x,), (Product((i,), (None,)),)) for i, x in enumerate(names)),
+        )
+
+    @cached_property
+    def names(self) -> list[Label]:
+        """The names of the columns."""
+        return [name for term in self.terms for name in term.names]
+
+    @cached_property
+    def slices(self) -> dict[Label, slice]:
+        """The columns of each term."""
+        stops = np.cumsum([len(term.names) for term in self.terms]).tolist()
+        pairs = zip(self.terms, stops, strict=True)
+        return {term.name: slice(stop - len(term.names), stop) for term, stop in pairs}
+
+    def main_effect(self, term: Term) -> Variable | None:
+        """Give the term's variable, if it has only one."""
+        members = {i for product in term.products for i in product.variables}
+        return self.variables[members.pop()] if len(members) == 1 else None
+
+    @property
+    def columns(self) -> tuple[Label, ...]:
+        """The columns of the data that the design reads."""
+        return tuple(dict.fromkeys(x for v in self.variables for x in v.factor.columns))
+
+    @cached_property
+    def _products(self) -> tuple[list[tuple[Product, slice]], list[tuple[Product, slice]]]:
+        """The products to compute and those to tabulate, each with its columns."""
+        computed: list[tuple[Product, slice]] = []
+        tabulated: list[tuple[Product, slice]] = []
+        start = 0
+        for product in (product for term in self.terms for product in term.products):
+            main_effect = len(product.contrasts) == 1 and product.contrasts[0] is not None
+            place = slice(start, start + product.width(self.variables))
+            (tabulated if main_effect and self.tabulate else computed).append((product, place))
+            start = place.stop
+        return computed, tabulated
+
+    @cached_property
+    def origin(self) -> Floats:
+        """A value near the centre of each numeric column, and 0 for any other."""
+        origin = np.zeros(len(self.names))
+        centres = [variable.origin[None] for variable in self.variables]
+        for product, place in self._products[0]:
+            if all(contrast is None for contrast in product.contrasts):
+                origin[place] = product.columns(centres, slice(None))[0]
+        return origin
+
+    @cached_property
+    def _coding(self) -> sparse.csr_array | None:
+        computed, tabulated = self._products
+        if not tabulated:
+            return None
+        places = [np.arange(place.start, place.stop) for _, place in computed + tabulated]
+        numeric = sum(map(len, places[: len(computed)]))
+        contrasts = (sparse.coo_array(np.transpose(x.contrasts[0])) for x, _ in tabulated)
+        coding = sparse.csr_array(sparse.block_diag([sparse.identity(numeric), *contrasts]))
+        return coding[np.concatenate(places).argsort()]
+
+    def blocks(self, rows: Rows, extra_width: int, least: int = 0) -> Iterator[tuple[slice, Block]]:
+        """Yield parts of the rows with their columns, sized to stay in cache."""
+        computed, tabulated = self._products
+        values = [variable.values(rows) for variable in self.variables]
+        # Most products are one numeric column, which goes straight into the block.
+        plain, others, width = [], [], 0
+        for product, place in computed:
+            first, width = width, width + place.stop - place.start
+            if width - first == 1 and product.contrasts[0] is None and len(product.variables) == 1:
+                plain.append((values[product.variables[0]], self.origin[place.start], first))
+            else:
+                others.append((product, self.origin[place], slice(first, width)))
+        factors = [product.variables[0] for product, _ in tabulated]
+        # Each block adds a square of cross-products, which must not outweigh its rows.
+        size = max(
+            _BLOCK_CELLS // (width + extra_width + 1),
+            min(1024, 8 * _BLOCK_CELLS // (extra_width + 1) + 1),
+            least * 4,
+        )
+        if extra_width < len(self.names) // 4 + 1:
+            size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
+        for start in range(0, len(rows), size):
+            part = slice(start, min(start + size, len(rows)))
+            numbers = np.empty((part.stop - start, width), order="F")
+            for column, centre, j in plain:
+                np.subtract(column[part], centre, out=numbers[:, j], dtype=float)
+            for product, centres, target in others:
+                np.subtract(product.columns(values, part), centres, out=numbers[:, target])
+            codes = tuple(Codes(values[i][part], len(self.variables[i].levels)) for i in factors)
+            yield part, Block(self.origin, numbers, codes, self._coding)

@@ -1,0 +1,110 @@
+"""Our exceptions and warnings, and the helpers that word them."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral
+from types import FrameType, ModuleType
+
+import numpy as np
+
+from .arrays import Floats
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class DataError(ValueError):
+    """The data or an option cannot give a right answer; the message says why."""
+
+
+class NoRowsError(DataError, AttributeError):
+    """A statistic needs rows that are not at hand.
+
+    It is an ``AttributeError`` too, so that table makers which probe with ``hasattr``
+    leave the statistic out.
+    """
+
+
+class QualscaleWarning(UserWarning):
+    """A result stands, but with a caveat."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first line outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, QualscaleWarning, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """Quote text, and print anything else as a person would."""
+    return repr(str(value)) if isinstance(value, str) else str(value)
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Join the first few values, and count the rest."""
+    items = list(values)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + rest
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a value that is not one of an option's choices."""
+    if not isinstance(value, str | None) or value not in choices:
+        raise DataError(f"{name} must be one of {listing(choices)}, not {show(value)}.")
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    """Refuse anything but a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number of at least {least}, not {show(value)}.")
+
+
+def check_fraction(name: str, value: object) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not (isinstance(value, float | np.floating) and 0 < value < 1):
+        raise DataError(f"{name} must lie between 0 and 1, not {show(value)}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Refuse anything but True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False, not {show(value)}.")
+
+
+def check_names(given: Iterable[object], names: Collection[object], option: str, noun: str) -> None:
+    """Refuse an option that names something other than one of ``names``, each a ``noun``."""
+    if unknown := [name for name in given if name not in names]:
+        raise DataError(
+            f"{option} names {listing(unknown)}, which is not among the {noun}s: "
+            f"{listing(names, 30)}."
+        )
+
+
+def as_floats(values: object, what: str) -> Floats:
+    """Read an argument as an array of finite numbers."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must hold numbers only ({error}).") from None
+    if not np.isfinite(array).all():
+        raise DataError(f"{what} must hold no missing or infinite value.")
+    return array
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.split('.')[0]}. In a clone of qualscale, run: "
+            f'pip install ".[{extra}]"'
+        ) from error

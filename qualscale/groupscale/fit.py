@@ -1,0 +1,140 @@
+"""The plain record of a GroupScale fit, which every statistic is a function of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Label
+from ..design.sample import Sample
+from ..design.terms import Response
+from ..errors import DataError, NoRowsError
+from ..inference.covariance import Covariance, ErrorChoice
+from ..saving.values import saved
+from .maths.estimate import Estimate
+from .maths.geometry import Projection
+
+
+@saved("groupscale-kept")
+@dataclass
+class Kept:
+    """What took a pass over the rows. It is filled on demand, and outlives the rows."""
+
+    joint: Covariance | None = None  # of the intercept, slopes, scores and R², in that order
+    group_squares: tuple[Floats, Floats] | None = None
+    no_relation: tuple[float, ...] | None = None
+    bias: tuple[float, float] | None = None  # of R², from the slopes and from the scores
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The rows, their factorised moments, the estimate, and the choice of errors."""
+
+    sample: Sample
+    projection: Projection
+    estimate: Estimate
+    errors: ErrorChoice
+    kept: Kept = field(default_factory=Kept)
+
+    @property
+    def response(self) -> Response:
+        """The levels, and what their order rests on."""
+        assert self.sample.response is not None
+        return self.sample.response
+
+    @property
+    def scores(self) -> Floats:
+        """The score of each level."""
+        return self.estimate.scores
+
+    def by_level(self, values: Floats, name: str) -> pd.Series:
+        """Label a value for each level."""
+        return pd.Series(values, self.response.levels, name=name, copy=True)
+
+    @cached_property
+    def restricted(self) -> Projection:
+        """The projection without the steps that monotone regressors pooled."""
+        return self.estimate.restrict(self.projection)
+
+    @cached_property
+    def unconstrained(self) -> Estimate:
+        """The estimate whose errors are reported."""
+        return self.estimate.unconstrained(self.projection.geometry)
+
+    @property
+    def slopes(self) -> Floats:
+        """The coefficients, without the intercept."""
+        return self.restricted.slopes(self.scores)
+
+    @property
+    def rsquared(self) -> float:
+        """R², within any absorbed effects."""
+        return self.restricted.geometry.rsquared(self.scores)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals."""
+        return self.projection.geometry.squares(self.scores) * (1 - self.rsquared)
+
+    @property
+    def nobs(self) -> float:
+        """The number of units."""
+        return self.sample.count.nobs
+
+    @property
+    def columns(self) -> int:
+        """The number of slopes."""
+        return len(self.sample.design.names)
+
+    @property
+    def constants(self) -> int:
+        """The number of absorbed parameters, or 1 for the intercept."""
+        effects = self.projection.scatter.effects
+        return 1 if effects is None else effects.parameters(range(len(effects.coefficients)))
+
+    @property
+    def df_resid(self) -> float:
+        """The units less the parameters."""
+        return self.nobs - self.columns - self.constants
+
+    @property
+    def names(self) -> list[Label]:
+        """The names of the coefficients shown."""
+        return ["Intercept"] * (not self.sample.absorbed) + self.sample.design.names
+
+    @property
+    def places(self) -> tuple[slice, slice]:
+        """Where the joint covariance has those coefficients, and the scores."""
+        return slice(int(bool(self.sample.absorbed)), self.columns + 1), slice(self.columns + 1, -1)
+
+    @cached_property
+    def within(self) -> Sample:
+        """The rows, with any absorbed effects taken out."""
+        return self.sample.demeaned(self.projection.scatter)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether weights or clusters rule out the classical tests."""
+        return self.sample.weighted or self.sample.clustered
+
+    @property
+    def level_counts(self) -> Floats:
+        """The real number of units at each level, whatever their survey weights."""
+        return np.array(self.response.variable.counts or self.projection.geometry.counts, float)
+
+    def with_estimate(self, estimate: Estimate) -> Fit:
+        """Give the fit of other scores to the same rows, with the same kind of errors."""
+        return replace(self, estimate=estimate, kept=Kept())
+
+    def refuse_absorbed(self, what: str, remedy: str = "") -> None:
+        """Say that something has no meaning with absorbed effects, if there are any."""
+        if self.sample.absorbed:
+            raise NoRowsError(f"{what} has no meaning with absorbed effects. {remedy}".strip())
+
+    def refuse_monotone_regressors(self, what: str, remedy: str) -> None:
+        """Say that something needs a plain regression, if there are monotone regressors."""
+        if self.estimate.estimator.regressors:
+            raise DataError(f"{what} cannot keep the order of a monotone() regressor. {remedy}")

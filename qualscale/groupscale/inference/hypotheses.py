@@ -1,0 +1,192 @@
+"""The tests that the results offer, labelled and ready to print."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats, Label
+from ...design.sample import Job
+from ...errors import DataError, listing, show, warn
+from ...inference.ftests import FTest
+from ...report.exports import HypothesisTest, ReportFrame
+from ...rows.labels import by_level, label_index, position
+from ..fit import Fit
+from ..maths.estimate import Estimator
+from ..maths.geometry import Projection
+from . import manova, relation, scorings
+
+Part = TypeVar("Part")
+
+
+def assumed_order(fit: Fit, purpose: str) -> str:
+    """Warn if only the alphabet orders the levels, and give a note that says so."""
+    if note := order_note(fit):
+        warn(f"{purpose} needs the order of the levels. {note}")
+    return note
+
+
+def order_note(fit: Fit) -> str:
+    """Say which order was assumed, if only the alphabet gave it."""
+    response = fit.response
+    if response.order != "alphabet":
+        return ""
+    order = listing(response.levels[response.ranked], 30)
+    return (
+        f"The alphabet gave {response.name!r} the order {order}. State the true one with levels=."
+    )
+
+
+def classical_size(fit: Fit) -> float:
+    """Count the rows as the classical tests must, less those that absorbed effects use up."""
+    return fit.nobs - fit.constants + 1
+
+
+def _frame(fit: Fit, tests: Mapping[Label, FTest], title: str, robust: bool) -> ReportFrame:
+    frame = pd.DataFrame(list(tests.values()), label_index(tests), FTest._fields, dtype=float)
+    causes = ["survey weights"] * fit.sample.weighted + ["clusters"] * fit.sample.clustered
+    cause = "the design" if fit.errors.sampling else " and ".join(causes) or "unequal spreads"
+    note = f"The sandwich test is Rao and Scott's, and allows for {cause}."
+    return ReportFrame.of(frame, title, [note] * robust)
+
+
+def no_relation(fit: Fit) -> dict[Label, FTest]:
+    """Give the classical tests if they hold, and then the sandwich test if it was asked for."""
+    tests: dict[Label, FTest] = {}
+    if not fit.is_complex:
+        tests.update(manova.overall(fit.projection, classical_size(fit)).items())
+    if fit.errors.kind == "nonrobust":
+        return tests
+    if fit.kept.no_relation is None:
+        try:
+            test = fit.within.total(relation.dimensions_job(fit, 0), "A sandwich test")
+        except DataError:
+            if tests:
+                return tests
+            raise
+        fit.kept.no_relation = tuple(test)
+    return tests | {"Sandwich": FTest(*fit.kept.no_relation)}
+
+
+def overall(fit: Fit) -> ReportFrame:
+    """Test that there is no relation."""
+    tests = no_relation(fit)
+    return _frame(fit, tests, "Test of no relation", "Sandwich" in tests)
+
+
+def _each(
+    fit: Fit,
+    parts: Mapping[Label, Part],
+    classical: Callable[[Projection, float, Part], FTest],
+    robust: Callable[[Fit, Part], Job[FTest]],
+    title: str,
+) -> ReportFrame:
+    """Test each part in one pass, leaving a row empty if the sandwich test is too large for it."""
+    if fit.errors.kind == "nonrobust":
+        tests = {
+            x: classical(fit.projection, classical_size(fit), part) for x, part in parts.items()
+        }
+        return _frame(fit, tests, title, robust=False)
+    jobs, refusals = {}, {}
+    for name, part in parts.items():
+        try:
+            jobs[name] = robust(fit, part)
+        except DataError as error:
+            refusals[name] = error
+    if not jobs:
+        raise next(iter(refusals.values()))
+    if refusals:
+        warn(f"There is no test of {listing(refusals)}. {next(iter(refusals.values()))}")
+    tests = dict.fromkeys(parts, FTest(*[np.nan] * 5))
+    tests.update(zip(jobs, fit.within.run(*jobs.values(), purpose="A sandwich test"), strict=True))
+    return _frame(fit, tests, title, robust=True)
+
+
+def dimensions(fit: Fit) -> ReportFrame:
+    """Test that each eigenvalue, and all after it, are zero."""
+    firsts: dict[Label, int] = {j + 1: j for j in range(min(fit.columns, len(fit.scores) - 1))}
+    title = "Tests that this and all later dimensions are zero"
+    frame = _each(fit, firsts, manova.wilks, relation.dimensions_job, title)
+    frame.index.name = "dimension"
+    return frame
+
+
+def terms(fit: Fit) -> ReportFrame:
+    """Test each term."""
+    title = "Tests that a term adds nothing to the others"
+    return _each(fit, fit.sample.design.slices, manova.partial_wilks, relation.term_job, title)
+
+
+def _labelled(hypothesis: str, test: FTest, note: str = "") -> HypothesisTest:
+    return HypothesisTest(
+        hypothesis, "F", test.F, test.pvalue, test.df_num, test.df_denom, note=note
+    )
+
+
+def _check_estimated(fit: Fit) -> None:
+    if fit.estimate.is_known:
+        raise DataError(
+            "No score was estimated: they were given, or there are only two. "
+            "test_overall() asks whether the levels differ at all."
+        )
+
+
+def equal_scores(fit: Fit, a: Label, b: Label) -> HypothesisTest:
+    """Test that two levels have one score."""
+    levels, pools = fit.response.variable.levels, fit.estimate.pools
+    i, j = (position(level, levels, "test_equal_scores") for level in (a, b))
+    if i == j or (pools is not None and pools[i] == pools[j]):
+        raise DataError(
+            f"{show(a)} and {show(b)} are one level or were pooled, so their scores are "
+            "equal by construction. Test two levels that have scores of their own."
+        )
+    _check_estimated(fit)
+    test = scorings.contrasts_test(fit, np.diff(np.eye(len(levels))[[i, j]], axis=0))
+    return _labelled(f"{show(a)} and {show(b)} have equal scores", test)
+
+
+def _coding(fit: Fit, coding: Floats, hypothesis: str, note: str = "") -> HypothesisTest:
+    if np.isfinite(coding).sum() < 3:
+        raise DataError("Any two scores fit as well as any other two, so the test needs three.")
+    if np.nanmin(coding) == np.nanmax(coding):
+        raise DataError("scores gives equal scores to all levels, so nothing varies.")
+    return _labelled(hypothesis, scorings.coding_test(fit, coding), note)
+
+
+def given_scores(fit: Fit, scores: object) -> HypothesisTest:
+    """Test that a coding would do."""
+    levels = fit.response.variable.levels
+    if not isinstance(scores, Mapping | pd.Series) and np.shape(scores) == (len(levels),):  # type: ignore[arg-type]
+        assumed_order(fit, "A list of scores")
+        scores = dict(zip(levels, np.asarray(scores), strict=True))
+    coding = by_level(scores, levels, "scores", fit.response.free)
+    return _coding(fit, coding, "the scores are those given, up to origin and unit")
+
+
+def spacing(fit: Fit) -> HypothesisTest:
+    """Test that the levels in the order are evenly spaced."""
+    _check_estimated(fit)
+    if fit.estimate.free_scores < len(fit.scores) - 2:
+        raise DataError(
+            "Some levels were pooled, which rules out even spacing by construction. "
+            "Test it on a fit without monotone=True."
+        )
+    coding, ranked = np.full(len(fit.scores), np.nan), fit.response.ranked
+    coding[ranked] = np.arange(len(ranked))
+    return _coding(fit, coding, "the scores are evenly spaced", assumed_order(fit, "test_spacing"))
+
+
+def order(fit: Fit) -> HypothesisTest:
+    """Test the differences that a monotone fit pools, on the fit that does not."""
+    geometry, ranked = fit.projection.geometry, fit.response.ranked
+    hypothesis, note = "the scores follow the order of the levels", assumed_order(fit, "test_order")
+    pools = np.asarray(Estimator("monotone", free=fit.response.free).solve(geometry).pools)
+    contrasts = np.diff(np.eye(len(pools))[ranked], axis=0)[np.diff(pools[ranked]) == 0]
+    if not len(contrasts):
+        return HypothesisTest(hypothesis, "F", 0.0, 1.0, note=note or "They do in the sample.")
+    if fit.unconstrained.estimator.method != "eigen":
+        fit = fit.with_estimate(fit.estimate.as_eigen(geometry))
+    test = _labelled(hypothesis, scorings.contrasts_test(fit, contrasts), note)
+    return replace(test, pvalue=test.pvalue / 2) if len(contrasts) == 1 else test

@@ -1,0 +1,108 @@
+"""Sandwich versions of the multivariate tests, for weights, clusters or unequal spreads.
+
+Each null hypothesis says that some combinations u of the regressors are uncorrelated with some
+combinations v of the level dummies. Both are whitened as in the classical test, and the squared
+length of Σ u ⊗ v is referred to Rao and Scott's approximation. The sandwich is never inverted,
+since an empty cell of a category and a level leaves it a direction with almost no variance.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from ...arrays import Floats
+from ...design.sample import Job
+from ...errors import DataError
+from ...inference.ftests import FTest, rao_scott, zero_mean
+from ...inference.sandwich import Meat, meat_job
+from ...moments.blocks import Block
+from ..fit import Fit
+from ..maths.geometry import Projection
+
+MOST_RESTRICTIONS = 2500
+_MOST_CELLS = 25_000_000
+
+
+def dimensions_job(fit: Fit, first: int) -> Job[FTest]:
+    """Plan the test that the eigenvalues from the ``first`` on are all zero."""
+    projection = fit.projection
+    vectors, sides = projection.geometry.spectrum[1], projection.whitener
+    if first:
+        kept = sides.T @ projection.scatter.total @ projection.slopes(vectors[:, :first])
+        sides = sides @ linalg.qr(kept)[0][:, first:]
+    scores = vectors[:, first:]
+    independent = not (fit.sample.clustered or fit.sample.absorbed or fit.errors.sampling)
+    if independent and len(vectors) * fit.columns**2 <= _MOST_CELLS:
+        measure = partial(_by_level, sides @ sides.T, projection.scatter.offset)
+        return Job(measure, partial(_of_levels, projection, sides, scores), fit.columns // 5)
+    return _job(fit, sides, scores, None)
+
+
+def term_job(fit: Fit, place: slice) -> Job[FTest]:
+    """Plan the test that a term adds nothing to the regression of any dummy on the others."""
+    projection = fit.projection
+    others, inverse = projection.without(np.arange(place.start, place.stop)), projection.inverse
+    sides = inverse[:, place] @ np.linalg.inv(np.linalg.cholesky(inverse[place, place])).T
+    values, vectors = others.geometry.spectrum
+    scores = vectors / np.sqrt(1 - values)
+    return _job(fit, sides, scores, others.slopes(scores))
+
+
+def products(
+    projection: Projection, sides: Floats, scores: Floats, adjustment: Floats | None, block: Block
+) -> tuple[None, Floats]:
+    """Give each row's u ⊗ v, where v is its scores less an ``adjustment`` by the regressors."""
+    u, v = projection.apply(block, sides), block.score(scores)
+    if adjustment is not None:
+        v -= projection.apply(block, adjustment)
+    return None, np.einsum("ij,ik->ijk", u, v).reshape(len(block), -1)
+
+
+def restored(fit: Fit, meat: Meat) -> Meat:
+    """Give back to independent rows the variance that absorbing the effects took."""
+    if fit.sample.clustered or not fit.sample.absorbed:
+        return meat
+    factor = fit.nobs / (fit.nobs - fit.constants)
+    return meat._replace(outer=meat.outer * factor, fourth=meat.fourth * factor**2)
+
+
+def _job(fit: Fit, sides: Floats, scores: Floats, adjustment: Floats | None) -> Job[FTest]:
+    size = sides.shape[1] * scores.shape[1]
+    if size > MOST_RESTRICTIONS:
+        raise DataError(
+            f"The sandwich test would have {size:,} restrictions, and the limit is "
+            f"{MOST_RESTRICTIONS:,}. Test fewer columns, with test_terms or wald_test."
+        )
+    influence = partial(products, fit.projection, sides, scores, adjustment)
+    job = meat_job(fit.sample, fit.errors.sampling, influence, size)
+    bare = replace(fit, sample=fit.sample.without_rows())  # the workers need no graph of the data
+    return job.then(partial(restored, bare)).then(zero_mean)
+
+
+def _by_level(metric: Floats, centre: Floats, block: Block) -> tuple[Floats, Floats]:
+    """Sum each level's centred cross-products, and its ‖u‖⁴: v is the same in all its rows."""
+    groups, lengths = block.groups, block.quadratic(metric, centre)
+    squares = None if block.weights is None else block.weights * block.unit_weights
+    grams = np.zeros((groups.size, len(centre), len(centre)))
+    sums, totals = block.sums(groups, squares), groups.totals(squares)
+    for level in np.flatnonzero(totals):
+        rows = np.flatnonzero(groups.codes == level)
+        mixed = np.outer(sums[level] - totals[level] * centre / 2, centre)
+        grams[level] = (
+            block.part(rows).gram(None if squares is None else squares[rows]) - mixed - mixed.T
+        )
+    fourths = lengths**2 if squares is None else lengths**2 * squares * block.unit_weights**2
+    return grams, groups.totals(fourths)
+
+
+def _of_levels(
+    projection: Projection, sides: Floats, scores: Floats, sums: tuple[Floats, Floats]
+) -> FTest:
+    grams, overlaps = sides.T @ sums[0] @ sides, scores @ scores.T
+    flat, lengths = grams.reshape(len(grams), -1), overlaps.diagonal()
+    total = sides.T @ projection.scatter.total @ projection.slopes(scores)
+    trace = lengths @ np.einsum("gii->g", grams)
+    norm = (overlaps**2 * (flat @ flat.T)).sum() - lengths**2 @ sums[1]
+    return rao_scott((total**2).sum(), trace, norm, total.size)

@@ -1,0 +1,1 @@
+"""The paper's mathematics and its extensions, on arrays."""

@@ -1,0 +1,197 @@
+"""A way to estimate the scores, a way to fix their scale, and the estimate they give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import DataError
+from ...progress import progress
+from ...saving.values import saved
+from .geometry import Geometry, Projection
+from .monotone import MonotoneTerm, Problem
+from .solvers import eigen_scores, iterate, oqdv_scores
+
+# Two scores closer than this share of their range are equal.
+TIED = 1e-9
+
+
+class Solution(NamedTuple):
+    """Scores on no particular scale, and how the solver came to them."""
+
+    scores: Floats
+    history: Floats | None = None
+    converged: bool = True
+    pools: Ints | None = None
+    flat: Ints | None = None
+
+
+@saved("estimator")
+@dataclass(frozen=True)
+class Estimator:
+    """The checked options that say how to estimate."""
+
+    method: Literal["eigen", "oqdv", "iterative", "monotone", "given"]
+    # The levels that OQDV holds at 0 and 1; with monotone regressors, those that orient the scale.
+    pair: tuple[int, int] | None = None
+    scores: Floats | None = None  # the given scores, or the start of the iteration
+    maxiter: int = 1000
+    tol: float = 1e-10
+    free: tuple[int, ...] = ()  # the levels outside the order
+    regressors: tuple[MonotoneTerm, ...] = ()
+
+    def solve(self, geometry: Geometry, projection: Projection | None = None) -> Solution:
+        """Estimate the scores. Monotone regressors need the ``projection`` too."""
+        if self.method == "monotone" or self.regressors:
+            return self._in_order(geometry, projection if self.regressors else None)
+        if self.method == "eigen":
+            return Solution(eigen_scores(geometry))
+        start = self.start(geometry)
+        if self.method != "iterative":
+            return Solution(start)
+        history, converged = iterate(geometry, start, self.maxiter, self.tol)
+        return Solution(history[-1], history, converged)
+
+    def start(self, geometry: Geometry) -> Floats:
+        """Give the user's scores, or else OQDV's."""
+        return np.asarray(self.scores) if self.pair is None else oqdv_scores(geometry, *self.pair)
+
+    def _in_order(self, geometry: Geometry, projection: Projection | None) -> Solution:
+        ranked = np.delete(np.arange(len(geometry.counts)), list(self.free))
+        chain = ranked if self.method == "monotone" else ranked[:0]
+        ends = self.pair or (ranked[0], ranked[-1])
+        best = Problem(geometry, chain, ends, self.regressors, projection, self.scores).solve()
+        return Solution(
+            best.scores if self.scores is None else self.scores,
+            pools=best.pools if len(chain) else None,
+            flat=best.flat if self.regressors else None,
+        )
+
+    def solve_each(self, stack: Geometry) -> Floats:
+        """Estimate the scores for each of a stack of geometries."""
+        if self.method == "eigen":
+            return eigen_scores(stack)
+        each = progress(map(Geometry, stack.counts, stack.products), "Refits", len(stack.counts))
+        return np.array([self.solve(geometry).scores for geometry in each])
+
+
+@saved("scale")
+@dataclass(frozen=True)
+class Scale:
+    """The origin and unit of the scores, which rise from level ``low`` to level ``high``."""
+
+    kind: Literal["anchors", "standard", "given"]
+    low: int
+    high: int
+    chosen: bool = False  # by the data, and not by the user
+
+    @classmethod
+    def spanning(
+        cls, kind: Literal["anchors", "standard", "given"], scores: Floats, free: tuple[int, ...]
+    ) -> Scale:
+        """Anchor at the extremes of the order, turned so that its last level is not below its first."""
+        ranked = np.delete(np.arange(len(scores)), list(free))
+        rise = (scores[ranked] - scores[ranked[0]]) / np.ptp(scores)
+        if not (clear := [x for x in (rise[-1], *rise) if abs(x) > TIED]):
+            raise DataError(
+                "All the levels but the free ones have one score, so they fix no scale."
+            )
+        turned = rise * np.sign(clear[0])
+        low, high = (
+            ranked[turned < turned.min() + TIED][0],
+            ranked[turned > turned.max() - TIED][-1],
+        )
+        return cls(kind, int(low), int(high), chosen=True)
+
+    def fits(self, scores: Floats) -> bool:
+        """Tell whether the anchors' scores differ."""
+        return bool(abs(scores[self.high] - scores[self.low]) > TIED * np.ptp(scores))
+
+    def apply(self, scores: Floats, geometry: Geometry) -> Floats:
+        """Put scores on this scale."""
+        if self.kind == "given":
+            return scores
+        if not self.fits(scores):
+            raise DataError("The anchors have equal scores.")
+        span = scores[self.high] - scores[self.low]
+        if self.kind == "standard":
+            return geometry.standardized(scores / span)
+        return (scores - scores[self.low]) / span + 0.0  # the sum turns -0.0 into 0.0
+
+    def loosely(self, scores: Floats) -> Scale:
+        """Give this scale, or the nearest kind if these scores tie its anchors."""
+        return (
+            self
+            if self.kind == "given" or self.fits(scores)
+            else Scale.spanning(self.kind, scores, ())
+        )
+
+
+@saved("estimate")
+@dataclass(frozen=True)
+class Estimate:
+    """The scores on their final scale, with all that is needed to repeat the fit."""
+
+    estimator: Estimator
+    scale: Scale
+    scores: Floats
+    history: Floats | None = None
+    converged: bool = True
+    pools: Ints | None = None
+    flat: Ints | None = None  # the steps of monotone regressors that were pooled
+
+    @classmethod
+    def of(
+        cls, estimator: Estimator, scale: Scale, solution: Solution, geometry: Geometry
+    ) -> Estimate:
+        """Put a solution and its history on a scale."""
+        scores, history, *rest = solution
+        if history is not None:
+            history = np.array([scale.loosely(row).apply(row, geometry) for row in history])
+        return cls(estimator, scale, scale.apply(scores, geometry), history, *rest)  # type: ignore[arg-type]
+
+    def repeated(self, projection: Projection) -> Estimate:
+        """Estimate anew on other moments, with the same anchors."""
+        geometry = projection.geometry
+        solution = self.estimator.solve(geometry, projection)._replace(history=None)
+        return Estimate.of(self.estimator, self.scale, solution, geometry)
+
+    def restrict(self, projection: Projection) -> Projection:
+        """Give the projection that yields this estimate's coefficients."""
+        return projection if self.flat is None else projection.without(self.flat)
+
+    def unconstrained(self, geometry: Geometry) -> Estimate:
+        """Give the estimate without any order imposed, whose errors serve for this one."""
+        if self.pools is None and self.flat is None:
+            return self
+        if self.estimator.method == "given":
+            return replace(
+                self, estimator=Estimator("given", scores=self.estimator.scores), flat=None
+            )
+        return self.as_eigen(geometry)
+
+    def as_eigen(self, geometry: Geometry) -> Estimate:
+        """Give the eigen solution, on this scale if it can be."""
+        scores = eigen_scores(geometry)
+        scale = replace(self.scale, kind="standard") if self.scale.kind == "given" else self.scale
+        return Estimate.of(Estimator("eigen"), scale.loosely(scores), Solution(scores), geometry)
+
+    @property
+    def free_scores(self) -> int:
+        """How many scores were estimated, beyond the two that fix the scale."""
+        if self.estimator.method == "given":
+            return 0
+        return len(self.scores) - 2 if self.pools is None else int(self.pools.max()) - 1
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the data had no say in the scores."""
+        return self.estimator.method == "given" or len(self.scores) == 2
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether the scores come from a few regressions, and are no eigenvector."""
+        return self.estimator.method == "oqdv" or not self.converged

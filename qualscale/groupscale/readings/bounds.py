@@ -1,0 +1,74 @@
+"""Each slope's range over all increasing codings (Kaiser and Vendrik 2021)."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ...errors import DataError
+from ...inference.intervals import pvalues
+from ...report.exports import ReportFrame
+from ...rows.labels import label_index
+from ..fit import Fit
+from ..inference import hypotheses, joint
+from ..maths.codings import departure
+from ..maths.estimate import Estimate, Estimator, Scale
+
+
+def _cuts(fit: Fit) -> Iterator[Floats]:
+    """Yield the codings with a single step. Free levels keep their place between the ends."""
+    ranked, scores = fit.response.ranked, fit.scores
+    held = np.zeros(len(scores))
+    if fit.response.free:
+        ends = Scale("anchors", ranked[0], ranked[-1])
+        if not ends.fits(scores):
+            raise DataError(
+                "The first and last level have one score, so the free ones have no place."
+            )
+        held = ends.apply(scores, fit.projection.geometry)
+    for cut in range(1, len(ranked)):
+        held[ranked] = np.arange(len(ranked)) >= cut
+        yield held.copy()
+
+
+def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the slopes and their errors in the regression of each 1{level > g}."""
+    if note := hypotheses.order_note(fit):
+        raise DataError(f"Bounds over codings need a declared order. {note}")
+    fit.refuse_monotone_regressors("A regression for each coding", "Fit with C() in its place.")
+    ranked, slopes, errors = fit.response.ranked, [], []
+    for coding in _cuts(fit):
+        scale = Scale("given", ranked[0], ranked[-1])
+        cut = fit.with_estimate(Estimate(Estimator("given", scores=coding), scale, coding))
+        slopes.append(cut.slopes)
+        errors.append(np.sqrt(joint.of_coefficients(cut).diagonal()[-fit.columns :].clip(0)))
+    cuts = [f"{below} | {above}" for below, above in pairwise(fit.response.levels[ranked])]
+    names = label_index(fit.sample.design.names)
+    return pd.DataFrame(slopes, cuts, names), pd.DataFrame(errors, cuts, names)
+
+
+def coding_bounds(fit: Fit) -> ReportFrame:
+    """Summarise those slopes, of which any coding's is a weighted mean."""
+    slopes, errors = by_cut(fit)
+    # A slope that is zero but for rounding must not decide that the sign can reverse.
+    slopes = slopes.where(slopes.abs() > 1e-12 * errors, 0.0)
+    reversible = (slopes.min() < 0) & (slopes.max() > 0)
+    worst = pvalues((slopes / errors).abs().min(), joint.degrees_of_freedom(fit))
+    columns = {
+        "even": slopes.mean(),
+        "lower": slopes.min(),
+        "upper": slopes.max(),
+        "reversible": reversible,
+        "departure": [departure(own) for own in slopes.to_numpy().T],
+        "pvalue": np.where(reversible, 1.0, worst),
+    }
+    notes = [
+        "Departure is how uneven a coding must be to reverse the sign, from 0 to 1. The p-value "
+        "is the largest of any coding."
+    ]
+    notes += ["Free levels keep their scores, which are taken as known."] * bool(fit.response.free)
+    return ReportFrame.of(
+        pd.DataFrame(columns), "Slopes under every increasing coding from 0 to 1", notes
+    )

@@ -1,0 +1,148 @@
+"""Predicted levels and probabilities, and classification tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from ...arrays import Floats, Label, Seed
+from ...design.new_rows import held_out_rows
+from ...design.sample import Sample
+from ...design.terms import Response
+from ...errors import DataError, check_choice
+from ...moments.blocks import Block
+from ...report.document import Document, Format, Table, counts, percent
+from ...report.exports import Printable
+from ...rows.frames import ByRow, Data, FrameByRow
+from ...rows.labels import by_level
+from ..fit import Fit
+from ..maths.rules import Rule, RuleName
+from .validation import Classifier, Folds
+
+Priors: TypeAlias = Literal["equal"] | Mapping[Label, float] | pd.Series | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClassificationTable(Printable):
+    """How rows were classified. ``counts`` has the actual levels as rows."""
+
+    counts: pd.DataFrame
+    description: str
+
+    @property
+    def accuracy(self) -> float:
+        """The share of rows classified correctly."""
+        return float(np.trace(self.counts) / self.counts.to_numpy().sum())
+
+    @property
+    def recall(self) -> pd.Series:
+        """The share of each level's rows classified correctly."""
+        return (np.diag(self.counts) / self.counts.sum(axis=1)).rename("recall")
+
+    @property
+    def baseline(self) -> float:
+        """The accuracy of always naming the largest level."""
+        totals = self.counts.sum(axis=1)
+        return float(totals.max() / totals.sum())
+
+    def _document(self) -> Document:
+        # A key of its own, in case a level is called "recall".
+        frame = self.counts.set_axis(pd.Index(list(self.counts), dtype=object), axis=1)
+        frame.insert(frame.shape[1], ("Recall",), self.recall, allow_duplicates=True)
+        formats: dict[Label, Format] = dict.fromkeys(
+            self.counts, counts(self.counts.to_numpy().ravel())
+        )
+        formats["Recall",] = percent
+        table = Table(frame.rename_axis("Actual"), "Predicted levels are in columns", formats)
+        facts = [
+            ("Correct", percent(self.accuracy)),
+            ("Largest level", percent(self.baseline)),
+        ]
+        return Document(f"Classification: {self.description}", facts, [table])
+
+
+def classifier(fit: Fit, rule: RuleName, priors: Priors = None) -> Classifier:
+    """Check a rule and its priors."""
+    check_choice("rule", rule, ("midpoint", "bayes", "lda"))
+    shares = fit.projection.geometry.shares
+    if rule != "midpoint":
+        fit.refuse_absorbed(f"The {rule} rule, like any probability,", "Use rule='midpoint'.")
+    elif priors is not None:
+        raise DataError("The midpoint rule has no priors. Use rule='bayes' or 'lda'.")
+    if isinstance(priors, str):
+        check_choice("priors, if not a mapping,", priors, ["equal"])
+        shares = np.ones(len(shares))
+    elif priors is not None:
+        shares = by_level(priors, fit.response.variable.levels, "priors")
+        if shares.min() < 0 or not shares.any():
+            raise DataError("priors must not be negative, nor all zero.")
+    projection = fit.projection if rule == "lda" else fit.restricted
+    return Classifier(
+        Rule(rule, shares / shares.sum()), projection, fit.estimate.estimator, fit.scores, fit.nobs
+    )
+
+
+def _probabilities(rule: Classifier, block: Block) -> Floats:
+    return softmax(rule.evidence(block), axis=1)
+
+
+def probabilities(fit: Fit, rows: Sample, rule: Classifier) -> FrameByRow:
+    """Give each row a probability for each level."""
+    label = partial(pd.DataFrame, columns=fit.response.levels)
+    return rows.per_row(
+        partial(_probabilities, rule), label, purpose="predict()", columns=len(fit.scores)
+    )
+
+
+def _choices(rule: Classifier, block: Block) -> Floats:
+    evidence = rule.evidence(block)
+    return np.where(np.isnan(evidence[:, 0]), np.nan, evidence.argmax(axis=1))
+
+
+def _as_labels(response: Response, codes: Floats, index: pd.Index) -> pd.Series:
+    return pd.Series(
+        response.labels(np.nan_to_num(codes, nan=-1).astype(int)), index, name=response.name
+    )
+
+
+def classes(fit: Fit, rows: Sample, rule: Classifier) -> ByRow:
+    """Give each row its predicted level."""
+    return rows.per_row(
+        partial(_choices, rule), partial(_as_labels, fit.response), purpose="predict()"
+    )
+
+
+def check_refits(fit: Fit, cv: Folds) -> None:
+    """Refuse the cross-validations that a fit cannot have."""
+    if cv is not None:
+        fit.refuse_absorbed("Cross-validation", "A row held out may take its own effect with it.")
+    if cv == "loo":
+        fit.refuse_monotone_regressors("Leave-one-out", "Give cv a number of folds.")
+
+
+def tabulate(
+    fit: Fit, rule: RuleName, priors: Priors, cv: Folds, data: Data | None, seed: Seed
+) -> ClassificationTable:
+    """Count the rows by actual and predicted level."""
+    if cv is not None and data is not None:
+        raise DataError("Give cv or a test set as data, not both.")
+    check_refits(fit, cv)
+    rows, where = fit.sample, "in sample"
+    if data is not None:
+        rows, where = held_out_rows(rows, data), "test set"
+    elif cv is not None:
+        where = "leave-one-out" if cv == "loo" else f"{cv} folds"
+    found, levels = classifier(fit, rule, priors).assess(rows, cv, seed).counts, fit.response.levels
+    frame = pd.DataFrame(
+        found if rows.weighted else found.round().astype(np.int64),
+        levels.rename("actual"),
+        levels.rename("predicted"),
+    )
+    own_priors = ", equal priors" if isinstance(priors, str) else ", given priors"
+    return ClassificationTable(frame, f"{rule} rule{own_priors * (priors is not None)}, {where}")

@@ -1,0 +1,183 @@
+"""Fitted values, residuals, absorbed effects, and predictions with their errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...arrays import Floats, Label
+from ...design.sample import Job, Sample
+from ...errors import NoRowsError, warn
+from ...inference.intervals import quantile
+from ...moments.blocks import Block
+from ...rows.frames import ByRow, FrameByRow
+from ..fit import Fit
+from ..inference import joint, probabilities
+from ..maths.geometry import Projection
+
+
+def fitted(fit: Fit, rows: Sample) -> ByRow:
+    """Give the fitted value of each row."""
+    return rows.per_row(
+        partial(fitted_block, fit.restricted, fit.scores), pd.Series, purpose="A fitted value"
+    )
+
+
+def fitted_block(projection: Projection, scores: Floats, block: Block) -> Floats:
+    """Give a block's fitted values, and warn of levels that the fit has no effect for."""
+    if any(effect.codes.min() < 0 for effect in block.absorbed):
+        warn(
+            "Some rows have a level of an absorbed effect that the fit has not seen, so their "
+            "predictions are missing."
+        )
+    return projection.fitted(scores, block)
+
+
+def _residuals(projection: Projection, scores: Floats, block: Block) -> Floats:
+    return block.score(scores) - projection.fitted(scores, block)
+
+
+def residuals(fit: Fit) -> ByRow:
+    """Give each row's score less its fitted value."""
+    return fit.sample.per_row(
+        partial(_residuals, fit.restricted, fit.scores), pd.Series, purpose="A residual"
+    )
+
+
+def fixed_effects(fit: Fit) -> dict[str, pd.Series]:
+    """Give each absorbed effect by level. Any but the first is 0 at its first level."""
+    scatter, slopes = fit.projection.scatter, fit.slopes
+    if scatter.effects is None:
+        return {}
+    values = [x @ np.append(-slopes, fit.scores) for x in scatter.effects.coefficients]
+    shifts = [x[0] for x in values[1:]]
+    shifts.insert(0, scatter.origin @ slopes - sum(shifts))
+    return {
+        effect.name: pd.Series(own - shift, effect.labels, name=effect.name)
+        for effect, own, shift in zip(fit.sample.absorbed, values, shifts, strict=True)
+    }
+
+
+def _group_squares(
+    projection: Projection, scores: Floats, means: Floats, block: Block
+) -> tuple[Floats, Floats]:
+    squares = (projection.fitted(scores, block) - block.score(means)) ** 2
+    return block.groups.totals(squares * block.row_weights), block.groups.totals(block.counts)
+
+
+def group_stats(fit: Fit) -> pd.DataFrame:
+    """Describe the fitted values of each level."""
+    geometry, scores = fit.restricted.geometry, fit.scores
+    means = (
+        scores
+        - geometry.weighed(geometry.centred(scores) - geometry.step(scores)) / geometry.counts
+    )
+    if fit.kept.group_squares is None:
+        job: Job[tuple[Floats, Floats]] = Job(
+            partial(_group_squares, fit.restricted, scores, means)
+        )
+        fit.kept.group_squares = fit.sample.total(job, "group_stats")
+    squares, units = fit.kept.group_squares
+    variances = squares / geometry.counts * units / np.where(units > 1, units - 1, np.nan)
+    columns = {
+        "size": geometry.counts,
+        "score": scores,
+        "mean_fitted": means,
+        "resid_variance": variances,
+    }
+    return pd.DataFrame(columns, fit.response.levels)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction:
+    """Predictions with their errors, as ``get_prediction`` gives them."""
+
+    _values: FrameByRow  # the means in the first half of the columns, and then their errors
+    _levels: pd.Index | None  # for probabilities
+    df: float
+    """The degrees of freedom of the intervals."""
+
+    def _half(self, second: bool) -> ByRow | FrameByRow:
+        if self._levels is None:
+            return self._values[int(second)].rename(None)
+        size = len(self._levels)
+        return self._values.iloc[:, size * second : size * (1 + second)].rename(
+            columns=dict(enumerate(self._levels, size * second))
+        )
+
+    @property
+    def predicted_mean(self) -> ByRow | FrameByRow:
+        """The fitted values, or a column of probabilities for each level."""
+        return self._half(False)
+
+    @property
+    def se_mean(self) -> ByRow | FrameByRow:
+        """Their standard errors."""
+        return self._half(True)
+
+    def conf_int(self, alpha: float = 0.05) -> FrameByRow:
+        """Give the limits of ``summary_frame``, in the columns 0 and 1."""
+        limits: dict[Label, Label] = {"mean_ci_lower": 0, "mean_ci_upper": 1}
+        return self.summary_frame(alpha)[list(limits)].rename(columns=limits)
+
+    def summary_frame(self, alpha: float = 0.05) -> FrameByRow:
+        """Give ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+
+        Probabilities have a row for each (row, level), and intervals that stay within 0 and 1.
+        """
+        frame = partial(_with_limits, self._levels, quantile(self.df, alpha))
+        if isinstance(self._values, pd.DataFrame):
+            return frame(self._values)
+        return self._values.map_partitions(
+            frame, meta=frame(self._values._meta), clear_divisions=True
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Prediction of {'scores' if self._levels is None else 'probabilities'}: see "
+            "summary_frame()>"
+        )
+
+
+def _with_limits(levels: pd.Index | None, multiple: float, values: pd.DataFrame) -> pd.DataFrame:
+    mean, error = (half.ravel() for half in np.hsplit(values.to_numpy(), 2))
+    index, limits = values.index, mean + np.outer([-multiple, multiple], error)
+    if levels is not None:
+        rows = index.repeat(len(levels))
+        parts = [rows.get_level_values(i) for i in range(rows.nlevels)]
+        index = pd.MultiIndex.from_arrays(
+            [*parts, levels[np.tile(range(len(levels)), len(values))]]
+        )
+        margin = np.outer([-multiple, multiple], error / np.maximum(mean * (1 - mean), 1e-300))
+        limits = special.expit(special.logit(mean) + margin)
+    return pd.DataFrame(
+        {"mean": mean, "mean_se": error, "mean_ci_lower": limits[0], "mean_ci_upper": limits[1]},
+        index,
+    )
+
+
+def _with_errors(projection: Projection, scores: Floats, cov: Floats, block: Block) -> Floats:
+    variance = cov[0, 0] + block.quadratic(cov[1:, 1:], -block.origin)
+    variance += 2 * (block.dot(cov[0, 1:]) + block.origin @ cov[0, 1:])
+    return np.column_stack([projection.fitted(scores, block), np.sqrt(variance.clip(0))])
+
+
+def with_errors(fit: Fit, rows: Sample, which: str) -> Prediction:
+    """Predict the score or the probabilities, with errors by the delta method."""
+    if fit.sample.absorbed:
+        raise NoRowsError(
+            "Absorbed effects have no errors, so neither have predictions. Use predict()."
+        )
+    levels, compute = (
+        None,
+        partial(_with_errors, fit.restricted, fit.scores, joint.of_coefficients(fit)),
+    )
+    if which == "prob":
+        levels, compute = fit.response.levels, probabilities.predictor(fit)
+    width = 2 if levels is None else 2 * len(levels)
+    values = rows.per_row(compute, pd.DataFrame, purpose="get_prediction()", columns=width)
+    return Prediction(values, levels, joint.degrees_of_freedom(fit))

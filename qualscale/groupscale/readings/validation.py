@@ -1,0 +1,144 @@
+"""How well a rule classifies: on given rows, leaving one out, or by folds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import log_softmax
+
+from ...arrays import Floats, Ints, Label, Seed
+from ...design.sample import Job, Sample
+from ...errors import DataError, check_count, listing
+from ...inference.resampling import stratified_folds
+from ...moments.blocks import Block
+from ...moments.scatter import Scatter
+from ..maths.downdate import downdate
+from ..maths.estimate import Estimator
+from ..maths.geometry import Geometry, Projection
+from ..maths.rules import Rule, midpoint
+from .prediction import fitted_block
+
+Folds: TypeAlias = int | Literal["loo"] | None
+
+
+class Tally(NamedTuple):
+    """Weighted counts of actual by predicted level, and the summed log loss."""
+
+    counts: Floats
+    loss: float
+
+    @classmethod
+    def of(cls, evidence: Floats, groups: Ints, weights: Floats) -> Tally:
+        """Score log probabilities, which may lack a constant for each row."""
+        size = evidence.shape[1]
+        cells = groups.astype(np.intp) * size + evidence.argmax(axis=1)
+        actual = log_softmax(evidence, axis=1)[np.arange(len(groups)), groups]
+        loss = -float(weights[weights > 0] @ actual[weights > 0])
+        return cls(np.bincount(cells, weights, size * size).reshape(size, size), loss)
+
+    @classmethod
+    def added(cls, tallies: Iterable[Tally]) -> Tally:
+        """Add up the tallies of several folds."""
+        counts, losses = zip(*tallies, strict=True)
+        return cls(np.sum(counts, axis=0), sum(losses))
+
+
+def check_cv(cv: Folds) -> None:
+    """Refuse anything but None, "loo" or a number of folds."""
+    if isinstance(cv, str):
+        if cv != "loo":
+            raise DataError(f"cv must be 'loo' or a number of folds, not {cv!r}.")
+    elif cv is not None:
+        check_count("cv", cv, 2)
+
+
+def splits(rows: Block, folds: int, seed: Seed) -> Iterator[tuple[Block, Floats]]:
+    """Yield each fold's training rows, and the weights of the rows held out."""
+    for held in stratified_folds(rows, folds, seed):
+        weights = rows.row_weights * held / rows.row_counts
+        yield rows.recounted(rows.row_counts - held), weights
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """A rule, and the fit that it is applied to."""
+
+    rule: Rule
+    projection: Projection
+    estimator: Estimator
+    scores: Floats
+    nobs: float
+
+    def evidence(self, block: Block) -> Floats:
+        """Weigh the levels for each row."""
+        if block.absorbed:
+            geometry, fitted = (
+                self.projection.geometry,
+                fitted_block(self.projection, self.scores, block),
+            )
+            return midpoint(geometry, self.scores, fitted[:, None] - geometry.shares @ self.scores)
+        coordinates = self.projection.coordinates(block)
+        return self.rule.evidence(self.projection.geometry, self.scores, coordinates, self.nobs)
+
+    def assess(self, sample: Sample, cv: Folds = None, seed: Seed = 0) -> Tally:
+        """Classify a sample's rows. With ``cv``, the fit is repeated without them."""
+        check_cv(cv)
+        size = len(self.scores)
+        if cv is None:
+            return sample.total(Job(self._tally, width=size), "Classification")
+        _check_levels(sample)
+        if cv == "loo":
+            width = 3 * size**2 + len(sample.design.names)
+            return sample.total(Job(self._left_out, width=width), "Leave-one-out")
+        rows = sample.gather("Cross-validation by folds")
+        folds = (self._fold(sample.design.names, *split) for split in splits(rows, cv, seed))
+        return Tally.added(folds)
+
+    def _tally(self, block: Block) -> Tally:
+        evidence = self.evidence(block)
+        known = ~np.isnan(evidence[:, 0])  # a new level of an absorbed effect has no prediction
+        return Tally.of(evidence[known], block.groups.codes[known], block.row_weights[known])
+
+    def _fold(self, names: list[Label], training: Block, held: Floats) -> Tally:
+        try:
+            projection = Projection.of(Scatter.of(training), names)
+            _check_spread(projection.geometry)
+        except DataError as error:
+            raise DataError(f"A fold of the cross-validation cannot be fitted. {error}") from None
+        scores, *_, flat = self.estimator.solve(projection.geometry, projection)
+        if flat is not None and self.rule.name != "lda":
+            projection = projection.without(flat)
+        refit = Classifier(self.rule, projection, self.estimator, scores, training.row_counts.sum())
+        return Tally.of(refit.evidence(training), training.groups.codes, held)
+
+    def _left_out(self, block: Block) -> Tally:
+        stack, coordinates = downdate(self.projection, block)
+        _check_spread(stack)
+        scores = self.scores if self.rule.name == "lda" else self.estimator.solve_each(stack)
+        evidence = self.rule.evidence(stack, scores, coordinates, self.nobs - 1)
+        return Tally.of(evidence, block.groups.codes, block.row_weights)
+
+
+def _count_units(block: Block) -> Floats:
+    return block.groups.totals(block.counts)
+
+
+def _check_levels(sample: Sample) -> None:
+    units: Floats = sample.total(Job(_count_units), "Cross-validation")
+    if sample.response is not None and units.min() < 2:
+        raise DataError(
+            "Cross-validation needs two rows of each level, and "
+            f"{listing(sample.response.levels[units < 2])} has one. Merge it with a neighbour, or "
+            "leave it out."
+        )
+
+
+def _check_spread(geometry: Geometry) -> None:
+    if geometry.spectrum[0].max() > 1 - 1e-10:
+        raise DataError(
+            "Without the rows held out, the regressors separate the levels perfectly. "
+            "Cross-validation needs more rows or fewer regressors."
+        )

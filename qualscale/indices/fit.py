@@ -1,0 +1,127 @@
+"""The plain record of an index's fit, which every statistic is a function of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..design.sample import Sample
+from ..inference.covariance import Covariance, ErrorChoice
+from ..moments.blocks import Block
+from ..moments.scatter import Scatter
+from ..rows.frames import ByRow, FrameByRow
+from ..rows.labels import label_index
+from ..saving.values import saved
+from .maths.indicators import Indicators
+from .maths.recipe import Recipe, Weighting
+
+
+@saved("index-kept")
+@dataclass
+class Kept:
+    """What took a pass over the rows. It is filled on demand, and outlives the rows."""
+
+    covariance: Covariance | None = None  # of the weights
+    derived: Covariance | None = None  # of the raw weights, and then of the indicators' weights
+    complete: float | None = None  # the units without a gap, in a pairwise fit
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The rows, their moments, the options, the weights, and the choice of errors."""
+
+    sample: Sample
+    scatter: Scatter
+    indicators: Indicators
+    recipe: Recipe
+    weighting: Weighting
+    errors: ErrorChoice
+    kept: Kept
+    from_matrix: bool
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each standardised column."""
+        return self.weighting.weights
+
+    @property
+    def nobs(self) -> float:
+        """The number of units; 0 if it is not known."""
+        return self.sample.count.nobs
+
+    @property
+    def names(self) -> pd.Index:
+        """The indicators."""
+        return label_index(self.indicators.names)
+
+    @property
+    def columns(self) -> pd.Index:
+        """The columns, of which an ordinal indicator has one for each step."""
+        return label_index(self.indicators.column_names)
+
+    @property
+    def score_variance(self) -> float:
+        """The variance of the index, over the rows that gave the weights."""
+        return float(self.weights @ self.weighting.covariances @ self.weights)
+
+    @property
+    def within_weights(self) -> Floats:
+        """The weights that combine each indicator's columns into one of unit variance."""
+        indicators = self.indicators
+        inner = np.where(indicators.widths[indicators.owners] > 1, self.weights, 1)
+        variances = indicators.add_up_matrix(self.weighting.correlations, inner).diagonal()
+        return inner / np.sqrt(variances)[indicators.owners]
+
+    @property
+    def index_correlations(self) -> Floats:
+        """Each indicator's correlation with the index."""
+        covariances, inner = self.weighting.covariances, self.within_weights
+        variances = self.indicators.add_up_matrix(covariances, inner).diagonal()
+        return self.indicators.add_up(inner * (covariances @ self.weights)) / np.sqrt(
+            variances * self.score_variance
+        )
+
+    @cached_property
+    def _portable(self) -> Weighting:
+        return replace(self.weighting, distances=None)
+
+    def scores_of(self, rows: Sample) -> ByRow:
+        """Give the index of each row."""
+        return rows.per_row(
+            self._portable.scores, partial(pd.Series, name="score"), purpose="A score"
+        )
+
+    def per_row(
+        self, compute: Callable[[Block], Floats], columns: pd.Index, purpose: str
+    ) -> FrameByRow:
+        """Compute some columns for each row of the fit."""
+        return self.sample.per_row(
+            compute, partial(pd.DataFrame, columns=columns), purpose=purpose, columns=len(columns)
+        )
+
+    def projected(self, weights: Floats, columns: pd.Index, purpose: str) -> FrameByRow:
+        """Compute Z W for each row of the fit."""
+        return self.per_row(partial(self.weighting.standardize.project, weights), columns, purpose)
+
+    def parts(self, weights: Floats, purpose: str) -> FrameByRow:
+        """Give each indicator's part of each row's score, under some weights."""
+        weighting = self._portable.with_weights(weights)
+        return self.per_row(partial(weighting.contributions, self.indicators), self.names, purpose)
+
+    @cached_property
+    def scores(self) -> pd.Series:
+        """The index of each row in memory."""
+        self.sample.require_memory("This")
+        return self.scores_of(self.sample)
+
+    @cached_property
+    def counts(self) -> Floats | None:
+        """How many units each row stands for, if not one."""
+        if self.sample.reader.counts is None:
+            return None
+        return self.sample.array(lambda block: block.row_counts, "A rank")

@@ -1,0 +1,1 @@
+"""Errors of the weights, and tests of weights and of units."""

@@ -1,0 +1,165 @@
+"""The covariance of an index's weights, and of the raw and indicator weights derived from them."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import NoRowsError
+from ...inference.covariance import Covariance
+from ...inference.resampling import resampled, resampled_moments
+from ...inference.sandwich import meat_job
+from ...moments.blocks import Block
+from ...moments.scatter import Scatter
+from ..fit import Fit
+from ..maths.indicators import Indicators
+from ..maths.leontief import leontief
+from ..maths.recipe import Recipe, Weighting
+from .jackknife import jackknife
+
+
+def covariance(fit: Fit) -> Covariance:
+    """Give the covariance of the weights, computing it once."""
+    if fit.kept.covariance is None:
+        fit.kept.covariance = _compute(fit, with_derived=False)[0]
+    return fit.kept.covariance
+
+
+def derived(fit: Fit) -> tuple[Covariance, Covariance]:
+    """Give the covariances of the raw weights, and of one weight for each indicator."""
+    if fit.kept.derived is None:
+        own, fit.kept.derived = _compute(fit, with_derived=True)
+        fit.kept.covariance = fit.kept.covariance or own
+    size = len(fit.weights)
+    return fit.kept.derived.part(slice(size)), fit.kept.derived.part(slice(size, None))
+
+
+def by_indicator(fit: Fit) -> tuple[Floats, Covariance]:
+    """Give one weight for each indicator, and their covariance."""
+    if len(fit.weights) == len(fit.indicators.names):
+        return fit.weights, covariance(fit)
+    return fit.weighting.indicator_weights(fit.indicators), derived(fit)[1]
+
+
+def uses_t(fit: Fit) -> bool:
+    """Tell whether tests use the t distribution, and not the normal."""
+    return fit.sample.clustered or fit.errors.kind in ("jackknife", "survey")
+
+
+def degrees_of_freedom(fit: Fit) -> float:
+    """Give those of tests and intervals."""
+    if fit.errors.sampling is not None:
+        return fit.errors.sampling.df
+    return float(covariance(fit).units - 1) if uses_t(fit) else np.inf
+
+
+def _compute(fit: Fit, with_derived: bool) -> tuple[Covariance, Covariance]:
+    size = len(fit.weights)
+    if fit.errors.resampled or not fit.recipe.has_formula:
+        found, with_derived = _refitted(fit), True
+    else:
+        found = (_normal_theory if fit.from_matrix else _delta_method)(fit, with_derived)
+    own, rest = found.part(slice(size)), found.part(slice(size, None))
+    if with_derived:
+        fit.kept.derived = rest
+    return (replace(own, matrix=own.matrix * 0) if _are_fixed(fit) else own), rest
+
+
+def _are_fixed(fit: Fit) -> bool:
+    """Tell whether no sample could change the weights, as with L-scaling's two halves."""
+    return len(fit.weights) <= (2 if fit.recipe.method == "lscale" else 1) or (
+        fit.recipe.shrinkage == 1 and fit.recipe.quantify != "two-stage"
+    )
+
+
+def _bread(fit: Fit, with_derived: bool) -> Floats:
+    """Map a row's influence, as ``_influence`` gives it, to the weights and what derives from them."""
+    R, w, indicators = fit.weighting.correlations, fit.weights, fit.indicators
+    if fit.recipe.method == "lscale":
+        bread = (np.eye(len(w)) - w[:, None]) @ np.linalg.inv(leontief(R)) / len(w)
+    else:
+        bread = -np.linalg.inv(R + np.diag(indicators.nu / w**2))
+    if not with_derived:
+        return bread
+    size, count = len(w), len(indicators.names)
+    weights = np.hstack([bread, np.zeros((size, size + count))])
+    relative = weights - w[:, None] / 2 * np.eye(
+        size, 2 * size + count, size
+    )  # of the raw weights, in deviations
+    own = R * (indicators.owners == indicators.owners[:, None]) @ w
+    squares = 2 * indicators.add_up(relative.T * own).T + np.eye(count, 2 * size + count, 2 * size)
+    spreads = fit.weighting.indicator_weights(indicators)
+    return np.vstack(
+        [
+            weights,
+            relative / np.abs(fit.weighting.standardize.units)[:, None],
+            squares / 2 / spreads[:, None],
+        ]
+    )
+
+
+def _variance_part(weighting: Weighting) -> Floats:
+    """Give H in a row's influence on R w, which is u = z (z'w) - H z²."""
+    R, w = weighting.correlations, weighting.weights
+    return (np.diag(R @ w) + R * w) / 2
+
+
+def _influence(
+    weighting: Weighting, indicators: Indicators | None, block: Block
+) -> tuple[None, Floats]:
+    """Give u; and with ``indicators``, the influence on the variances of columns and contributions."""
+    z, w = weighting.standardize(block), weighting.weights
+    u = z * (z @ w)[:, None] - z**2 @ _variance_part(weighting).T
+    if indicators is None:
+        return None, u
+    return None, np.hstack(
+        [u, z**2 - 1, indicators.add_up(z * w) ** 2 - weighting.indicator_weights(indicators) ** 2]
+    )
+
+
+def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
+    """Sum the outer products of the rows' influences, which assumes no distribution."""
+    bread, size = _bread(fit, with_derived), len(fit.weights)
+    influence = partial(_influence, fit.weighting, fit.indicators if with_derived else None)
+    meat = fit.sample.total(
+        meat_job(fit.sample, fit.errors.sampling, influence, bread.shape[1]), "A standard error"
+    )
+    factor = meat.units / (meat.units - 1) if fit.errors.kind == "cluster" else 1
+    parts = [slice(size), slice(size, 2 * size), slice(2 * size, None)]
+    return Covariance.of(meat, bread / fit.nobs, factor, parts)
+
+
+def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
+    """Take the variance of the same influence under normality, from R alone."""
+    if not fit.nobs:
+        raise NoRowsError("Standard errors need the number of rows. Give from_cov its nobs.")
+    R, w, H = fit.weighting.correlations, fit.weights, _variance_part(fit.weighting)
+    r, size = R @ w, len(w)
+    moments = np.block(
+        [[R * (w @ r) + np.outer(r, r), 2 * R * r], [2 * R * r[:, None], 2 * R**2]]
+    )  # of z (z'w) and z²
+    mix = np.hstack([np.eye(size), -H])
+    if with_derived:
+        squares = np.eye(size, 2 * size, size)
+        mix = np.vstack([mix, squares, squares * w[:, None] ** 2])
+    bread = _bread(fit, with_derived) @ mix
+    return Covariance(bread @ moments @ bread.T / fit.nobs, fit.nobs)
+
+
+def _of_rows(recipe: Recipe, indicators: Indicators, rows: Block) -> Floats:
+    return recipe.refit(rows, indicators, quick=True).estimates(indicators)
+
+
+def _of_moments(recipe: Recipe, indicators: Indicators, scatter: Scatter) -> Floats:
+    return recipe.of_moments(scatter, indicators).estimates(indicators)
+
+
+def _refitted(fit: Fit) -> Covariance:
+    """Repeat every step of the fit, on rows left out, resampled or reweighted."""
+    of_rows, of_moments = (partial(f, fit.recipe, fit.indicators) for f in (_of_rows, _of_moments))
+    if fit.errors.kind == "jackknife":
+        return jackknife(fit, of_rows, of_moments)
+    if fit.recipe.needs_moments_only:
+        return resampled_moments(fit.sample, fit.errors, fit.scatter, of_moments)
+    return resampled(fit.sample, fit.errors, of_rows)

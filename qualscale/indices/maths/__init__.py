@@ -1,0 +1,1 @@
+"""The papers' mathematics and its extensions, on arrays."""

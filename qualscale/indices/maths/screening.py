@@ -1,0 +1,125 @@
+"""Robust distances, by the minimum volume ellipsoid or covariance determinant."""
+
+import math
+from collections.abc import Sequence
+from itertools import compress
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Floats, Label
+from ...errors import DataError, listing
+from ...moments.matrices import check_independent
+from .ellipsoids import Ellipsoid, can_try_all, concentrated, half, least_simplex
+
+Screening: TypeAlias = Literal["mve", "mcd"]
+
+# The subsets that a search draws: among few rows, among many, and in a bootstrap replicate.
+_DRAWS = (2500, 500, 25)
+_FEW_ROWS = 100
+_SEARCH_ROWS = 2000  # among more rows, the search looks at a sample of this many
+_MOST_CELLS = 500_000_000
+
+# Pison, Van Aelst and Willems (2002) found the MCD's variances too small by a share a/n^b, before
+# and after reweighting. They give (log a, b) for one and two columns; for more, that share is c/K^d
+# at n = 2K² and at n = 3K², with these (c, d).
+_FEW_COLUMNS = [
+    [(0.26202421, 0.60475668), (0.67329262, 0.69136586)],
+    [(1.11098143, 1.51828903), (3.11101713, 1.91401057)],
+]
+_MORE_COLUMNS = [
+    [(1.42764572, 1.26263337), (1.06141116, 1.28907991)],
+    [(1.02842573, 1.67659883), (0.26800273, 1.35968563)],
+]
+
+
+def cutoff(size: int) -> float:
+    """Give the distance beyond which a row is flagged: √χ²(.975)."""
+    return math.sqrt(special.chdtri(size, 0.025))
+
+
+def robust_distances(
+    x: Floats, counts: Floats, names: Sequence[Label], method: Screening, seed: int, quick: bool
+) -> Floats:
+    """Measure each row's distance from the bulk, in which it stands ``counts`` times."""
+    if counts.sum() * x.shape[1] > _MOST_CELLS:
+        raise DataError("freq_weights repeat the rows too often for robust screening.")
+    # Sorted rows make the random subsets independent of the order of the data.
+    order = np.lexsort(x.T[::-1])
+    bulk = np.repeat(x[order], counts[order].astype(int), axis=0)
+    n, k = bulk.shape
+    if n <= k + 1:
+        raise DataError(f"Robust screening of {k} indicators needs over {k + 1} rows, not {n}.")
+    median = np.median(bulk, axis=0)
+    spread = np.median(np.abs(bulk - median), axis=0)
+    if not spread.all():
+        raise DataError(
+            f"Over half the values of {listing(compress(names, spread == 0))} "
+            "are tied, so all the others would be outliers. Leave it out, or drop robust=."
+        )
+    bulk, x = (bulk - median) / spread, (x - median) / spread
+    # Clipped, so that one gross error cannot make the columns look collinear.
+    covariances = np.atleast_2d(np.cov(np.clip(bulk, -1e3, 1e3).T))
+    check_independent(covariances, names, "no ellipsoid has any volume")
+    rng, draws = np.random.default_rng(seed), _DRAWS[2 if quick else n > _FEW_ROWS]
+    rows = bulk if n <= _SEARCH_ROWS else rng.choice(bulk, _SEARCH_ROWS, replace=False)
+    found = _mve(rows, bulk, draws, rng, quick) if method == "mve" else _mcd(rows, bulk, draws, rng)
+    if found is None:
+        raise DataError(
+            f"The indicators {listing(names)} are collinear in most rows, so no ellipsoid has "
+            "any volume. Leave one out, or drop robust=."
+        )
+    return np.sqrt(np.maximum(found.squared(x), 0))
+
+
+def _consistency(k: int, share: float) -> float:
+    """Give the factor that restores a normal covariance from its central ``share``."""
+    return 1.0 if share >= 1 else share / special.chdtr(k + 2, special.chdtri(k, 1 - share))
+
+
+def _small_sample(n: int, k: int, reweighted: bool) -> float:
+    if k <= 2:
+        log_a, b = _FEW_COLUMNS[reweighted][k - 1]
+        return 1 / max(1 - math.exp(log_a) / n**b, 0.1)
+    at_two, at_three = (c / k**d for c, d in _MORE_COLUMNS[reweighted])
+    power = math.log(at_two / at_three) / math.log(1.5)
+    return 1 / max(1 - at_two * (2 * k**2 / n) ** power, 0.1)
+
+
+def _reweighted(bulk: Floats, found: Ellipsoid) -> Ellipsoid | None:
+    """Refit to the rows that are not flagged."""
+    (n, k), kept = bulk.shape, bulk[found.squared(bulk) < cutoff(bulk.shape[1]) ** 2]
+    if len(kept) <= k or not (refit := Ellipsoid.of(kept)).is_solid:
+        return None
+    return refit.scaled(
+        _consistency(k, len(kept) / n) * (_small_sample(n, k, True) if len(kept) < n else 1)
+    )
+
+
+def _mcd(rows: Floats, bulk: Floats, draws: int, rng: np.random.Generator) -> Ellipsoid | None:
+    """Give the reweighted MCD, with the corrections that R's robustbase makes."""
+    (n, k), found = bulk.shape, concentrated(rows, bulk, draws, rng, by_volume=False)
+    return found and _reweighted(
+        bulk, found.scaled(_consistency(k, half(n, k) / n) * _small_sample(n, k, False))
+    )
+
+
+def _mve(
+    rows: Floats, bulk: Floats, draws: int, rng: np.random.Generator, quick: bool
+) -> Ellipsoid | None:
+    """Give Blankmeyer's ellipsoid, if every subset can be tried.
+
+    The best of a mere sample of subsets hangs on the seed. So then the subsets are concentrated
+    first, and the result is reweighted, as R's MASS does.
+    """
+    (n, k), exact = bulk.shape, can_try_all(*bulk.shape)
+    if exact:
+        found = least_simplex(rows, 20 * draws if quick else None, rng)
+    else:
+        found = concentrated(rows, bulk, draws, rng, by_volume=True)
+    if found is None:
+        return None
+    radius = np.partition(found.squared(bulk), half(n, k) - 1)[half(n, k) - 1]
+    found = found.scaled(radius / special.chdtri(k, 0.5) * (1 + 15 / (n - k)) ** 2)
+    return found if exact else _reweighted(bulk, found)

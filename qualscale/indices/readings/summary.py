@@ -1,0 +1,178 @@
+"""What the summary of an index says, and its column in a table of models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...base.facts import renamed, sample_facts, table_facts
+from ...errors import DataError, check_fraction, listing
+from ...inference.intervals import interval
+from ...report.document import Document, Table, common_format, count, number, numbered
+from ...report.exports import estimates_table, statistics_table
+from ...report.models import ModelColumn
+from ..fit import Fit
+from ..inference import errors
+from ..maths.screening import cutoff
+from . import gaps, levels, ranking
+
+_ENDS = 5
+_ROWS_FOR_DELTA = 100
+
+
+def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
+    """Give each indicator's weight and its error, and the reason if there are no errors."""
+    values = fit.weighting.indicator_weights(fit.indicators)
+    try:
+        found, reason = errors.by_indicator(fit)[1].errors, ""
+    except DataError as error:
+        found, reason = np.full(len(values), np.nan), f"There are no errors. {error}"
+    return pd.DataFrame({"value": values, "error": found}, fit.names), reason
+
+
+def column(fit: Fit, name: str) -> ModelColumn:
+    """Give what ``table`` shows of an index. Its weights get no stars."""
+    return ModelColumn(name, weights(fit)[0], table_facts(fit.sample, fit.errors))
+
+
+def summarize(
+    fit: Fit,
+    facts: list[tuple[str, str]],
+    alpha: float,
+    title: str,
+    xname: Sequence[str] | Mapping[str, str] | None,
+) -> Document:
+    """Put the weights first, then the top and bottom units, the categories and the pillars."""
+    check_fraction("alpha", alpha)
+    frame, reason = weights(fit)
+    frame = renamed(frame, xname)
+    tables = [_weights_table(fit, frame, alpha, has_errors=not reason)]
+    if fit.sample.in_memory:
+        tables.append(_ends(fit))
+    if fit.indicators.ordinal:
+        scores = levels.category_scores(fit).loc[fit.indicators.ordinal]
+        names = dict(zip(fit.names, frame.index, strict=True))
+        tables.append(Table(scores.rename(names, level="indicator").to_frame(), "Category scores"))
+    if fit.indicators.pillars:
+        tables.append(_pillars(fit))
+    notes = [reason or _error_note(fit), *_notes(fit)]
+    return Document(title, _facts(fit, facts), tables, numbered(notes))
+
+
+def _weights_table(fit: Fit, frame: pd.DataFrame, alpha: float, has_errors: bool) -> Table:
+    columns, limits = {"weight": frame["value"]}, None
+    if has_errors:
+        columns["std err"] = frame["error"]
+        limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
+    table = estimates_table(columns, limits, alpha, "Weights, per standard deviation")
+    raw = np.where(
+        fit.indicators.widths > 1, np.nan, fit.indicators.add_up(fit.weighting.raw_weights)
+    )
+    more = {"per unit": raw, "corr.": fit.index_correlations}
+    return replace(table, frame=table.frame.assign(**more))
+
+
+def _ends(fit: Fit) -> Table:
+    units = pd.DataFrame(
+        {
+            "rank": ranking.ranks(fit).to_numpy(float, na_value=np.nan),
+            "score": fit.scores.to_numpy(),
+        }
+    )
+    units, title = units.dropna().sort_values("rank", kind="stable"), "Units"
+    if len(units) > 2 * _ENDS:
+        units, title = units.iloc[np.r_[:_ENDS, -_ENDS:0]], "Top and bottom units"
+    table = statistics_table(units.set_axis(fit.scores.index[units.index]), title)
+    return replace(
+        table, formats={**table.formats, "score": common_format([units["score"].abs().max()])}
+    )
+
+
+def _pillars(fit: Fit) -> Table:
+    indicators = fit.indicators
+    parts = indicators.add_up_matrix(fit.weighting.covariances, fit.weights)
+    parts = indicators.membership.T @ parts @ indicators.membership
+    columns = {
+        "indicators": indicators.membership.sum(axis=0).astype(int),
+        "share": parts.sum(axis=1) / parts.sum(),
+        "corr.": parts.sum(axis=1) / np.sqrt(parts.diagonal() * parts.sum()),
+    }
+    return statistics_table(
+        pd.DataFrame(columns, indicators.pillar_names), "Pillars, and their shares of the variance"
+    )
+
+
+def _facts(fit: Fit, own: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    complete = gaps.complete_units(fit)
+    return [
+        ("No. Observations", count(fit.nobs) if fit.nobs else "unknown"),
+        *([] if complete is None else [("Complete, and ranked", count(complete))]),
+        ("Empty rows" if fit.recipe.pairwise else "Dropped rows", count(fit.sample.count.dropped)),
+        ("Indicators", count(len(fit.names))),
+        *sample_facts(fit.sample, fit.errors),
+        ("Index variance", number(fit.score_variance)),
+        *own,
+        ("Screening", (fit.recipe.robust or "").upper() or "none"),
+        ("Covariance Type", fit.errors.kind),
+    ]
+
+
+def _error_note(fit: Fit) -> str:
+    sources = {
+        "bootstrap": "the bootstrap, which repeats every step of the fit",
+        "jackknife": "the jackknife",
+        "survey": "the survey design",
+    }
+    delta = (
+        f"the delta method, and assume {'normal data' if fit.from_matrix else 'no distribution'}"
+    )
+    parts = [
+        f"The errors are from {sources.get(fit.errors.kind, delta)}.",
+        *errors.covariance(fit).notes(fit.sample),
+    ]
+    if fit.errors.kind == "asymptotic" and fit.sample.count.effective < max(
+        _ROWS_FOR_DELTA, 5 * len(fit.weights)
+    ):
+        remedy = "" if fit.from_matrix else "; use cov_type='jackknife'"
+        parts.append(
+            "There are too few rows for the delta method, whose intervals are then too "
+            f"short{remedy}."
+        )
+    return " ".join(parts)
+
+
+def _notes(fit: Fit) -> list[str]:
+    indicators, weighting, rows = fit.indicators, fit.weighting, fit.sample.count
+    notes = ["corr. is the correlation with the index."]
+    if len(reverse := fit.names[indicators.directions < 0]):
+        notes.append(f"Reversed, since less is better: {', '.join(map(str, reverse))}.")
+    if (indicators.importance != 1).any() and not indicators.pillars:
+        pairs = zip(indicators.names, indicators.importance, strict=True)
+        notes.append(
+            f"Importance other than 1: {', '.join(f'{x} {v:g}' for x, v in pairs if v != 1)}."
+        )
+    if weighting.standardize.curves is not None:
+        notes.append("A number's weight refers to its transformed values.")
+    if weighting.shrinkage:
+        notes.append(f"The correlations were shrunk toward zero by {weighting.shrinkage:.3f}.")
+    if fit.recipe.robust:
+        names = (
+            f" ({listing(outliers(fit), 8)})" if weighting.flagged and fit.sample.in_memory else ""
+        )
+        notes.append(f"Rows flagged, and left out of the weights: {weighting.flagged:,.0f}{names}.")
+    if not fit.recipe.pairwise:
+        return [*notes, rows.describe()]
+    mended = " Their matrix was repaired to be positive semi-definite." * weighting.repaired
+    where = f" The gaps are in {rows.describe_gaps()}." * bool(rows.gaps)
+    return [
+        *notes,
+        "Covariances are pairwise, and a row with a gap has no score without "
+        f"fill=True.{mended}{where}",
+    ]
+
+
+def outliers(fit: Fit) -> pd.Index:
+    """Give the labels of the rows that screening flagged."""
+    index = fit.scores.index
+    return index[np.asarray(fit.weighting.distances) > cutoff(len(fit.weights))]

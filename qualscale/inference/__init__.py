@@ -1,0 +1,1 @@
+"""Sandwiches, clusters, survey designs and resampling. Knows no method."""

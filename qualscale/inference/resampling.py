@@ -1,0 +1,159 @@
+"""The bootstrap, replicate weights and folds, all done by reweighting the rows of one block."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Seed
+from ..design.sample import Job, Sample
+from ..errors import DataError, warn
+from ..moments.blocks import Block, Sums, weighted_gram
+from ..moments.replicates import replicate_sums
+from ..moments.scatter import Scatter
+from ..progress import progress
+from .covariance import Covariance, ErrorChoice, fixed_seed
+from .sandwich import check_clusters
+from .survey import Sampling
+
+Statistic: TypeAlias = Callable[[Block], Floats]
+
+
+class Replicates(NamedTuple):
+    """A statistic in each bootstrap replicate that gave one."""
+
+    values: Floats
+    failed: int
+    units: float
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Make a private random generator."""
+    return np.random.default_rng(fixed_seed(seed))
+
+
+def bootstrap(
+    sample: Sample,
+    sampling: Sampling | None,
+    rows: Block,
+    statistic: Statistic,
+    reps: int,
+    seed: Seed,
+) -> Replicates:
+    """Compute a statistic on resamples of the rows, the clusters, or each stratum's PSUs.
+
+    A replicate whose statistic raises ``DataError`` is counted, and reported.
+    """
+    rng = generator(seed)
+    draw, units = (
+        _resampler(rows, rng) if sampling is None else _rao_wu(sample, sampling, rows, rng)
+    )
+    values = []
+    causes: Counter[str] = Counter()
+    for _ in progress(range(reps), "Bootstrap"):
+        try:
+            values.append(statistic(draw()))
+        except DataError as error:
+            causes[str(error)] += 1
+    if causes:
+        cause = causes.most_common(1)[0][0].split(". ")[0].rstrip(".")
+        report = f"{causes.total():,} of {reps:,} bootstrap replicates failed"
+        if len(values) < 2:
+            raise DataError(f"{report}, most often so: {cause}.")
+        warn(f"{report}, and the results rest on the others. The commonest cause: {cause}.")
+    return Replicates(np.array(values), causes.total(), units)
+
+
+def _resampler(rows: Block, rng: np.random.Generator) -> tuple[Callable[[], Block], float]:
+    def times_drawn(size: int) -> Floats:
+        return np.bincount(rng.integers(size, size=size), minlength=size).astype(float)
+
+    counts = rows.row_counts
+    if len(rows.clusters) > 1:
+        raise DataError("This needs the bootstrap, which cannot resample two-way clusters.")
+    if rows.clusters:
+        codes, labels = pd.factorize(rows.clusters[0].codes)
+        check_clusters(len(labels))
+        return lambda: rows.recounted(counts * times_drawn(len(labels))[codes]), len(labels)
+    if rows.counts is None:
+        return lambda: rows.recounted(times_drawn(len(rows))), len(rows)
+    units = int(counts.sum())
+    return lambda: rows.recounted(rng.multinomial(units, counts / units).astype(float)), units
+
+
+def _rao_wu(
+    sample: Sample, sampling: Sampling, rows: Block, rng: np.random.Generator
+) -> tuple[Callable[[], Block], float]:
+    """Draw n - 1 of each stratum's n PSUs, and rescale the weights (Rao, Wu and Yue 1992)."""
+    cells = rows.clusters[0].codes if rows.clusters else np.zeros(len(rows), int)
+    strata = sampling.strata_of(sample)[cells]
+    psus = np.arange(len(rows)) if sampling.survey.psu is None else cells
+    sizes = sampling.sizes.astype(int)
+    starts = sizes.cumsum() - sizes
+    places = starts[strata] + pd.Series(psus).groupby(strata).rank("dense").to_numpy(int) - 1
+    drawn_from = np.repeat(np.arange(len(sizes)), sizes - 1)
+    share, lonely = np.sqrt(1 - sampling.fractions)[strata], sizes == 1
+
+    def draw() -> Block:
+        picks = starts[drawn_from] + rng.integers(sizes[drawn_from])
+        times = np.bincount(picks, minlength=sizes.sum()) * np.repeat(
+            sizes / (sizes - 1 + lonely), sizes
+        )
+        times[starts[lonely]] = 2 * rng.integers(2, size=lonely.sum())
+        return rows.reweighted(rows.row_weights * (1 - share + share * times[places]))
+
+    return draw, sampling.df + 1
+
+
+def _of_replicates(sampling: Sampling, estimate: Floats, values: Iterable[Floats]) -> Covariance:
+    """Give scale · Σ rscales (θ_r - θ)(θ_r - θ)'."""
+    try:
+        deviations = np.array(list(values)) - estimate
+    except DataError as error:
+        raise DataError(f"A set of replicate weights gives no estimate. {error}") from None
+    return Covariance(weighted_gram(deviations, sampling.factors), sampling.df + 1)
+
+
+def resampled(sample: Sample, errors: ErrorChoice, statistic: Statistic) -> Covariance:
+    """Give a statistic's covariance under the replicate weights, or else the bootstrap."""
+    rows = sample.gather("Resampling, which gives this fit's errors,", clustered=True)
+    if errors.sampling is not None and errors.replicated:
+        each = progress(np.asarray(rows.replicates).T, "Replicates")
+        values = (statistic(rows.reweighted(weights)) for weights in each)
+        return _of_replicates(errors.sampling, statistic(rows), values)
+    drawn, failed, units = bootstrap(
+        sample, errors.sampling, rows, statistic, errors.reps, errors.seed
+    )
+    matrix = np.atleast_2d(np.cov(drawn - drawn[0], rowvar=False))
+    return Covariance(matrix, units, len(drawn) + failed, failed)
+
+
+def resampled_moments(
+    sample: Sample, errors: ErrorChoice, scatter: Scatter, statistic: Callable[[Scatter], Floats]
+) -> Covariance:
+    """Do the same for a statistic of the moments, whose replicates all take one pass."""
+    if errors.sampling is None or not errors.replicated:
+        return resampled(sample, errors, lambda rows: statistic(Scatter.of(rows)))
+    job: Job[tuple[Sums, ...]] = Job(replicate_sums, width=100, clustered=True)
+    each = (Scatter.from_sums(scatter.origin, x) for x in sample.total(job, "A replicate"))
+    return _of_replicates(errors.sampling, statistic(scatter), map(statistic, each))
+
+
+def stratified_folds(block: Block, folds: int, seed: Seed) -> Iterator[Floats]:
+    """Yield how many units of each row a fold holds out, with each group split evenly."""
+    rng = generator(seed)
+    left = block.row_counts.astype(np.int64)
+    if folds > left.sum() or left.sum() >= 1e9:
+        raise DataError(f"cv cannot split {left.sum():,} rows into {folds:,} folds.")
+    members = [np.flatnonzero(block.groups.codes == g) for g in range(block.groups.size)]
+    # Dealing the units out in turn, group after group, evens the folds' sizes too.
+    bounds = np.cumsum([0, *(left[rows].sum() for rows in members)])
+    for fold in progress(range(folds), "Folds"):
+        held = np.zeros_like(left)
+        sizes = np.diff((bounds + fold) // folds)
+        for rows, size in zip(members, sizes, strict=True):
+            held[rows] = rng.multivariate_hypergeometric(left[rows], size)
+        left -= held
+        yield held.astype(float)

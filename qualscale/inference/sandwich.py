@@ -1,0 +1,147 @@
+"""The meat of a sandwich: outer products of influences, over the units that are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..design.sample import Job, Sample
+from ..errors import DataError
+from ..moments.blocks import Block, Codes, weighted_gram
+from .survey import Sampling
+
+# A row's influence is (x e, rest): the design's row times a residual e, then any other
+# columns. With e None there is no first part.
+Influence: TypeAlias = Callable[[Block], tuple[Floats | None, Floats]]
+
+MOST_CLUSTER_CELLS = 250_000_000
+
+
+class Meat(NamedTuple):
+    """The variance of a sum of influences ψ, with no factor for small samples but a survey's."""
+
+    outer: Floats
+    total: Floats
+    units: float  # the rows or clusters; a survey's degrees of freedom plus 1
+    fourth: float = 0.0  # Σ‖ψ‖⁴ over the units, if there is no first part
+    centred: bool = False  # about a survey's strata or estimate, and not about zero
+    positive: Floats | None = None  # with two-way clusters, the two one-way meats added
+
+
+def meat_job(
+    sample: Sample, sampling: Sampling | None, influence: Influence, width: int
+) -> Job[Meat]:
+    """Plan the pass for a meat; ``width`` is that of the influence's own columns."""
+    if sampling is None and not sample.clustered:
+        return Job(partial(_by_row, influence, None), partial(_of_rows, sample.count.nobs), width)
+    if sampling is not None and sampling.replicated:
+        return Job(
+            partial(_by_replicate, influence), partial(_of_replicates, sampling), width, True
+        )
+    if sum(len(x.labels) for x in sample.clusters) * width > MOST_CLUSTER_CELLS:
+        raise DataError("There are too many clusters to hold this many sums for each.")
+    if sampling is None:
+        return Job(partial(_by_cluster, influence), _of_clusters, width, True)
+    strata = sampling.strata_of(sample)
+    if sampling.survey.psu is not None:
+        return Job(
+            partial(_by_cluster, influence), partial(_of_psus, sampling, strata), width, True
+        )
+    measure = partial(_by_stratum, influence, sampling.factors[strata])
+    return Job(measure, partial(_of_strata, sampling, strata), width, True)
+
+
+def _by_row(
+    influence: Influence, factors: Floats | None, block: Block
+) -> tuple[Floats, Floats, float]:
+    residuals, rest = influence(block)
+    # Repeated rows are independent units, so a count enters once and a survey weight twice.
+    squares = None if block.weights is None else block.weights * block.unit_weights
+    if factors is not None:
+        squares = factors * block.row_weights**2
+    outer, total = weighted_gram(rest, squares), block.row_weights @ rest
+    if residuals is None:
+        lengths = np.einsum("ij,ij->i", rest, rest) * block.unit_weights**2
+        return outer, total, block.row_counts @ lengths**2
+    weighted = residuals if squares is None else residuals * squares
+    mixed = block.cross(rest * weighted[:, None])
+    outer = np.block([[block.gram(weighted * residuals), mixed], [mixed.T, outer]])
+    return outer, np.append(block.cross(block.row_weights * residuals), total), 0.0
+
+
+def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
+    return Meat(sums[0], sums[1], nobs, sums[2])
+
+
+def _sums_by(ways: Sequence[Codes], influence: Influence, block: Block) -> tuple[Floats, ...]:
+    """Give each unit's number of rows, and then its sum of influences."""
+    residuals, rest = influence(block)
+    rest, found = np.ascontiguousarray(rest), []
+    for way in ways:
+        first = [] if residuals is None else [block.sums(way, block.row_weights * residuals)]
+        found.append(np.column_stack([way.totals(None), *first, way.sums(rest, block.weights)]))
+    return tuple(found)
+
+
+def _by_cluster(influence: Influence, block: Block) -> tuple[Floats, ...]:
+    return _sums_by(block.clusters, influence, block)
+
+
+def _of_clusters(ways: tuple[Floats, ...]) -> Meat:
+    """Give one way's outer products, or V_a + V_b - V_ab."""
+    sums = [way[way[:, 0] > 0, 1:] for way in ways]
+    units = min(map(len, sums))
+    check_clusters(units)
+    outers = [x.T @ x for x in sums]
+    fourths = [float((np.einsum("ij,ij->i", x, x) ** 2).sum()) for x in sums]
+    if len(sums) == 1:
+        return Meat(outers[0], sums[0].sum(axis=0), units, fourths[0])
+    both, fourth = outers[0] + outers[1], fourths[0] + fourths[1] - fourths[2]
+    return Meat(both - outers[2], sums[0].sum(axis=0), units, fourth, positive=both)
+
+
+def _between_strata(sampling: Sampling, strata: Ints, sums: Floats) -> Floats:
+    """Give what centring takes from the outer products. A lonely PSU stays as it is."""
+    sizes = sampling.sizes
+    totals = Codes(strata, len(sizes)).sums(sums)
+    return weighted_gram(totals, sampling.factors / sizes * (sizes > 1))
+
+
+def _of_psus(sampling: Sampling, strata: Ints, ways: tuple[Floats, ...]) -> Meat:
+    sums = ways[0][:, 1:]
+    outer = weighted_gram(sums, sampling.factors[strata]) - _between_strata(sampling, strata, sums)
+    return Meat(outer, sums.sum(axis=0), sampling.df + 1, centred=True)
+
+
+def _by_stratum(influence: Influence, factors: Floats, block: Block) -> tuple[Floats, Floats]:
+    strata = block.clusters[0] if block.clusters else Codes(np.zeros(len(block), np.int32), 1)
+    found = influence(block)
+    outer = _by_row(lambda _: found, factors[strata.codes], block)[0]
+    return outer, _sums_by([strata], lambda _: found, block)[0][:, 1:]
+
+
+def _of_strata(sampling: Sampling, strata: Ints, sums: tuple[Floats, Floats]) -> Meat:
+    outer = sums[0] - _between_strata(sampling, strata, sums[1])
+    return Meat(outer, sums[1].sum(axis=0), sampling.df + 1, centred=True)
+
+
+def _by_replicate(influence: Influence, block: Block) -> Floats:
+    residuals, rest = influence(block)
+    weights = np.column_stack([block.row_weights, np.asarray(block.replicates)])
+    first = [] if residuals is None else [block.cross(weights * residuals[:, None])]
+    return np.vstack([*first, rest.T @ weights]).T
+
+
+def _of_replicates(sampling: Sampling, sums: Floats) -> Meat:
+    outer = weighted_gram(sums[1:] - sums[0], sampling.factors)
+    return Meat(outer, sums[0], sampling.df + 1, centred=True)
+
+
+def check_clusters(count: int) -> None:
+    """Refuse a single cluster."""
+    if count < 2:
+        raise DataError("All the rows are in one cluster. Clustered errors need many.")

@@ -1,0 +1,1 @@
+"""Blocks of numbers and their sums. Arrays only."""

@@ -1,0 +1,286 @@
+"""A block of design rows, and the few products that any method takes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+
+_DENSE_CELLS = 2**21
+
+
+class Codes(NamedTuple):
+    """Each row's level, numbered from 0, and how many levels there are."""
+
+    codes: Ints
+    size: int
+
+    def sums(self, columns: Floats, weights: Floats | None = None) -> Floats:
+        """Sum weighted rows within each level."""
+        entries = np.ones(len(self.codes)) if weights is None else weights
+        starts = np.arange(len(entries) + 1, dtype=np.int32)
+        return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
+
+    def totals(self, weights: Floats | None) -> Floats:
+        """Sum the weights within each level."""
+        return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
+
+    def crosstab(self, other: Codes, weights: Floats | None) -> Floats:
+        """Sum the weights within each pair of levels."""
+        cells = Codes(self.codes.astype(np.intp) * other.size + other.codes, self.size * other.size)
+        return cells.totals(weights).reshape(self.size, other.size)
+
+
+class Sums(NamedTuple):
+    """What adds over blocks to give the moments.
+
+    With absorbed effects, ``by_effect`` has each one's sums of X and of the groups' dummies
+    by level, and ``crossed`` the cross-tabulation of each pair of them.
+    """
+
+    counts: Floats
+    by_group: Floats
+    products: Floats
+    by_effect: tuple[Floats, ...] = ()
+    crossed: tuple[Floats | sparse.csr_array, ...] = ()
+
+
+def added(left: Any, right: Any) -> Any:
+    """Add two totals: numbers, arrays, or tuples of them."""
+    if not isinstance(left, tuple):
+        return None if left is None else left + right
+    parts = map(added, left, right)
+    return tuple(parts) if type(left) is tuple else type(left)(*parts)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows X of the design, less ``origin``, with their groups and weights.
+
+    A factor's main effect is kept as one code per row and tabulated, so its dummies are
+    never formed. ``coding`` maps the columns of ``numbers``, followed by one indicator per
+    level of ``factors``, to the design's columns; without factors it is None.
+    """
+
+    origin: Floats
+    numbers: Floats
+    factors: tuple[Codes, ...] = ()
+    coding: sparse.csr_array | None = None
+    response: Codes | None = None
+    counts: Floats | None = None  # how many units each row stands for
+    weights: Floats | None = None  # counts times survey weights
+    index: pd.Index = None
+    clusters: tuple[Codes, ...] = ()
+    replicates: Floats | None = None  # a column of weights for each replicate
+    absorbed: tuple[Codes, ...] = ()
+    demeaned: Floats | None = None  # the groups' dummies, once the effects are taken out
+    altered: tuple[Block, ...] = ()  # the same rows, with a column of the data set otherwise
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @cached_property
+    def groups(self) -> Codes:
+        """The level of the response in each row; all are in one group if there is none."""
+        return self.response or Codes(np.zeros(len(self), np.int32), 1)
+
+    @cached_property
+    def row_counts(self) -> Floats:
+        """The counts, as ones if there are none."""
+        return np.ones(len(self)) if self.counts is None else self.counts
+
+    @property
+    def row_weights(self) -> Floats:
+        """The weights, as ones if there are none."""
+        return self.row_counts if self.weights is None else self.weights
+
+    @property
+    def unit_weights(self) -> Floats:
+        """The weight of each one of the units that a row stands for."""
+        return self.row_weights / np.maximum(self.row_counts, 1)
+
+    @cached_property
+    def _by_row(self) -> Floats:
+        return np.ascontiguousarray(self.numbers)
+
+    def _places(self) -> list[tuple[Codes, slice]]:
+        stops = self.numbers.shape[1] + np.cumsum([factor.size for factor in self.factors])
+        return [
+            (x, slice(stop - x.size, stop)) for x, stop in zip(self.factors, stops, strict=True)
+        ]
+
+    def _to_design(self, parts: Floats) -> Floats:
+        """Combine the rows of ``parts``, one per number and level, into design rows."""
+        return parts if self.coding is None else self.coding @ parts
+
+    def dot(self, coefficients: Floats) -> Floats:
+        """Compute X b."""
+        if self.coding is None:
+            return self.numbers @ coefficients
+        parts = self.coding.T @ coefficients
+        product = self.numbers @ parts[: self.numbers.shape[1]]
+        for factor, place in self._places():
+            product += parts[place].take(factor.codes, axis=0)
+        return product
+
+    def dense(self) -> Floats:
+        """Form X itself."""
+        return self.numbers if self.coding is None else self.dot(np.eye(len(self.origin)))
+
+    def score(self, scores: Floats) -> Floats:
+        """Compute D a, for the dummies D of the groups."""
+        if self.demeaned is None:
+            return scores.take(self.groups.codes, axis=0)
+        return self.demeaned @ scores
+
+    def dummies(self, factors: Floats) -> Floats:
+        """Compute diag(f) D."""
+        if self.demeaned is not None:
+            return self.demeaned * factors[:, None]
+        found = np.zeros((len(self), self.groups.size), order="F")
+        found[np.arange(len(self)), self.groups.codes] = factors
+        return found
+
+    def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
+        """Compute (x - c)'A (x - c) for each row, and a symmetric A."""
+        full = matrix if self.coding is None else self.coding.T @ (self.coding.T @ matrix).T
+        numeric, places = slice(self.numbers.shape[1]), self._places()
+        half = self._by_row @ full[numeric, numeric]
+        found = centre @ matrix @ centre - 2 * self.dot(matrix @ centre)
+        for factor, place in places:
+            half += (2 * full[place, numeric]).take(factor.codes, axis=0)
+            found += full[place, place].diagonal().take(factor.codes)
+        for (a, here), (b, there) in combinations(places, 2):
+            found += 2 * full[here, there][a.codes, b.codes]
+        return found + np.einsum("ij,ij->i", half, self._by_row)
+
+    def part(self, rows: Ints) -> Block:
+        """Keep X alone, in some rows."""
+        factors = tuple(Codes(codes.take(rows), size) for codes, size in self.factors)
+        return Block(self.origin, self._by_row.take(rows, axis=0), factors, self.coding)
+
+    def cross(self, columns: Floats) -> Floats:
+        """Compute X'A, for a vector or a matrix A."""
+        parts = [x.sums(columns) if columns.ndim > 1 else x.totals(columns) for x in self.factors]
+        return self._to_design(np.concatenate([self.numbers.T @ columns, *parts]))
+
+    def sums(self, by: Codes, weights: Floats | None, known: Floats | None = None) -> Floats:
+        """Sum the weighted rows of X within each level. The numbers' sums may be ``known``."""
+        numeric = by.sums(self._by_row, weights) if known is None else known
+        if not self.factors:
+            return numeric
+        tabulated = [factor.crosstab(by, weights) for factor in self.factors]
+        return self._to_design(np.vstack([numeric.T, *tabulated])).T
+
+    def gram(self, weights: Floats | None, known: Floats | None = None) -> Floats:
+        """Compute X' diag(w) X. The numbers' sums by the first factor may be ``known``."""
+        with np.errstate(over="ignore", invalid="ignore"):  # Scatter.spreads names the column
+            products = weighted_gram(self.numbers, weights)
+        if not self.factors:
+            return products
+        numeric, places = slice(len(products)), self._places()
+        gram = np.zeros((places[-1][1].stop,) * 2)
+        gram[numeric, numeric] = products
+        for i, (factor, place) in enumerate(places):
+            sums = known if i == 0 and known is not None else factor.sums(self._by_row, weights)
+            gram[place, numeric], gram[numeric, place] = sums, sums.T
+            np.fill_diagonal(gram[place, place], factor.totals(weights))
+        for (a, here), (b, there) in combinations(places, 2):
+            gram[here, there] = a.crosstab(b, weights)
+            gram[there, here] = gram[here, there].T
+        return self._to_design(self._to_design(gram).T)
+
+    def moment_sums(self) -> Sums:
+        """Sum all that the moments need."""
+        groups, weights = self.response, self.weights
+        if groups is None:
+            each = self.row_weights
+            return Sums(each.sum(keepdims=True), self.cross(each)[None], self.gram(weights))
+        by_group = by_level = None
+        if self.factors and (first := self.factors[0]).size * groups.size < len(self):
+            # One sweep over the cells of a factor and the groups gives both margins.
+            cells = Codes(first.codes * groups.size + groups.codes, first.size * groups.size)
+            sums = cells.sums(self._by_row, weights).reshape(first.size, groups.size, -1)
+            by_group, by_level = sums.sum(axis=0), sums.sum(axis=1)
+        return Sums(
+            groups.totals(weights),
+            self.sums(groups, weights, by_group),
+            self.gram(weights, by_level),
+            tuple(
+                np.hstack([self.sums(effect, weights), effect.crosstab(groups, weights)])
+                for effect in self.absorbed
+            ),
+            tuple(self._crossed(a, b) for a, b in combinations(self.absorbed, 2)),
+        )
+
+    def _crossed(self, a: Codes, b: Codes) -> Floats | sparse.csr_array:
+        if a.size * b.size <= _DENSE_CELLS:
+            return a.crosstab(b, self.weights)
+        return sparse.csr_array((self.row_weights, (a.codes, b.codes)), (a.size, b.size))
+
+    def recounted(self, counts: Floats) -> Block:
+        """Let each row stand for another number of units, with the same survey weight."""
+        weights = counts
+        if self.weights is not self.counts:
+            weights = self.unit_weights * counts
+            weights *= counts.sum() / (weights.sum() or 1)
+        return self._reusing(counts=counts, weights=weights)
+
+    def reweighted(self, weights: Floats) -> Block:
+        """Give the rows other survey weights."""
+        return self._reusing(counts=self.counts, weights=weights)
+
+    def _reusing(self, counts: Floats | None, weights: Floats) -> Block:
+        block = replace(self, counts=counts, weights=weights)
+        vars(block)["_by_row"] = self._by_row  # replicates share the transposed copy
+        return block
+
+    def with_columns(self, origin: Floats, numbers: Floats) -> Block:
+        """Put other columns in the place of X."""
+        return replace(self, origin=origin, numbers=numbers, factors=(), coding=None)
+
+    @classmethod
+    def join(cls, blocks: Sequence[Block]) -> Block:
+        """Put blocks end to end."""
+        first = blocks[0]
+
+        def joined(name: str) -> Any:
+            return _end_to_end([getattr(block, name) for block in blocks])
+
+        names = ["factors", "response", "counts", "clusters", "replicates", "absorbed", "demeaned"]
+        fields = {name: joined(name) for name in [*names, "altered"]}
+        return replace(
+            first,
+            numbers=joined("_by_row"),
+            weights=fields["counts"] if first.weights is first.counts else joined("weights"),
+            index=None
+            if first.index is None
+            else first.index.append([x.index for x in blocks[1:]]),
+            **fields,
+        )
+
+
+def _end_to_end(parts: Sequence[Any]) -> object:
+    if isinstance(parts[0], Block):
+        return Block.join(parts)
+    if isinstance(parts[0], Codes):
+        return Codes(np.concatenate([part.codes for part in parts]), parts[0].size)
+    if isinstance(parts[0], tuple):
+        return tuple(map(_end_to_end, zip(*parts, strict=True)))
+    return None if parts[0] is None else np.concatenate(parts)
+
+
+def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
+    """Compute X' diag(w) X, by the symmetric product unless a weight is negative."""
+    if weights is not None and weights.min(initial=0) < 0:
+        return (x.T * weights) @ x
+    rooted = x if weights is None else x * np.sqrt(weights)[:, None]
+    return rooted.T @ rooted

@@ -1,0 +1,143 @@
+"""The parts of a report, and how a value is written in a cell."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TypeAlias, TypeGuard
+
+import pandas as pd
+
+from ..arrays import Label
+
+Format: TypeAlias = Callable[[float], str]
+
+_MOST_DECIMALS = 7
+
+
+def common_format(values: Iterable[object], decimals: int = 4) -> Format:
+    """Choose one format for some numbers, in which the least of them keeps two digits."""
+    sizes = [abs(x) for x in values if is_quantity(x) and math.isfinite(x) and x]
+    largest = max(sizes, default=1.0)
+    least = min((x for x in sizes if x > 1e-12 * largest), default=1.0)  # the rest is rounding
+    needed = 1 - math.floor(math.log10(least))
+    if needed > _MOST_DECIMALS or largest >= 1e7:
+        return "{:.2e}".format
+    places = max(needed, decimals if least < 1e3 else 1)
+    return lambda value: f"{round(value, places) + 0:.{places}f}"
+
+
+def number(value: float) -> str:
+    """Write a number that stands alone."""
+    return common_format([value])(value)
+
+
+def three_decimals(value: float) -> str:
+    """Write a test statistic, a correlation or a share."""
+    return f"{round(value, 3) + 0:.3f}" if abs(value) < 1e9 else f"{value:.3e}"
+
+
+def pvalue(value: float) -> str:
+    """Write a p-value, which is never zero."""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def counts(values: Iterable[object]) -> Format:
+    """Choose one format for counts or degrees of freedom: with a decimal if any has one."""
+    whole = all(count(x).isdigit() for x in values if is_quantity(x) and math.isfinite(x))
+    return "{:.0f}".format if whole else "{:.1f}".format
+
+
+def count(value: float) -> str:
+    """Write a count or degrees of freedom, with a decimal only if it has one."""
+    return f"{value:.0f}" if abs(value - round(value)) < 1e-6 else f"{value:.1f}"
+
+
+def percent(value: float) -> str:
+    """Write a share as a percentage."""
+    return f"{value:.1%}"
+
+
+def label(value: object) -> str:
+    """Write a label on one line."""
+    text = ", ".join(map(label, value)) if isinstance(value, tuple) else str(value)
+    return "".join(c if c.isprintable() or c == "\xa0" else " " for c in text)
+
+
+def is_quantity(value: object) -> TypeGuard[float]:
+    """Tell a number from text."""
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame, with a title, and a format or a head for each column that needs its own."""
+
+    frame: pd.DataFrame
+    title: str = ""
+    formats: Mapping[Label, Format] = field(default_factory=dict)
+    heads: Mapping[Label, str] = field(default_factory=dict)
+    texts: Mapping[tuple[int, int], str] = field(default_factory=dict)  # shown for (row, column)
+    rules: Sequence[int] = ()  # the rows that start a block of their own
+
+    @property
+    def header(self) -> list[str]:
+        """The corner, then the heads of the columns."""
+        names = [label(name) for name in self.frame.index.names if name is not None]
+        return [", ".join(names), *(self.heads.get(x) or label(x) for x in self.frame.columns)]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """Each row's label and cells, as text."""
+        formats = [self.formats.get(x) or common_format(own) for x, own in self.frame.items()]
+        rows = [
+            [label(name), *map(_cell, values, formats)]
+            for name, *values in self.frame.itertuples(name=None)
+        ]
+        for (row, column), text in self.texts.items():
+            rows[row][column + 1] = text
+        return rows
+
+
+def _cell(value: object, write: Format) -> str:
+    if not is_quantity(value):
+        return "" if value is None or value is pd.NA else label(value)
+    if math.isfinite(value):
+        return write(value)
+    return "" if math.isnan(value) else str(value)
+
+
+@dataclass(frozen=True)
+class Document:
+    """A title, facts, tables and notes, in that order."""
+
+    title: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def fact_rows(self) -> list[list[str]]:
+        """The facts in two columns, each a name and a value."""
+        cells = [[f"{name}:", label(value)] for name, value in self.facts]
+        half = (len(cells) + 1) // 2
+        right = [*cells[half:], ["", ""]]
+        return [a + b for a, b in zip(cells[:half], right, strict=False)]
+
+
+def numbered(notes: Iterable[str]) -> list[str]:
+    """Number the notes that are not empty."""
+    return [f"[{i}] {note}" for i, note in enumerate(filter(None, notes), start=1)]
+
+
+def panels(widths: Sequence[int], room: int) -> list[list[int]]:
+    """Split the columns 1, 2, … into runs that fit, each after column 0."""
+    runs: list[list[int]] = [[0]]
+    used = 0
+    for i, width in enumerate(widths[1:], start=1):
+        if used and used + width > room:
+            runs.append([0])
+            used = 0
+        runs[-1].append(i)
+        used += width
+    return runs

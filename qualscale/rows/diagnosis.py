@@ -1,0 +1,225 @@
+"""Recognising what went wrong when a file was read, and saying how to mend it."""
+
+import datetime
+import difflib
+import html
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
+
+import pandas as pd
+
+from ..arrays import Label
+from ..errors import DataError, listing, show
+from .labels import is_number, numeral
+
+_SAMPLE = 2000
+_MISSING_MARK = re.compile(
+    r"[^\w+]*|\.[a-z]|#.*|n\W?[acdvr]\W?|nan|nat|null|none|nil|<na>|\\n|k\.?a\.?|s/[di]|x+|dk"
+    r"|[+-]?inf(inity)?|missing|unknown|refused|no (data|answer)|not a\w+|don.t know",
+    re.IGNORECASE,
+)
+_DIGITS = r"(\d[\d.,'\u2019\s]*|[.,]\d+)(e[+-]?\d+)?"
+_SIGN = r"[-+\u2212\u2013]?\s*"
+_MONEY = (
+    r"([a-z]{0,2}¤|usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|inr|brl|mxn|clp|sek|nok|dkk|pln"
+    r"|czk|huf|rub|zar|krw|kr\.?|zł|kč|ft|rs\.?|fr\.?|元|円)"
+)
+_NUMBER = re.compile(
+    rf"['(]?{_SIGN}({_MONEY}\s*)?\(?{_SIGN}{_DIGITS}\)?\s*({_MONEY}|[%‰*-])?\)?",
+    re.IGNORECASE,
+)
+_MEASUREMENT = re.compile(rf"([A-Z]{{3}} )?{_SIGN}{_DIGITS}\s*(?!st$|nd$|rd$|th$)[^\d\s]{{0,8}}")
+_MONTH = (
+    r"(jan(uary?|vier|eiro|v)?|ene(ro)?|feb(ruary?|rero)?|f[eé]v(rier|ereiro|r)?"
+    r"|m[aä]r(ch|z|s|zo|ço)?|a[pbv]r(il)?|ma[yi]o?|ju[nl]([eiy]|io|ho)?|juin|juil(let)?"
+    r"|aug(ust)?|ago(sto)?|ao[uû]t?|se[pt]t?(i?emb(er|r[eo]))?|o[ck]t([ou]b(er|re))?"
+    r"|nov(i?emb(er|r[eo]))?|d[eéi][cz](i?emb(er|r[eo]))?)\.?"
+)
+_YEAR = r"(1[6-9]|20)\d\d"
+_DATE = re.compile(
+    rf"([^\W\d]{{2,9}},?\s)?({_YEAR}[-/.]\d\d?[-/.]\d\d?"
+    rf"|\d\d?[-/.]\s?\d\d?[-/.]\s?({_YEAR}|\d\d)"
+    rf"|(\d\d?(st|nd|rd|th)?(\sde)?[-/. ]*)?{_MONTH}(\sde)?[-/ ]*(\d\d?\w{{0,2}}[-/, ]+)?"
+    rf"({_YEAR}|\d\d)|{_YEAR}[-/ ]{_MONTH}([-/ ]\d\d?)?|{_YEAR}[-/](0[1-9]|1[0-2])"
+    rf"|\d\d?/{_YEAR}|{_YEAR}年\d\d?月(\d\d?日)?)([T, ]+\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?",
+    re.IGNORECASE,
+)
+_ANNOTATED = re.compile(
+    rf"(?P<number>{_SIGN}\d+([.,]\d+)?)(?P<note>\s*([\[(]\W*\d.*|\[\w\]|±.*|\+/?-.*|[*†]+)|\s+\D+)"
+)
+_NON_ANSWER = re.compile(
+    r"[-\d\W]*(d(on.?t|o not|oes ?n.?t) know|dk|refus(ed|al)|no (answer|opinion|response)|n/?a"
+    r"|not (applicable|asked|answered|stated|ascertained)|inapplicable|iap|missing|unknown"
+    r"|can.?t (choose|say)|declined|prefer not|skipped)\b.*",
+    re.IGNORECASE,
+)
+_MARKUP = re.compile(r"</?[a-z][^<>]*>|\[\w\]$", re.IGNORECASE)
+_PUNCTUATION = re.compile(
+    r"(?<!\d)[.,:;/]|[.,:;/](?!\d)|[\s!?'\"`*_()\u2018-\u201f]|(?<=[^\W\d])[-\u2010-\u2015](?=[^\W\d])"
+)
+_TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
+
+
+def _looks_numeric(label: Label, many: bool) -> bool:
+    if not isinstance(label, str):
+        return is_number(label)
+    text = "".join("¤" if unicodedata.category(c) == "Sc" else c for c in label)
+    # "5 years" is a fair label among a few; among many, or with decimals, it is a measurement.
+    measured = many or re.search(r"\d[.,]\d", text)
+    return bool(_NUMBER.fullmatch(text) or (measured and _MEASUREMENT.fullmatch(text)))
+
+
+def _annotated(labels: Sequence[Label]) -> list[Label]:
+    """Find numbers that share one annotation, such as '70 [60-80]' or '70 years old'."""
+    notes = defaultdict(list)
+    for label in labels:
+        match = _ANNOTATED.fullmatch(label) if isinstance(label, str) else None
+        if match and (len(labels) > 10 or not match["number"].isdigit()):
+            note = re.sub(r"[-\d.,]+|s\b", "", match["note"]).strip()
+            notes["" if note[:1] in "[(±*†" else note].append(label)
+    return max(notes.values(), key=len, default=[])
+
+
+def _looks_like_date(label: Label) -> bool:
+    if isinstance(label, str):
+        return bool(_DATE.fullmatch(label))
+    return isinstance(label, _TIME_TYPES)
+
+
+def missing_marks(labels: Iterable[Label]) -> list[Label]:
+    """Find the labels that stand for a gap, such as '.' or 'n/a'."""
+    return [x for x in labels if isinstance(x, str) and _MISSING_MARK.fullmatch(x)]
+
+
+def non_answers(labels: Iterable[Label]) -> list[Label]:
+    """Find the labels that are no answer to a question, such as "Don't know"."""
+    return [x for x in labels if isinstance(x, str) and _NON_ANSWER.fullmatch(x)]
+
+
+def spelled(name: Label) -> str:
+    """Write a column's name as a formula needs it."""
+    return str(name) if str(name).isidentifier() else f"`{name}`"
+
+
+def check_text(name: Label, labels: Collection[Label]) -> None:
+    """Refuse labels that are really dates or numbers."""
+    sample = [x for x in islice(labels, _SAMPLE) if len(str(x)) < 60]
+    marks = missing_marks(sample)
+    sample = [x for x in sample if x not in marks]
+    enough = max(1, (min(len(labels), _SAMPLE) - len(marks)) / 2)
+    dates = [x for x in sample if _looks_like_date(x)]
+    if len(dates) >= enough:
+        raise DataError(
+            f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make "
+            "a number of them, as with pd.to_datetime(column).dt.year or days since a "
+            f"start, or write C({spelled(name)}) if these are categories."
+        )
+    annotated = set(_annotated(sample))
+    numbers = [x for x in sample if x in annotated or _looks_numeric(x, len(sample) > 10)]
+    if len(numbers) >= enough:
+        known = set(numbers)
+        odd = (x for x in labels if numeral(x) is None and x not in known)
+        dressed = [x for x in numbers if numeral(x) is None]
+        raise numbers_as_text(name, [*marks[:3], *islice(odd, 2), *(dressed or numbers)[:3]])
+
+
+def numbers_as_text(name: Label, examples: Sequence[Label]) -> DataError:
+    """Word the error for a column of numbers that holds text."""
+    shown = listing(list(dict.fromkeys(examples))[:5])
+    return DataError(
+        f"Column {show(name)} holds numbers as text, such as {shown}. Read the file with "
+        "qs.read_data, or with read_csv's decimal=, thousands=, na_values= or dtype=; or strip "
+        f"the symbols and use pd.to_numeric. Write C({spelled(name)}) if these are categories."
+    )
+
+
+def check_types(name: Label, labels: Collection[Label]) -> None:
+    """Refuse a label that occurs both as text and as a number or boolean."""
+    texts = [x for x in labels if isinstance(x, str)]
+    if not 0 < len(texts) < len(labels):
+        return
+    others: dict[object, Label] = {}
+    for label in labels:
+        if not isinstance(label, str):
+            others[str(label).casefold()] = others[label] = label
+    for text in texts:
+        twin = others.get(text.casefold(), others.get(numeral(text)))
+        if twin is not None:
+            raise DataError(
+                f"Column {show(name)} holds both {twin} and the text {text!r}, which would count "
+                "as two labels. Give it one type: read it with qs.read_data or with read_csv's "
+                "dtype=, or use astype."
+            )
+
+
+def numeric_categories(labels: Collection[Label]) -> bool:
+    """Tell whether a Categorical looks like a number that had value labels in its file."""
+    numbers = sum(numeral(label) is not None for label in labels)
+    mixed = 0 < sum(map(is_number, labels)) < len(labels)
+    return numbers > max(len(labels) / 2, 4 if mixed else 10)
+
+
+def _letters(label: str) -> str:
+    """Strip what does not tell labels apart; the signs of 'A+' and '<5' do."""
+    text = _MARKUP.sub("", html.unescape(unicodedata.normalize("NFKC", label))).casefold()
+    return _PUNCTUATION.sub("", text)
+
+
+def lookalikes(tally: Mapping[Label, int]) -> list[tuple[Label, Label]]:
+    """Pair each rare label with a common one that differs by punctuation, width or markup."""
+    common: dict[str, Label] = {}
+    pairs: list[tuple[Label, Label]] = []
+    for label in sorted(tally, key=tally.__getitem__, reverse=True):
+        if isinstance(label, str) and (letters := _letters(label)):
+            other = common.setdefault(letters, label)
+            if tally[label] < tally[other] / 2 and label.casefold() != str(other).casefold():
+                pairs.append((label, other))
+    return pairs
+
+
+def check_spellings(name: Label, labels: Collection[Label], remedy: str) -> None:
+    """Refuse labels that differ only in case or inner spacing."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str):
+            other = seen.setdefault(" ".join(label.casefold().split()), label)
+            if other != label:
+                raise DataError(
+                    f"Column {show(name)} holds both {other!r} and {label!r}, which differ "
+                    "only in case or spacing. Use one spelling, or declare them distinct "
+                    f"with {remedy} or a Categorical."
+                )
+
+
+def _bare(name: Label) -> str:
+    text = unicodedata.normalize("NFKC", str(name)).replace("ï»¿", "")
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def reading_hint(columns: Sequence[Label]) -> str:
+    """Guess, from a frame's column names, the option that read_csv lacked."""
+    names = [str(column) for column in columns]
+    if names and names[0].startswith(("ÿþ", "þÿ")):
+        return " The file looks like UTF-16: use qs.read_data, or encoding='utf-16'."
+    if names and names[0].lower().startswith("sep="):
+        return " The first line names the separator: use qs.read_data, or sep= and skiprows=1."
+    for mark in (";", "\t", "|", ","):
+        if len(names) <= 2 and any(mark in name for name in names):
+            return f" The header was not split: use qs.read_data, or sep={mark!r}."
+    if len(names) == 1 or any(name.startswith("Unnamed:") for name in names):
+        return (
+            " If a title or empty row stands above the header, use qs.read_data, or "
+            "skiprows= or header=; for a saved index, use index_col=0."
+        )
+    return ""
+
+
+def unknown_column(name: Label, columns: Sequence[Label]) -> DataError:
+    """Word the error for a column that the data lack."""
+    bare = {_bare(column): column for column in columns}
+    near = [bare[x] for x in difflib.get_close_matches(_bare(name), bare, cutoff=0.7)]
+    known = f"Did you mean {listing(near)}?" if near else f"They have {listing(columns)}."
+    return DataError(f"The data have no column {show(name)}. {known}{reading_hint(columns)}")

@@ -1,0 +1,262 @@
+"""From raw chunks to clean, usable rows, with an account of the others."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Label, Mask
+from ..errors import DataError, listing, show
+from ..progress import progress
+from ..saving.values import saved
+from .columns import Column, Selector, read
+from .diagnosis import check_text
+from .sources import Chunk
+
+_SLICE_CELLS = 2**21
+_SLICE_ROWS = range(4096, 2**17)
+
+Missing: TypeAlias = Literal["drop", "raise", "pairwise"]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The usable rows of a slice of the data."""
+
+    columns: dict[Label, Column]
+    index: pd.Index
+    counts: Floats | None = None  # frequency weights
+    weights: Floats | None = None  # survey weights
+    kept: Mask | None = None  # a mask over the slice; None if all rows are usable
+    dropped: Rows | None = None  # the rows that were left out for their gaps
+    gaps: dict[Label, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: Selector) -> Rows:
+        return replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            index=self.index[rows],
+            counts=None if self.counts is None else self.counts[rows],
+            weights=None if self.weights is None else self.weights[rows],
+        )
+
+    @property
+    def mask(self) -> Mask:
+        """Which rows of the slice these are."""
+        return np.ones(len(self), bool) if self.kept is None else self.kept
+
+    def where(self, keep: Mask) -> Rows:
+        """Keep some rows, and remember their places in the slice."""
+        if keep.all():
+            return self
+        kept = self.mask.copy()
+        kept[kept] = keep
+        return replace(self[keep], kept=kept)
+
+    def only(self, names: Sequence[Label]) -> Rows:
+        """Keep the named columns."""
+        return replace(self, columns={name: self.columns[name] for name in names})
+
+    def complete(self, names: Sequence[Label]) -> tuple[Rows, Mask | None]:
+        """Keep the rows with a value in each named column, and give their mask."""
+        gaps = [g for x in names if (g := self.columns[x].gaps) is not None]
+        if not gaps:
+            return self, None
+        present = ~np.logical_or.reduce(gaps)
+        return self.only(names)[present], present
+
+
+@saved("row-count")
+@dataclass(frozen=True)
+class RowCount:
+    """How many rows are used, and how many were dropped."""
+
+    nobs: float  # the units that the usable rows stand for
+    rows: int = 0
+    dropped: int = 0
+    gaps: dict[Label, int] = field(default_factory=dict)
+    weight: float = 0.0  # the sum of the survey weights over the units
+    weight_norm: float = 0.0  # the root of the sum of their squares
+    singletons: int = 0  # rows dropped for being alone at a level of an absorbed effect
+
+    @classmethod
+    def of(cls, rows: Rows) -> RowCount:
+        """Count one slice."""
+        nobs = float(len(rows) if rows.counts is None else rows.counts.sum())
+        weight, norm = nobs, math.sqrt(nobs)
+        if rows.weights is not None and len(rows):
+            counts = 1 if rows.counts is None else rows.counts
+            weight = float((rows.weights * counts).sum())
+            norm = weight * math.sqrt((counts * (rows.weights / weight) ** 2).sum())
+        return cls(nobs, len(rows), len(rows.dropped or ()), rows.gaps, weight, norm)
+
+    def __add__(self, other: RowCount) -> RowCount:
+        return RowCount(
+            self.nobs + other.nobs,
+            self.rows + other.rows,
+            self.dropped + other.dropped,
+            dict(Counter(self.gaps) + Counter(other.gaps)),
+            self.weight + other.weight,
+            math.hypot(self.weight_norm, other.weight_norm),
+        )
+
+    @property
+    def effective(self) -> float:
+        """Kish's effective sample size."""
+        return (self.weight / self.weight_norm) ** 2 if self.weight_norm else self.nobs
+
+    def describe_gaps(self) -> str:
+        """List the columns with most gaps, and their numbers."""
+        worst = Counter(self.gaps).most_common()
+        rest = f" and {len(worst) - 8:,} more columns" if len(worst) > 8 else ""
+        return ", ".join(f"{name} ({count:,})" for name, count in worst[:8]) + rest
+
+    def describe(self) -> str:
+        """Say how many rows were dropped, and why; or nothing, if none was."""
+        sentences = []
+        if self.dropped:
+            where = f" in {self.describe_gaps()}" if self.gaps else ""
+            sentences.append(f"{_were(self.dropped)} dropped for missing values{where}.")
+        if self.singletons:
+            cause = "as the only row at a level of an absorbed effect"
+            sentences.append(f"{_were(self.singletons)} dropped {cause}.")
+        return " ".join(sentences)
+
+
+def _were(rows: int) -> str:
+    return "1 row was" if rows == 1 else f"{rows:,} rows were"
+
+
+@saved("reader")
+@dataclass(frozen=True)
+class Reader:
+    """Which columns to read, what they are for, and which rows to leave out."""
+
+    variables: tuple[Label, ...]
+    missing: Missing = "drop"
+    counts: Label = None
+    weights: Label = None
+    clusters: tuple[Label, ...] = ()  # or a survey's strata and PSUs
+    replicates: tuple[Label, ...] = ()
+    unchecked: tuple[Label, ...] = ()  # read as they are, gaps and all
+    whole: bool = False  # a term must see all the rows of a chunk together
+    keep: Callable[[Rows], Mask] | None = None  # a last filter; saved rows have passed it
+    least_slice: int = 0
+
+    @property
+    def names(self) -> list[Label]:
+        """Every column that is read."""
+        return list(dict.fromkeys([*self.variables, *self._roles]))
+
+    @property
+    def weighting(self) -> str:
+        """The kinds of weight, in words; empty if there are none."""
+        kinds = {"frequency": self.counts, "survey": self.weights}
+        return ", ".join(kind for kind, name in kinds.items() if name is not None)
+
+    @property
+    def _roles(self) -> list[Label]:
+        weights = [x for x in (self.counts, self.weights) if x is not None]
+        return [*weights, *self.clusters, *self.replicates, *self.unchecked]
+
+    def for_estimates(self) -> Reader:
+        """Skip the columns that only the errors need."""
+        return replace(self, clusters=(), replicates=())
+
+    def slices(self, chunk: Chunk) -> Iterator[Rows]:
+        """Read a chunk in slices small enough that a copy of one costs little."""
+        size = _SLICE_CELLS // max(1, len(self.variables) + len(self.replicates))
+        size = max(min(size, _SLICE_ROWS.stop), _SLICE_ROWS.start, self.least_slice)
+        if self.whole or len(chunk) <= size:
+            yield self._filtered(self._rows(chunk))
+            return
+        chunk = chunk.only(self.names)
+        for start in progress(range(0, len(chunk), size), "Rows"):
+            yield self._filtered(self._rows(chunk[start : start + size]))
+
+    def _filtered(self, rows: Rows) -> Rows:
+        return rows.where(self.keep(rows)) if self.keep and len(rows) else rows
+
+    def _rows(self, chunk: Chunk) -> Rows:
+        columns = {name: read(chunk.columns[name], name) for name in self.names}
+        gaps = {x: g for x in self.variables if (g := columns[x].gaps) is not None}
+        rows = Rows(columns, chunk.index)
+        if not gaps and not self._roles:
+            return rows
+        usable = self._usable(gaps, len(chunk))
+        counted = np.ones(len(chunk), bool)
+        counts = weights = None
+        if self.counts is not None:
+            counts = checked_weights(rows, self.counts, usable)
+            remedy = "freq_weights are counts; give survey weights as sample_weights."
+            refuse_rows(
+                rows, self.counts, usable & (counts != counts.round()), "a fraction", remedy
+            )
+            counted &= counts != 0
+        if self.weights is not None:
+            weights = checked_weights(rows, self.weights, usable)
+            counted &= weights != 0
+        kept = usable & counted
+        found = {x: n for x, g in gaps.items() if (n := int(np.count_nonzero(g & counted)))}
+        if self.missing == "raise" and found:
+            first = min(found, key=lambda name: (gaps[name] & counted).argmax())
+            remedy = f"There are gaps in {listing(found)}. Fill them, or use missing='drop'."
+            refuse_rows(rows, first, gaps[first] & counted, "a missing value", remedy)
+        for name in self.clusters:
+            if (absent := columns[name].gaps) is not None:
+                refuse_rows(rows, name, absent & kept, "a missing cluster")
+        dropped = None if usable.all() else rows[np.flatnonzero(counted & ~usable)]
+        return Rows(columns, chunk.index, counts, weights, None, dropped, found).where(kept)
+
+    def _usable(self, gaps: dict[Label, Mask], size: int) -> Mask:
+        if self.missing != "pairwise" and gaps:
+            return ~np.logical_or.reduce(list(gaps.values()))
+        if gaps and len(gaps) == len(self.variables):
+            return ~np.logical_and.reduce(list(gaps.values()))
+        return np.ones(size, bool)
+
+
+def refuse_rows(
+    rows: Rows,
+    name: Label,
+    faulty: Mask,
+    fault: str,
+    remedy: str = "Correct it, or leave the row out.",
+) -> None:
+    """Name the first of the ``faulty`` rows, if there is one."""
+    if faulty.any():
+        row = show(rows.index[faulty.argmax()])
+        raise DataError(f"{show(name)} has {fault} in row {row}. {remedy}")
+
+
+def checked_numbers(rows: Rows, name: Label, usable: Mask, noun: str = "weight") -> Floats:
+    """Read a column that must hold a finite number in each usable row."""
+    column = rows.columns[name]
+    if column.gaps is not None:
+        refuse_rows(rows, name, column.gaps & usable, f"a missing {noun}")
+    if column.kind not in ("number", "boolean") and usable.any():
+        if column.kind == "plain":
+            check_text(name, column.labels)
+        raise DataError(f"The {noun}s {show(name)} must be numbers, not labels.")
+    values = column.values.astype(float)
+    if column.gaps is not None:
+        values[column.gaps] = np.nan
+    if not column.finite:
+        refuse_rows(rows, name, usable & np.isinf(values), f"an infinite {noun}")
+    return values
+
+
+def checked_weights(rows: Rows, name: Label, usable: Mask) -> Floats:
+    """Read a column of weights, none of which may be negative."""
+    values = checked_numbers(rows, name, usable)
+    refuse_rows(rows, name, usable & (values < 0), "a negative weight")
+    return values

@@ -1,0 +1,182 @@
+"""What any source of rows offers, and the source that is a frame in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Label, Mask
+from ..saving.values import saved
+from .columns import Column, Selector, Values, read, storage
+from .diagnosis import unknown_column
+from .frames import Subset, Vector, check_columns, subset_mask, to_pandas, vector
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@saved("chunk")
+@dataclass(frozen=True)
+class Chunk:
+    """Some columns of a frame as bare arrays, which slice far faster than pandas."""
+
+    columns: dict[Label, Values]
+    index: pd.Index
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, names: Sequence[Label]) -> Chunk:
+        """Take views of the named columns."""
+        check_columns(names, frame.columns)
+        columns: dict[Label, Values] = {name: storage(frame[name]) for name in names}
+        for name in frame.attrs.get("coded", ()):  # as read_data marks them
+            if name in columns and (column := read(columns[name], name)).kind == "categorical":
+                columns[name] = replace(column, kind="coded")
+        return cls(columns, frame.index)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: Selector) -> Chunk:
+        return Chunk({k: v[rows] for k, v in self.columns.items()}, self.index[rows])
+
+    def only(self, names: Sequence[Label]) -> Chunk:
+        """Keep the named columns."""
+        return Chunk({name: self.columns[name] for name in names}, self.index)
+
+
+class Source(Protocol):
+    """Rows that can be read again and again, a chunk at a time."""
+
+    @property
+    def names(self) -> list[Label]:
+        """All the columns that can be selected."""
+
+    def select(self, names: Sequence[Label]) -> Source:
+        """Check that these columns exist, and hold on to them."""
+
+    def attach(self, name: str, values: Vector) -> Source:
+        """Add a column that is not in the data."""
+
+    def own_name(self, values: object) -> Label:
+        """Give the name of the data's column that these values are, or None."""
+
+    def restrict(self, subset: Subset) -> Source:
+        """Keep some rows only."""
+
+    def head(self, names: Sequence[Label]) -> Chunk:
+        """Give the first rows."""
+
+    def reduce(
+        self,
+        names: Sequence[Label],
+        measure: Callable[[Chunk], T | None],
+        merge: Callable[[T, T], T],
+        finish: Callable[[T | None], R],
+    ) -> R:
+        """Measure each chunk of some columns, merge the measures in order, and finish."""
+
+    def collect(
+        self, names: Sequence[Label], compute: Callable[[Chunk], pd.Series | pd.DataFrame]
+    ) -> pd.Series | pd.DataFrame:
+        """Join a pandas object computed from each chunk."""
+
+
+def fold(items: Iterable[T | None], merge: Callable[[T, T], T]) -> T | None:
+    """Merge the items that are not None."""
+    total = None
+    for item in items:
+        if item is not None:
+            total = item if total is None else merge(total, item)
+    return total
+
+
+def _copies_on_write() -> bool:
+    major = int(pd.__version__.split(".")[0])
+    return major >= 3 or pd.options.mode.copy_on_write is True
+
+
+@saved("frame")
+@dataclass(frozen=True)
+class FrameSource:
+    """A snapshot of a frame: later changes to the user's own do not reach it."""
+
+    chunk: Chunk
+    frame: pd.DataFrame | None = None
+    mask: Mask | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> FrameSource:
+        """Hold a shallow copy, which makes pandas 3 copy before any write."""
+        frame = frame.copy(deep=False)
+        frame.attrs = {key: value for key, value in frame.attrs.items() if key == "coded"}
+        if isinstance(frame.columns, pd.MultiIndex):
+            frame.columns = frame.columns.to_flat_index()
+        return cls(Chunk({}, frame.index), frame)
+
+    @property
+    def names(self) -> list[Label]:
+        own = pd.Index([]) if self.frame is None else self.frame.columns
+        return [*own, *(name for name in self.chunk.columns if name not in own)]
+
+    def select(self, names: Sequence[Label]) -> FrameSource:
+        wanted = [name for name in names if name not in self.chunk.columns]
+        if not wanted:
+            return self
+        if self.frame is None:
+            raise unknown_column(wanted[0], self.names)
+        frame = self.frame
+        if not _copies_on_write():
+            check_columns(wanted, frame.columns)
+            frame = frame[list(dict.fromkeys(wanted))].copy()
+        return self._with(Chunk.of(frame, wanted).columns)
+
+    def attach(self, name: str, values: Vector) -> FrameSource:
+        return self._with({name: vector(values, self.chunk.index, name)})
+
+    def _with(self, columns: dict[Label, Values]) -> FrameSource:
+        return replace(self, chunk=Chunk(self.chunk.columns | columns, self.chunk.index))
+
+    def own_name(self, values: object) -> Label:
+        series = to_pandas(values)
+        if self.frame is None or not isinstance(series, pd.Series):
+            return None
+        return series.name if series.equals(self.frame.get(series.name)) else None
+
+    def restrict(self, subset: Subset) -> FrameSource:
+        return replace(self, mask=subset_mask(self.frame, subset))
+
+    def known_complete(self, names: Sequence[Label]) -> FrameSource:
+        """Spare later passes the search for gaps, now that a first has found none."""
+        ready: dict[Label, Values] = {}
+        for name, values in self.chunk.only(names).columns.items():
+            if isinstance(values, pd.Categorical):
+                ready[name] = read(values, name)
+            elif isinstance(values, np.ndarray) and values.dtype.kind == "f":
+                ready[name] = Column(values)
+        return self._with(ready)
+
+    def rows(self, names: Sequence[Label]) -> Chunk:
+        """Give the rows of the subset."""
+        chunk = self.select(names).chunk.only(names)
+        return chunk if self.mask is None else chunk[self.mask]
+
+    def head(self, names: Sequence[Label]) -> Chunk:
+        return self.rows(names)
+
+    def reduce(
+        self,
+        names: Sequence[Label],
+        measure: Callable[[Chunk], T | None],
+        merge: Callable[[T, T], T],
+        finish: Callable[[T | None], R],
+    ) -> R:
+        return finish(measure(self.rows(names)))
+
+    def collect(
+        self, names: Sequence[Label], compute: Callable[[Chunk], pd.Series | pd.DataFrame]
+    ) -> pd.Series | pd.DataFrame:
+        return compute(self.rows(names))

@@ -1,0 +1,1 @@
+"""The file format, its record of fields by version, and migrations."""

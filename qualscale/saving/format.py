@@ -1,0 +1,149 @@
+"""The file format: the fields of each record, and how those of older formats become them.
+
+Classes bind to these records with ``@saved``, and may be renamed or moved freely. To change a
+record, raise ``FORMAT`` and add a migration. The attributes of patsy's spline transforms, which a
+"transform" holds, are part of the format too.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+FORMAT = 2
+
+_MODEL = "sample scatter sampling formula array_columns"
+_INDEX = f"{_MODEL} indicators from_matrix has_means"
+_INDEX_RESULTS = "model recipe weighting errors kept"
+
+RECORDS = {
+    # The rows
+    "column": "values kind labels gaps finite untidied",
+    "chunk": "columns index",
+    "frame": "chunk",
+    "reader": "variables missing counts weights clusters replicates whole",
+    "row-count": "nobs rows dropped gaps weight weight_norm singletons",
+    # The design
+    "factor": "name columns code namespace row_by_row inputs categories",
+    "standardized": "scatter rescale",
+    "transform": "kind attributes",
+    "variable": "factor levels origin portable counts monotone",
+    "product": "variables contrasts",
+    "term": "name names products",
+    "design": "variables terms tabulate",
+    "response": "variable order dtype free",
+    "grouping": "factors labels",
+    "sample": "design response reader count source absorbed fingerprint nested",
+    # The moments
+    "scatter": "counts origin offsets within metric effects",
+    "effects": "coefficients components",
+    "fingerprint": "probe expected slack",
+    "moments": "scatter names response count",
+    # The errors
+    "survey": "weights strata psu fpc lonely replicates method rho scale rscales",
+    "sampling": "survey strata sizes fractions df",
+    "errors": "kind reps seed sampling",
+    "covariance": "matrix units reps failed",
+    # GroupScale
+    "groupscale": _MODEL,
+    "estimator": "method pair scores maxiter tol free regressors",
+    "monotone-term": "start stop direction",
+    "scale": "kind low high chosen",
+    "estimate": "estimator scale scores history converged pools flat",
+    "groupscale-kept": "joint group_squares no_relation bias",
+    "groupscale-results": "model estimate errors kept",
+    # The indices
+    "lscale": _INDEX,
+    "ogi": _INDEX,
+    "indicators": "names levels directions importance pillars",
+    "curve": "x shares y",
+    "standardizer": "means units curves",
+    "recipe": "method pairwise robust standardize quantify bins shrinkage solver seed",
+    "index-kept": "covariance derived complete",
+    "weighting": (
+        "standardize correlations weights shrinkage repaired error rescued flagged distances "
+        "spreads"
+    ),
+    "lscale-results": _INDEX_RESULTS,
+    "ogi-results": _INDEX_RESULTS,
+}
+
+
+@dataclass
+class Record:
+    """A tag and its fields, as a file has them."""
+
+    tag: str
+    fields: dict[str, Any]
+
+    def __getitem__(self, field: str) -> Any:
+        return self.fields[field]
+
+
+_NEW_TAGS_OF_2 = {"census": "row-count", "piece": "product", "index-fit": "weighting"}
+_NEW_FIELDS_OF_2: dict[str, dict[str, object]] = {
+    "column": {"untidied": None},
+    "reader": {"replicates": ()},
+    "row-count": {"singletons": 0},
+    "variable": {"counts": (), "monotone": None},
+    "response": {"free": ()},
+    "sample": {"absorbed": (), "fingerprint": None, "nested": False},
+    "scatter": {"metric": None, "effects": None},
+    "errors": {"sampling": None},
+    "estimator": {"free": (), "regressors": ()},
+    "scale": {"chosen": False},
+    "estimate": {"flat": None},
+    "indicators": {"pillars": ()},
+    "weighting": {"spreads": None},
+    **{tag: {"sampling": None} for tag in ("groupscale", "lscale", "ogi")},
+}
+
+
+def _to_format_2(old: Record) -> Record:
+    tag = _NEW_TAGS_OF_2.get(old.tag, old.tag)
+    new = old.fields | _NEW_FIELDS_OF_2.get(tag, {})
+    if tag == "reader":
+        new["clusters"] = () if old["clusters"] is None else (old["clusters"],)
+    elif tag == "factor":  # its coefficients were fitted on tidied labels, so it keeps to them
+        inputs = "tidied" if old["declared"] else "floats"
+        new |= {"code": old["code"] or "", "inputs": inputs, "categories": {}}
+    elif tag == "variable":
+        origin = np.zeros(1) if old["origin"] is None else old["origin"]
+        new |= {"levels": old["levels"] or (), "origin": origin}
+    elif tag == "term":
+        new["products"] = old["pieces"]
+    elif tag == "response":
+        new["order"] = "declared" if old["ordered"] else "codes"
+    elif tag == "sample":
+        new["count"] = old["census"]
+    elif tag == "indicators":
+        new["levels"] = tuple(levels or () for levels in old["levels"])
+    elif tag == "groupscale-results":
+        new["kept"] = _kept_in_format_1(old)
+    elif tag in ("lscale-results", "ogi-results"):
+        kept = {"covariance": old["covariance"], "derived": None, "complete": None}
+        new |= {"weighting": old["fit"], "kept": Record("index-kept", kept)}
+    return Record(tag, new)
+
+
+def _kept_in_format_1(results: Record) -> Record:
+    """Drop the two statistics that format 2 corrects, if the rows are there to compute them anew."""
+    has_rows = results["model"]["sample"]["source"] is not None
+    pooled = results["estimate"]["pools"] is not None
+    fields = {
+        "joint": None if has_rows and pooled else results["joint"],
+        "group_squares": results["group_squares"],
+        "no_relation": None if has_rows else results["sandwich_test"],
+    }
+    return Record("groupscale-kept", fields | {"bias": None})
+
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _to_format_2}
+
+
+def migrated(record: Record, version: int) -> Record:
+    """Bring a record, whose own records are current already, to the current format."""
+    for older in range(version, FORMAT):
+        record = _MIGRATIONS[older](record)
+    return record

@@ -1,0 +1,197 @@
+"""Absorbed effects, against R's cancor and pyfixest."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import optimize
+
+import qualscale as qs
+from qualscale.moments import absorbed, blocks
+from tests.common import close, fit, lenient, reference, refused, said, warned
+
+pytestmark = lenient
+
+WITHIN = reference("designs")["within"]
+FORMULA = "occupation ~ lwage + union + hours | worker + year"
+
+
+@pytest.fixture
+def workers():
+    data = qs.datasets.load_workers()
+    row = data.index
+    data = data.assign(
+        firm=row // 600 * 10 + row * row // 7 % 6, shift=row // 3 % 5, team=data["worker"] % 50
+    )
+    return data[(row % 7 != 0) & (row % 11 != 0)]
+
+
+@pytest.mark.parametrize("effects", WITHIN)
+@pytest.mark.parametrize("route", ["direct", "sparse", "chunks"])
+def test_the_within_fit_is_cancor_on_projected_columns(workers, effects, route, monkeypatch):
+    if route == "sparse":
+        monkeypatch.setattr(absorbed, "_DIRECT_UP_TO", 0)
+        monkeypatch.setattr(blocks, "_DENSE_CELLS", 0)
+    rows, expected = workers.loc[:1199], WITHIN[effects]
+    data = (lambda: iter([rows[:333], rows[333:]])) if route == "chunks" else rows
+    model = qs.GroupScale.from_formula(f"occupation ~ lwage + union + hours | {effects}", data)
+    res = model.fit(anchors=("clerical", "craft"))
+    for name in ("eigenvalues", "scores", "params"):
+        close(getattr(res, name), expected[name], 1e-7)
+    assert (res.df_resid, res.rsquared) == (
+        expected["df"],
+        pytest.approx(expected["eigenvalues"][0]),
+    )
+
+
+@pytest.mark.parametrize(
+    "case", reference("fixest")["cases"], ids=lambda x: f"{x['effects']}-{x['weights']}-{x['vcov']}"
+)
+def test_given_scores_give_pyfixests_regression(workers, case):
+    formula = f"occupation ~ lwage + union | {case['effects']}"
+    model = qs.GroupScale.from_formula(formula, workers, sample_weights=case["weights"])
+    kinds = {"iid": {}, "hetero": {"cov_type": "HC1"}}
+    options = kinds.get(
+        case["vcov"], {"cov_type": "cluster", "cov_kwds": {"groups": case["vcov"].split("+")}}
+    )
+    res = model.fit(scores={level: len(level) for level in model.levels}, **options)
+    close([*res.params, *res.bse, res.rsquared], [*case["params"], *case["bse"], case["r2"]], 1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"normalize": "standard"}, {"method": "oqdv"}], ids=str)
+def test_the_sandwich_equals_numerical_derivatives(options):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "i": np.arange(48) // 4,
+            "t": np.arange(48) % 4,
+            "x": rng.normal(size=48),
+            "z": rng.normal(size=48),
+        }
+    )
+    data["y"] = np.digitize(data["x"] + data["i"] % 2 + rng.normal(size=48), [-0.5, 0.5, 1.5])
+
+    def run(weights):
+        return qs.GroupScale.from_formula("y ~ x + z | i + t", data, sample_weights=weights).fit(
+            cov_type="HC0", **options
+        )
+
+    def estimates(res):
+        return np.r_[res.params, res.scores, res.rsquared]
+
+    influence = (
+        np.array([estimates(run(1 + h)) - estimates(run(1 - h)) for h in np.eye(48) * 1e-5]) / 2e-5
+    )
+    res = run(None)
+    close(
+        np.r_[res.bse, res.scores_bse, res.rsquared_bse],
+        np.sqrt((influence**2).sum(axis=0)),
+        1e-6,
+        1e-9,
+    )
+
+
+def test_fitted_values_effects_and_classes(workers):
+    data = workers.loc[:799]
+    res = fit(FORMULA, data)
+    data = data.assign(a=data["occupation"].map(res.scores))
+    ols = smf.ols("a ~ lwage + union + hours + C(worker) + C(year)", data).fit()
+    close(res.fittedvalues, ols.fittedvalues, atol=1e-9)
+    close(res.resid, ols.resid, atol=1e-9)
+    close(res.bse, ols.bse[res.params.index])
+    effects = sum(data[name].map(values) for name, values in res.fixed_effects.items())
+    close(effects + data[res.params.index] @ res.params, res.predict(data), atol=1e-9)
+    close(res.group_stats["mean_fitted"], ols.fittedvalues.groupby(data["occupation"]).mean())
+    nearest = res.scores.index[
+        np.abs(ols.fittedvalues.to_numpy()[:, None] - res.scores.to_numpy()).argmin(axis=1)
+    ]
+    assert list(res.predict(which="class")) == list(nearest)
+    close(res.classification_table().accuracy, (nearest == data["occupation"]).mean())
+    assert "only clustered errors hold" in said(res.summary())
+
+
+@pytest.mark.parametrize("which", ["score", "class"])
+def test_an_unseen_level_has_no_prediction(workers, which):
+    with warned("not seen"):
+        found = fit(FORMULA, workers).predict(workers[:2].assign(worker=[13, -1]), which=which)
+    assert found.isna().tolist() == [False, True]
+
+
+def test_singletons_are_dropped_and_cells_absorbed(workers):
+    alone = pd.concat([workers, workers[:3].assign(worker=[-1, -2, -3])], ignore_index=True)
+    res = fit(FORMULA, alone)
+    close(res.bse, fit(FORMULA, workers).bse)
+    assert "3 rows were dropped as the only row" in said(res.summary())
+    cells = workers.assign(cell=workers["year"] * 100 + workers["team"])
+    close(*(fit(f"occupation ~ lwage | {x}", cells).params for x in ("year:team", "cell")))
+
+
+def test_more_levels_than_columns_may_be():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"id": np.arange(60_000) // 2, "x": rng.normal(size=60_000)})
+    data["y"] = data["x"] + rng.normal(size=60_000) > 0
+    changes = data.astype(float).diff()[1::2]
+    close(
+        fit("y ~ x | id", data).params, changes["x"] @ changes["y"] / (changes["x"] @ changes["x"])
+    )
+
+
+def test_a_bar_between_booleans_means_or(workers):
+    data = workers.assign(a=workers["union"] == 1, b=workers["married"] == 1)
+    close(
+        fit("occupation ~ lwage + a | b", data).params,
+        fit("occupation ~ lwage + I(a | b)", data).params,
+    )
+
+
+def test_monotone_scores_within_are_the_best_pooling():
+    rng = np.random.default_rng(1)
+    y = rng.integers(14, size=900)
+    data = pd.DataFrame(
+        {
+            "y": y,
+            "i": np.arange(900) // 5,
+            "x": y / 8 + rng.normal(size=14)[y] / 3 + rng.normal(size=900),
+        }
+    )
+    for rows in (data[y < 6], data):
+        res = qs.GroupScale.from_formula("y ~ x | i", rows).fit(monotone=True)
+        assert res.scores.is_monotonic_increasing
+        # With one regressor the optimum is the non-negative regression of x on the steps.
+        used = rows.loc[res.resid.index]
+        both = (
+            pd.DataFrame(used[["y"]].to_numpy() > np.arange(used["y"].max()), used.index).assign(
+                x=used["x"]
+            )
+            * 1.0
+        )
+        both -= both.groupby(used["i"]).transform("mean")
+        rest = optimize.nnls(both.iloc[:, :-1].to_numpy(), both["x"].to_numpy())[1]
+        close(res.rsquared, 1 - rest**2 / (both["x"] ** 2).sum())
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda d: fit("occupation ~ lwage + educ | worker", d), ["'educ'", "no variation left"]),
+        (
+            lambda d: fit("occupation ~ lwage + exper | worker + year", d),
+            ["'exper'", "no variation left"],
+        ),
+        (
+            lambda d: fit(
+                FORMULA, d.assign(occupation=d["occupation"].mask(d["worker"] == 13, "monk"))
+            ),
+            ["'monk'", "no variation"],
+        ),
+        (lambda d: fit(FORMULA, d).predict(which="prob"), ["absorbed"]),
+        (lambda d: fit(FORMULA, d).classification_table(cv=5), ["absorbed"]),
+        (lambda d: fit(FORMULA, d).compare(), ["absorbed"]),
+        (lambda d: fit(FORMULA, d).canonical(), ["absorbed"]),
+        (lambda d: fit(FORMULA, d).model.fit(cov_type="HC3"), ["absorbed"]),
+        (lambda d: qs.OGI.from_formula("~ lwage + hours | year", d), ["absorbs no effects"]),
+    ],
+)
+def test_refusals(workers, call, words):
+    with refused(*words):
+        call(workers)

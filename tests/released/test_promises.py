@@ -1,0 +1,99 @@
+"""Programs written against a release keep working, and its saved files open whole.
+
+The figures here are what the release itself held. They pin compatibility, and not correctness.
+"""
+
+import json
+import pickle
+import pickletools
+
+import numpy as np
+import pytest
+
+import qualscale as qs
+from qualscale.saving.format import FORMAT, RECORDS
+from tests.common import close, lenient
+from tests.released.record import HERE, examples, figures, interface
+
+pytestmark = lenient
+
+FILES = [
+    (folder / name, held)
+    for folder in (HERE / f"format{version}" for version in range(1, FORMAT + 1))
+    for name, held in json.loads((folder / "figures.json").read_text()).items()
+]
+# Format 2 takes a monotone fit's errors from the fit without pooling, if the rows are there.
+CORRECTED = {"format1/monotone.pickle": {"scores_bse"}}
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return examples()
+
+
+def accepts(now, then):
+    """Tell whether every call of the old signature is one of the new."""
+    known = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now)}
+    for place, (name, kind, default) in enumerate(then):
+        if kind.startswith("VAR"):
+            return True  # these only passed arguments on, which the new signature names
+        new_place, new_kind, new_default = known.pop(name, (None, None, "absent"))
+        if new_default != default or (
+            kind != "KEYWORD_ONLY" and (new_place, new_kind) != (place, kind)
+        ):
+            return False
+    return all(default is not None for _, _, default in known.values())
+
+
+def test_every_released_name_and_argument_stays():
+    released, now = json.loads((HERE / "interface.json").read_text()), interface()
+    assert released.keys() <= now.keys()
+    assert [name for name, then in released.items() if then and not accepts(now[name], then)] == []
+
+
+@pytest.mark.parametrize(
+    ("path", "held"), FILES, ids=[f"{x.parent.name}/{x.name}" for x, _ in FILES]
+)
+def test_saved_files_open_whole(fitted, path, held):
+    old, (new, rows) = qs.load(path), fitted[path.stem.removesuffix("-bare")]
+    found = figures(old, rows)
+    for name in held.keys() - CORRECTED.get(f"{path.parent.name}/{path.name}", set()):
+        close(found[name], held[name], atol=1e-9)
+    assert list(old.summary().tables[0].index) == list(new.summary().tables[0].index)
+    assert qs.table([old]).as_text()
+    assert [arg for op, arg, _ in pickletools.genops(path.read_bytes()) if "GLOBAL" in op.name] == [
+        None
+    ]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_saved_moments_open(labor, version):
+    moments = pickle.loads((HERE / f"format{version}/sums.pickle").read_bytes())
+    close(moments.means, labor.groupby("status", observed=True)[["educ", "exper"]].mean())
+
+
+def test_the_files_cover_every_record():
+    saved = b"".join(path.read_bytes() for path in (HERE / f"format{FORMAT}").glob("*.pickle"))
+    assert [tag for tag in RECORDS if tag.encode() not in saved] == []
+
+
+def test_results_that_format_2_corrects_are_computed_anew(fitted):
+    close(qs.load(HERE / "format1/monotone.pickle").scores_bse, fitted["monotone"][0].scores_bse)
+    close(
+        qs.load(HERE / "format1/weighted.pickle").test_overall(),
+        fitted["weighted"][0].test_overall(),
+    )
+    robust = qs.load(HERE / "format1/mve.pickle")
+    close(robust.score_variance, robust.scores.drop(robust.outliers).var(ddof=0))
+
+
+@pytest.mark.parametrize(
+    "path", [*HERE.glob("pandas2/*"), *HERE.glob("format1/first-*")], ids=lambda x: x.stem
+)
+def test_files_saved_under_other_libraries_open(path):
+    res = qs.load(path)
+    assert np.isfinite(res.bse).all()
+    assert len(res.predict()) == res.nobs
+    if path.stem in ("tz", "periodY", "periodH"):
+        index = res.predict().index
+        assert index.tz is not None if path.stem == "tz" else index.dtype.name.startswith("period")
