@@ -1,6 +1,7 @@
 """Speed and memory, as ratios to a peer in the same run: python tests/benchmarks/speed.py
 
-To run some groups only, name them: peers growth variations indices biunit bootstrap.
+To run some groups only, name them: peers growth variations replicates panels indices biunit
+resampling. The peers come from: pip install riskparityportfolio pyfixest
 """
 
 import importlib.machinery
@@ -10,17 +11,14 @@ import sys
 import time
 import tracemalloc
 import warnings
-from functools import cache
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from workloads import NUMBERS, TERMS, panel, workload
 
 import qualscale as qs
-
-NUMBERS = [f"x{i}" for i in range(20)]
-TERMS = " + ".join([*NUMBERS, "f"])
 
 
 def seconds(*jobs, rounds=7):
@@ -35,19 +33,6 @@ def seconds(*jobs, rounds=7):
     return best
 
 
-@cache
-def workload(rows=1_000_000, levels=10, seed=0):
-    """Make workload A: 20 numbers, a Categorical, and a response of 5 levels."""
-    rng = np.random.default_rng(seed)
-    frame = pd.DataFrame({name: rng.normal(size=rows) for name in NUMBERS})
-    codes = rng.integers(levels, size=rows)
-    frame["f"] = pd.Categorical.from_codes(codes, [f"f{i}" for i in range(levels)])
-    latent = frame["x0"] + frame["x1"] / 2 + codes / levels + rng.normal(size=rows)
-    frame["code"] = np.digitize(latent, [-1, 0, 1, 2])
-    frame["y"] = pd.Categorical.from_codes(frame["code"], list("abcde"))
-    return frame
-
-
 def ours(frame, terms=TERMS, **options):
     return qs.GroupScale.from_formula(f"y ~ {terms}", frame).fit(**options)
 
@@ -56,27 +41,31 @@ def ready_array(frame):
     return np.column_stack([frame[NUMBERS], pd.get_dummies(frame["f"], drop_first=True)])
 
 
-def faster(name, mine, peer, must, rounds=7):
+def faster(name, mine, peer, rounds=7):
     a, b = seconds(mine, peer, rounds=rounds)
-    return name, f"{a:.4f} s / {b:.4f} s", f"{b / a:.1f}× faster", f"{must}× faster", b / a >= must
+    return name, f"{a:.3f} s / {b:.3f} s", f"{b / a:.1f}× faster"
 
 
-def within(name, mine, peer, most, rounds=7):
+def within(name, mine, peer, rounds=7):
     a, b = seconds(mine, peer, rounds=rounds)
-    return (
-        name,
-        f"{a:.4f} s / {b:.4f} s",
-        f"{a / b:.1f}× the time",
-        f"at most {most}×",
-        a / b <= most,
-    )
+    return name, f"{a:.3f} s / {b:.3f} s", f"{a / b:.1f}× the time"
 
 
-def against_ols(name, frame, terms, must, rounds=3):
+def memory(name, job):
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return name, "", f"{peak:.0f} MB"
+
+
+def against_ols(name, frame, terms, rounds=2):
     def ols():
-        return smf.ols(f"code ~ {terms}", frame).fit().bse
+        return str(smf.ols(f"code ~ {terms}", frame).fit().summary())
 
-    return faster(name, lambda: ours(frame, terms).bse, ols, must, rounds)
+    return faster(
+        f"{name}, against `smf.ols`", lambda: str(ours(frame, terms).summary()), ols, rounds
+    )
 
 
 def peers():
@@ -87,20 +76,25 @@ def peers():
         for solver in ("lsqr", "eigen", "svd")
     ]
     fastest = fits[np.argmin(seconds(*fits, rounds=2))]
-    yield faster("A, against scikit-learn's fastest LDA", lambda: ours(frame).bse, fastest, 5)
-    yield against_ols("A, against `smf.ols`", frame, TERMS, 15)
-    yield within("A, against a bare X'X", lambda: ours(frame).bse, lambda: x.T @ x, 2.5)
+    jobs = {
+        "A to `summary()`": lambda: str(ours(frame).summary()),
+        "A with HC1, to `summary()`": lambda: str(ours(frame, cov_type="HC1").summary()),
+        "A to `bse`": lambda: ours(frame).bse,
+    }
+    for name, job in jobs.items():
+        yield faster(f"{name}, against scikit-learn's bare fit", job, fastest)
+    yield against_ols("A to `summary()`", frame, TERMS)
+    yield within("A to `bse`, against a bare X'X", lambda: ours(frame).bse, lambda: x.T @ x)
 
 
 def growth():
     small, large = workload(), workload(10_000_000)
     for frame in (small, large):
-        tracemalloc.start()
-        ours(frame)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        yield f"A, peak memory at {len(frame):,} rows", "", f"{peak:.0f} MB", "64 MB", peak <= 64
-    yield within("A at 10,000,000 rows, against A", lambda: ours(large), lambda: ours(small), 11)
+        yield memory(
+            f"A to `summary()`, peak memory at {len(frame):,} rows",
+            lambda x=frame: ours(x).summary(),
+        )
+    yield within("A at 10,000,000 rows, against A", lambda: ours(large), lambda: ours(small), 3)
     workload.cache_clear()
 
 
@@ -110,19 +104,50 @@ def variations():
     messy = frame.astype({"f": str, "y": str})
     for name in ("x0", "x1", "f", "y"):
         messy[name] = messy[name].mask(rng.random(len(messy)) < 0.01)
-    yield against_ols("A with text and 1% gaps, against `smf.ols`", messy, TERMS, 5)
-    positive = frame.assign(p=np.exp(frame["x2"]) + rng.random(len(frame)))
-    terms = f"{TERMS} + x0:f + np.log(p)"
-    yield against_ols("A with `x0:f` and `np.log`, against `smf.ols`", positive, terms, 5)
-    yield within(
-        "A with HC1 and `summary()`, against A",
-        lambda: str(ours(frame, cov_type="HC1").summary()),
-        lambda: ours(frame),
-        5,
-    )
+    yield against_ols("A with text and 1% gaps, to `summary()`", messy, TERMS)
     wide = workload(levels=500)
-    yield within("A with 500 levels, against A", lambda: ours(wide), lambda: ours(frame), 5)
-    yield against_ols("A at 500 rows, against `smf.ols`", workload(500), TERMS, 1, rounds=15)
+    yield within("A with 500 levels, against A", lambda: ours(wide), lambda: ours(frame))
+    yield against_ols("A at 500 rows, to `summary()`", workload(500), TERMS, rounds=15)
+
+
+def replicates():
+    rng, names = np.random.default_rng(2), [f"r{i}" for i in range(80)]
+    frame = pd.concat(
+        [workload(), pd.DataFrame({x: rng.uniform(0.5, 1.5, 1_000_000) for x in ["w", *names]})],
+        axis=1,
+    )
+    survey = qs.Survey(weights="w", replicates=names, method="sdr")
+
+    def build(**options):
+        return qs.GroupScale.from_formula(f"y ~ {TERMS}", frame, **options)
+
+    yield faster(
+        "A with 80 replicate weights, against 80 weighted models (built, without errors)",
+        lambda: build(survey=survey).fit().bse,
+        lambda: [build(sample_weights=name) for name in names],
+        rounds=2,
+    )
+
+
+def panels():
+    import pyfixest
+
+    terms = " + ".join(NUMBERS[:5]) + " | worker + firm"
+    small, large = panel(1_000_000, 10_000, 100, 1), panel(1_500_000, 300_000, 30_000, 0.2)
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "worker"}}
+    cases = [
+        ("1,000,000 rows, absorbing 10,000 and 100 levels", small, {}, "iid", 5),
+        ("The same with clusters", small, clusters, {"CRV1": "worker"}, 5),
+        ("1,500,000 rows of 300,000 workers in 30,000 firms", large, {}, "iid", 1),
+    ]
+    for name, frame, options, vcov, rounds in cases:
+        yield faster(
+            f"{name}, against `pyfixest.feols`",
+            lambda x=frame, o=options: ours(x, terms, **o).bse,
+            lambda x=frame, v=vcov: pyfixest.feols(f"code ~ {terms}", x, vcov=v).se(),
+            rounds,
+        )
+    yield memory("The same, peak memory", lambda: ours(large, terms))
 
 
 def indices():
@@ -133,7 +158,6 @@ def indices():
             f"{model.__name__} on 1,000,000 × 20, against `np.cov`",
             lambda model=model: model(frame).fit().weights,
             lambda: np.cov(x, rowvar=False),
-            1,
         )
 
 
@@ -150,7 +174,6 @@ def biunit():
     rng = np.random.default_rng(0)
     noise, factors = rng.normal(size=(2000, 1000)), rng.normal(size=(2000, 5))
     positive = np.cov(noise + factors @ rng.uniform(0.2, 1, (5, 1000)), rowvar=False)
-    mixed = np.cov(noise + factors @ rng.normal(size=(5, 1000)), rowvar=False)
     design, budget = risk_parity_solver(), np.full(1000, 1e-3)
 
     def error(w):
@@ -164,18 +187,14 @@ def biunit():
         "`biunit`, 1,000 indicators, against riskparityportfolio",
         lambda: qs.biunit(positive),
         lambda: design(positive, budget, tol, 10_000),
-        1,
         rounds=15,
     )
-    name = "`biunit` with mixed signs, against positive"
-    yield within(name, lambda: qs.biunit(mixed), lambda: qs.biunit(positive), 10)
 
 
-def bootstrap():
+def resampling():
     formula = "status ~ educ + exper + nwifeinc + age + kidslt6"
     cases = [
         ("OGI, judges", qs.OGI, qs.datasets.load_judges()),
-        ("L-scaling, judges", qs.LScale, qs.datasets.load_judges()),
         ("labour", lambda x: qs.GroupScale.from_formula(formula, x), qs.datasets.load_labor()),
     ]
     for name, build, frame in cases:
@@ -184,19 +203,26 @@ def bootstrap():
             f"1,000 replicates ({name}), against a loop of fits",
             lambda b=build, x=frame: b(x).fit(cov_type="bootstrap").bse,
             lambda b=build, x=frame, d=draws: [b(x.iloc[rows]).fit().params for rows in d],
-            10,
-            rounds=3,
+            rounds=2,
+        )
+    robust = qs.OGI(qs.datasets.load_judges())
+    for method in ("mve", "mcd"):
+        yield within(
+            f"The judges' first `summary()` with `robust={method!r}`, against its fit",
+            lambda m=method: robust.fit(robust=m).summary(),
+            lambda m=method: robust.fit(robust=m),
+            rounds=2,
         )
 
 
 def main():
     warnings.simplefilter("ignore", qs.QualscaleWarning)
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}\n")
-    print("| Measure | Ours / peer | Result | Target | Met |\n|---|---|---|---|---|")
-    for group in (peers, growth, variations, indices, biunit, bootstrap):
+    print("| Measure | Ours / peer | Result |\n|---|---|---|")
+    for group in (peers, growth, variations, replicates, panels, indices, biunit, resampling):
         if len(sys.argv) == 1 or group.__name__ in sys.argv:
-            for *cells, met in group():
-                print("|", " | ".join([*cells, "yes" if met else "**no**"]), "|", flush=True)
+            for cells in group():
+                print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -143,7 +143,10 @@ def equal_scores(fit: Fit, a: Label, b: Label) -> HypothesisTest:
             "equal by construction. Test two levels that have scores of their own."
         )
     _check_estimated(fit)
-    test = scorings.contrasts_test(fit, np.diff(np.eye(len(levels))[[i, j]], axis=0))
+    merged = np.unique(
+        np.where(np.arange(len(levels)) == j, i, range(len(levels))), return_inverse=True
+    )[1]
+    test = scorings.pooling_test(fit, merged)
     return _labelled(f"{show(a)} and {show(b)} have equal scores", test)
 
 
@@ -152,7 +155,7 @@ def _coding(fit: Fit, coding: Floats, hypothesis: str, note: str = "") -> Hypoth
         raise DataError("Any two scores fit as well as any other two, so the test needs three.")
     if np.nanmin(coding) == np.nanmax(coding):
         raise DataError("scores gives equal scores to all levels, so nothing varies.")
-    return _labelled(hypothesis, scorings.coding_test(fit, coding), note)
+    return _labelled(hypothesis, scorings.coding_test(fit, scorings.span_of(coding)), note)
 
 
 def given_scores(fit: Fit, scores: object) -> HypothesisTest:
@@ -180,13 +183,12 @@ def spacing(fit: Fit) -> HypothesisTest:
 
 def order(fit: Fit) -> HypothesisTest:
     """Test the differences that a monotone fit pools, on the fit that does not."""
-    geometry, ranked = fit.projection.geometry, fit.response.ranked
+    geometry = fit.projection.geometry
     hypothesis, note = "the scores follow the order of the levels", assumed_order(fit, "test_order")
     pools = np.asarray(Estimator("monotone", free=fit.response.free).solve(geometry).pools)
-    contrasts = np.diff(np.eye(len(pools))[ranked], axis=0)[np.diff(pools[ranked]) == 0]
-    if not len(contrasts):
+    if not (pooled := len(pools) - pools.max() - 1):
         return HypothesisTest(hypothesis, "F", 0.0, 1.0, note=note or "They do in the sample.")
     if fit.unconstrained.estimator.method != "eigen":
         fit = fit.with_estimate(fit.estimate.as_eigen(geometry))
-    test = _labelled(hypothesis, scorings.contrasts_test(fit, contrasts), note)
-    return replace(test, pvalue=test.pvalue / 2) if len(contrasts) == 1 else test
+    test = _labelled(hypothesis, scorings.pooling_test(fit, pools), note)
+    return replace(test, pvalue=test.pvalue / 2) if pooled == 1 else test

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...design.sample import Job
 from ...inference import ftests
 from ...inference.intervals import pvalues
@@ -17,11 +17,27 @@ from ..fit import Fit
 from ..maths.geometry import Geometry, Projection
 from . import joint, relation
 
+_ROWS_FOR_WALD = 120
 _MOST_PRODUCTS = 600
 _RIVAL_PENALTY = 10  # tuned in simulations, and not derived
 
 
-def contrasts_test(fit: Fit, contrasts: Floats) -> ftests.FTest:
+def pooling_test(fit: Fit, pools: Ints) -> ftests.FTest:
+    """Test that the levels in each pool have one score.
+
+    Wald's test rejects too often with small levels or a weak relation. The test at the null does
+    not, and serves then; elsewhere it has a little less power.
+    """
+    codings, count = np.eye(pools.max() + 1)[pools], fit.sample.count
+    shared = np.bincount(pools)[pools] > 1
+    small = fit.level_counts[shared].min() * count.effective / count.nobs < _ROWS_FOR_WALD
+    weak = (fit.columns + len(pools)) / count.effective > fit.projection.geometry.spectrum[0][0] / 5
+    if (small or weak) and fit.sample.source is not None:
+        return coding_test(fit, codings)
+    return _wald(fit, linalg.null_space(codings.T).T)
+
+
+def _wald(fit: Fit, contrasts: Floats) -> ftests.FTest:
     """Make a Wald test on the part of the scores' error that no rescaling removes."""
     geometry, scores, own = fit.projection.geometry, fit.unconstrained.scores, fit.places[1]
     standard = geometry.standardized(scores)
@@ -34,15 +50,22 @@ def contrasts_test(fit: Fit, contrasts: Floats) -> ftests.FTest:
     return ftests.wald(contrasts @ scores, variance, joint.degrees_of_freedom(fit), working)
 
 
-def coding_test(fit: Fit, coding: Floats) -> ftests.FTest:
-    """Test that a coding is the best one, at the null. A level whose score is NaN is left free.
+def span_of(coding: Floats) -> Floats:
+    """Give the codings that span a coding's rescalings. A level whose score is NaN is left free."""
+    free, known = np.isnan(coding), np.nan_to_num(coding - np.nanmin(coding))
+    known /= known.max()
+    return np.column_stack([known, ~free - known, np.eye(len(coding))[:, free]])
 
-    With y the coding, f its fitted value and z the scorings uncorrelated with it, the null says
+
+def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
+    """Test, at the null, that the best scores combine the columns of ``codings``.
+
+    With y the best such scores, f its fitted value and z the scorings uncorrelated with it, the null says
     that Σ z f = 0. A row's influence on that is z (f - λy) + Γ'u e, and γ shrinks Γ for its noise.
     A lesser eigenvector passes too, so the coding must also not lose to the best rival.
     """
     projection, geometry = fit.projection, fit.projection.geometry
-    null, tested, rival = _directions(geometry, coding)
+    null, tested, rival = _directions(geometry, codings)
     slopes, size = projection.slopes(null), tested.shape[1]
     explained = projection.scatter.total @ slopes
     across = np.eye(len(slopes)) - np.outer(slopes, explained) / max(slopes @ explained, 1e-300)
@@ -62,11 +85,8 @@ def coding_test(fit: Fit, coding: Floats) -> ftests.FTest:
     return test._replace(pvalue=min(test.pvalue, float(_RIVAL_PENALTY * size * beaten)))
 
 
-def _directions(geometry: Geometry, coding: Floats) -> tuple[Floats, Floats, Floats]:
+def _directions(geometry: Geometry, codings: Floats) -> tuple[Floats, Floats, Floats]:
     """Give the null scores, the scorings to test, and the best rival, all with a'Ω a = 1."""
-    free, known = np.isnan(coding), np.nan_to_num(coding - np.nanmin(coding))
-    known /= known.max()
-    codings = np.column_stack([known, ~free - known, np.eye(len(coding))[:, free]])
     values, vectors = geometry.within(codings).spectrum
     null, nuisance = codings @ vectors[:, 0], codings @ vectors[:, 1:]
     basis = geometry.spectrum[1]

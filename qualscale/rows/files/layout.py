@@ -36,9 +36,7 @@ def find_table(grid: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
                 f"{listing((cells[i][filled[i]][0] for i in lines), 3)}."
             )
     header, rows = rows[start], rows[start + 1 : end]
-    beyond = filled[rows][
-        :, grid.iloc[header].isna().to_numpy() & isinstance(grid.iloc[header, -1], type(None))
-    ]
+    beyond = filled[rows][:, [cell is None for cell in grid.iloc[header]]]
     if beyond.any():
         raise DataError(
             f"Row {rows[beyond.any(axis=1)][0] + 1} has more cells than the header. Put quotes "
