@@ -27,6 +27,18 @@ def _labelled(factor: Factor, rows: Rows) -> Column:
     return column
 
 
+def _is_compact(values: np.ndarray) -> bool:
+    """Tell whether these are whole numbers so close together that they can index an array."""
+    return values.dtype.kind == "i" and len(values) > 0 and int(values.max()) - int(values.min()) < 4 * len(values)
+
+
+def _coded(column: Column) -> Column:
+    if column.kind != "number" or not _is_compact(column.values):
+        return column.as_labels()
+    first, last = int(column.values.min()), int(column.values.max())
+    return Column(np.subtract(column.values, first, dtype=np.intp), "plain", pd.Index(np.arange(first, last + 1)))
+
+
 @dataclass(frozen=True)
 class CellCounts:
     """The rows in each combination of some factors' labels. Parts are added once they pile up."""
@@ -36,7 +48,7 @@ class CellCounts:
     @classmethod
     def of(cls, factors: Sequence[Factor], rows: Rows) -> CellCounts:
         """Count one slice."""
-        columns = [_labelled(factor, rows).as_labels() for factor in factors]
+        columns = [_coded(_labelled(factor, rows)) for factor in factors]
         cells = columns[0].values
         for column in columns[1:]:
             cells = pd.factorize(cells.astype(np.int64) * len(column.labels) + column.values)[0]
@@ -65,7 +77,7 @@ class CellCounts:
 
 
 @saved("grouping")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grouping:
     """The cells of one or more factors, and the labels of those that occur."""
 
@@ -102,8 +114,9 @@ class Grouping:
 
 
 def _places(column: Column, labels: pd.Index) -> Ints:
-    if column.kind == "number":
+    if column.kind == "number" and not _is_compact(column.values):
         return labels.get_indexer(column.values)
+    column = _coded(column)
     return labels.get_indexer(column.labels).take(column.values)
 
 

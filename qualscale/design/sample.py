@@ -92,6 +92,9 @@ class Sample:
         factors = [Factor.of_column(name) for name in self.reader.clusters]
         if not factors:
             return ()
+        own = [x for x in self.absorbed if [f.label for f in x.factors] == [f.label for f in factors]]
+        if own and len(factors) == 1:
+            return (own[0],)
         ways = [[x] for x in factors] if len(factors) > 1 and not self.nested else []
         ways.append(factors)
         reader = Reader(self.reader.clusters)
@@ -216,8 +219,8 @@ class Pass:
             return
         sample, reader = self.sample, self.sample.reader
         groups = () if sample.response is None else (sample.response.codes(rows),)
-        clusters = tuple(grouping.codes(rows) for grouping in self.clusters)
-        absorbed = tuple(grouping.codes(rows) for grouping in sample.absorbed)
+        codes = {x: x.codes(rows) for x in {*self.clusters, *sample.absorbed}}
+        clusters, absorbed = (tuple(codes[x] for x in own) for own in (self.clusters, sample.absorbed))
         if sample.count.rows and any(x.codes.min() < 0 for x in (*clusters, *absorbed)):
             raise _changed("new labels")
         weights = replicates = None

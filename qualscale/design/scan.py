@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Label
 from ..errors import DataError, show, warn
-from ..rows.columns import Kind
+from ..rows.columns import Column, Kind
 from ..rows.diagnosis import check_text, numbers_as_text
 from ..rows.labels import is_number, merge_orders, sort_labels, tidy
 from ..rows.reader import Reader, RowCount, Rows
@@ -24,6 +24,7 @@ from .groupings import CellCounts
 
 MOST_LEVELS = 1000
 _MOST_EXTREMES = 1000
+_NO_EXTREMES = np.zeros((0, 2))
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Contents:
             unmatched=factor.unmatched_labels(rows),
         )
         if column.kind == "number" and not is_response:
-            origin, extremes = _centre_and_extremes(column.values, rows)
+            origin, extremes = _centre_and_extremes(column, rows)
             return found("number", origin=origin, extremes=extremes)
         if column.values.ndim > 1:
             raise DataError(f"The response {factor.name!r} must be one column.")
@@ -120,20 +121,22 @@ def _check_width(factor: Factor, rows: Rows) -> None:
         raise too_wide(repr(factor.name))
 
 
-def _centre_and_extremes(values: np.ndarray, rows: Rows) -> tuple[Floats, Floats]:
+def _centre_and_extremes(column: Column, rows: Rows) -> tuple[Floats, Floats]:
     """Find a value near the centre, exact for a constant, and the values far from it."""
-    sample = np.sort(values[:: len(values) // 128 + 1], axis=0).astype(float)
+    values = column.values
+    sample = np.sort(values[:: len(values) // 64 + 1], axis=0).astype(float)
     quarter, tail = len(sample) // 4, len(sample) // 20
-    centre = sample[quarter] / 2 + sample[-1 - quarter] / 2
+    centre = np.atleast_1d(sample[quarter] / 2 + sample[-1 - quarter] / 2)
     if values.ndim > 1:
-        return centre, np.zeros((0, 2))
-    reach = 3 * (sample[-1 - tail] / 2 - sample[tail] / 2)
-    far = np.zeros(0, int)
-    if values.max() > centre + reach or values.min() < centre - reach:
-        far = np.flatnonzero((values > centre + reach) | (values < centre - reach))
+        return centre, _NO_EXTREMES
+    reach = 4 * (sample[-1 - tail] / 2 - sample[tail] / 2)
+    low, high = centre[0] - reach, centre[0] + reach
+    least, greatest = column.span or (values.min(), values.max())
+    if low <= least and greatest <= high:
+        return centre, _NO_EXTREMES
+    far = np.flatnonzero((values > high) | (values < low))
     weights = np.prod([x[far] for x in (rows.counts, rows.weights) if x is not None], axis=0)
-    extremes = np.column_stack([values[far], weights * np.ones(len(far))])
-    return np.atleast_1d(centre), _farthest(extremes, centre)
+    return centre, _farthest(np.column_stack([values[far], weights * np.ones(len(far))]), centre[0])
 
 
 def _farthest(extremes: Floats, centre: float) -> Floats:

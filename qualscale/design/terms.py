@@ -21,7 +21,8 @@ from ..rows.reader import Rows
 from ..saving.values import saved
 from .formula.factors import Direction, Factor
 
-_BLOCK_CELLS = 2**18
+_BLOCK_CELLS = 2**19
+_DENSE_CODING = 64
 
 # What the order of a response's levels rests on: the user's word; numbers, a file's codes or
 # a Categorical's list; or nothing but the alphabet.
@@ -214,7 +215,7 @@ class Design:
         return origin
 
     @cached_property
-    def _coding(self) -> sparse.csr_array | None:
+    def _coding(self) -> Floats | sparse.csr_array | None:
         computed, tabulated = self._products
         if not tabulated:
             return None
@@ -222,7 +223,8 @@ class Design:
         numeric = sum(map(len, places[: len(computed)]))
         contrasts = (sparse.coo_array(np.transpose(x.contrasts[0])) for x, _ in tabulated)
         coding = sparse.csr_array(sparse.block_diag([sparse.identity(numeric), *contrasts]))
-        return coding[np.concatenate(places).argsort()]
+        coding = coding[np.concatenate(places).argsort()]
+        return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
     def blocks(self, rows: Rows, extra_width: int, least: int = 0) -> Iterator[tuple[slice, Block]]:
         """Yield parts of the rows with their columns, sized to stay in cache."""

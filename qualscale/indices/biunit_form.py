@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import compress
 
 import pandas as pd
@@ -21,17 +22,19 @@ class Biunit:
     Attributes
     ----------
     weights : Series, or an array if S was one
-    matrix : DataFrame, or an array if S was one
-        diag(w) S diag(w).
     iterations : int
     """
 
     def __init__(self, S: Floats, weights: Floats, iterations: int, names: pd.Index | None) -> None:
-        scaled = S * weights
-        scaled *= weights[:, None]
+        self._S, self._weights, self._names = S.copy(), weights.copy(), names
         self.weights = weights if names is None else pd.Series(weights, names)
-        self.matrix = scaled if names is None else pd.DataFrame(scaled, names, names, copy=False)
         self.iterations = iterations
+
+    @cached_property
+    def matrix(self) -> pd.DataFrame | Floats:
+        """diag(w) S diag(w); an array if S was one."""
+        scaled, names = self._S * self._weights * self._weights[:, None], self._names
+        return scaled if names is None else pd.DataFrame(scaled, names, names, copy=False)
 
     def __repr__(self) -> str:
         return f"<Bi-unit form of {len(self.weights)} indicators, in {self.iterations} steps>"

@@ -18,7 +18,7 @@ from ..report.document import Document, Table
 from ..report.exports import Printable
 from ..rows.frames import Data, FrameByRow, Subset, Weights
 from ..rows.labels import label_index
-from .biunit_form import biunit
+from .maths.biunit_solver import solve
 from .indicators import Reverse
 from .lscale import LScale
 from .maths.correlation import first_component
@@ -64,7 +64,7 @@ _METHODS: dict[str, Callable[[Floats, list[Label]], Floats]] = {
     "first PC": lambda R, names: first_component(R),
     "inverse": _inverse,
     "L-scaling": lscale_weights,
-    "OGI": lambda R, names: np.asarray(biunit(pd.DataFrame(R, names, names)).weights),
+    "OGI": lambda R, names: solve(R, np.ones(len(R)), names, "newton").weights,
 }
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 from ..arrays import Floats, Seed
 from ..design.sample import Job, Sample
 from ..errors import DataError, warn
-from ..moments.blocks import Block, Sums, weighted_gram
+from ..moments.blocks import Block, Sums
+from ..moments.products import weighted_gram
 from ..moments.replicates import replicate_sums
 from ..moments.scatter import Scatter
 from ..progress import progress

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..design.sample import Job, Sample
 from ..errors import DataError
-from ..moments.blocks import Block, Codes, weighted_gram
+from ..moments.blocks import Block, Codes
+from ..moments.products import weighted_gram
 from .survey import Sampling
 
 # A row's influence is (x e, rest): the design's row times a residual e, then any other
@@ -25,7 +26,7 @@ class Meat(NamedTuple):
     """The variance of a sum of influences ψ, with no factor for small samples but a survey's."""
 
     outer: Floats
-    total: Floats
+    total: Floats  # Σψ, if there is no first part
     units: float  # the rows or clusters; a survey's degrees of freedom plus 1
     fourth: float = 0.0  # Σ‖ψ‖⁴ over the units, if there is no first part
     centred: bool = False  # about a survey's strata or estimate, and not about zero
@@ -63,14 +64,13 @@ def _by_row(
     squares = None if block.weights is None else block.weights * block.unit_weights
     if factors is not None:
         squares = factors * block.row_weights**2
-    outer, total = weighted_gram(rest, squares), block.row_weights @ rest
+    outer = weighted_gram(rest, squares)
     if residuals is None:
         lengths = np.einsum("ij,ij->i", rest, rest) * block.unit_weights**2
-        return outer, total, block.row_counts @ lengths**2
+        return outer, block.row_weights @ rest, block.row_counts @ lengths**2
     weighted = residuals if squares is None else residuals * squares
     mixed = block.cross(rest * weighted[:, None])
-    outer = np.block([[block.gram(weighted * residuals), mixed], [mixed.T, outer]])
-    return outer, np.append(block.cross(block.row_weights * residuals), total), 0.0
+    return np.block([[block.gram(weighted * residuals), mixed], [mixed.T, outer]]), np.zeros(0), 0.0
 
 
 def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
@@ -80,7 +80,7 @@ def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
 def _sums_by(ways: Sequence[Codes], influence: Influence, block: Block) -> tuple[Floats, ...]:
     """Give each unit's number of rows, and then its sum of influences."""
     residuals, rest = influence(block)
-    rest, found = np.ascontiguousarray(rest), []
+    found = []
     for way in ways:
         first = [] if residuals is None else [block.sums(way, block.row_weights * residuals)]
         found.append(np.column_stack([way.totals(None), *first, way.sums(rest, block.weights)]))

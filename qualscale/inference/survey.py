@@ -16,7 +16,8 @@ from ..design.groupings import CellCounts, Grouping
 from ..design.intake import Intake, is_name, open_source
 from ..design.sample import Job, Sample, over_rows
 from ..errors import DataError, as_floats, check_choice, listing, show
-from ..moments.blocks import Block, weighted_gram
+from ..moments.blocks import Block
+from ..moments.products import weighted_gram
 from ..rows.frames import Data, Subset, Weights
 from ..rows.labels import as_list
 from ..rows.reader import Missing, Reader, Rows, checked_numbers, checked_weights, refuse_rows

@@ -34,7 +34,7 @@ class Effects:
     def of(cls, sums: Sums) -> Effects:
         """Solve the normal equations."""
         size = len(sums.by_effect)
-        crossed = dict(zip(combinations(range(size), 2), sums.crossed, strict=True))
+        crossed = dict(zip(combinations(range(size), 2), (x.table() for x in sums.crossed), strict=True))
         components = np.zeros((size, size), int)
         for (i, j), table in list(crossed.items()):
             crossed[j, i] = table.T
@@ -52,22 +52,19 @@ class Effects:
         repeats = (self.components[i, list(factors[:n])].max() for n, i in enumerate(factors) if n)
         return int(levels - sum(repeats)) or 1
 
-    def fitted(self, block: Block, combination: Floats | None = None) -> Floats:
-        """Give the effects' part of (X, D), or of a combination of them. Unseen levels give NaN."""
-        total = 0.0
-        for (codes, _), values in zip(block.absorbed, self.coefficients, strict=True):
-            part = (values if combination is None else values @ combination).take(codes, axis=0)
-            if codes.min() < 0:
-                part[codes < 0] = np.nan
-            part += total
-            total = part
-        return part
+    def fitted(self, block: Block, combination: Floats) -> Floats:
+        """Give the effects' part of a combination of (X, D). An unseen level gives NaN."""
+        parts = zip(block.absorbed, self.coefficients, strict=True)
+        return np.sum([np.append(values @ combination, np.nan)[codes] for (codes, _), values in parts], axis=0)
 
     def removed(self, block: Block, offset: Floats, shares: Floats) -> Block:
         """Take the effects out of a block, and put the overall means back."""
-        rest = np.append(offset, shares) - self.fitted(block)
-        numbers, dummies = rest[:, : len(offset)] + block.dense(), rest[:, len(offset) :]
-        dummies[np.arange(len(block)), block.groups.codes] += 1
+        first, *others = self.coefficients
+        parts = [first - np.append(offset, shares), *others]
+        numbers, dummies = block.dense().copy("C"), block.dummies(np.ones(len(block))).copy("C")
+        for (codes, _), values in zip(block.absorbed, parts, strict=True):
+            numbers -= values[:, : len(offset)].take(codes, axis=0)
+            dummies -= values[:, len(offset) :].take(codes, axis=0)
         return replace(block.with_columns(block.origin, numbers), demeaned=dummies)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-
-_DENSE_CELLS = 2**21
+from .crossings import Crossing
+from .products import inner, weighted_gram
 
 
 class Codes(NamedTuple):
@@ -25,6 +25,10 @@ class Codes(NamedTuple):
 
     def sums(self, columns: Floats, weights: Floats | None = None) -> Floats:
         """Sum weighted rows within each level."""
+        if not columns.flags.c_contiguous and columns.shape[1] < 10:  # too few to repay transposing
+            weighted = columns if weights is None else columns * weights[:, None]
+            codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
+            return np.array([codes.totals(column) for column in weighted.T]).reshape(-1, self.size).T
         entries = np.ones(len(self.codes)) if weights is None else weights
         starts = np.arange(len(entries) + 1, dtype=np.int32)
         return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
@@ -33,10 +37,15 @@ class Codes(NamedTuple):
         """Sum the weights within each level."""
         return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
 
+    def cells(self, other: Codes) -> Codes:
+        """Number the pairs of levels."""
+        codes = np.multiply(self.codes, other.size, dtype=np.intp)
+        codes += other.codes
+        return Codes(codes, self.size * other.size)
+
     def crosstab(self, other: Codes, weights: Floats | None) -> Floats:
         """Sum the weights within each pair of levels."""
-        cells = Codes(self.codes.astype(np.intp) * other.size + other.codes, self.size * other.size)
-        return cells.totals(weights).reshape(self.size, other.size)
+        return self.cells(other).totals(weights).reshape(self.size, other.size)
 
 
 class Sums(NamedTuple):
@@ -50,7 +59,7 @@ class Sums(NamedTuple):
     by_group: Floats
     products: Floats
     by_effect: tuple[Floats, ...] = ()
-    crossed: tuple[Floats | sparse.csr_array, ...] = ()
+    crossed: tuple[Crossing, ...] = ()
 
 
 def added(left: Any, right: Any) -> Any:
@@ -73,7 +82,7 @@ class Block:
     origin: Floats
     numbers: Floats
     factors: tuple[Codes, ...] = ()
-    coding: sparse.csr_array | None = None
+    coding: Floats | sparse.csr_array | None = None
     response: Codes | None = None
     counts: Floats | None = None  # how many units each row stands for
     weights: Floats | None = None  # counts times survey weights
@@ -112,7 +121,7 @@ class Block:
         return np.ascontiguousarray(self.numbers)
 
     def _places(self) -> list[tuple[Codes, slice]]:
-        stops = self.numbers.shape[1] + np.cumsum([factor.size for factor in self.factors])
+        stops = list(accumulate((x.size for x in self.factors), initial=self.numbers.shape[1]))[1:]
         return [
             (x, slice(stop - x.size, stop)) for x, stop in zip(self.factors, stops, strict=True)
         ]
@@ -145,19 +154,21 @@ class Block:
         """Compute diag(f) D."""
         if self.demeaned is not None:
             return self.demeaned * factors[:, None]
-        found = np.zeros((len(self), self.groups.size), order="F")
-        found[np.arange(len(self)), self.groups.codes] = factors
-        return found
+        return ((self.groups.codes == np.arange(self.groups.size, dtype=np.int32)[:, None]) * factors).T
 
     def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
         """Compute (x - c)'A (x - c) for each row, and a symmetric A."""
         full = matrix if self.coding is None else self.coding.T @ (self.coding.T @ matrix).T
         numeric, places = slice(self.numbers.shape[1]), self._places()
-        half = self._by_row @ full[numeric, numeric]
-        found = centre @ matrix @ centre - 2 * self.dot(matrix @ centre)
+        linear = -2 * (matrix @ centre if self.coding is None else self.coding.T @ (matrix @ centre))
+        half, found = self._by_row @ full[numeric, numeric], np.full(len(self), centre @ matrix @ centre)
+        shift = linear[numeric]
         for factor, place in places:
-            half += (2 * full[place, numeric]).take(factor.codes, axis=0)
-            found += full[place, place].diagonal().take(factor.codes)
+            half += (2 * full[place, numeric] + shift).take(factor.codes, axis=0)
+            found += (full[place, place].diagonal() + linear[place]).take(factor.codes)
+            shift = 0 * shift
+        if not places:
+            half += shift
         for (a, here), (b, there) in combinations(places, 2):
             found += 2 * full[here, there][a.codes, b.codes]
         return found + np.einsum("ij,ij->i", half, self._by_row)
@@ -170,7 +181,7 @@ class Block:
     def cross(self, columns: Floats) -> Floats:
         """Compute X'A, for a vector or a matrix A."""
         parts = [x.sums(columns) if columns.ndim > 1 else x.totals(columns) for x in self.factors]
-        return self._to_design(np.concatenate([self.numbers.T @ columns, *parts]))
+        return self._to_design(np.concatenate([inner(self.numbers, columns), *parts]))
 
     def sums(self, by: Codes, weights: Floats | None, known: Floats | None = None) -> Floats:
         """Sum the weighted rows of X within each level. The numbers' sums may be ``known``."""
@@ -207,8 +218,7 @@ class Block:
         by_group = by_level = None
         if self.factors and (first := self.factors[0]).size * groups.size < len(self):
             # One sweep over the cells of a factor and the groups gives both margins.
-            cells = Codes(first.codes * groups.size + groups.codes, first.size * groups.size)
-            sums = cells.sums(self._by_row, weights).reshape(first.size, groups.size, -1)
+            sums = first.cells(groups).sums(self._by_row, weights).reshape(first.size, groups.size, -1)
             by_group, by_level = sums.sum(axis=0), sums.sum(axis=1)
         return Sums(
             groups.totals(weights),
@@ -218,13 +228,8 @@ class Block:
                 np.hstack([self.sums(effect, weights), effect.crosstab(groups, weights)])
                 for effect in self.absorbed
             ),
-            tuple(self._crossed(a, b) for a, b in combinations(self.absorbed, 2)),
+            tuple(Crossing((a.size, b.size), ((a.cells(b).codes, self.row_weights),)) for a, b in combinations(self.absorbed, 2)),
         )
-
-    def _crossed(self, a: Codes, b: Codes) -> Floats | sparse.csr_array:
-        if a.size * b.size <= _DENSE_CELLS:
-            return a.crosstab(b, self.weights)
-        return sparse.csr_array((self.row_weights, (a.codes, b.codes)), (a.size, b.size))
 
     def recounted(self, counts: Floats) -> Block:
         """Let each row stand for another number of units, with the same survey weight."""
@@ -276,11 +281,3 @@ def _end_to_end(parts: Sequence[Any]) -> object:
     if isinstance(parts[0], tuple):
         return tuple(map(_end_to_end, zip(*parts, strict=True)))
     return None if parts[0] is None else np.concatenate(parts)
-
-
-def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
-    """Compute X' diag(w) X, by the symmetric product unless a weight is negative."""
-    if weights is not None and weights.min(initial=0) < 0:
-        return (x.T * weights) @ x
-    rooted = x if weights is None else x * np.sqrt(weights)[:, None]
-    return rooted.T @ rooted

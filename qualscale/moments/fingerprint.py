@@ -14,32 +14,32 @@ from .blocks import Block, Sums
 @saved("fingerprint")
 @dataclass(frozen=True)
 class Fingerprint:
-    """(X'v, Σv), for v = w (1 + group + X c). It follows from the moments, at no cost."""
+    """Σ w v and Σ w v², for v = 1 + group + X c. They follow from the moments, at no cost."""
 
     probe: Floats  # c
     expected: Floats
-    slack: Floats  # far above rounding, and far below any real change
 
     @classmethod
     def of(cls, sums: Sums) -> Fingerprint:
         """Take the fingerprint of the first pass."""
-        nobs, marks = sums.counts.sum(), np.arange(1, len(sums.counts) + 1)
+        marks = np.arange(1, len(sums.counts) + 1)
         with np.errstate(all="ignore"):  # a column that overflows is refused by name
-            sizes = np.sqrt(sums.products.diagonal() / nobs)
+            sizes = np.sqrt(sums.products.diagonal() / sums.counts.sum())
             probe = np.sin(np.arange(1, len(sizes) + 1)) / np.where(sizes > 0, sizes, 1)
-            total = marks @ sums.counts + sums.by_group.sum(axis=0) @ probe
-            expected = np.append(marks @ sums.by_group + sums.products @ probe, total)
-        return cls(probe, expected, 1e-10 * nobs * (len(marks) + len(sizes)) * np.append(sizes, 1))
+            by_group = sums.by_group @ probe
+            squares = marks**2 @ sums.counts + 2 * marks @ by_group + probe @ sums.products @ probe
+        return cls(probe, np.array([marks @ sums.counts + by_group.sum(), squares]))
 
     def measure(self, block: Block) -> Floats:
         """Give a block's part of the fingerprint."""
-        v = block.dot(self.probe) + (block.groups.codes + 1)
-        if np.isnan(v.sum()) and np.isnan(block.numbers).any():  # the gaps of a pairwise fit
+        v = block.dot(self.probe)
+        v += block.groups.codes + 1
+        weighted = v if block.weights is None else v * block.weights
+        found = np.array([weighted.sum(), np.einsum("i,i", weighted, v)])
+        if np.isnan(found[0]) and np.isnan(block.numbers).any():  # the gaps of a pairwise fit
             return self.measure(block.with_columns(block.origin, np.nan_to_num(block.numbers)))
-        if block.weights is not None:
-            v *= block.weights
-        return np.append(block.cross(v), v.sum())
+        return found
 
     def matches(self, found: Floats) -> bool:
-        """Tell whether the parts of another pass add up to the same."""
-        return bool((np.abs(found - self.expected) <= self.slack).all())
+        """Tell whether the parts of another pass add up to the same, but for rounding."""
+        return bool((np.abs(found - self.expected) <= 1e-11 * self.expected[1]).all())

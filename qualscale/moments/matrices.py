@@ -14,20 +14,22 @@ from ..errors import DataError, as_floats, listing
 _ROUNDING = 1e-8
 
 
-def symmetric(matrix: Any, what: str) -> Floats:
+def symmetric(matrix: object, what: str) -> Floats:
     """Read a square, symmetric matrix. A frame's rows are put in its columns' order."""
-    if hasattr(matrix, "reindex") and hasattr(matrix, "columns"):
+    if hasattr(matrix, "reindex") and hasattr(matrix, "columns") and hasattr(matrix, "index"):
         rows, columns = matrix.index, matrix.columns
         if columns.has_duplicates:
             raise DataError(f"{what} repeats the names {listing(columns[columns.duplicated()])}.")
         if len(rows) == len(columns) and set(rows) == set(columns):
             matrix = matrix.reindex(columns)
-    values = np.atleast_2d(as_floats(matrix, what))
+    # A NaN is never symmetric, and an infinite value fails ``check_semidefinite``.
+    ready = isinstance(matrix, np.ndarray) and matrix.dtype == float
+    values = np.atleast_2d(np.asarray(matrix) if ready and not np.ma.isMaskedArray(matrix) else as_floats(matrix, what))
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise DataError(f"{what} must be a square matrix, but has the shape {values.shape}.")
     if linalg.issymmetric(values):
         return values
-    spreads = np.sqrt(np.abs(values.diagonal()))
+    spreads = np.sqrt(np.abs(as_floats(values, what).diagonal()))
     excess = np.abs(values - values.T) - 1e-8 * np.outer(spreads, spreads)
     if excess.max() > 0:
         i, j = np.unravel_index(excess.argmax(), excess.shape)
@@ -51,7 +53,7 @@ def check_semidefinite(matrix: Floats, what: str) -> None:
     """Refuse a symmetric matrix that no data could have given."""
     if _has_cholesky(matrix):
         return
-    spreads = np.sqrt(np.abs(matrix.diagonal()))
+    spreads = np.sqrt(np.abs(as_floats(matrix, what).diagonal()))
     spreads[spreads == 0] = 1
     least = np.linalg.eigvalsh(matrix / np.outer(spreads, spreads))[0]
     if least < -_ROUNDING:

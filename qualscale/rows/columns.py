@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
@@ -38,6 +39,7 @@ class Column:
     finite: bool = True  # False: an infinite value may be among the numbers
     contrast: object = None
     untidied: Column | None = None  # the user's own labels, if tidying changed any
+    span: tuple[float, float] | None = None  # the least and greatest number, if at hand
 
     def __getitem__(self, rows: Selector) -> Column:
         gaps = None if self.gaps is None else _any_or_none(self.gaps[rows])
@@ -127,9 +129,10 @@ def _numbers(values: np.ndarray, gaps: Mask | None = None) -> Column:
         return Column(values.view(np.int8), "boolean", pd.Index([False, True]), gaps)
     if values.dtype.kind != "f":
         return Column(values, gaps=gaps)
-    # One sum clears a whole column of NaN and inf.
-    if np.isfinite(np.einsum("i...->...", values)).all():
-        return Column(values)
+    # The two ends clear a whole column of NaN and inf, and the scan looks at them for outliers.
+    span = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+    if not values.size or (math.isfinite(span[0]) and math.isfinite(span[1])):
+        return Column(values, span=span)
     missing = np.isnan(values).reshape(len(values), -1).any(axis=1)
     return Column(values, gaps=_any_or_none(missing), finite=not np.isinf(values).any())
 

@@ -38,7 +38,7 @@ RECORDS = {
     # The moments
     "scatter": "counts origin offsets within metric effects",
     "effects": "coefficients components",
-    "fingerprint": "probe expected slack",
+    "fingerprint": "probe expected",
     "moments": "scatter names response count",
     # The errors
     "survey": "weights strata psu fpc lonely replicates method rho scale rscales",

@@ -281,6 +281,8 @@ def test_where_no_index_exists_the_columns_are_named(cities):
         (lambda x: qs.LScale.from_cov([[1, 0.5], [0.4, 1]]), ["not symmetric"]),
         (lambda x: qs.OGI.from_cov([[1, 2], [2, 1]]), ["positive semi-definite"]),
         (lambda x: qs.biunit(np.ones((300, 300)) - np.eye(300) / 100), ["positive semi-definite"]),
+        (lambda x: qs.biunit(np.array([[1, np.inf], [np.inf, 1]])), ["infinite"]),
+        (lambda x: qs.biunit(np.array([[np.nan, 0], [0, 1]])), ["missing"]),
         (lambda x: qs.OGI.from_cov(x.cov()).fit().bse, ["nobs"]),
         (lambda x: qs.OGI.from_cov(x.cov()).fit().predict(x), ["means"]),
         (

@@ -75,6 +75,10 @@ class Influence:
             if widths[x]
         }
 
+    @cached_property
+    def _rsquared(self) -> float:
+        return self.projection.geometry.rsquared(self.estimate.scores)
+
     @property
     def width(self) -> int:
         """The number of columns after x e."""
@@ -86,7 +90,7 @@ class Influence:
         y, residuals, deviations = Regression.of(self.projection, scores, block)
         rest = np.empty((len(block), self.width), order="F")
         rest[:, 0] = residuals
-        rest[:, 1] = (1 - self.projection.geometry.rsquared(scores)) * y**2 - residuals**2
+        np.subtract((1 - self._rsquared) * y**2, residuals**2, out=rest[:, 1])
         if "groups" in places:
             rest[:, places["groups"]] = block.dummies(deviations)
         if "moments" in places:

@@ -86,13 +86,12 @@ def _by_level(metric: Floats, centre: Floats, block: Block) -> tuple[Floats, Flo
     groups, lengths = block.groups, block.quadratic(metric, centre)
     squares = None if block.weights is None else block.weights * block.unit_weights
     grams = np.zeros((groups.size, len(centre), len(centre)))
-    sums, totals = block.sums(groups, squares), groups.totals(squares)
-    for level in np.flatnonzero(totals):
+    for level in np.flatnonzero(groups.totals(squares)):
         rows = np.flatnonzero(groups.codes == level)
-        mixed = np.outer(sums[level] - totals[level] * centre / 2, centre)
-        grams[level] = (
-            block.part(rows).gram(None if squares is None else squares[rows]) - mixed - mixed.T
-        )
+        own, weights = block.part(rows), None if squares is None else squares[rows]
+        each = own.row_counts if weights is None else weights
+        mixed = np.outer(own.cross(each) - each.sum() * centre / 2, centre)
+        grams[level] = own.gram(weights) - mixed - mixed.T
     fourths = lengths**2 if squares is None else lengths**2 * squares * block.unit_weights**2
     return grams, groups.totals(fourths)
 

@@ -10,7 +10,8 @@ from ...design.sample import Job
 from ...errors import DataError, show
 from ...inference.covariance import Covariance
 from ...inference.sandwich import check_clusters
-from ...moments.blocks import Block, weighted_gram
+from ...moments.blocks import Block
+from ...moments.products import weighted_gram
 from ...moments.scatter import Scatter
 from ...progress import progress
 from ..fit import Fit
