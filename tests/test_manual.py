@@ -6,9 +6,11 @@ import re
 import pytest
 
 from tests.common import ROOT
-from tests.render import SCRIPTS, VIGNETTES, render
+from tests.released.record import interface
+from tests.render import SCRIPTS, VIGNETTES, reference, render
 
-PAGES = [ROOT / "README.md", *sorted(VIGNETTES.glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(VIGNETTES.rglob("*.md"))]
+REFERENCE = VIGNETTES / "manual/reference.md"
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
@@ -17,10 +19,18 @@ def test_a_vignettes_page_shows_its_real_output(script, tmp_path):
     assert render(script, tmp_path) == page, "Run: python -m tests.render"
 
 
+def test_the_reference_is_current_and_whole():
+    page = REFERENCE.read_text(encoding="utf-8")
+    assert reference() == page, "Run: python -m tests.render"
+    names = {name.rpartition(".")[2] for name in interface()}
+    assert [name for name in names if not re.search(rf"(?m)^#+ .*\b{name}\b", page)] == []
+
+
 EXAMPLES = {
     page.stem: "\n".join(blocks)
     for page in PAGES
-    if (blocks := re.findall(r"(?s)```pycon\n(.*?)```", page.read_text(encoding="utf-8")))
+    if page != REFERENCE  # its examples run as docstrings
+    and (blocks := re.findall(r"(?s)```pycon\n(.*?)```", page.read_text(encoding="utf-8")))
 }
 
 
@@ -45,4 +55,6 @@ def test_links(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(vignettes/{page.name})" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme
+    ] == []

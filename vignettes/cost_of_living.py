@@ -2,7 +2,8 @@
 # # Cost of living: L-scaling
 #
 # Blankmeyer (1996) combines three real price indices of 15 US cities in 1988. The weights
-# bring each weighted indicator as close as they can to the index itself.
+# bring each weighted indicator as close as they can to the index itself. With so few rows, the
+# errors come from the jackknife.
 
 # %%
 import numpy as np
@@ -13,7 +14,7 @@ import qualscale as qs
 
 cities = qs.datasets.load_cost_of_living()
 model = qs.LScale.from_formula("~ food + apparel + entertainment", cities)
-res = model.fit()
+res = model.fit(cov_type="jackknife")
 print(res.summary())
 
 # %% [markdown]
@@ -59,7 +60,7 @@ print(res.test_difference("Boston", "Washington", method="anova"))
 # weights, or on any one indicator.
 
 # %%
-print(res.sensitivity().as_text())
+print(res.sensitivity())
 ax = res.plot_ranks()
 
 # %% [markdown]

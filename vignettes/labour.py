@@ -6,149 +6,63 @@
 # work lies halfway. GroupScale estimates its place together with the coefficients.
 
 # %%
-import pandas as pd
+import statsmodels.formula.api as smf
 
 import qualscale as qs
 
 labor = qs.datasets.load_labor()
-model = qs.GroupScale.from_formula("status ~ educ + exper + nwifeinc + age + kidslt6", labor)
-res = model.fit()
+terms = "educ + exper + nwifeinc + age + kidslt6"
+res = qs.GroupScale.from_formula(f"status ~ {terms}", labor).fit(cov_type="HC1")
+print("1. Where does part-time work lie, between none (0) and full-time (1)?\n")
 print(res.summary())
 
 # %% [markdown]
-# Part-time work scores 0.65, nearer to full-time work than to none. R² is the largest
-# eigenvalue λ. The paper's midpoint rule seldom picks an extreme level, because fitted
-# values shrink toward their mean by λ.
+# Part-time work scores 0.65, nearer to full-time work than to none. The test of even spacing,
+# like the errors above, allows for the scores having been estimated.
 
 # %%
-print(f"R-squared {res.rsquared:.6f} = lambda {res.eigenvalues[1]:.6f}")
-print(res.classification_table())
-
-# %%
-ax = res.plot_groups()
-
-# %% [markdown]
-# ## Is part-time work distinguishable from both ends?
-#
-# Yes, from both; and even spacing is rejected at 5%. These tests allow for the scores
-# having been estimated. So do the coefficients' errors, with `cov_type="HC1"`.
-
-# %%
-print(res.test_equal_scores("not working", "part-time"))
-print(res.test_equal_scores("part-time", "full-time"))
+print("\n2. Would coding the levels 0, 1, 2 do?\n")
 print(res.test_spacing())
-robust = model.fit(cov_type="HC1")
-print(pd.DataFrame({"classical": res.bse, "joint HC1": robust.bse}).round(4))
-
-# %% [markdown]
-# ## Is one dimension enough?
-#
-# Not strictly: the second dimension is significant. It sets apart the part-timers, who
-# have more education for their experience. But it is small, and models with two
-# dimensions classify only a little better.
-
-# %%
-print(robust.test_dimensions().as_text())
-print(res.canonical().standardized.round(2))
-print(res.compare(cv=10).as_text())
+ax = res.plot_groups()
 
 # %% [markdown]
 # ## A table for a paper
 #
-# statsmodels' `summary_col` sets the results beside OLS, here with the scores under the
-# coefficients. Its own R² rows include the adjusted R², which does not apply to estimated
-# scores, so R² goes in with the other rows.
+# `qs.table` takes our results and statsmodels' own. Its `as_latex()` gives the same for LaTeX.
 
 # %%
-import statsmodels.formula.api as smf
-from statsmodels.iolib.summary2 import summary_col
-
 labor["code"] = labor["status"].cat.codes / 2
-ols = smf.ols("code ~ educ + exper + nwifeinc + age + kidslt6", labor).fit(cov_type="HC1")
-ols.scores = pd.Series([0, 0.5, 1], res.scores.index)
-rows = {
-    f"Score {i + 1}: {level}": lambda r, i=i: f"{r.scores.iloc[i]:.3f}"
-    for i, level in enumerate(res.scores.index)
+ols = smf.ols(f"code ~ {terms}", labor).fit(cov_type="HC1")
+labels = {
+    "educ": "Schooling",
+    "exper": "Experience",
+    "kidslt6": "Children under 6",
+    "code": "0, 0.5, 1",
 }
-rows |= {"R-squared": lambda r: f"{r.rsquared:.3f}", "N": lambda r: f"{r.nobs:.0f}"}
-names = ["OLS", "GroupScale"]
-print(summary_col([ols, robust], "%.3f", names, stars=True, info_dict=rows, include_r2=False))
+print("\n3. Beside OLS on even scores\n")
+print(
+    qs.table(
+        [ols, res], names=["OLS", "GroupScale"], labels=labels, keep=["educ", "exper", "kidslt6"]
+    )
+)
 
 # %% [markdown]
-# ## Rubinfeld's Tables 2 to 4, on synthetic teachers
+# ## What one scale leaves out
 #
-# The paper's records were never published. **The teachers here are synthetic: no one was
-# surveyed.** They were tuned to the group sizes and to Scale 1 of Table 3, so Scale 1 shows
-# only that the code agrees with the tuning. The other scales and the classifications
-# played no part in it, and are real checks.
+# There is a second dimension, which is small but significant: part-timers have more schooling
+# for their experience. One scale cannot show that. It has a year of schooling raise the chance
+# of full-time work most, where a multinomial logit puts nearly all the rise in part-time work.
 
 # %%
-FULL, PART, NONE = "full-time", "part-time", "not working"
-formula = "status ~ wage_part + wage + wage_husband + age + assets + kids"
-teachers = qs.GroupScale.from_formula(formula, qs.datasets.load_teachers())
-
-
-def one_step(score):
-    start = {FULL: 0, PART: score, NONE: 1}
-    return teachers.fit(method="iterative", start=start).history.loc[1, PART]
-
-
-scales = {
-    1: teachers.fit(),
-    2: teachers.fit(method="oqdv", start=(FULL, PART)),
-    3: teachers.fit(method="oqdv", start=(NONE, FULL)),
-    4: teachers.fit(method="oqdv", start=(PART, NONE)),
-}
-here = [*(x.scores[PART] for x in scales.values()), one_step(0.399), one_step(0.699)]
-paper = [0.770, 0.858, 0.662, 0.399, 0.699, 0.757]
-print("Table 2: the part-time score (synthetic teachers)")
-print(pd.DataFrame([here, paper], ["here", "paper"], range(1, 7)).round(3))
-
-# %%
-printed = {
-    1: [0.422, -0.0063, -0.056, 0.018, 0.0045, 0.0013, 0.356, 0.443, 0.308],
-    2: [0.455, -0.0061, -0.061, 0.019, 0.0054, 0.0014, 0.370, 0.442, 0.330],
-    4: [0.279, -0.0072, -0.035, 0.013, 0.0005, 0.0010, 0.300, 0.399, 0.250],
-}
-printed_errors = {
-    1: [0.116, 0.022, 0.008, 0.002, 0.0020, 0.0007, 0.035],
-    2: [0.124, 0.024, 0.009, 0.002, 0.0022, 0.0007, 0.037],
-    4: [0.094, 0.018, 0.007, 0.002, 0.0016, 0.0005, 0.028],
-}
-values, errors = {}, {}
-for number in printed:
-    x, name = scales[number], f"Scale {number}"
-    values[name, "here"] = [*x.params, x.rsquared, x.scale**0.5]
-    values[name, "paper"] = printed[number]
-    errors[name, "here"], errors[name, "paper"] = x.bse, printed_errors[number]
-print("Table 3: coefficients, then errors (synthetic teachers)")
-print(pd.DataFrame(values, [*x.params.index, "R-squared", "S.E."]).round(4))
-print(pd.DataFrame(errors).round(4))
-
-# %%
-printed = {
-    1: [[227, 27, 0], [32, 76, 10], [8, 28, 6]],
-    2: [[227, 27, 0], [36, 72, 10], [8, 29, 5]],
-    4: [[213, 41, 0], [23, 88, 7], [3, 33, 6]],
-}
-print("Table 4: actual level by predicted level (synthetic teachers)")
-for number, counts in printed.items():
-    table = scales[number].classification_table()
-    theirs = pd.DataFrame(counts, table.counts.index, table.counts.columns)
-    share = sum(counts[i][i] for i in range(3)) / 414
-    print(f"\nScale {number}: {table.accuracy:.1%} correct here, {share:.1%} in the paper")
-    print(table.counts.astype(str) + " (" + theirs.astype(str) + ")")
+logit = smf.mnlogit(f"code ~ {terms}", labor).fit(disp=False)
+ours = res.get_margeff("prob", "educ").margeff["educ"]
+print("\n4. A year of schooling changes the chance of each status by\n")
+print(ours.to_frame("one scale").assign(logit=logit.get_margeff().margeff[0]).round(3))
+print(f"\nTest of a second dimension: p = {res.test_dimensions().loc[2, 'pvalue']:.4f}")
 
 # %% [markdown]
-# The paper's counts are in brackets. Scales 2, 3 and 6 reproduce, and Scale 5 nearly does.
-# Scale 2's coefficients and the classifications are only close: they depend on details of
-# the lost records that the tuning cannot recover.
+# ## Rubinfeld's own example
 #
-# **Scale 4 does not reproduce, and cannot.** Every scale follows from the group sizes, the
-# two eigenvalues and Scale 1, and those give .278 where the paper prints .399. That figure
-# is also Scale 4's printed R², so it may have been copied into the wrong table: a score of
-# .43 gives both that R² and the printed Scale 5.
-
-# %%
-guess = teachers.fit(scores={FULL: 0, PART: 0.43, NONE: 1})
-print(f"R-squared {guess.rsquared:.3f}, next score {one_step(0.43):.3f}")
+# [The teachers page](teachers.md) repeats the paper's Tables 2 to 4, on **synthetic** data. Its
+# Scales 5 and 6 start from the paper's figures, .399 and .699, and give .691 and .758. From our own
+# Scale 4, the two iterates are .653 and .749.

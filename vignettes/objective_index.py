@@ -33,7 +33,7 @@ print(qs.biunit(S).matrix.round(3))
 
 # %%
 judges = qs.datasets.load_judges()
-res = qs.OGI(judges).fit()
+res = qs.OGI(judges).fit(cov_type="jackknife")
 print(res.summary())
 
 # %% [markdown]
@@ -58,9 +58,26 @@ for ax, scale in zip(axes, ["raw", "standardized", "textile", "index"], strict=T
 # %%
 decathlon = qs.datasets.load_decathlon(points=True)
 res = qs.OGI.from_formula("~ . - rank - points - competition", decathlon).fit()
-print(res.raw_weights.sort_values(ascending=False).round(4).to_string())
 print(f"Correlation with the total: {res.scores.corr(decathlon['points']):.3f}")
 ax = res.plot_against(decathlon["points"].rename("Official total"))
+
+# %% [markdown]
+# The paper's Figure 2 sets the weights of a sum of z-scores beside the objective ones, per point
+# and with one standard error. Full shrinkage gives the former. The z-scores favour the sprints,
+# whose points vary least; OGI singles out 1500 m.
+
+# %%
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
+fits = {
+    "Sum of z-scores": res.model.fit(shrinkage=1, cov_type="jackknife"),
+    "OGI": res.model.fit(cov_type="jackknife"),
+}
+for ax, (name, x) in zip(axes, fits.items(), strict=True):
+    ax.errorbar(
+        x.raw_weights, x.raw_weights.index, xerr=x.raw_weights_bse, fmt="o", color="#1f3b5c"
+    )
+    ax.set(title=name, xlabel="Weight per point", ylabel="Event", xlim=(0, None))
+    ax.label_outer()
 
 # %% [markdown]
 # On seconds and metres, the races must be reversed. With 41 athletes, the weights are
@@ -68,7 +85,7 @@ ax = res.plot_against(decathlon["points"].rename("Official total"))
 
 # %%
 races = ["run_100m", "run_400m", "hurdles_110m", "run_1500m"]
-res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit()
+res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit(cov_type="jackknife")
 ax = res.plot_weights()
 
 # %% [markdown]

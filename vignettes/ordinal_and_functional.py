@@ -35,7 +35,22 @@ table = {
 }
 print(pd.DataFrame(table).round(3))
 print("Second-stage weights:", staged.indicator_weights.round(3).tolist(), "(paper .770)")
-ax = together.plot_quantification()
+
+# %% [markdown]
+# The paper's Figure 5 places each student by the two scores. The index rises along the diagonal,
+# and the dotted lines join equal values of it. The two methods hardly differ.
+
+# %%
+figure, axes = plt.subplots(1, 2, figsize=(8.5, 4.4), layout="constrained")
+for ax, res, title in zip(axes, [together, staged], ["Simultaneous", "Two-stage"], strict=True):
+    for (x, y), students in res.contributions.round(9).value_counts().items():
+        ax.plot([x, (x + y) / 2], [y, (x + y) / 2], ":", color="0.6")
+        ax.scatter(x, y, 25 * students, color="#1f3b5c", zorder=3)
+    ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
+    x, y = res.category_scores["geometry"], res.category_scores["probability"]
+    ax.set_xticks(x, x.index)
+    ax.set_yticks(y, y.index)
+    ax.set(title=title, xlabel="Geometry", ylabel="Probability", aspect="equal")
 
 # %% [markdown]
 # ## The Gaussian limit

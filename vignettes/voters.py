@@ -66,14 +66,31 @@ print(res.test_equal_scores("abstain", "no"))
 print(res.test_equal_scores("abstain", "undecided"))
 
 # %% [markdown]
-# One scale carries nearly all of the relation, though the further dimensions are
-# significant. The two middle groups are hard to classify with any number of dimensions.
+# ## Levels outside the order
+#
+# The four answers are not a scale from no to yes: "undecided" is no step along it. With only
+# background variables, the undecided lie beyond the yes voters, so by default they would anchor
+# the scale. `free_levels` scores them without letting them anchor it, turn it, or count as out of
+# order. Use it for "don't know" and "refused" too.
+
+# %%
+background = "vote ~ sex + age + education + np.log(income)"
+free = qs.GroupScale.from_formula(background, chile, free_levels=["undecided"]).fit(cov_type="HC1")
+print(free.scores.round(2).to_dict())
+print(free.test_order())
+
+# %% [markdown]
+# ## Is one scale enough?
+#
+# In the full model, one scale carries nearly all of the relation, though the further
+# dimensions are significant.
+# The two middle groups are hard to classify with any number of dimensions.
 
 # %%
 print(res.explained.round(3).to_dict())
-print(res.test_dimensions().as_text())
+print(res.test_dimensions())
 print(res.classification_table(rule="bayes", cv="loo"))
-print(res.compare().as_text())
+print(res.compare())
 
 # %%
 ax = res.plot_canonical()

@@ -16,7 +16,7 @@ from ..design.intake import Intake, joined_source
 from ..design.learning import response_of
 from ..design.sample import Sample
 from ..design.scan import Scan
-from ..design.terms import Design, Response, Variable
+from ..design.terms import Design, Order, Response, Variable
 from ..errors import DataError, as_floats, listing
 from ..moments.matrices import check_semidefinite, symmetric
 from ..moments.scatter import Scatter
@@ -69,7 +69,7 @@ class Moments:
             raise DataError("counts must be positive. Leave out any group without rows.")
         check_semidefinite(products, "within")
         levels, rows = _labels(counts, means, "index", list(range(len(sizes))))
-        defaults = [f"x{i + 1}" for i in range(len(products))]
+        defaults: list[Label] = [f"x{i + 1}" for i in range(len(products))]
         names, columns = _labels(within, means, "columns", defaults)
         centres = centres[np.ix_(rows, columns)]
         origin = sizes @ centres / sizes.sum()
@@ -217,6 +217,6 @@ def _merged_response(a: Response, b: Response) -> Response:
         order = merge_orders([list(order) for order in orders]) or list(orders[0])
     order += sort_numerals(present - set(order))
     variable = replace(a.variable, levels=tuple(x for x in order if x in present), counts=())
-    basis = "alphabet" if is_alphabetical(variable.levels) else "codes"
+    basis: Order = "alphabet" if is_alphabetical(variable.levels) else "codes"
     same = a.dtype is not None and b.dtype is not None and a.dtype.dtype == b.dtype.dtype
     return Response(variable, a.order if same else basis, a.dtype if same else None)

@@ -55,8 +55,15 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     normalized_cov_params = None
 
     model: Model
-    _cov: Floats  # the covariance of params
-    _terms: dict[Label, slice]
+
+    @property
+    def _cov(self) -> Floats:
+        """The covariance of ``params``."""
+        raise NotImplementedError
+
+    @property
+    def _terms(self) -> dict[Label, slice]:
+        raise NotImplementedError
 
     def _estimates(self) -> linear.Estimates:
         raise NotImplementedError

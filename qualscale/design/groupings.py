@@ -29,14 +29,22 @@ def _labelled(factor: Factor, rows: Rows) -> Column:
 
 def _is_compact(values: np.ndarray) -> bool:
     """Tell whether these are whole numbers so close together that they can index an array."""
-    return values.dtype.kind == "i" and len(values) > 0 and int(values.max()) - int(values.min()) < 4 * len(values)
+    return (
+        values.dtype.kind == "i"
+        and len(values) > 0
+        and int(values.max()) - int(values.min()) < 4 * len(values)
+    )
 
 
 def _coded(column: Column) -> Column:
     if column.kind != "number" or not _is_compact(column.values):
         return column.as_labels()
     first, last = int(column.values.min()), int(column.values.max())
-    return Column(np.subtract(column.values, first, dtype=np.intp), "plain", pd.Index(np.arange(first, last + 1)))
+    return Column(
+        np.subtract(column.values, first, dtype=np.intp),
+        "plain",
+        pd.Index(np.arange(first, last + 1)),
+    )
 
 
 @dataclass(frozen=True)

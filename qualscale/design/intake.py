@@ -191,6 +191,7 @@ def _scan_and_sum(guess: Sample, source: Source, formula: Formula) -> tuple[Scan
         guess.reader.names, measure, merge, lambda x: x or (None,) * 2
     )
     found = finished(formula, partial_scan)
+    assert sums is not None
     # The weights were scaled by the first partition's mean, and not by the whole's.
     unit = found.count.nobs / sums.counts.sum()
     return found, Sums(sums.counts * unit, sums.by_group * unit, sums.products * unit)
@@ -228,7 +229,7 @@ def _absorb(
     return reader, absorbed, kept._replace(count=count, lost=frozenset(lost))
 
 
-def joined_source(endog: Vector, exog: Frame) -> tuple[Source, Factor]:
+def joined_source(endog: Vector, exog: Frame) -> tuple[FrameSource, Factor]:
     """Join a column of labels to a frame of regressors."""
     if is_dask(exog) or callable(exog):
         raise DataError("For a Dask frame or chunks, use GroupScale.from_formula.")

@@ -88,11 +88,13 @@ class Sample:
 
     @cached_property
     def clusters(self) -> tuple[Grouping, ...]:
-        """The clusters, of which some may be empty. Two crossed ways are followed by their cells."""
+        """The clusters, some perhaps empty. Two crossed ways are followed by their cells."""
         factors = [Factor.of_column(name) for name in self.reader.clusters]
         if not factors:
             return ()
-        own = [x for x in self.absorbed if [f.label for f in x.factors] == [f.label for f in factors]]
+        own = [
+            x for x in self.absorbed if [f.label for f in x.factors] == [f.label for f in factors]
+        ]
         if own and len(factors) == 1:
             return (own[0],)
         ways = [[x] for x in factors] if len(factors) > 1 and not self.nested else []
@@ -198,7 +200,7 @@ class Sample:
         return replace(self, source=None)
 
     def to_save(self, incomplete: bool) -> Sample:
-        """Keep the used columns if they are in memory: their used rows, or ``incomplete`` ones too."""
+        """Keep the used columns, if in memory: their used rows, or ``incomplete`` ones too."""
         if not isinstance(self.source, FrameSource):
             return self.without_rows()
         source = self.source if incomplete else replace(self.source, mask=self.used())
@@ -220,7 +222,9 @@ class Pass:
         sample, reader = self.sample, self.sample.reader
         groups = () if sample.response is None else (sample.response.codes(rows),)
         codes = {x: x.codes(rows) for x in {*self.clusters, *sample.absorbed}}
-        clusters, absorbed = (tuple(codes[x] for x in own) for own in (self.clusters, sample.absorbed))
+        clusters, absorbed = (
+            tuple(codes[x] for x in own) for own in (self.clusters, sample.absorbed)
+        )
         if sample.count.rows and any(x.codes.min() < 0 for x in (*clusters, *absorbed)):
             raise _changed("new labels")
         weights = replicates = None

@@ -221,7 +221,7 @@ class Design:
             return None
         places = [np.arange(place.start, place.stop) for _, place in computed + tabulated]
         numeric = sum(map(len, places[: len(computed)]))
-        contrasts = (sparse.coo_array(np.transpose(x.contrasts[0])) for x, _ in tabulated)
+        contrasts = (sparse.coo_array(np.asarray(x.contrasts[0]).T) for x, _ in tabulated)
         coding = sparse.csr_array(sparse.block_diag([sparse.identity(numeric), *contrasts]))
         coding = coding[np.concatenate(places).argsort()]
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding

@@ -88,7 +88,7 @@ class GroupScaleResults(Results):
 
     # What the shared base asks for
 
-    def _with_model(self, model: GroupScale) -> GroupScaleResults:  # type: ignore[override]
+    def _with_model(self, model: GroupScale) -> GroupScaleResults:
         return type(self)(model, self._fit.estimate, self._fit.errors, replace(self._fit.kept))
 
     def _settle(self) -> None:
@@ -147,7 +147,7 @@ class GroupScaleResults(Results):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients of the regression on the scores; ``Intercept`` first, unless absorbed."""
+        """The coefficients on these scores; ``Intercept`` first, unless effects absorb it."""
         fit = self._fit
         return pd.Series(
             fit.restricted.coefficients(fit.scores)[fit.places[0]], label_index(fit.names)

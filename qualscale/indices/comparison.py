@@ -18,9 +18,9 @@ from ..report.document import Document, Table
 from ..report.exports import Printable
 from ..rows.frames import Data, FrameByRow, Subset, Weights
 from ..rows.labels import label_index
-from .maths.biunit_solver import solve
 from .indicators import Reverse
 from .lscale import LScale
+from .maths.biunit_solver import solve
 from .maths.correlation import first_component
 from .maths.leontief import lscale_weights
 from .maths.recipe import Standardizer

@@ -71,7 +71,7 @@ class IndexResults(Results):
 
     # What the shared base asks for
 
-    def _with_model(self: R, model: IndexModel) -> R:  # type: ignore[override]
+    def _with_model(self: R, model: IndexModel) -> R:
         fit = self._fit
         return type(self)(model, fit.recipe, fit.weighting, fit.errors, replace(fit.kept))
 

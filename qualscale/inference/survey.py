@@ -21,7 +21,7 @@ from ..moments.products import weighted_gram
 from ..rows.frames import Data, Subset, Weights
 from ..rows.labels import as_list
 from ..rows.reader import Missing, Reader, Rows, checked_numbers, checked_weights, refuse_rows
-from ..rows.sources import Source
+from ..rows.sources import FrameSource, Source
 from ..saving.values import saved
 
 _METHODS = ("brr", "fay", "jk1", "jkn", "sdr", "bootstrap")
@@ -59,7 +59,8 @@ class Survey:
     --------
     >>> survey = qs.Survey(weights="weight", strata="stratum", psu="psu")
     >>> health = qs.datasets.load_health()
-    >>> qs.GroupScale.from_formula("health ~ income", health, survey=survey).fit().df_resid_inference
+    >>> res = qs.GroupScale.from_formula("health ~ income", health, survey=survey).fit()
+    >>> res.df_resid_inference
     17.0
     """
 
@@ -177,7 +178,7 @@ class Sampling:
 
 
 def open_rows(
-    data: Data | Source,
+    data: Data | FrameSource,
     subset: Subset,
     missing: Missing,
     freq_weights: Weights,
@@ -185,7 +186,7 @@ def open_rows(
     survey: Survey | None,
 ) -> Intake:
     """Gather a model's options about its rows, with the weights of a survey if there is one."""
-    source = data if hasattr(type(data), "own_name") else open_source(data)
+    source = data if isinstance(data, FrameSource) else open_source(data)
     if survey is None:
         return Intake(source, missing, subset, freq_weights, sample_weights)
     if not isinstance(survey, Survey):

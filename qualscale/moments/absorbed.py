@@ -34,7 +34,9 @@ class Effects:
     def of(cls, sums: Sums) -> Effects:
         """Solve the normal equations."""
         size = len(sums.by_effect)
-        crossed = dict(zip(combinations(range(size), 2), (x.table() for x in sums.crossed), strict=True))
+        crossed = dict(
+            zip(combinations(range(size), 2), (x.table() for x in sums.crossed), strict=True)
+        )
         components = np.zeros((size, size), int)
         for (i, j), table in list(crossed.items()):
             crossed[j, i] = table.T
@@ -55,7 +57,9 @@ class Effects:
     def fitted(self, block: Block, combination: Floats) -> Floats:
         """Give the effects' part of a combination of (X, D). An unseen level gives NaN."""
         parts = zip(block.absorbed, self.coefficients, strict=True)
-        return np.sum([np.append(values @ combination, np.nan)[codes] for (codes, _), values in parts], axis=0)
+        return np.sum(
+            [np.append(values @ combination, np.nan)[codes] for (codes, _), values in parts], axis=0
+        )
 
     def removed(self, block: Block, offset: Floats, shares: Floats) -> Block:
         """Take the effects out of a block, and put the overall means back."""

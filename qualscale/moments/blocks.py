@@ -28,7 +28,9 @@ class Codes(NamedTuple):
         if not columns.flags.c_contiguous and columns.shape[1] < 10:  # too few to repay transposing
             weighted = columns if weights is None else columns * weights[:, None]
             codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
-            return np.array([codes.totals(column) for column in weighted.T]).reshape(-1, self.size).T
+            return (
+                np.array([codes.totals(column) for column in weighted.T]).reshape(-1, self.size).T
+            )
         entries = np.ones(len(self.codes)) if weights is None else weights
         starts = np.arange(len(entries) + 1, dtype=np.int32)
         return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
@@ -154,14 +156,21 @@ class Block:
         """Compute diag(f) D."""
         if self.demeaned is not None:
             return self.demeaned * factors[:, None]
-        return ((self.groups.codes == np.arange(self.groups.size, dtype=np.int32)[:, None]) * factors).T
+        return (
+            (self.groups.codes == np.arange(self.groups.size, dtype=np.int32)[:, None]) * factors
+        ).T
 
     def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
         """Compute (x - c)'A (x - c) for each row, and a symmetric A."""
         full = matrix if self.coding is None else self.coding.T @ (self.coding.T @ matrix).T
         numeric, places = slice(self.numbers.shape[1]), self._places()
-        linear = -2 * (matrix @ centre if self.coding is None else self.coding.T @ (matrix @ centre))
-        half, found = self._by_row @ full[numeric, numeric], np.full(len(self), centre @ matrix @ centre)
+        linear = -2 * (
+            matrix @ centre if self.coding is None else self.coding.T @ (matrix @ centre)
+        )
+        half, found = (
+            self._by_row @ full[numeric, numeric],
+            np.full(len(self), centre @ matrix @ centre),
+        )
         shift = linear[numeric]
         for factor, place in places:
             half += (2 * full[place, numeric] + shift).take(factor.codes, axis=0)
@@ -218,7 +227,9 @@ class Block:
         by_group = by_level = None
         if self.factors and (first := self.factors[0]).size * groups.size < len(self):
             # One sweep over the cells of a factor and the groups gives both margins.
-            sums = first.cells(groups).sums(self._by_row, weights).reshape(first.size, groups.size, -1)
+            sums = (
+                first.cells(groups).sums(self._by_row, weights).reshape(first.size, groups.size, -1)
+            )
             by_group, by_level = sums.sum(axis=0), sums.sum(axis=1)
         return Sums(
             groups.totals(weights),
@@ -228,7 +239,10 @@ class Block:
                 np.hstack([self.sums(effect, weights), effect.crosstab(groups, weights)])
                 for effect in self.absorbed
             ),
-            tuple(Crossing((a.size, b.size), ((a.cells(b).codes, self.row_weights),)) for a, b in combinations(self.absorbed, 2)),
+            tuple(
+                Crossing((a.size, b.size), ((a.cells(b).codes, self.row_weights),))
+                for a, b in combinations(self.absorbed, 2)
+            ),
         )
 
     def recounted(self, counts: Floats) -> Block:

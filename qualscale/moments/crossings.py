@@ -22,10 +22,14 @@ class Crossing:
     def __add__(self, other: Crossing) -> Crossing:
         both = Crossing(self.shape, self.parts + other.parts)
         sizes = [len(cells) for cells, _ in both.parts]
-        if sum(sizes) < sizes[0] + min(max(_DENSE_CELLS, sizes[0]), 2 * self.shape[0] * self.shape[1]):
+        if sum(sizes) < sizes[0] + min(
+            max(_DENSE_CELLS, sizes[0]), 2 * self.shape[0] * self.shape[1]
+        ):
             return both
         table = sparse.coo_array(both.table())
-        return Crossing(self.shape, ((table.row.astype(np.int64) * self.shape[1] + table.col, table.data),))
+        return Crossing(
+            self.shape, ((table.row.astype(np.int64) * self.shape[1] + table.col, table.data),)
+        )
 
     def table(self) -> Floats | sparse.csr_array:
         """Give the sum in each cell; as a sparse array if there are many."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -24,7 +23,9 @@ def symmetric(matrix: object, what: str) -> Floats:
             matrix = matrix.reindex(columns)
     # A NaN is never symmetric, and an infinite value fails ``check_semidefinite``.
     ready = isinstance(matrix, np.ndarray) and matrix.dtype == float
-    values = np.atleast_2d(np.asarray(matrix) if ready and not np.ma.isMaskedArray(matrix) else as_floats(matrix, what))
+    values = np.atleast_2d(
+        np.asarray(matrix) if ready and not np.ma.isMaskedArray(matrix) else as_floats(matrix, what)
+    )
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise DataError(f"{what} must be a square matrix, but has the shape {values.shape}.")
     if linalg.issymmetric(values):

@@ -128,7 +128,7 @@ class Summary(Printable):
 
 
 class ReportFrame(Exports, pd.DataFrame):
-    """A DataFrame that keeps its title, and has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+    """A DataFrame that prints with its title, and has the four exports."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> ReportFrame:

@@ -143,7 +143,7 @@ def table(
     if not isinstance(labels, Mapping | None):
         raise DataError("labels must map old names to new ones.")
     fits = list(results) if isinstance(results, Iterable) else [results]
-    columns = [x._column() if hasattr(type(x), "_column") else _foreign(x) for x in fits]
+    columns = [getattr(type(x), "_column", _foreign)(x) for x in fits]
     heads = [f"({i + 1})" for i in range(len(columns))] if names is None else _as_list(names)
     if not columns or len(heads) != len(columns):
         raise DataError(

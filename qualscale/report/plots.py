@@ -128,7 +128,7 @@ def centroids(points: pd.DataFrame, codes: Ints, centres: pd.DataFrame, ax: Axes
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "black"}
     line = {"arrowstyle": "-", "color": "black", "linewidth": 0.8, "shrinkB": 0}
     places = _apart(ax, centres.to_numpy(), np.array([0.062, 0.07]))
-    ax.scatter(*centres.to_numpy().T, s=9, color="black", zorder=3)
+    ax.scatter(centres.iloc[:, 0], centres.iloc[:, 1], s=9, color="black", zorder=3)
     for i, (centre, place) in enumerate(zip(centres.to_numpy(), places, strict=True), start=1):
         ax.annotate(
             str(i), centre, place, ha="center", va="center", size="small", bbox=box, arrowprops=line
@@ -181,13 +181,18 @@ def curves(lines: Mapping[Label, pd.DataFrame], ax: Axes | None) -> Axes:
     for i, (line, marker, colour, dashes) in enumerate(styles):
         x, y = line["share"].to_numpy(), line["score"].to_numpy()
         every = 1 if len(x) <= 12 else len(x) // 8
-        style = {"marker": marker, "markevery": every, "markersize": 5, "color": colour}
-        handles += ax.plot(x, y, linestyle=dashes, **style)
+        handles += ax.plot(x, y, ls=dashes, marker=marker, markevery=every, ms=5, color=colour)
         if len(x) <= 12 and len(lines) <= 2:
-            side = {"xytext": (6, -7), "va": "top"} if i else {"xytext": (-6, 5), "ha": "right"}
-            for name, *point in zip(line.index, x, y, strict=True):
+            offset, ha, va = ((6, -7), "left", "top") if i else ((-6, 5), "right", "baseline")
+            for name, point in zip(line.index, zip(x, y, strict=True), strict=True):
                 ax.annotate(
-                    _text(name, 16), point, textcoords="offset points", color=colour, **side
+                    _text(name, 16),
+                    point,
+                    offset,
+                    textcoords="offset points",
+                    color=colour,
+                    ha=ha,
+                    va=va,
                 )
     ax.set_xlim(-0.06, 1.06)
     _legend(ax, handles, lines)
@@ -211,7 +216,9 @@ def against(pairs: pd.DataFrame, x: str, y: str, most: int, ax: Axes | None) -> 
     odd = pairs.iloc[
         np.argsort(-np.abs(z[:, 1] - np.sign(correlation) * z[:, 0]), kind="stable")[:most]
     ]
-    ax.scatter(*odd.to_numpy().T, s=30, facecolor="none", edgecolor=_COLOURS[1], zorder=3)
+    ax.scatter(
+        odd.iloc[:, 0], odd.iloc[:, 1], s=30, facecolor="none", edgecolor=_COLOURS[1], zorder=3
+    )
     line = {"arrowstyle": "-", "color": _COLOURS[1], "linewidth": 0.8}
     places = _apart(ax, odd.to_numpy(), np.array([0.2, 0.06]), clear=True)
     for name, point, place in zip(odd.index, odd.to_numpy(), places, strict=False):

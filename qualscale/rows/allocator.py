@@ -18,7 +18,11 @@ _DEFAULT_MMAP = 2**17
 def reusing_memory() -> Iterator[None]:
     """Keep freed memory for the length of a task, and then restore Dask's setting."""
     setting = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
-    if not setting.isdigit() or "MALLOC_MMAP_THRESHOLD_" in os.environ or platform.libc_ver()[0] != "glibc":
+    if (
+        not setting.isdigit()
+        or "MALLOC_MMAP_THRESHOLD_" in os.environ
+        or platform.libc_ver()[0] != "glibc"
+    ):
         yield
         return
     libc = ctypes.CDLL(None)

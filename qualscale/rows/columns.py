@@ -160,7 +160,7 @@ def _objects(values: np.ndarray | pd.api.extensions.ExtensionArray, name: Label)
     except (TypeError, NotImplementedError):
         # Stata's missing values cannot be hashed.
         if (gaps := np.array([type(x).__name__ == "StataMissingValue" for x in values])).any():
-            return read(np.where(gaps, None, values), name)
+            return read(np.where(gaps, np.nan, values), name)
         raise DataError(
             f"{show(name)} holds lists or other containers. Give one value in each cell."
         ) from None

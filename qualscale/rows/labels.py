@@ -125,7 +125,9 @@ def pair_index(pairs: Sequence[tuple[Label, Label]], names: Sequence[str]) -> pd
 
 def level_codes(levels: Sequence[Label]) -> dict[Label, int]:
     """Map each level to its position. An interval of ``pd.cut`` also goes by its text."""
-    texts = {str(x): code for code, x in enumerate(levels) if isinstance(x, pd.Interval)}
+    texts: dict[Label, int] = {
+        str(x): code for code, x in enumerate(levels) if isinstance(x, pd.Interval)
+    }
     return {**texts, **{level: code for code, level in enumerate(levels)}}
 
 

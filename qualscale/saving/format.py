@@ -128,7 +128,7 @@ def _to_format_2(old: Record) -> Record:
 
 
 def _kept_in_format_1(results: Record) -> Record:
-    """Drop the two statistics that format 2 corrects, if the rows are there to compute them anew."""
+    """Drop the two statistics that format 2 corrects, if the rows can give them anew."""
     has_rows = results["model"]["sample"]["source"] is not None
     pooled = results["estimate"]["pools"] is not None
     fields = {

@@ -113,7 +113,7 @@ def _pandas_parts(value: object) -> tuple[object, ...]:
         return ("missing",)
     if isinstance(value, pd.Series):
         return "series", pd.Index(value), value.index
-    if type(value) is pd.DataFrame and value.columns.is_unique:
+    if isinstance(value, pd.DataFrame) and value.columns.is_unique:
         return "columns", dict(value.items())
     if isinstance(value, pd.Interval):
         return "interval", value.left, value.right, value.closed

@@ -25,7 +25,8 @@ TERMS = [
     "center(np.log({z}) * center({x}))", "{x}:{z}", "{x}:{g}", "{g}:{h}", "{g}*{t}", "{h}/{z}",
     "bs({z}, df=3):{t}", "halved({x})", "I({z} / {z}.max())",
     "I({k} & 1)", "I(TABLE[{k} - 10])", "{k}.astype(str).str.len():{x}", "{g}.isin(['p', 'q'])",
-    "I({x} * {z}.index.to_numpy())", "{g}.map(BONUS).astype(float)", "{x}.groupby({g}).transform('std')",
+    "I({x} * {z}.index.to_numpy())", "{g}.map(BONUS).astype(float)",
+    "{x}.groupby({g}).transform('std')",
 ]  # fmt: skip
 NAMES = ["a b", "é", "x.1", "C", "Q", "I", "it's", "2x", "<b>", "lambda", "wage", "v_1"]
 NUMBERS = ["float64", "Float64", "object", "double[pyarrow]"]

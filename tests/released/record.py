@@ -138,6 +138,7 @@ def public_objects():
         "test_spacing()": res.test_spacing(),
         "residual_pca()": index.residual_pca(),
         "compare_indices()": qs.compare_indices(cities),
+        "test_overall()": res.test_overall().iloc[:, :0],
         "get_prediction()": res.get_prediction(),
         "get_margeff()": res.get_margeff(),
         "table()": qs.table([res]),

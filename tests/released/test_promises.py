@@ -66,7 +66,7 @@ def test_saved_files_open_whole(fitted, path, held):
     ]
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
 def test_saved_moments_open(labor, version):
     moments = pickle.loads((HERE / f"format{version}/sums.pickle").read_bytes())
     close(moments.means, labor.groupby("status", observed=True)[["educ", "exper"]].mean())

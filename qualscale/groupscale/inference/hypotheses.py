@@ -161,7 +161,7 @@ def _coding(fit: Fit, coding: Floats, hypothesis: str, note: str = "") -> Hypoth
 def given_scores(fit: Fit, scores: object) -> HypothesisTest:
     """Test that a coding would do."""
     levels = fit.response.variable.levels
-    if not isinstance(scores, Mapping | pd.Series) and np.shape(scores) == (len(levels),):  # type: ignore[arg-type]
+    if isinstance(scores, list | tuple | range | np.ndarray) and len(scores) == len(levels):
         assumed_order(fit, "A list of scores")
         scores = dict(zip(levels, np.asarray(scores), strict=True))
     coding = by_level(scores, levels, "scores", fit.response.free)

@@ -128,7 +128,7 @@ class Influence:
         projection, scores = self.projection, self.estimate.scores
         scatter, geometry, k = projection.scatter, projection.geometry, len(projection.lengths)
         own = np.eye(self.width, k + self.width, k)
-        parts = {name: own[place] for name, place in self.places.items()}
+        parts: dict[str, Floats] = {name: own[place] for name, place in self.places.items()}
         centred = np.eye(k, k + self.width) - np.outer(
             scatter.offset, parts["residual"]
         )  # (x - mean) e

@@ -101,7 +101,7 @@ def _sandwich(fit: Fit) -> Covariance:
 
 
 def bias(fit: Fit) -> tuple[float, float]:
-    """Give b₁ and b₂, the parts of R² that fitting the slopes and the scores would give by chance."""
+    """Give b₁ and b₂, the R² that fitting the slopes and the scores would give by chance."""
     if fit.is_complex and fit.kept.bias is None and fit.sample.source is not None:
         influence = Influence(fit.projection, fit.unconstrained)
         meat = fit.within.total(_plain_job(fit, influence), "The adjusted R-squared")

@@ -61,7 +61,7 @@ class Bayes:
             / scatter.nobs
             / (1 - len(scatter.counts) / self.nobs)
         )
-        return scatter.deviations @ self.slopes, variance, scatter.counts / scatter.nobs
+        return scatter.deviations @ self.slopes, float(variance), scatter.counts / scatter.nobs
 
     def theta(self, centre: Floats) -> Floats:
         """Give θ, with the shift of f measured from regressors at ``centre``."""

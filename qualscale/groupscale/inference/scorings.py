@@ -60,15 +60,19 @@ def span_of(coding: Floats) -> Floats:
 def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
     """Test, at the null, that the best scores combine the columns of ``codings``.
 
-    With y the best such scores, f its fitted value and z the scorings uncorrelated with it, the null says
-    that Σ z f = 0. A row's influence on that is z (f - λy) + Γ'u e, and γ shrinks Γ for its noise.
+    With y the best such scores, f its fitted value and z the scorings uncorrelated with it, the
+    null says that Σ z f = 0. A row's influence on that is z (f - λy) + Γ'u e, where Γ = Σ u⊥ z' is
+    shrunk for its noise.
+
     A lesser eigenvector passes too, so the coding must also not lose to the best rival.
     """
     projection, geometry = fit.projection, fit.projection.geometry
     null, tested, rival = _directions(geometry, codings)
     slopes, size = projection.slopes(null), tested.shape[1]
     explained = projection.scatter.total @ slopes
-    across = np.eye(len(slopes)) - np.outer(slopes, explained) / max(slopes @ explained, 1e-300)
+    across = np.eye(len(slopes)) - np.outer(slopes, explained) / max(
+        float(slopes @ explained), 1e-300
+    )
     gamma = across @ projection.slopes(tested)
     influence = partial(_influence, projection, null, tested, gamma, rival)
     job = meat_job(fit.sample, fit.errors.sampling, influence, 2 * size + 1)

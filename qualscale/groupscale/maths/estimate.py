@@ -92,7 +92,7 @@ class Scale:
     def spanning(
         cls, kind: Literal["anchors", "standard", "given"], scores: Floats, free: tuple[int, ...]
     ) -> Scale:
-        """Anchor at the extremes of the order, turned so that its last level is not below its first."""
+        """Anchor at the order's extremes, with its last level not below its first."""
         ranked = np.delete(np.arange(len(scores)), list(free))
         rise = (scores[ranked] - scores[ranked[0]]) / np.ptp(scores)
         if not (clear := [x for x in (rise[-1], *rise) if abs(x) > TIED]):

@@ -20,7 +20,7 @@ from ..maths.estimate import Estimate, Estimator, Scale
 def _cuts(fit: Fit) -> Iterator[Floats]:
     """Yield the codings with a single step. Free levels keep their place between the ends."""
     ranked, scores = fit.response.ranked, fit.scores
-    held = np.zeros(len(scores))
+    held: Floats = np.zeros(len(scores))
     if fit.response.free:
         ends = Scale("anchors", ranked[0], ranked[-1])
         if not ends.fits(scores):

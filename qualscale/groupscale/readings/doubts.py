@@ -181,7 +181,7 @@ def _joint_errors(fit: Fit) -> str:
 
 
 def _panel(fit: Fit) -> list[str]:
-    effects, notes = fit.projection.scatter.effects, []
+    effects, notes = fit.projection.scatter.effects, list[str]()
     if effects is None:
         return notes
     widest = max(fit.sample.absorbed, key=lambda effect: len(effect.labels))

@@ -104,7 +104,7 @@ def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
         return estimates_table(columns, None, alpha, "Scores")
     limits = interval(scores["value"], scores["error"], joint.degrees_of_freedom(fit), alpha)
     table = estimates_table(columns | {"std err": scores["error"]}, limits, alpha, "Scores")
-    fixed = np.flatnonzero(scores["mark"] == "fixed")
+    fixed = np.flatnonzero(scores["mark"] == "fixed").tolist()
     texts = {
         (row, len(columns) + i): text for row in fixed for i, text in enumerate(["fixed", "", ""])
     }

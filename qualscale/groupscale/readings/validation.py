@@ -13,7 +13,7 @@ from ...arrays import Floats, Ints, Label, Seed
 from ...design.sample import Job, Sample
 from ...errors import DataError, check_count, listing
 from ...inference.resampling import stratified_folds
-from ...moments.blocks import Block
+from ...moments.blocks import Block, Codes
 from ...moments.scatter import Scatter
 from ..maths.downdate import downdate
 from ..maths.estimate import Estimator
@@ -37,7 +37,7 @@ class Tally(NamedTuple):
         cells = groups.astype(np.intp) * size + evidence.argmax(axis=1)
         actual = log_softmax(evidence, axis=1)[np.arange(len(groups)), groups]
         loss = -float(weights[weights > 0] @ actual[weights > 0])
-        return cls(np.bincount(cells, weights, size * size).reshape(size, size), loss)
+        return cls(Codes(cells, size * size).totals(weights).reshape(size, size), loss)
 
     @classmethod
     def added(cls, tallies: Iterable[Tally]) -> Tally:

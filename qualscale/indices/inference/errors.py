@@ -74,8 +74,9 @@ def _are_fixed(fit: Fit) -> bool:
 
 
 def _bread(fit: Fit, with_derived: bool) -> Floats:
-    """Map a row's influence, as ``_influence`` gives it, to the weights and what derives from them."""
+    """Map the columns of ``_influence`` to the weights, and what derives from them."""
     R, w, indicators = fit.weighting.correlations, fit.weights, fit.indicators
+    bread: Floats
     if fit.recipe.method == "lscale":
         bread = (np.eye(len(w)) - w[:, None]) @ np.linalg.inv(leontief(R)) / len(w)
     else:
@@ -108,7 +109,7 @@ def _variance_part(weighting: Weighting) -> Floats:
 def _influence(
     weighting: Weighting, indicators: Indicators | None, block: Block
 ) -> tuple[None, Floats]:
-    """Give u; and with ``indicators``, the influence on the variances of columns and contributions."""
+    """Give u; with ``indicators``, also the change in the variance of each column and part."""
     z, w = weighting.standardize(block), weighting.weights
     u = z * (z @ w)[:, None] - z**2 @ _variance_part(weighting).T
     if indicators is None:

@@ -21,7 +21,7 @@ _CAVEAT = "The test asks whether two units differ by more than two random units 
 
 
 def _check_testable(fit: Fit) -> None:
-    """Refuse weights whose differences no sample could change, as the structure of the fit shows."""
+    """Refuse weights whose differences, by the fit's structure, no sample could change."""
     correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
     size, found = len(correlations), errors.covariance(fit)
     duplicated = (correlations > 1 - 1e-10).sum() > size

@@ -43,7 +43,7 @@ def pairwise_scatter(totals: PairSums, origin: Floats, names: Sequence[Label]) -
     """Take each covariance from the rows that have both values, about those rows' means."""
     units, weights, sums, products = totals
     if units.min() < 2:
-        i, j = np.unravel_index(units.argmin(), units.shape)
+        i, j = divmod(int(units.argmin()), len(units))
         raise DataError(
             f"{show(names[i])} and {show(names[j])} have values together in fewer than two "
             "rows, so they have no covariance. Leave one of them out."

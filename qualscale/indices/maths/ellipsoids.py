@@ -128,7 +128,7 @@ def concentrated(
 ) -> Ellipsoid | None:
     """Run FAST-MCD (Rousseeuw and Van Driessen 1999) on ``rows``, and finish on ``everyone``.
 
-    Of the ellipsoids that it settles on, keep that of the least determinant, or of the least volume.
+    Of the ellipsoids that it settles on, keep that of least determinant, or least volume.
     """
     starts = (_from_simplices(rows, batch)[2] for batch in _simplices(rows, draws, rng))
     finalists = [

@@ -56,7 +56,7 @@ def default_bins(nobs: float) -> int:
 def _tabulate(values: Floats, weights: Floats) -> tuple[Curve, Floats]:
     """Give a column's normal scores Φ⁻¹(rank / (n + 1)), and each value's weight."""
     x, codes = np.unique(values[weights > 0], return_inverse=True)
-    masses = np.bincount(codes, weights[weights > 0])
+    masses = Codes(codes, len(x)).totals(weights[weights > 0])
     shares = (masses.cumsum() - masses / 2 + 0.5) / (masses.sum() + 1)
     return Curve(x, shares, special.ndtri(shares)), masses
 

@@ -170,7 +170,7 @@ class Recipe:
         return self.needs_moments_only and not self.shrinkage and self.quantify == "simultaneous"
 
     def refit(self, rows: Block, indicators: Indicators, quick: bool = False) -> Weighting:
-        """Screen, bend and solve, on one block of all the rows. A ``quick`` screening searches less."""
+        """Screen, bend and solve, on all the rows. A ``quick`` screening searches less."""
         if self.pairwise:
             scatter = correlation.pairwise_scatter(
                 correlation.pair_sums(rows), rows.origin, indicators.owner_names

@@ -1,4 +1,4 @@
-"""Ranks, how far they hang on the weights or on one indicator, and the table that gets published."""
+"""Ranks, how far they hang on the weights or one indicator, and the published table."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...arrays import Floats, Ints, Label, Seed
 from ...errors import DataError, check_count, check_flag, check_fraction, listing, show, warn
+from ...inference.covariance import fixed_seed
 from ...inference.resampling import bootstrap, generator
 from ...moments.blocks import Block
 from ...progress import progress
@@ -33,7 +34,7 @@ def ranks(fit: Fit) -> pd.Series:
 def _replicated(
     fit: Fit, statistic: Callable[[Weighting], Floats], reps: int, seed: Seed
 ) -> Floats:
-    """Compute a statistic under resampled weights; or normal ones, where rows cannot be resampled."""
+    """Compute a statistic under resampled weights; normal ones, if rows cannot be drawn."""
     if fit.errors.replicated or len(fit.sample.clusters) > 1:
         raw, units = errors.derived(fit)[0].matrix, np.abs(fit.weighting.standardize.units)
         draws = generator(seed).multivariate_normal(
@@ -66,10 +67,10 @@ def _with_intervals(
             f"{reps:,} replicates of {len(own):,} ranks exceed the limit of "
             f"{_MOST_REPLICATED_RANKS:,} in all. Ask for fewer reps; ranking() also takes 0."
         )
-    rng = None if noise is None else np.random.default_rng(generator(seed).integers(2**63))
+    rng = np.random.default_rng([fixed_seed(seed), 1])  # apart from the resampling's
 
     def ranked(weighting: Weighting) -> Floats:
-        error = 0 if rng is None else noise * rng.normal(size=len(rows))
+        error = 0 if noise is None else noise * rng.normal(size=len(rows))
         return rank_within(weighting.scores(rows) + error, rows.counts, groups)
 
     values = np.sort(_replicated(fit, ranked, reps, seed), axis=0)
@@ -115,11 +116,8 @@ def ranking(
     """Put ranks, scores, intervals and pillars in one table, the best first."""
     check_flag("fill", fill)
     check_count("reps", reps or 2, 2)
-    rows, extra, noise = (
-        (gaps.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()"),
-        {},
-        None,
-    )
+    rows, noise = (gaps.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()"), None
+    extra: dict[Label, object] = {}
     weighting, indicators = fit.weighting, fit.indicators
     if fill:
         z = weighting.standardize(rows)

@@ -18,7 +18,7 @@ def read_labelled(
     gaps: Callable[[Label], set[Label]],
     notes: list[str],
 ) -> pd.DataFrame:
-    """Read the codes, with declared missing values as gaps, and apply the labels that are complete."""
+    """Read the codes, with declared missing values as gaps, and apply complete sets of labels."""
     library = require("pyreadstat", "files")
     try:
         frame, meta = (library.read_dta if kind == "Stata" else library.read_sav)(
