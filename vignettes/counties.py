@@ -39,7 +39,7 @@ ax = res.plot_weights()
 
 # %%
 ranking = res.ranking(quantiles=5, reps=200)
-print(ranking.drop(columns="quantile").head(8))
+print(ranking.head(8).to_string(float_format="{:.1f}".format))
 
 # %% [markdown]
 # ## How far do the two agree?

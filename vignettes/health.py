@@ -19,9 +19,12 @@ print(res.summary())
 # %% [markdown]
 # ## Are the answers evenly spaced?
 #
-# No. The steps into and out of "good" are about twice as long as the two at the ends.
+# The steps into and out of "good" are longer than the two at the ends, by more than half. A test
+# that ignored the design would take that as proved. The design's own test falls just short.
 
 # %%
+ignoring = qs.GroupScale.from_formula(formula, health).fit(cov_type="HC1")
+print(f"Ignoring the design, p = {ignoring.test_spacing().pvalue:.5f}")
 print(res.test_spacing())
 ax = res.plot_scores()
 
@@ -36,7 +39,7 @@ ax = res.plot_scores()
 fits = {
     "design": res,
     "weights only": qs.GroupScale.from_formula(formula, health, sample_weights="weight").fit(),
-    "nothing": qs.GroupScale.from_formula(formula, health).fit(cov_type="HC1"),
+    "nothing": ignoring,
 }
 print(qs.table(fits.values(), names=list(fits), drop="Intercept", digits=4))
 print("\nErrors, over the design's")

@@ -54,7 +54,7 @@ print(
 # of full-time work most, where a multinomial logit puts nearly all the rise in part-time work.
 
 # %%
-logit = smf.mnlogit(f"code ~ {terms}", labor).fit(disp=False)
+logit = smf.mnlogit(f"I(2 * code) ~ {terms}", labor).fit(disp=False)
 ours = res.get_margeff("prob", "educ").margeff["educ"]
 print("\n4. A year of schooling changes the chance of each status by\n")
 print(ours.to_frame("one scale").assign(logit=logit.get_margeff().margeff[0]).round(3))

@@ -28,7 +28,7 @@ def table_facts(sample: Sample, errors: ErrorChoice) -> dict[str, float | str]:
     return {
         "N": sample.count.nobs or "",
         "Standard errors": errors.describe(sample),
-        "Weighting": "" if errors.sampling else sample.reader.weighting,
+        "Weighting": sample.reader.weighting,
         "Survey design": errors.sampling.describe() if errors.sampling else "",
         "Absorbed effects": ", ".join(effect.name for effect in sample.absorbed),
     }

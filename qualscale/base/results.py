@@ -52,7 +52,9 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     __dir__ = object.__dir__
 
     llf = _Absent()
+    """Absent, since no method here has a likelihood."""
     normalized_cov_params = None
+    """None; use ``cov_params``."""
 
     model: Model
 

@@ -26,6 +26,7 @@ class Kept:
     joint: Covariance | None = None  # of the intercept, slopes, scores and R², in that order
     group_squares: tuple[Floats, Floats] | None = None
     no_relation: tuple[float, ...] | None = None
+    spacing: tuple[float, ...] | None = None
     bias: tuple[float, float] | None = None  # of R², from the slopes and from the scores
 
 

@@ -80,6 +80,7 @@ class GroupScale(Model):
     """
 
     k_constant = 1
+    """There is always a constant, though absorbed effects may stand in for it."""
 
     def __init__(
         self,
@@ -124,6 +125,8 @@ class GroupScale(Model):
     ) -> GroupScale:
         """Build the model from a formula, such as ``"status ~ educ + C(region)"``.
 
+        The arguments not listed here are those of the class.
+
         Parameters
         ----------
         formula : str
@@ -133,8 +136,6 @@ class GroupScale(Model):
         data : frame, dict of columns, Dask frame, or function that yields frames
         eval_env : int or patsy.EvalEnvironment
             How many calls above this one the formula's own functions are defined.
-
-        The other arguments are those of the class.
 
         Examples
         --------

@@ -76,6 +76,7 @@ class GroupScaleResults(Results):
 
     model: GroupScale
     use_t = True
+    """Tests and intervals always use the t distribution."""
 
     def __init__(
         self, model: GroupScale, estimate: Estimate, errors: ErrorChoice, kept: Kept
@@ -97,6 +98,7 @@ class GroupScaleResults(Results):
             joint.bias,
             prediction.group_stats,
             hypotheses.no_relation,
+            hypotheses.keep_spacing,
         ):
             with suppress(DataError):
                 statistic(self._fit)

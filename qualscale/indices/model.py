@@ -47,6 +47,7 @@ class IndexModel(base.Model):
     """Indicators, ready to be weighted."""
 
     k_constant = 0
+    """An index has no constant."""
     _name: str
     _saves_incomplete_rows = True  # for fill=True
 

@@ -51,7 +51,7 @@ RECORDS = {
     "monotone-term": "start stop direction",
     "scale": "kind low high chosen",
     "estimate": "estimator scale scores history converged pools flat",
-    "groupscale-kept": "joint group_squares no_relation bias",
+    "groupscale-kept": "joint group_squares no_relation spacing bias",
     "groupscale-results": "model estimate errors kept",
     # The indices
     "lscale": _INDEX,
@@ -136,7 +136,7 @@ def _kept_in_format_1(results: Record) -> Record:
         "group_squares": results["group_squares"],
         "no_relation": None if has_rows else results["sandwich_test"],
     }
-    return Record("groupscale-kept", fields | {"bias": None})
+    return Record("groupscale-kept", fields | {"spacing": None, "bias": None})
 
 
 _MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _to_format_2}

@@ -12,7 +12,7 @@ import pytest
 
 import qualscale as qs
 from qualscale.saving.format import FORMAT, RECORDS
-from tests.common import close, lenient
+from tests.common import close, lenient, refused, warned
 from tests.released.record import HERE, examples, figures, interface
 
 pytestmark = lenient
@@ -97,3 +97,17 @@ def test_files_saved_under_other_libraries_open(path):
     if path.stem in ("tz", "periodY", "periodH"):
         index = res.predict().index
         assert index.tz is not None if path.stem == "tz" else index.dtype.name.startswith("period")
+
+
+def test_tests_of_scores_outlive_the_rows(labor):
+    res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor[::3]).fit()
+    before = res.test_spacing()
+    res.remove_data()
+    assert res.test_spacing() == before
+    with warned("Wald's test", "remove_data()"):
+        wald = res.test_equal_scores("not working", "part-time")
+    assert wald.pvalue < 0.05 < res.scores_conf_int().loc["part-time", 0]
+    with refused("test_scores()", "needs the rows"):
+        res.test_scores([0, 1, 3])
+    with warned("Wald's test"):
+        assert 0 < qs.load(HERE / "format1/plain-bare.pickle").test_spacing().pvalue < 1

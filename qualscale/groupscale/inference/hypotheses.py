@@ -20,6 +20,8 @@ from . import manova, relation, scorings
 
 Part = TypeVar("Part")
 
+_MOST_LEVELS_KEPT = 50
+
 
 def assumed_order(fit: Fit, purpose: str) -> str:
     """Warn if only the alphabet orders the levels, and give a note that says so."""
@@ -150,26 +152,28 @@ def equal_scores(fit: Fit, a: Label, b: Label) -> HypothesisTest:
     return _labelled(f"{show(a)} and {show(b)} have equal scores", test)
 
 
-def _coding(fit: Fit, coding: Floats, hypothesis: str, note: str = "") -> HypothesisTest:
+def _coding_test(fit: Fit, coding: Floats) -> FTest:
     if np.isfinite(coding).sum() < 3:
         raise DataError("Any two scores fit as well as any other two, so the test needs three.")
     if np.nanmin(coding) == np.nanmax(coding):
         raise DataError("scores gives equal scores to all levels, so nothing varies.")
-    return _labelled(hypothesis, scorings.coding_test(fit, scorings.span_of(coding)), note)
+    return scorings.coding_test(fit, scorings.span_of(coding))
 
 
 def given_scores(fit: Fit, scores: object) -> HypothesisTest:
     """Test that a coding would do."""
+    fit.sample.require_rows("test_scores()")
     levels = fit.response.variable.levels
     if isinstance(scores, list | tuple | range | np.ndarray) and len(scores) == len(levels):
         assumed_order(fit, "A list of scores")
         scores = dict(zip(levels, np.asarray(scores), strict=True))
     coding = by_level(scores, levels, "scores", fit.response.free)
-    return _coding(fit, coding, "the scores are those given, up to origin and unit")
+    return _labelled("the scores are those given, up to origin and unit", _coding_test(fit, coding))
 
 
-def spacing(fit: Fit) -> HypothesisTest:
-    """Test that the levels in the order are evenly spaced."""
+def _even_spacing(fit: Fit) -> FTest:
+    if fit.kept.spacing is not None:
+        return FTest(*fit.kept.spacing)
     _check_estimated(fit)
     if fit.estimate.free_scores < len(fit.scores) - 2:
         raise DataError(
@@ -178,7 +182,19 @@ def spacing(fit: Fit) -> HypothesisTest:
         )
     coding, ranked = np.full(len(fit.scores), np.nan), fit.response.ranked
     coding[ranked] = np.arange(len(ranked))
-    return _coding(fit, coding, "the scores are evenly spaced", assumed_order(fit, "test_spacing"))
+    return _coding_test(fit, coding)
+
+
+def keep_spacing(fit: Fit) -> None:
+    """Make the test of even spacing while the rows are there, unless it would be slow."""
+    if fit.sample.source is not None and len(fit.scores) <= _MOST_LEVELS_KEPT:
+        fit.kept.spacing = tuple(_even_spacing(fit))
+
+
+def spacing(fit: Fit) -> HypothesisTest:
+    """Test that the levels in the order are evenly spaced."""
+    test = _even_spacing(fit)
+    return _labelled("the scores are evenly spaced", test, assumed_order(fit, "test_spacing"))
 
 
 def order(fit: Fit) -> HypothesisTest:
@@ -188,6 +204,7 @@ def order(fit: Fit) -> HypothesisTest:
     pools = np.asarray(Estimator("monotone", free=fit.response.free).solve(geometry).pools)
     if not (pooled := len(pools) - pools.max() - 1):
         return HypothesisTest(hypothesis, "F", 0.0, 1.0, note=note or "They do in the sample.")
+    fit.sample.require_rows("test_order()")
     if fit.unconstrained.estimator.method != "eigen":
         fit = fit.with_estimate(fit.estimate.as_eigen(geometry))
     test = _labelled(hypothesis, scorings.pooling_test(fit, pools), note)

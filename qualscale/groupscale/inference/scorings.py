@@ -9,6 +9,7 @@ from scipy import linalg
 
 from ...arrays import Floats, Ints
 from ...design.sample import Job
+from ...errors import warn
 from ...inference import ftests
 from ...inference.intervals import pvalues
 from ...inference.sandwich import Meat, meat_job
@@ -32,7 +33,7 @@ def pooling_test(fit: Fit, pools: Ints) -> ftests.FTest:
     shared = np.bincount(pools)[pools] > 1
     small = fit.level_counts[shared].min() * count.effective / count.nobs < _ROWS_FOR_WALD
     weak = (fit.columns + len(pools)) / count.effective > fit.projection.geometry.spectrum[0][0] / 5
-    if (small or weak) and fit.sample.source is not None:
+    if small or weak:
         return coding_test(fit, codings)
     return _wald(fit, linalg.null_space(codings.T).T)
 
@@ -66,6 +67,13 @@ def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
 
     A lesser eigenvector passes too, so the coding must also not lose to the best rival.
     """
+    if fit.sample.source is None:
+        test = _wald(fit, linalg.null_space(codings.T).T)
+        warn(
+            "Without the rows this is Wald's test, which rejects too often in small samples "
+            "or with a weak relation. Make the test before remove_data()."
+        )
+        return test
     projection, geometry = fit.projection, fit.projection.geometry
     null, tested, rival = _directions(geometry, codings)
     slopes, size = projection.slopes(null), tested.shape[1]
