@@ -1,7 +1,9 @@
 """Reports as LaTeX, with booktabs' rules."""
 
 import re
+import textwrap
 from collections.abc import Sequence
+from itertools import pairwise
 
 from .document import Document, Table, label, panels
 
@@ -18,7 +20,7 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 _NUMBER = re.compile(r"([(<]?-?\d[\d.]*)(?:e([-+]\d+))?(\)?)(\*{0,3})")
 _LINE = 73  # about the characters that fit the width of a page
-_PAGE = 42  # and the lines that fit its height
+_PAGE = 44  # and the lines that fit its height
 _LEAST_STUB = 14
 _WIDEST_FACT = 25
 _WIDEST_CELL = 18
@@ -49,6 +51,11 @@ def _length(text: str) -> int:
     return len(text) + (3 if match and match[2] else 0)
 
 
+def _height(text: str, most: int) -> float:
+    """Estimate the printed lines, with a margin for where LaTeX breaks them."""
+    return 1 if len(text) <= most else len(textwrap.wrap(text, max(most, 1))) + 0.5
+
+
 def _boxed(text: str, latex: str, most: int, side: str) -> str:
     """Let a long text wrap, and break inside a long name."""
     if len(text) <= most:
@@ -68,27 +75,47 @@ def _tabular(
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
+def _column_widths(columns: list[tuple[str, ...]], room: int) -> list[int]:
+    """Give each column its longest cell, or if that would split the table, its longest word."""
+    for parts in (lambda cell: [cell], str.split):
+        needs = [
+            max((_length(x) for cell in own for x in parts(cell)), default=0) for own in columns
+        ]
+        widths = [min(need, _WIDEST_CELL) + 2 for need in needs]
+        if sum(widths[1:]) <= room:
+            break
+    return widths
+
+
+def _pages(table: Table, heights: list[float]) -> list[tuple[int, int]]:
+    """Cut a tall table, as a tabular cannot break: between blocks, or else before a label."""
+    starts = [0]
+    for i, name in enumerate(table.frame.index):
+        if i and name != "" and sum(heights[starts[-1] : i + 1]) > _PAGE:
+            starts.append(
+                max((x for x in table.rules if starts[-1] + _PAGE / 2 < x <= i), default=i)
+            )
+    return list(pairwise([*starts, len(heights)]))
+
+
 def _table(table: Table) -> list[str]:
     header, rows = table.header, table.rows
-    needs = [max(map(_length, column)) for column in zip(header, *rows, strict=True)]
-    widths = [min(need, _WIDEST_CELL) + 2 for need in needs]
+    columns = list(zip(header, *rows, strict=True))
+    room = _LINE - min(max(map(_length, columns[0])), _LEAST_STUB)
+    widths = _column_widths(columns, room)
     starred = any(cell.endswith("*") for row in rows for cell in row[1:])
     column, parts = r"r@{\hspace{1.8em}}" if starred else "r", []
-    for run in panels(widths, _LINE - min(needs[0], _LEAST_STUB)):
-        stub = _LINE - sum(widths[i] for i in run[1:])
+    for run in panels(widths, room):
+        most = {i: widths[i] - 2 for i in run} | {0: _LINE - sum(widths[i] for i in run[1:])}
         head, *body = (
-            [_boxed(row[0], escape(row[0]), stub, "right")]
-            + [_boxed(row[i], write(row[i]), _WIDEST_CELL, "left") for i in run[1:]]
+            [_boxed(row[0], escape(row[0]), most[0], "right")]
+            + [_boxed(row[i], write(row[i]), most[i], "left") for i in run[1:]]
             for row, write in [(header, escape), *((row, _cell) for row in rows)]
         )
-        # A tabular cannot break across pages, so a tall one is cut into several.
-        lines = 1 if needs[0] <= stub else needs[0] // max(stub, 1) + 2
-        step = max(1, _PAGE // lines)
-        for start in range(0, max(1, len(body)), step):
+        heights = [max(_height(row[i], most[i]) for i in run) for row in rows]
+        for start, stop in _pages(table, heights):
             rules = [row - start for row in table.rules]
-            parts.append(
-                _tabular("l" + column * (len(run) - 1), [head], body[start : start + step], rules)
-            )
+            parts.append(_tabular("l" + column * (len(run) - 1), [head], body[start:stop], rules))
     if table.title:
         parts[0] = rf"{escape(table.title)}\par\nopagebreak\smallskip" + "\n" + parts[0]
     return parts
@@ -101,7 +128,7 @@ def render(document: Document) -> str:
         rows = [
             [_boxed(x, escape(x), _WIDEST_FACT, "left") for x in row] for row in document.fact_rows
         ]
-        parts.append(_tabular("lrlr", [], rows))
+        parts.append(_tabular("@{}lrlr@{}", [], rows))
     for table in document.tables:
         parts += _table(table)
     if document.notes:

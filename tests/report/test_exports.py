@@ -105,7 +105,7 @@ def test_long_names_many_levels_and_extreme_sizes_fit_the_page():
     for report in (res.summary(), res.classification_table(), res.canonical(), res.test_terms()):
         assert max(map(len, report.as_text().splitlines())) <= 78
     pieces = res.classification_table().as_latex().split(r"\begin{tabular}")
-    assert max(piece.count(r"\\") for piece in pieces) < 20
+    assert 0 < max(piece.count("\n\\parbox") for piece in pieces) < 20  # labels of several lines
     text = res.summary().as_text()
     for name, value in res.params[1::2].items():
         assert name in text
@@ -222,3 +222,14 @@ def test_a_table_names_designs_effects_and_other_kinds_of_model(labor):
     assert frame.loc["Survey design"].iloc[0] == "14 strata, 31 PSUs"
     assert frame.loc["Absorbed effects"].iloc[1] == "worker, year"
     assert frame.loc["2: educ"].iloc[2].startswith(f"{logit.params.loc['educ', 1]:.3f}")
+
+
+def test_a_journal_table_stays_whole_or_is_cut_between_coefficients():
+    health = qs.datasets.load_health()
+    survey = qs.Survey(weights="weight", strata="stratum", psu="psu")
+    res = qs.GroupScale.from_formula("health ~ income + age + sex", health, survey=survey).fit()
+    assert qs.table([res] * 5, drop="age").as_latex().count(r"\begin{tabular}") == 1
+    tall = qs.GroupScale.from_formula("health ~ income + C(age)", health).fit()
+    pieces = qs.table([tall]).as_latex().split(r"\begin{tabular}")[1:]
+    assert len(pieces) > 2
+    assert not any(x.split("\\midrule\n")[1].startswith(" &") for x in pieces)
