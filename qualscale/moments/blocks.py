@@ -182,11 +182,6 @@ class Block:
             found += 2 * full[here, there][a.codes, b.codes]
         return found + np.einsum("ij,ij->i", half, self._by_row)
 
-    def part(self, rows: Ints) -> Block:
-        """Keep X alone, in some rows."""
-        factors = tuple(Codes(codes.take(rows), size) for codes, size in self.factors)
-        return Block(self.origin, self._by_row.take(rows, axis=0), factors, self.coding)
-
     def cross(self, columns: Floats) -> Floats:
         """Compute X'A, for a vector or a matrix A."""
         parts = [x.sums(columns) if columns.ndim > 1 else x.totals(columns) for x in self.factors]
@@ -218,19 +213,35 @@ class Block:
             gram[there, here] = gram[here, there].T
         return self._to_design(self._to_design(gram).T)
 
+    def _cell_sums(self, weights: Floats | None) -> Floats | None:
+        """Sum the numbers by the first factor and the groups in one sweep, if the cells are few."""
+        if not self.factors or (first := self.factors[0]).size * self.groups.size >= len(self):
+            return None
+        sums = first.cells(self.groups).sums(self._by_row, weights)
+        return sums.reshape(first.size, self.groups.size, -1)
+
+    def by_group(self, weights: Floats | None) -> tuple[Floats, Floats]:
+        """Compute X'w and X' diag(w) X within each group."""
+        groups, cells = self.groups, self._cell_sums(weights)
+        grams = np.zeros((groups.size, len(self.origin), len(self.origin)))
+        for level in range(groups.size):
+            if len(rows := np.flatnonzero(groups.codes == level)):
+                factors = tuple(Codes(codes.take(rows), size) for codes, size in self.factors)
+                own = Block(self.origin, self._by_row.take(rows, axis=0), factors, self.coding)
+                grams[level] = own.gram(
+                    None if weights is None else weights[rows],
+                    None if cells is None else cells[:, level],
+                )
+        return self.sums(groups, weights, None if cells is None else cells.sum(0)), grams
+
     def moment_sums(self) -> Sums:
         """Sum all that the moments need."""
         groups, weights = self.response, self.weights
         if groups is None:
             each = self.row_weights
             return Sums(each.sum(keepdims=True), self.cross(each)[None], self.gram(weights))
-        by_group = by_level = None
-        if self.factors and (first := self.factors[0]).size * groups.size < len(self):
-            # One sweep over the cells of a factor and the groups gives both margins.
-            sums = (
-                first.cells(groups).sums(self._by_row, weights).reshape(first.size, groups.size, -1)
-            )
-            by_group, by_level = sums.sum(axis=0), sums.sum(axis=1)
+        cells = self._cell_sums(weights)
+        by_group, by_level = (None, None) if cells is None else (cells.sum(0), cells.sum(1))
         return Sums(
             groups.totals(weights),
             self.sums(groups, weights, by_group),

@@ -85,13 +85,9 @@ def _by_level(metric: Floats, centre: Floats, block: Block) -> tuple[Floats, Flo
     """Sum each level's centred cross-products, and its ‖u‖⁴: v is the same in all its rows."""
     groups, lengths = block.groups, block.quadratic(metric, centre)
     squares = None if block.weights is None else block.weights * block.unit_weights
-    grams = np.zeros((groups.size, len(centre), len(centre)))
-    for level in np.flatnonzero(groups.totals(squares)):
-        rows = np.flatnonzero(groups.codes == level)
-        own, weights = block.part(rows), None if squares is None else squares[rows]
-        each = own.row_counts if weights is None else weights
-        mixed = np.outer(own.cross(each) - each.sum() * centre / 2, centre)
-        grams[level] = own.gram(weights) - mixed - mixed.T
+    sums, grams = block.by_group(squares)
+    mixed = (sums - np.outer(groups.totals(squares), centre) / 2)[:, :, None] * centre
+    grams -= mixed + mixed.swapaxes(1, 2)
     fourths = lengths**2 if squares is None else lengths**2 * squares * block.unit_weights**2
     return grams, groups.totals(fourths)
 
