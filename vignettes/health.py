@@ -19,12 +19,12 @@ print(res.summary())
 # %% [markdown]
 # ## Are the answers evenly spaced?
 #
-# The steps into and out of "good" are longer than the two at the ends, by more than half. A test
-# that ignored the design would take that as proved. The design's own test falls just short.
+# The steps into and out of "good" are longer than the two at the ends. A test that ignored the
+# design would take uneven steps as proved. The design's own test falls just short.
 
 # %%
 ignoring = qs.GroupScale.from_formula(formula, health).fit(cov_type="HC1")
-print(f"Ignoring the design, p = {ignoring.test_spacing().pvalue:.5f}")
+print(f"Ignoring the design, p = {ignoring.test_spacing().pvalue:.0e}")
 print(res.test_spacing())
 ax = res.plot_scores()
 
