@@ -44,13 +44,15 @@ def test_scales_2_and_3(teachers):
     near(teachers.fit(method="oqdv", start=(NONE, FULL)).scores[PART], 0.662, 5e-4)
 
 
-@pytest.mark.parametrize(("row", "start"), enumerate([(FULL, PART), (NONE, FULL), (PART, NONE)]))
+@pytest.mark.parametrize(
+    ("row", "start"), list(enumerate([(FULL, PART), (NONE, FULL), (PART, NONE)]))
+)
 def test_scales_2_to_4_against_r(teachers, row, start):
     res = teachers.fit(method="oqdv", start=start)
     close([res.scores[PART], res.rsquared, np.sqrt(res.scale)], R["oqdv"][row])
 
 
-@pytest.mark.parametrize(("row", "start"), enumerate([0.399, 0.699]))
+@pytest.mark.parametrize(("row", "start"), list(enumerate([0.399, 0.699])))
 def test_scales_5_and_6_against_r(teachers, row, start):
     res = teachers.fit(method="iterative", start={FULL: 0, PART: start, NONE: 1})
     close(res.history[PART][:2], [start, R["steps"][row]])

@@ -174,7 +174,7 @@ def test_the_gaussian_limit(options):
     assert abs(gaps[abs(shares - 0.5) < 0.45]).max() < 0.03
 
 
-@pytest.mark.parametrize(("row", "nu"), enumerate([0.5, 1.5, 2.5]))
+@pytest.mark.parametrize(("row", "nu"), list(enumerate([0.5, 1.5, 2.5])))
 def test_the_matern_edge_effect_against_r(row, nu):
     close(kernel_weights(matern(nu), (np.arange(100) + 0.5) / 100), R["matern"][row])
 
