@@ -12,7 +12,6 @@ import pandas as pd
 from ..arrays import Label
 from ..errors import require
 from ..progress import DELAY_SECONDS, progress, watched
-from .allocator import reusing_memory
 from .chunks import Partitioned, kept_chunk
 from .frames import Subset, Vector
 from .sources import Chunk, R, T, fold
@@ -31,8 +30,7 @@ def is_dask(data: object) -> bool:
 def _on_chunk(
     function: Callable[[Chunk], T], subset: Subset, names: Sequence[Label], frame: pd.DataFrame
 ) -> T:
-    with reusing_memory():
-        return function(kept_chunk(subset, names, frame))
+    return function(kept_chunk(subset, names, frame))
 
 
 def _merge_all(merge: Callable[[T, T], T], *parts: T | None) -> T | None:
