@@ -19,12 +19,16 @@ class DataError(ValueError):
     """The data or an option cannot give a right answer; the message says why."""
 
 
-class NoRowsError(DataError, AttributeError):
-    """A statistic needs rows that are not at hand.
+class UnavailableError(DataError, AttributeError):
+    """This kind of fit does not have the statistic that was asked for.
 
     It is an ``AttributeError`` too, so that table makers which probe with ``hasattr``
     leave the statistic out.
     """
+
+
+class NoRowsError(UnavailableError):
+    """A statistic needs rows that are not at hand."""
 
 
 class QualscaleWarning(UserWarning):

@@ -11,7 +11,7 @@ import pandas as pd
 from ..arrays import Floats, Label
 from ..design.sample import Sample
 from ..design.terms import Response
-from ..errors import DataError, NoRowsError
+from ..errors import DataError, UnavailableError
 from ..inference.covariance import Covariance, ErrorChoice
 from ..saving.values import saved
 from .maths.estimate import Estimate
@@ -133,7 +133,7 @@ class Fit:
     def refuse_absorbed(self, what: str, remedy: str = "") -> None:
         """Say that something has no meaning with absorbed effects, if there are any."""
         if self.sample.absorbed:
-            raise NoRowsError(f"{what} has no meaning with absorbed effects. {remedy}".strip())
+            raise UnavailableError(f"{what} has no meaning with absorbed effects. {remedy}".strip())
 
     def refuse_monotone_regressors(self, what: str, remedy: str) -> None:
         """Say that something needs a plain regression, if there are monotone regressors."""

@@ -15,7 +15,7 @@ from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.results import Results
 from ..design.new_rows import new_rows
-from ..errors import DataError, NoRowsError, check_flag
+from ..errors import DataError, UnavailableError, check_flag
 from ..inference.covariance import ErrorChoice
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.models import ModelColumn
@@ -180,7 +180,7 @@ class IndexResults(Results):
         """Each pillar's part of the score, in a column of its own."""
         fit, indicators = self._fit, self._fit.indicators
         if not indicators.pillars:
-            raise NoRowsError(
+            raise UnavailableError(
                 "This index has no pillars. Give the model pillars={name: indicators}."
             )
         weights = fit.weights[:, None] * indicators.membership[indicators.owners]
@@ -200,7 +200,7 @@ class IndexResults(Results):
         """
         check_flag("fill", fill)
         if data is not None and not self.model._has_means:
-            raise NoRowsError("Scores need the indicators' means. Give from_cov its means.")
+            raise UnavailableError("Scores need the indicators' means. Give from_cov its means.")
         rows = new_rows(self._fit.sample, data, self.model._array_columns)
         return gaps.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
 
@@ -208,7 +208,7 @@ class IndexResults(Results):
     def robust_distances(self) -> pd.Series:
         """Each row's distance from the bulk of the data, in a robust fit."""
         if not self._fit.recipe.robust:
-            raise NoRowsError("Distances come from screening. Fit with robust='mve' or 'mcd'.")
+            raise UnavailableError("Distances come from screening. Fit with robust='mve' or 'mcd'.")
         return pd.Series(
             self._fit.weighting.distances, self._fit.scores.index, name="distance", copy=True
         )

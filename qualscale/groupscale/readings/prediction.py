@@ -11,7 +11,7 @@ from scipy import special
 
 from ...arrays import Floats, Label
 from ...design.sample import Job, Sample
-from ...errors import NoRowsError, warn
+from ...errors import UnavailableError, warn
 from ...inference.intervals import quantile
 from ...moments.blocks import Block
 from ...rows.frames import ByRow, FrameByRow
@@ -169,7 +169,7 @@ def _with_errors(projection: Projection, scores: Floats, cov: Floats, block: Blo
 def with_errors(fit: Fit, rows: Sample, which: str) -> Prediction:
     """Predict the score or the probabilities, with errors by the delta method."""
     if fit.sample.absorbed:
-        raise NoRowsError(
+        raise UnavailableError(
             "Absorbed effects have no errors, so neither have predictions. Use predict()."
         )
     levels, compute = (

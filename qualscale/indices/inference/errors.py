@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import NoRowsError
+from ...errors import UnavailableError
 from ...inference.covariance import Covariance
 from ...inference.resampling import resampled, resampled_moments
 from ...inference.sandwich import meat_job
@@ -134,7 +134,7 @@ def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
 def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
     """Take the variance of the same influence under normality, from R alone."""
     if not fit.nobs:
-        raise NoRowsError("Standard errors need the number of rows. Give from_cov its nobs.")
+        raise UnavailableError("Standard errors need the number of rows. Give from_cov its nobs.")
     R, w, H = fit.weighting.correlations, fit.weights, _variance_part(fit.weighting)
     r, size = R @ w, len(w)
     moments = np.block(
