@@ -17,6 +17,7 @@ from ..rows.labels import label_index, sort_labels
 from ..rows.reader import Rows
 from .intake import check_portable
 from .sample import Sample, over_rows
+from .terms import Design
 
 _MOST_VALUES = 50  # for a number that a term treats as categories
 
@@ -127,22 +128,13 @@ def _gap(change: Change, rows: Rows) -> Floats:
     )
 
 
-def _twins(planned: Sequence[Change], sample: Sample, rows: Rows, part: slice) -> tuple[Block, ...]:
-    rows, twins = rows[part], []
-    for change in planned:
-        for side in (change.after, change.before):
-            ((_, block),) = sample.design.blocks(side(rows), 0, len(rows))
-            twins.append(replace(block, weights=_gap(change, rows)))
-    return tuple(twins)
+def contrasts(
+    design: Design, planned: Sequence[Change], rows: Rows
+) -> list[tuple[Block, Block, Floats]]:
+    """Give the rows after and before each change, and what divides their difference."""
 
+    def block_of(changed: Rows) -> Block:
+        ((_, block),) = design.blocks(changed, 0, len(changed))
+        return block
 
-def altering(sample: Sample, planned: Sequence[Change]) -> Sample:
-    """Give each block two twins for each change, whose ``weights`` hold the size of the change."""
-    return replace(sample, twins=partial(_twins, planned, sample.without_rows()))
-
-
-def contrasts(block: Block) -> list[tuple[Block, Block, Floats]]:
-    """Pair a block's twins: after, before, and what divides their difference."""
-    return [
-        (a, b, a.row_weights) for a, b in zip(block.altered[::2], block.altered[1::2], strict=True)
-    ]
+    return [(block_of(x.after(rows)), block_of(x.before(rows)), _gap(x, rows)) for x in planned]

@@ -11,9 +11,9 @@ import pandas as pd
 from ..arrays import Label
 from ..errors import DataError, listing
 from ..rows.frames import Data, as_frame
-from ..rows.reader import Reader, RowCount
+from ..rows.reader import Reader
 from .intake import check_portable, open_source
-from .sample import Job, Sample
+from .sample import Job, NewRows, Sample
 
 
 def _new_frame(data: Any, columns: Sequence[Label], array_columns: Sequence[Label]) -> Data:
@@ -55,7 +55,7 @@ def new_rows(sample: Sample, data: Data | None, array_columns: Sequence[Label] =
         return sample
     columns = _seen_through(sample, with_response=False)
     source = open_source(_new_frame(data, columns, array_columns)).select(columns)
-    return Sample(sample.design, None, Reader(columns), RowCount(0), source, sample.absorbed)
+    return NewRows.of(sample, source, Reader(columns))
 
 
 def held_out_rows(sample: Sample, data: Data) -> Sample:
@@ -65,4 +65,4 @@ def held_out_rows(sample: Sample, data: Data) -> Sample:
     counts, weights = (name if name in source.names else None for name in roles)
     reader = Reader(_seen_through(sample, with_response=True), counts=counts, weights=weights)
     source = source.select(reader.names)
-    return Sample(sample.design, sample.response, reader, RowCount(0), source, sample.absorbed)
+    return NewRows.of(sample, source, reader, sample.response)

@@ -2,61 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Mask
 from ..errors import DataError, NoRowsError
-from ..moments.blocks import Block, Codes, added
+from ..moments.blocks import Block, added
+from ..moments.codes import Codes
 from ..moments.fingerprint import Fingerprint
 from ..moments.scatter import Scatter
 from ..rows.columns import read
 from ..rows.partitions import DaskSource
-from ..rows.reader import Reader, RowCount, Rows, checked_numbers
+from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, FrameSource, Source, fold
 from ..saving.values import saved
 from .formula.factors import Factor
 from .groupings import CellCounts, Grouping
+from .passes import Job, Marks, Pass, unchanged
 from .terms import Design, Response
 
 R = TypeVar("R")
-T = TypeVar("T")
-
-
-def _unchanged(total: Any) -> Any:
-    return total
-
-
-@dataclass(frozen=True)
-class Job(Generic[R]):
-    """A measure to add up over the blocks, and what to make of its total."""
-
-    measure: Callable[[Block], object]
-    finish: Callable[[Any], R] = _unchanged
-    width: int = 0  # how many columns of its own the measure makes for each row
-    clustered: bool = False  # whether it needs the clusters or replicate weights
-
-    def then(self, step: Callable[[R], T]) -> Job[T]:
-        """Add a step to the finish."""
-        return Job(self.measure, partial(_chained, self.finish, step), self.width, self.clustered)
-
-
-def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
-    return second(first(total))
 
 
 @saved("sample")
 @dataclass(frozen=True)
 class Sample:
-    """The rows of a fit, or new rows seen through a fit's design.
+    """The rows of a fit, which every pass must find as the first one did.
 
-    ``source`` is None when the rows are gone, and ``count`` is empty for new rows.
+    ``source`` is None when the rows are gone.
     """
+
+    lists_unusable_rows: ClassVar[bool] = False
 
     design: Design
     response: Response | None
@@ -67,9 +48,6 @@ class Sample:
     fingerprint: Fingerprint | None = None
     nested: bool = False  # the second column of clusters is numbered within the first
     within: Scatter | None = None  # take its effects out of each block
-    twins: Callable[[Rows, slice], tuple[Block, ...]] | None = (
-        None  # gives each block's ``altered``
-    )
 
     @property
     def in_memory(self) -> bool:
@@ -85,6 +63,11 @@ class Sample:
     def clustered(self) -> bool:
         """Whether the rows come in clusters, or in a survey's strata or PSUs."""
         return bool(self.reader.clusters)
+
+    @property
+    def weight_unit(self) -> float:
+        """The factor that gives the survey weights a mean of 1."""
+        return self.count.nobs / self.count.weight
 
     @cached_property
     def clusters(self) -> tuple[Grouping, ...]:
@@ -122,6 +105,18 @@ class Sample:
             )
         return source
 
+    def check_labels(self, groupings: Iterable[Codes]) -> None:
+        """Refuse clusters, or levels of an effect, that the first pass did not see."""
+        if any(grouping.codes.min() < 0 for grouping in groupings):
+            raise _changed("new labels")
+
+    def check_marks(self, marks: Marks) -> None:
+        """Refuse rows that are not those of the first pass."""
+        if marks.rows != self.count.rows:
+            raise _changed(f"{marks.rows:,} usable rows, not {self.count.rows:,}")
+        if self.fingerprint is not None and not self.fingerprint.matches(marks.fingerprint):
+            raise _changed("other values")
+
     def demeaned(self, scatter: Scatter) -> Sample:
         """See the rows with the absorbed effects taken out."""
         return replace(self, within=scatter) if self.absorbed else self
@@ -158,12 +153,14 @@ class Sample:
 
         The fit's own dropped rows are left out. New rows with gaps give NaN.
         """
-        source, walk = self.require_rows(purpose), self.for_pass()
-        seen: list[tuple[int, Floats]] | None = None if isinstance(source, DaskSource) else []
+        source = self.require_rows(purpose)
+        walk = self.for_pass()
+        is_checked = not (self.lists_unusable_rows or isinstance(source, DaskSource))
+        seen: list[Marks] | None = [] if is_checked else None
         values = partial(walk.values, compute, label, columns, seen)
         found = source.collect(walk.sample.reader.names, values)
-        if seen is not None and self.count.rows:
-            walk.check(*fold(seen, added) or (0, np.zeros(0)))
+        if seen is not None:
+            self.check_marks(fold(seen, added) or Marks())
         return found
 
     def array(self, compute: Callable[[Block], np.ndarray], purpose: str) -> Floats:
@@ -175,16 +172,22 @@ class Sample:
         """Hold all the rows as one block, for work that must revisit them many times."""
         source = self.require_memory(purpose)
         walk = self.for_pass(clustered)
-        rows = Block.join(list(walk.blocks(source.rows(walk.sample.reader.names), 0)))
-        walk.check(*walk.marks(rows))
+        rows = Block.join(list(walk.blocks(source.rows(walk.sample.reader.names))))
+        self.check_marks(walk.marks(rows))
         return walk.demeaned(rows)
+
+    def slices(self, purpose: str) -> list[Rows]:
+        """Give the same rows as ``gather``, in pieces, as the data hold them."""
+        reader = self.reader.for_estimates()
+        chunk = self.require_memory(purpose).rows(reader.names)
+        return [rows for rows in reader.slices(chunk) if len(rows)]
 
     def last_row(self) -> Block | None:
         """Give the last row of a frame in memory, if the fit uses it."""
         source = self.source
         if not isinstance(source, FrameSource) or source.mask is not None or self.reader.whole:
             return None
-        return next(self.for_pass().blocks(source.chunk[-1:], 0), None)
+        return next(self.for_pass().blocks(source.chunk[-1:]), None)
 
     def used(self) -> Mask:
         """Mark the rows of the frame that the fit uses."""
@@ -209,112 +212,30 @@ class Sample:
         return replace(self, source=FrameSource(Chunk(dict(columns.items()), rows.index)))
 
 
-@dataclass(frozen=True)
-class Pass:
-    """One walk over a sample's chunks, on whichever worker holds them."""
+class NewRows(Sample):
+    """Rows other than a fit's own, seen through its design. No first pass has counted them."""
 
-    sample: Sample
-    clusters: tuple[Grouping, ...]
+    lists_unusable_rows = True  # so that a prediction has a row for each row given
 
-    def _slice_blocks(self, rows: Rows, width: int) -> Iterator[Block]:
-        if not len(rows):
-            return
-        sample, reader = self.sample, self.sample.reader
-        groups = () if sample.response is None else (sample.response.codes(rows),)
-        codes = {x: x.codes(rows) for x in {*self.clusters, *sample.absorbed}}
-        clusters, absorbed = (
-            tuple(codes[x] for x in own) for own in (self.clusters, sample.absorbed)
-        )
-        if sample.count.rows and any(x.codes.min() < 0 for x in (*clusters, *absorbed)):
-            raise _changed("new labels")
-        weights = replicates = None
-        if rows.weights is not None:
-            unit = sample.count.nobs / sample.count.weight if sample.count.rows else 1
-            weights = rows.weights * (unit if rows.counts is None else unit * rows.counts)
-        if reader.replicates:
-            every = np.ones(len(rows), bool)
-            replicates = np.array([checked_numbers(rows, x, every) for x in reader.replicates]).T
-            replicates *= unit
-        for part, block in sample.design.blocks(rows, width, reader.least_slice):
-            counts = None if rows.counts is None else rows.counts[part]
-            yield replace(
-                block,
-                response=next(iter(_cut(groups, part)), None),
-                counts=counts,
-                weights=counts if weights is None else weights[part],
-                index=rows.index[part],
-                clusters=_cut(clusters, part),
-                replicates=None if replicates is None else replicates[part],
-                absorbed=_cut(absorbed, part),
-                altered=sample.twins(rows, part) if sample.twins else (),
-            )
+    @classmethod
+    def of(
+        cls, fitted: Sample, source: Source | None, reader: Reader, response: Response | None = None
+    ) -> NewRows:
+        """See some rows as a fit saw its own."""
+        return cls(fitted.design, response, reader, RowCount(0), source, fitted.absorbed)
 
-    def blocks(self, chunk: Chunk, width: int) -> Iterator[Block]:
-        """Turn a chunk's usable rows into blocks."""
-        for rows in self.sample.reader.slices(chunk):
-            yield from self._slice_blocks(rows, width)
+    @property
+    def weight_unit(self) -> float:
+        """Survey weights stay as they are."""
+        return 1.0
 
-    def demeaned(self, block: Block) -> Block:
-        """Take the absorbed effects out, if the sample asks for that."""
-        return block if self.sample.within is None else self.sample.within.demeaned(block)
+    def check_labels(self, groupings: Iterable[Codes]) -> None:
+        """Allow new levels of an effect, whose predictions are missing."""
 
-    def marks(self, block: Block) -> tuple[int, Floats]:
-        """Give what ``check`` needs of a block."""
-        fingerprint = self.sample.fingerprint
-        return len(block), np.zeros(0) if fingerprint is None else fingerprint.measure(block)
-
-    def check(self, rows: int, marks: Floats) -> None:
-        """Refuse rows that are not those of the first pass."""
-        count, fingerprint = self.sample.count, self.sample.fingerprint
-        if count.rows and rows != count.rows:
-            raise _changed(f"{rows:,} usable rows, not {count.rows:,}")
-        if not rows:
-            raise DataError("No rows are left: the data are empty, or each row has a gap.")
-        if fingerprint is not None and not fingerprint.matches(marks):
-            raise _changed("other values")
-
-    def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
-        """Add up the jobs' measures over a chunk."""
-
-        def measure(block: Block) -> tuple[Any, ...]:
-            seen = self.demeaned(block)
-            return self.marks(block), *(job.measure(seen) for job in jobs)
-
-        return fold(map(measure, self.blocks(chunk, max(job.width for job in jobs))), added)
-
-    def finish(self, jobs: Sequence[Job[Any]], total: tuple[Any, ...] | None) -> list[Any]:
-        """Check the total of all chunks, and finish each job."""
-        marks, *totals = total or [(0, np.zeros(0))]
-        self.check(*marks)
-        return [job.finish(own) for job, own in zip(jobs, totals, strict=True)]
-
-    def values(
-        self,
-        compute: Callable[[Block], np.ndarray],
-        label: Callable[[Floats, pd.Index], R],
-        columns: int | None,
-        seen: list[tuple[int, Floats]] | None,
-        chunk: Chunk,
-    ) -> R:
-        """Compute and label the values of a chunk's rows, and add its marks to ``seen``."""
-        values = np.full((len(chunk), columns) if columns else len(chunk), np.nan)
-        used, start = np.zeros(len(chunk), bool), 0
-        for rows in self.sample.reader.slices(chunk):
-            kept = rows.mask
-            used[start : start + len(kept)] = kept
-            places, start = start + np.flatnonzero(kept), start + len(kept)
-            for block in self._slice_blocks(rows, columns or 1):
-                values[places[: len(block)]] = compute(self.demeaned(block))
-                places = places[len(block) :]
-                if seen is not None:
-                    seen.append(self.marks(block))
-        if not self.sample.count.rows or used.all():
-            return label(values, chunk.index)
-        return label(values[used], chunk.index[used])
-
-
-def _cut(coded: tuple[Codes, ...], rows: slice) -> tuple[Codes, ...]:
-    return tuple(Codes(codes[rows], size) for codes, size in coded)
+    def check_marks(self, marks: Marks) -> None:
+        """Refuse only data without a usable row."""
+        if not marks.rows:
+            raise DataError("No rows are left: the data are empty, or each has a missing value.")
 
 
 def _changed(found: str) -> DataError:
@@ -326,7 +247,7 @@ def _changed(found: str) -> DataError:
 
 def over_rows(source: Source, reader: Reader, measure: Callable[[Rows], R]) -> R | None:
     """Add up a measure of the usable rows, in a pass that needs no design."""
-    return source.reduce(reader.names, partial(_over_chunk, reader, measure), added, _unchanged)
+    return source.reduce(reader.names, partial(_over_chunk, reader, measure), added, unchanged)
 
 
 def _over_chunk(reader: Reader, measure: Callable[[Rows], R], chunk: Chunk) -> R | None:

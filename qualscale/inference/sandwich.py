@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -11,13 +12,16 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..design.sample import Job, Sample
 from ..errors import DataError
-from ..moments.blocks import Block, Codes
+from ..moments.blocks import Block
+from ..moments.codes import Codes
 from ..moments.products import weighted_gram
+from ..rows.reader import Rows
 from .survey import Sampling
 
 # A row's influence is (x e, rest): the design's row times a residual e, then any other
 # columns. With e None there is no first part.
-Influence: TypeAlias = Callable[[Block], tuple[Floats | None, Floats]]
+Influences: TypeAlias = tuple[Floats | None, Floats]
+Influence: TypeAlias = Callable[[Block], Influences]
 
 MOST_CLUSTER_CELLS = 250_000_000
 
@@ -37,29 +41,58 @@ def meat_job(
     sample: Sample, sampling: Sampling | None, influence: Influence, width: int
 ) -> Job[Meat]:
     """Plan the pass for a meat; ``width`` is that of the influence's own columns."""
+    summing = _summing(sample, sampling, width)
+    return replace(summing, measure=partial(_of_block, summing.measure, influence))
+
+
+def meat_job_on_columns(
+    sample: Sample,
+    sampling: Sampling | None,
+    influence: Callable[[Rows, Block], Influences],
+    width: int,
+) -> Job[Meat]:
+    """Do the same for an influence that also reads the columns of the data."""
+    summing = _summing(sample, sampling, width)
+    measure = partial(_of_columns, summing.measure, influence)
+    return replace(summing, measure=measure, reads_columns=True)
+
+
+def _of_block(
+    add_up: Callable[[Influences, Block], object], influence: Influence, block: Block
+) -> object:
+    return add_up(influence(block), block)
+
+
+def _of_columns(
+    add_up: Callable[[Influences, Block], object],
+    influence: Callable[[Rows, Block], Influences],
+    rows: Rows,
+    block: Block,
+) -> object:
+    return add_up(influence(rows, block), block)
+
+
+def _summing(sample: Sample, sampling: Sampling | None, width: int) -> Job[Meat]:
+    """Choose the units that are independent. The measure takes the influences, and their block."""
     if sampling is None and not sample.clustered:
-        return Job(partial(_by_row, influence, None), partial(_of_rows, sample.count.nobs), width)
+        return Job(partial(_by_row, None), partial(_of_rows, sample.count.nobs), width)
     if sampling is not None and sampling.replicated:
-        return Job(
-            partial(_by_replicate, influence), partial(_of_replicates, sampling), width, True
-        )
-    if sum(len(x.labels) for x in sample.clusters) * width > MOST_CLUSTER_CELLS:
+        return Job(_by_replicate, partial(_of_replicates, sampling), width, clustered=True)
+    if sum(len(way.labels) for way in sample.clusters) * width > MOST_CLUSTER_CELLS:
         raise DataError("There are too many clusters to hold this many sums for each.")
     if sampling is None:
-        return Job(partial(_by_cluster, influence), _of_clusters, width, True)
+        return Job(_by_cluster, _of_clusters, width, clustered=True)
     strata = sampling.strata_of(sample)
     if sampling.survey.psu is not None:
-        return Job(
-            partial(_by_cluster, influence), partial(_of_psus, sampling, strata), width, True
-        )
-    measure = partial(_by_stratum, influence, sampling.factors[strata])
-    return Job(measure, partial(_of_strata, sampling, strata), width, True)
+        return Job(_by_cluster, partial(_of_psus, sampling, strata), width, clustered=True)
+    measure = partial(_by_stratum, sampling.factors[strata])
+    return Job(measure, partial(_of_strata, sampling, strata), width, clustered=True)
 
 
 def _by_row(
-    influence: Influence, factors: Floats | None, block: Block
+    factors: Floats | None, influences: Influences, block: Block
 ) -> tuple[Floats, Floats, float]:
-    residuals, rest = influence(block)
+    residuals, rest = influences
     # Repeated rows are independent units, so a count enters once and a survey weight twice.
     squares = None if block.weights is None else block.weights * block.unit_weights
     if factors is not None:
@@ -77,9 +110,9 @@ def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
     return Meat(sums[0], sums[1], nobs, sums[2])
 
 
-def _sums_by(ways: Sequence[Codes], influence: Influence, block: Block) -> tuple[Floats, ...]:
+def _sums_by(ways: Sequence[Codes], influences: Influences, block: Block) -> tuple[Floats, ...]:
     """Give each unit's number of rows, and then its sum of influences."""
-    residuals, rest = influence(block)
+    residuals, rest = influences
     found = []
     for way in ways:
         first = [] if residuals is None else [block.sums(way, block.row_weights * residuals)]
@@ -87,8 +120,8 @@ def _sums_by(ways: Sequence[Codes], influence: Influence, block: Block) -> tuple
     return tuple(found)
 
 
-def _by_cluster(influence: Influence, block: Block) -> tuple[Floats, ...]:
-    return _sums_by(block.clusters, influence, block)
+def _by_cluster(influences: Influences, block: Block) -> tuple[Floats, ...]:
+    return _sums_by(block.clusters, influences, block)
 
 
 def _of_clusters(ways: tuple[Floats, ...]) -> Meat:
@@ -117,11 +150,10 @@ def _of_psus(sampling: Sampling, strata: Ints, ways: tuple[Floats, ...]) -> Meat
     return Meat(outer, sums.sum(axis=0), sampling.df + 1, centred=True)
 
 
-def _by_stratum(influence: Influence, factors: Floats, block: Block) -> tuple[Floats, Floats]:
+def _by_stratum(factors: Floats, influences: Influences, block: Block) -> tuple[Floats, Floats]:
     strata = block.clusters[0] if block.clusters else Codes(np.zeros(len(block), np.int32), 1)
-    found = influence(block)
-    outer = _by_row(lambda _: found, factors[strata.codes], block)[0]
-    return outer, _sums_by([strata], lambda _: found, block)[0][:, 1:]
+    outer = _by_row(factors[strata.codes], influences, block)[0]
+    return outer, _sums_by([strata], influences, block)[0][:, 1:]
 
 
 def _of_strata(sampling: Sampling, strata: Ints, sums: tuple[Floats, Floats]) -> Meat:
@@ -129,8 +161,8 @@ def _of_strata(sampling: Sampling, strata: Ints, sums: tuple[Floats, Floats]) ->
     return Meat(outer, sums[1].sum(axis=0), sampling.df + 1, centred=True)
 
 
-def _by_replicate(influence: Influence, block: Block) -> Floats:
-    residuals, rest = influence(block)
+def _by_replicate(influences: Influences, block: Block) -> Floats:
+    residuals, rest = influences
     weights = np.column_stack([block.row_weights, np.asarray(block.replicates)])
     first = [] if residuals is None else [block.cross(weights * residuals[:, None])]
     return np.vstack([*first, rest.T @ weights]).T

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ from scipy.sparse.linalg import aslinearoperator, cg
 from ..arrays import Floats, Ints
 from ..errors import DataError
 from ..saving.values import saved
-from .blocks import Block, Sums
+from .blocks import Block, DemeanedBlock, Sums
 
 _DIRECT_UP_TO = 1000
 
@@ -69,7 +69,7 @@ class Effects:
         for (codes, _), values in zip(block.absorbed, parts, strict=True):
             numbers -= values[:, : len(offset)].take(codes, axis=0)
             dummies -= values[:, len(offset) :].take(codes, axis=0)
-        return replace(block.with_columns(block.origin, numbers), demeaned=dummies)
+        return DemeanedBlock.of(block, numbers, dummies)
 
 
 def _components(table: Crosstab) -> int:

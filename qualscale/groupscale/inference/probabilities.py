@@ -14,12 +14,14 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats, Label
-from ...design.sample import Job, Sample
+from ...design.sample import Job
 from ...inference.covariance import Covariance
 from ...inference.resampling import resampled
-from ...inference.sandwich import meat_job
+from ...inference.sandwich import Influence as RowInfluence
+from ...inference.sandwich import meat_job, meat_job_on_columns
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
+from ...rows.reader import Rows
 from ..fit import Fit
 from ..maths.estimate import Estimate
 from ..maths.geometry import Projection
@@ -126,25 +128,34 @@ class Bayes:
         )
 
 
-def _widened(
-    influence: Influence, rule: Bayes, extra: Callable[[Block], Floats] | None, block: Block
-) -> tuple[Floats, Floats]:
+def _widened(influence: Influence, rule: Bayes, block: Block) -> tuple[Floats, Floats]:
     residuals, rest = influence(block)
-    return residuals, np.hstack([rest, rule.columns(block), *([extra(block)] if extra else [])])
+    return residuals, np.hstack([rest, rule.columns(block)])
+
+
+def _with_own_part(
+    widened: RowInfluence, own_part: Callable[[Rows], Floats], rows: Rows, block: Block
+) -> tuple[Floats | None, Floats]:
+    residuals, rest = widened(block)
+    return residuals, np.hstack([rest, own_part(rows)])
 
 
 def sandwich(
-    fit: Fit, sample: Sample, jacobian: Floats, extra: Callable[[Block], Floats] | None = None
+    fit: Fit, jacobian: Floats, own_part: Callable[[Rows], Floats] | None = None
 ) -> Floats:
-    """Give the covariance of a function of θ, to which a row may add an ``extra`` influence."""
-    influence, rule = Influence(fit.projection, fit.unconstrained), Bayes.of(fit)
+    """Give the covariance of a function of θ, which each row may also move by its ``own_part``."""
+    influence = Influence(fit.projection, fit.unconstrained)
+    rule = Bayes.of(fit)
     slopes = influence.bread()[1 : fit.columns + 1]
-    parts = [jacobian @ rule.through_slopes() @ slopes, jacobian[:, fit.columns :]]
-    bread = np.hstack(parts + [np.eye(len(jacobian))] * bool(extra))
-    job = meat_job(
-        sample, fit.errors.sampling, partial(_widened, influence, rule, extra), bread.shape[1]
-    )
-    meat = sample.total(job, "The error of a probability")
+    bread = np.hstack([jacobian @ rule.through_slopes() @ slopes, jacobian[:, fit.columns :]])
+    widened = partial(_widened, influence, rule)
+    if own_part is None:
+        job = meat_job(fit.sample, fit.errors.sampling, widened, bread.shape[1])
+    else:
+        bread = np.hstack([bread, np.eye(len(jacobian))])
+        whole = partial(_with_own_part, widened, own_part)
+        job = meat_job_on_columns(fit.sample, fit.errors.sampling, whole, bread.shape[1])
+    meat = fit.sample.total(job, "The standard error of a probability")
     return Covariance.of(meat, bread, joint.small_sample_factor(fit, meat.units), []).matrix
 
 
@@ -159,7 +170,7 @@ def predictor(fit: Fit) -> partial[Floats]:
     if fit.errors.kind == "bootstrap":
         cov = resampled(fit.sample, fit.errors, partial(_theta, fit)).matrix
     else:
-        cov = sandwich(fit, fit.sample, np.eye(fit.columns + 2 * len(fit.scores) + 2))
+        cov = sandwich(fit, np.eye(fit.columns + 2 * len(fit.scores) + 2))
     return partial(_with_errors, Bayes.of(fit), cov)
 
 
@@ -172,42 +183,43 @@ def _with_errors(rule: Bayes, cov: Floats, block: Block) -> Floats:
     return np.hstack([rule(block), np.sqrt(variance.clip(0))])
 
 
-Contrasts = Callable[[Block], list[tuple[Block, Block, Floats]]]
+Pairs = list[tuple[Block, Block, Floats]]
+Contrasts = Callable[[Rows], Pairs]
 
 
-def _differences(rule: Bayes, contrasts: Contrasts, block: Block) -> Floats:
-    return np.hstack([(rule(a) - rule(b)) / gap[:, None] for a, b, gap in contrasts(block)])
+def _differences(rule: Bayes, pairs: Pairs) -> Floats:
+    return np.hstack([(rule(a) - rule(b)) / gap[:, None] for a, b, gap in pairs])
 
 
-def _sums(rule: Bayes, contrasts: Contrasts, block: Block) -> tuple[Floats, Floats]:
+def _sums(rule: Bayes, contrasts: Contrasts, rows: Rows, block: Block) -> tuple[Floats, Floats]:
     weights = block.row_weights / rule.scatter.nobs
+    pairs = contrasts(rows)
     jacobians = [
-        rule.jacobian(a, weights / gap) - rule.jacobian(b, weights / gap)
-        for a, b, gap in contrasts(block)
+        rule.jacobian(a, weights / gap) - rule.jacobian(b, weights / gap) for a, b, gap in pairs
     ]
-    return weights @ _differences(rule, contrasts, block), np.vstack(jacobians)
+    return weights @ _differences(rule, pairs), np.vstack(jacobians)
 
 
-def _own_part(rule: Bayes, contrasts: Contrasts, effects: Floats, block: Block) -> Floats:
-    return (_differences(rule, contrasts, block) - effects) / rule.scatter.nobs
+def _own_part(rule: Bayes, contrasts: Contrasts, effects: Floats, rows: Rows) -> Floats:
+    return (_differences(rule, contrasts(rows)) - effects) / rule.scatter.nobs
 
 
-def _refitted_average(fit: Fit, contrasts: Contrasts, rows: Block) -> Floats:
+def _refitted_average(fit: Fit, slices: list[Pairs], rows: Block) -> Floats:
     rule = Bayes.refitted(fit.estimate, fit.sample.design.names, rows)
-    return np.average(_differences(rule, contrasts, rows), axis=0, weights=rows.row_weights)
+    differences = np.vstack([_differences(rule, pairs) for pairs in slices])
+    return np.average(differences, axis=0, weights=rows.row_weights)
 
 
-def average_effects(
-    fit: Fit, sample: Sample, contrasts: Contrasts, count: int
-) -> tuple[Floats, Floats]:
+def average_effects(fit: Fit, contrasts: Contrasts, count: int) -> tuple[Floats, Floats]:
     """Average each contrast of the probabilities over the rows, and give their covariance."""
-    rule, size = Bayes.of(fit), len(fit.scores)
+    rule = Bayes.of(fit)
+    width = len(fit.scores) ** 2 + 2 * count * fit.columns
     job: Job[tuple[Floats, Floats]] = Job(
-        partial(_sums, rule, contrasts), width=size**2 + 2 * count * fit.columns
+        partial(_sums, rule, contrasts), width=width, reads_columns=True
     )
-    effects, jacobian = sample.total(job, "get_margeff()")
+    effects, jacobian = fit.sample.total(job, "get_margeff()")
     if fit.errors.kind == "bootstrap":
-        return effects, resampled(
-            sample, fit.errors, partial(_refitted_average, fit, contrasts)
-        ).matrix
-    return effects, sandwich(fit, sample, jacobian, partial(_own_part, rule, contrasts, effects))
+        slices = [contrasts(rows) for rows in fit.sample.slices("The bootstrap")]
+        statistic = partial(_refitted_average, fit, slices)
+        return effects, resampled(fit.sample, fit.errors, statistic).matrix
+    return effects, sandwich(fit, jacobian, partial(_own_part, rule, contrasts, effects))

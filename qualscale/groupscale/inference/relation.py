@@ -85,7 +85,7 @@ def _by_level(metric: Floats, centre: Floats, block: Block) -> tuple[Floats, Flo
     """Sum each level's centred cross-products, and its ‖u‖⁴: v is the same in all its rows."""
     groups, lengths = block.groups, block.quadratic(metric, centre)
     squares = None if block.weights is None else block.weights * block.unit_weights
-    sums, grams = block.by_group(squares)
+    sums, grams = block.sums_and_grams(groups, squares)
     mixed = (sums - np.outer(groups.totals(squares), centre) / 2)[:, :, None] * centre
     grams -= mixed + mixed.swapaxes(1, 2)
     fourths = lengths**2 if squares is None else lengths**2 * squares * block.unit_weights**2

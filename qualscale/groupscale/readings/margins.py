@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from ...moments.blocks import Block
 from ...report.document import Document
 from ...report.exports import Printable, estimates_table
 from ...rows.labels import as_list, label_index
+from ...rows.reader import Rows
 from ..fit import Fit
 from ..inference import joint, probabilities
 
@@ -56,10 +58,10 @@ class MarginalEffects(Printable):
         return Document(self._title, (), [table], [note])
 
 
-def _design_changes(block: Block) -> Floats:
+def _design_changes(contrasts: probabilities.Contrasts, rows: Rows, block: Block) -> Floats:
     weights = block.row_weights
     return np.array(
-        [a.cross(weights / gap) - b.cross(weights / gap) for a, b, gap in changes.contrasts(block)]
+        [a.cross(weights / gap) - b.cross(weights / gap) for a, b, gap in contrasts(rows)]
     )
 
 
@@ -72,18 +74,21 @@ def marginal_effects(fit: Fit, which: str, variables: object) -> MarginalEffects
     planned = changes.changes(
         fit.sample, as_list(variables) or columns, asked=variables is not None
     )
-    sample, index = (
-        changes.altering(fit.sample, planned),
-        label_index((x.name for x in planned), "variable"),
-    )
+    sample = fit.sample
+    contrasts = partial(changes.contrasts, sample.design, planned)
+    index = label_index((x.name for x in planned), "variable")
     if which == "prob":
-        effects, cov = probabilities.average_effects(fit, sample, changes.contrasts, len(planned))
+        effects, cov = probabilities.average_effects(fit, contrasts, len(planned))
         index, title = (
             pd.MultiIndex.from_product([index, fit.response.levels]),
             "the probabilities, by the bayes rule",
         )
     else:
-        job: Job[Floats] = Job(_design_changes, width=2 * len(planned) * fit.columns)
+        job: Job[Floats] = Job(
+            partial(_design_changes, contrasts),
+            width=2 * len(planned) * fit.columns,
+            reads_columns=True,
+        )
         rows, own = (
             sample.total(job, "get_margeff()") / fit.projection.scatter.nobs,
             slice(-fit.columns, None),

@@ -13,7 +13,8 @@ from ...arrays import Floats, Ints, Label, Seed
 from ...design.sample import Job, Sample
 from ...errors import DataError, check_count, listing
 from ...inference.resampling import stratified_folds
-from ...moments.blocks import Block, Codes
+from ...moments.blocks import Block
+from ...moments.codes import Codes
 from ...moments.scatter import Scatter
 from ..maths.downdate import downdate
 from ..maths.estimate import Estimator

@@ -12,7 +12,8 @@ from ...arrays import Floats, Ints
 from ...design.formula.parsing import MOST_COLUMNS
 from ...design.terms import steps
 from ...errors import DataError
-from ...moments.blocks import Block, Codes
+from ...moments.blocks import Block
+from ...moments.codes import Codes
 from ...moments.scatter import Scatter
 from ...saving.values import saved
 from .biunit_solver import Solution, Solver, solve

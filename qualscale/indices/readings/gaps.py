@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...design.sample import Job, Sample
+from ...design.sample import Job, NewRows, Sample
 from ...errors import DataError
 from ...moments.blocks import Block
 from ...rows.frames import ByRow
-from ...rows.reader import RowCount
 from ..fit import Fit
 from ..maths.filling import Filler
 from ..maths.recipe import Weighting
@@ -30,16 +29,15 @@ def complete_units(fit: Fit) -> float | None:
 
 def with_gaps(rows: Sample) -> Sample:
     """See every row that has a value, with its gaps as NaN."""
-    design, reader = replace(rows.design, tabulate=False), replace(rows.reader, missing="pairwise")
     if rows.reader.missing == "pairwise":
         return rows
-    if loose := [x.factor.name for x in design.variables if not x.portable]:
+    if loose := [x.factor.name for x in rows.design.variables if not x.portable]:
         raise DataError(
             f"{loose[0]!r} depends on the other rows, so the rows with gaps would change it."
         )
-    return replace(
-        rows, design=design, reader=reader.for_estimates(), count=RowCount(0), fingerprint=None
-    )
+    reader = replace(rows.reader.for_estimates(), missing="pairwise")
+    wider = NewRows.of(rows, rows.source, reader)
+    return replace(wider, design=replace(rows.design, tabulate=False))
 
 
 def filler(fit: Fit) -> Filler:

@@ -1,0 +1,167 @@
+"""A pass over the rows: the jobs that share it, and the walk that does them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..moments.blocks import Block, added
+from ..rows.reader import Rows, checked_numbers
+from ..rows.sources import Chunk, fold
+from .groupings import Grouping
+
+if TYPE_CHECKING:
+    from .sample import Sample
+
+R = TypeVar("R")
+T = TypeVar("T")
+
+
+def unchanged(total: T) -> T:
+    """Finish a job whose total is its result."""
+    return total
+
+
+@dataclass(frozen=True)
+class Job(Generic[R]):
+    """A measure to add up over the blocks, and what to make of its total.
+
+    The measure is called with a block. If it ``reads_columns``, it is called with the same rows
+    as the data hold them, and then the block.
+    """
+
+    measure: Callable[..., object]
+    finish: Callable[[Any], R] = unchanged
+    width: int = 0  # how many columns of its own the measure makes for each row
+    clustered: bool = False  # whether it needs the clusters or replicate weights
+    reads_columns: bool = False
+
+    def then(self, step: Callable[[R], T]) -> Job[T]:
+        """Add a step to the finish."""
+        finish = partial(_chained, self.finish, step)
+        return Job(self.measure, finish, self.width, self.clustered, self.reads_columns)
+
+
+def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
+    return second(first(total))
+
+
+class Marks(NamedTuple):
+    """What a pass has seen, by which it tells that it read the rows of the first."""
+
+    rows: int = 0
+    fingerprint: Floats = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One walk over a sample's chunks, on whichever worker holds them."""
+
+    sample: Sample
+    clusters: tuple[Grouping, ...]
+
+    def _weights(self, rows: Rows) -> Floats | None:
+        """Give each row's count times its survey weight, or None if there are no such weights."""
+        if rows.weights is None:
+            return None
+        weights = rows.weights * self.sample.weight_unit
+        return weights if rows.counts is None else weights * rows.counts
+
+    def _replicates(self, rows: Rows) -> Floats | None:
+        names = self.sample.reader.replicates
+        if not names:
+            return None
+        every = np.ones(len(rows), bool)
+        replicates = np.array([checked_numbers(rows, name, every) for name in names]).T
+        replicates *= self.sample.weight_unit
+        return replicates
+
+    def parts(self, rows: Rows, width: int) -> Iterator[tuple[slice, Block]]:
+        """Cut usable rows into blocks, and say which rows each one holds."""
+        if not len(rows):
+            return
+        sample = self.sample
+        response = None if sample.response is None else sample.response.codes(rows)
+        codes = {grouping: grouping.codes(rows) for grouping in {*self.clusters, *sample.absorbed}}
+        sample.check_labels(codes.values())
+        weights = self._weights(rows)
+        replicates = self._replicates(rows)
+        for part, block in sample.design.blocks(rows, width, sample.reader.least_slice):
+            counts = None if rows.counts is None else rows.counts[part]
+            whole = replace(
+                block,
+                index=rows.index[part],
+                response=None if response is None else response.take(part),
+                counts=counts,
+                weights=counts if weights is None else weights[part],
+                replicates=None if replicates is None else replicates[part],
+                clusters=tuple(codes[way].take(part) for way in self.clusters),
+                absorbed=tuple(codes[effect].take(part) for effect in sample.absorbed),
+            )
+            yield part, whole
+
+    def blocks(self, chunk: Chunk) -> Iterator[Block]:
+        """Turn a chunk's usable rows into blocks."""
+        for rows in self.sample.reader.slices(chunk):
+            for _, block in self.parts(rows, 0):
+                yield block
+
+    def demeaned(self, block: Block) -> Block:
+        """Take the absorbed effects out, if the sample asks for that."""
+        return block if self.sample.within is None else self.sample.within.demeaned(block)
+
+    def marks(self, block: Block) -> Marks:
+        """Give a block's part of the marks."""
+        fingerprint = self.sample.fingerprint
+        return Marks(len(block), np.zeros(0) if fingerprint is None else fingerprint.measure(block))
+
+    def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
+        """Add up the marks, and then each job's measure, over a chunk."""
+        slices = self.sample.reader.slices(chunk)
+        return fold((total for rows in slices for total in self._measures(jobs, rows)), added)
+
+    def _measures(self, jobs: Sequence[Job[Any]], rows: Rows) -> Iterator[tuple[Any, ...]]:
+        for part, block in self.parts(rows, max(job.width for job in jobs)):
+            seen = self.demeaned(block)
+            measures = [
+                job.measure(rows[part], seen) if job.reads_columns else job.measure(seen)
+                for job in jobs
+            ]
+            yield self.marks(block), *measures
+
+    def finish(self, jobs: Sequence[Job[Any]], total: tuple[Any, ...] | None) -> list[Any]:
+        """Check the total of all chunks, and finish each job."""
+        marks, *totals = total or [Marks()]
+        self.sample.check_marks(marks)
+        return [job.finish(own) for job, own in zip(jobs, totals, strict=True)]
+
+    def values(
+        self,
+        compute: Callable[[Block], np.ndarray],
+        label: Callable[[Floats, pd.Index], R],
+        columns: int | None,
+        seen: list[Marks] | None,
+        chunk: Chunk,
+    ) -> R:
+        """Compute and label the values of a chunk's rows, and add its marks to ``seen``."""
+        values = np.full((len(chunk), columns) if columns else len(chunk), np.nan)
+        used = np.zeros(len(chunk), bool)
+        start = 0
+        for rows in self.sample.reader.slices(chunk):
+            usable = rows.mask
+            used[start : start + len(usable)] = usable
+            places = start + np.flatnonzero(usable)
+            start += len(usable)
+            for part, block in self.parts(rows, columns or 1):
+                values[places[part]] = compute(self.demeaned(block))
+                if seen is not None:
+                    seen.append(self.marks(block))
+        if self.sample.lists_unusable_rows or used.all():
+            return label(values, chunk.index)
+        return label(values[used], chunk.index[used])

@@ -1,0 +1,168 @@
+"""Rows of a design matrix, and the few products that any method takes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from .codes import Codes
+from .products import inner, weighted_gram
+
+
+@dataclass(frozen=True)
+class DesignRows:
+    """Rows X of the design, less ``origin``.
+
+    A factor's main effect is kept as one code per row and tabulated, so its dummies are
+    never formed. The *parts* of a row are its ``numbers``, followed by one indicator for each
+    level of ``factors``. ``coding`` maps the parts to the design's columns; without factors the
+    two are the same, and it is None.
+    """
+
+    origin: Floats
+    numbers: Floats
+    factors: tuple[Codes, ...] = ()
+    coding: Floats | sparse.csr_array | None = None
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @cached_property
+    def _by_row(self) -> Floats:
+        return np.ascontiguousarray(self.numbers)
+
+    @property
+    def _numeric(self) -> slice:
+        """Where the numbers lie among the parts."""
+        return slice(self.numbers.shape[1])
+
+    def _places(self) -> list[tuple[Codes, slice]]:
+        """Give each factor, and where its levels lie among the parts."""
+        places = []
+        start = self.numbers.shape[1]
+        for factor in self.factors:
+            places.append((factor, slice(start, start + factor.size)))
+            start += factor.size
+        return places
+
+    def _to_design(self, by_part: Floats) -> Floats:
+        """Turn sums by part into sums by column."""
+        return by_part if self.coding is None else self.coding @ by_part
+
+    def _to_parts(self, by_column: Floats) -> Floats:
+        """Turn coefficients of the columns into coefficients of the parts."""
+        return by_column if self.coding is None else self.coding.T @ by_column
+
+    def design_rows(self, rows: Ints) -> DesignRows:
+        """Keep some rows of X."""
+        factors = tuple(factor.take(rows) for factor in self.factors)
+        return DesignRows(self.origin, self._by_row.take(rows, axis=0), factors, self.coding)
+
+    def dot(self, coefficients: Floats) -> Floats:
+        """Compute X b."""
+        by_part = self._to_parts(coefficients)
+        product = self.numbers @ by_part[self._numeric]
+        for factor, place in self._places():
+            product += by_part[place].take(factor.codes, axis=0)
+        return product
+
+    def dense(self) -> Floats:
+        """Form X itself."""
+        return self.numbers if self.coding is None else self.dot(np.eye(len(self.origin)))
+
+    def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
+        """Compute (x - c)'A (x - c) = x'A x - 2 x'A c + c'A c for each row, and a symmetric A."""
+        pull = matrix @ centre
+        return self._quadratic_about_zero(matrix) - 2 * self.dot(pull) + centre @ pull
+
+    def _quadratic_about_zero(self, matrix: Floats) -> Floats:
+        """Compute x'A x, in which a factor's indicators only pick out rows and cells of A."""
+        by_part = self._to_parts(self._to_parts(matrix).T)
+        numeric = self._numeric
+        places = self._places()
+
+        times_numbers = self._by_row @ by_part[numeric, numeric]
+        for factor, place in places:
+            times_numbers += (2 * by_part[place, numeric]).take(factor.codes, axis=0)
+        total = np.einsum("ij,ij->i", times_numbers, self._by_row)
+
+        for factor, place in places:
+            total += by_part[place, place].diagonal().take(factor.codes)
+        for (first, here), (second, there) in combinations(places, 2):
+            total += 2 * by_part[here, there][first.codes, second.codes]
+        return total
+
+    def cross(self, columns: Floats) -> Floats:
+        """Compute X'A, for a vector or a matrix A."""
+        by_part = [inner(self.numbers, columns)]
+        for factor in self.factors:
+            by_part.append(factor.sums(columns) if columns.ndim > 1 else factor.totals(columns))
+        return self._to_design(np.concatenate(by_part))
+
+    def sums(self, by: Codes, weights: Floats | None, number_sums: Floats | None = None) -> Floats:
+        """Sum the weighted rows of X within each level.
+
+        ``number_sums`` are those of the numbers, if the caller has them already.
+        """
+        if number_sums is None:
+            number_sums = by.sums(self._by_row, weights)
+        if not self.factors:
+            return number_sums
+        tabulated = [factor.crosstab(by, weights) for factor in self.factors]
+        return self._to_design(np.vstack([number_sums.T, *tabulated])).T
+
+    def gram(self, weights: Floats | None, level_sums: Floats | None = None) -> Floats:
+        """Compute X' diag(w) X.
+
+        ``level_sums`` are the numbers' sums by the first factor, if the caller has them already.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):  # Scatter.spreads names the column
+            products = weighted_gram(self.numbers, weights)
+        if not self.factors:
+            return products
+        numeric = self._numeric
+        places = self._places()
+        size = places[-1][1].stop
+        gram = np.zeros((size, size))
+        gram[numeric, numeric] = products
+        for i, (factor, place) in enumerate(places):
+            if i > 0 or level_sums is None:
+                level_sums = factor.sums(self._by_row, weights)
+            gram[place, numeric] = level_sums
+            gram[numeric, place] = level_sums.T
+            np.fill_diagonal(gram[place, place], factor.totals(weights))
+        for (first, here), (second, there) in combinations(places, 2):
+            gram[here, there] = first.crosstab(second, weights)
+            gram[there, here] = gram[here, there].T
+        return self._to_design(self._to_design(gram).T)
+
+    def _cell_sums(self, by: Codes, weights: Floats | None) -> Floats | None:
+        """Sum the numbers by the first factor and ``by`` in one sweep, if the cells are few."""
+        if not self.factors or self.factors[0].size * by.size >= len(self):
+            return None
+        first = self.factors[0]
+        sums = first.cells(by).sums(self._by_row, weights)
+        return sums.reshape(first.size, by.size, -1)
+
+    def sums_and_gram(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
+        """Compute X'w within each level, and X' diag(w) X over all the rows."""
+        cells = self._cell_sums(by, weights)
+        if cells is None:
+            return self.sums(by, weights), self.gram(weights)
+        return self.sums(by, weights, cells.sum(axis=0)), self.gram(weights, cells.sum(axis=1))
+
+    def sums_and_grams(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
+        """Compute both X'w and X' diag(w) X within each level."""
+        cells = self._cell_sums(by, weights)
+        grams = np.zeros((by.size, len(self.origin), len(self.origin)))
+        for level, rows in by.members():
+            level_weights = None if weights is None else weights[rows]
+            level_sums = None if cells is None else cells[:, level]
+            grams[level] = self.design_rows(rows).gram(level_weights, level_sums)
+        number_sums = None if cells is None else cells.sum(axis=0)
+        return self.sums(by, weights, number_sums), grams
