@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import TypeAlias, TypeGuard
 
@@ -24,7 +25,12 @@ def common_format(values: Iterable[object], decimals: int = 4) -> Format:
     if needed > _MOST_DECIMALS or largest >= 1e7:
         return "{:.2e}".format
     places = max(needed, decimals if least < 1e3 else 1)
-    return lambda value: f"{round(value, places) + 0:.{places}f}"
+    return partial(with_decimals, places=places)
+
+
+def with_decimals(value: float, places: int) -> str:
+    """Write a number to so many decimals, and never as a negative zero."""
+    return f"{round(value, places) + 0:.{places}f}"
 
 
 def number(value: float) -> str:
@@ -79,6 +85,10 @@ class Table:
     heads: Mapping[Label, str] = field(default_factory=dict)
     texts: Mapping[tuple[int, int], str] = field(default_factory=dict)  # shown for (row, column)
     rules: Sequence[int] = ()  # the rows that start a block of their own
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Open a pickle, with the default for any field that its release did not have."""
+        vars(self).update(vars(Table(pd.DataFrame())) | state)
 
     @property
     def header(self) -> list[str]:
