@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +11,8 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_count, check_flag, check_names
+from . import doubts
+from .column import ModelColumn
 from .document import Document, Table, label
 from .exports import Printable
 
@@ -38,18 +39,6 @@ class Fitted(Protocol):
     @property
     def bse(self) -> pd.Series:
         """Their errors."""
-
-
-@dataclass(frozen=True)
-class ModelColumn:
-    """What one model shows. Its frames have ``value``, ``error`` and, for stars, ``pvalue``."""
-
-    response: str
-    estimates: pd.DataFrame
-    facts: Mapping[str, float | str]
-    scores: pd.DataFrame = field(
-        default_factory=pd.DataFrame
-    )  # with ``mark``, where there is no error
 
 
 def _foreign(results: Fitted) -> ModelColumn:
@@ -81,7 +70,10 @@ def _foreign(results: Fitted) -> ModelColumn:
         if hasattr(results, attribute):
             facts[name] = getattr(results, attribute)
     return ModelColumn(
-        str(getattr(model, "endog_names", "")), estimates.rename({"const": "Intercept"}), facts
+        str(getattr(model, "endog_names", "")),
+        estimates.rename({"const": "Intercept"}),
+        facts,
+        response_as_is=hasattr(results, "rsquared"),
     )
 
 
@@ -166,8 +158,9 @@ def table(
     note = (
         "Standard errors are in parentheses." + " * p < 0.1, ** p < 0.05, *** p < 0.01." * starred
     )
+    notes = [note, *doubts.notes(columns, list(map(label, heads)), rename)]
     rules = np.cumsum(list(map(len, blocks)))[:-1].tolist()
-    return ModelTable(Document(tables=[Table(frame, rules=rules)], notes=[note]))
+    return ModelTable(Document(tables=[Table(frame, rules=rules)], notes=notes))
 
 
 def _as_list(names: Sequence[str] | str) -> list[str]:

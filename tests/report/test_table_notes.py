@@ -1,0 +1,65 @@
+"""What a table of models says under its last rule."""
+
+import csv
+import html
+import io
+from dataclasses import replace
+
+import pytest
+import statsmodels.formula.api as smf
+
+import qualscale as qs
+from tests.common import lenient, said
+
+pytestmark = lenient
+
+
+class Doubted:
+    """Results with the doubts that a test chooses."""
+
+    def __init__(self, results, *doubts):
+        self.column = replace(results._column(), doubts=doubts)
+
+    def _column(self):
+        return self.column
+
+
+@pytest.fixture
+def model(labor):
+    return qs.GroupScale.from_formula("status ~ educ + exper", labor)
+
+
+def scored(model, *scores):
+    return model.fit(scores=dict(zip(model.levels, scores, strict=True)))
+
+
+def test_doubts_are_printed_once_by_column_in_every_format(model):
+    res = model.fit()
+    fits = [Doubted(res, "Few clusters."), Doubted(res), Doubted(res, "Few clusters.", "Weak.")]
+    table = qs.table(fits, names=list("ABC"))
+    cells = " ".join(x for row in csv.reader(io.StringIO(table.as_csv())) for x in row)
+    for text in (said(table), html.unescape(table.as_html()), table.as_latex(), cells):
+        assert text.count("Few clusters.") == 1
+        assert "Columns A and C: Few clusters." in text
+        assert "Column C: Weak." in text
+
+
+def test_different_scores_of_one_response_are_doubted(model):
+    text = said(qs.table([scored(model, 0, 0.5, 1), scored(model, 0, 0.8, 1)]))
+    assert "Columns (1) and (2): The scores of status differ" in text
+    assert "from not working to part-time is 0.5 in (1) and 0.8 in (2)" in text
+
+
+@pytest.mark.parametrize("other", [(0, 0.53, 1), (1, 1.5, 2)], ids=["close", "shifted"])
+def test_scores_that_give_the_same_slopes_are_not(model, other):
+    assert "scales" not in said(qs.table([scored(model, 0, 0.5, 1), scored(model, *other)]))
+
+
+def test_ols_scores_a_response_by_its_codes(labor):
+    labor["code"] = labor["status"].cat.codes
+    model = qs.GroupScale.from_formula("code ~ educ", labor)
+    ols = smf.ols("code ~ educ", labor).fit()
+    assert "from 0 to 2 is 2 in (1) and 1 in (2)" in said(qs.table([ols, scored(model, 0, 0.5, 1)]))
+    assert "scales" not in said(qs.table([ols, scored(model, 0, 1, 2)]))
+    other_response = smf.ols("exper ~ educ", labor).fit()
+    assert "scales" not in said(qs.table([other_response, scored(model, 0, 0.5, 1)]))
