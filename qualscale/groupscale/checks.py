@@ -29,7 +29,9 @@ def check_size(response: Response, count: RowCount, widths: dict[Label, int]) ->
         )
     if count.nobs < columns + len(levels):
         widest = max(widths, key=lambda name: widths[name])
-        culprit = f" The term {show(widest)} alone has {widths[widest]:,}." * (widths[widest] > 1)
+        culprit = ""
+        if widths[widest] > 1:
+            culprit = f" The term {show(widest)} alone has {widths[widest]:,}."
         raise DataError(
             f"There are fewer rows than parameters: {count.nobs:,.0f} rows for {len(levels)} "
             f"levels and {columns:,} columns.{culprit} Use fewer terms.{dropped}"
@@ -58,9 +60,8 @@ def check_within(sample: Sample, response: Response, scatter: Scatter, squares: 
             f"has no variation left within {effects}: no unit moves between it and the other "
             "levels, so it has no score. Leave out its rows, or merge it with another level."
         )
-    if sample.count.nobs < scatter.effects.parameters(range(len(sample.absorbed))) + len(
-        squares
-    ) + len(levels):
+    absorbed = scatter.effects.parameters(range(len(sample.absorbed)))
+    if sample.count.nobs < absorbed + len(squares) + len(levels):
         raise DataError(f"With the effects of {effects}, there are fewer rows than parameters.")
 
 

@@ -12,22 +12,16 @@ from ..arrays import Floats, Label
 from ..design.sample import Sample
 from ..design.terms import Response
 from ..errors import DataError, UnavailableError
-from ..inference.covariance import Covariance, ErrorChoice
-from ..saving.values import saved
+from ..inference.covariance import ErrorChoice
+from ..inference.kept import Kept
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 
 
-@saved("groupscale-kept")
-@dataclass
-class Kept:
-    """What took a pass over the rows. It is filled on demand, and outlives the rows."""
-
-    joint: Covariance | None = None  # of the intercept, slopes, scores and R², in that order
-    group_squares: tuple[Floats, Floats] | None = None
-    no_relation: tuple[float, ...] | None = None
-    spacing: tuple[float, ...] | None = None
-    bias: tuple[float, float] | None = None  # of R², from the slopes and from the scores
+def coefficient_names(sample: Sample) -> list[Label]:
+    """Name the intercept, unless absorbed effects take its place, and then the slopes."""
+    slopes = sample.design.names
+    return list(slopes) if sample.absorbed else ["Intercept", *slopes]
 
 
 @dataclass(frozen=True)
@@ -104,12 +98,17 @@ class Fit:
     @property
     def names(self) -> list[Label]:
         """The names of the coefficients shown."""
-        return ["Intercept"] * (not self.sample.absorbed) + self.sample.design.names
+        return coefficient_names(self.sample)
 
     @property
-    def places(self) -> tuple[slice, slice]:
-        """Where the joint covariance has those coefficients, and the scores."""
-        return slice(int(bool(self.sample.absorbed)), self.columns + 1), slice(self.columns + 1, -1)
+    def coefficient_slice(self) -> slice:
+        """Where the joint covariance has those coefficients."""
+        return slice(1 if self.sample.absorbed else 0, self.columns + 1)
+
+    @property
+    def score_slice(self) -> slice:
+        """Where it has the scores."""
+        return slice(self.columns + 1, -1)
 
     @cached_property
     def within(self) -> Sample:

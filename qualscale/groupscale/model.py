@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,13 +19,14 @@ from ..design.learning import least_widths, regression_design, response_of, vari
 from ..design.scan import Scan
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice
-from ..inference.covariance import CovOptions, choose_errors
+from ..inference.covariance import CovOptions
+from ..inference.kept import Kept
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
 from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options
-from .fit import Kept
+from .fit import coefficient_names
 from .inference import joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
@@ -202,7 +202,7 @@ class GroupScale(Model):
     @cached_property
     def data(self) -> ModelNames:
         """The names, where statsmodels looks for them."""
-        names = ["Intercept"] * (not self._sample.absorbed) + self._sample.design.names
+        names = coefficient_names(self._sample)
         return ModelNames(self, self._response.name, names, regression=True)
 
     @property
@@ -224,7 +224,8 @@ class GroupScale(Model):
     def exog(self) -> Floats:
         """The design matrix, with any constant. The fit itself never forms this."""
         rows = self._sample.gather("exog")
-        return np.hstack([np.ones((len(rows), int(not rows.absorbed))), rows.dense() + rows.origin])
+        regressors = rows.dense() + rows.origin
+        return regressors if rows.absorbed else np.column_stack([np.ones(len(rows)), regressors])
 
     def fit(
         self,
@@ -274,11 +275,7 @@ class GroupScale(Model):
             response, method, start, scores, monotone, maxiter, tol
         )
         estimator = options.with_monotone_terms(estimator, self._sample.design, response, anchors)
-        sample, errors = choose_errors(
-            self._sample, self._sampling, cov_type, cov_kwds, get_args(CovType)[:-1]
-        )
-        if sample.weighted and errors.kind == "nonrobust":
-            errors = replace(errors, kind="HC1")
+        sample, errors = options.errors_of(self._sample, self._sampling, cov_type, cov_kwds)
         solution = estimator.solve(projection.geometry, projection)
         scale = options.choose_scale(
             response, anchors, normalize, solution.scores, scores is not None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
@@ -21,12 +20,13 @@ from ..design.sample import Sample
 from ..errors import DataError, check_choice, warn
 from ..inference.covariance import ErrorChoice, fixed_seed
 from ..inference.intervals import interval
+from ..inference.kept import Kept
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.models import ModelColumn
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
-from .fit import Fit, Kept
+from .fit import Fit
 from .inference import hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
@@ -34,6 +34,7 @@ from .options import Scores
 from .readings import (
     bounds,
     classification,
+    column,
     comparison,
     figures,
     margins,
@@ -90,7 +91,7 @@ class GroupScaleResults(Results):
     # What the shared base asks for
 
     def _with_model(self, model: GroupScale) -> GroupScaleResults:
-        return type(self)(model, self._fit.estimate, self._fit.errors, replace(self._fit.kept))
+        return type(self)(model, self._fit.estimate, self._fit.errors, self._fit.kept.copy())
 
     def _settle(self) -> None:
         for statistic in (
@@ -117,19 +118,20 @@ class GroupScaleResults(Results):
         return {"Intercept": slice(0, 1), **places} if shift else places
 
     def _estimates(self) -> Estimates:
-        own, kind = self._fit.places[0], self.cov_type
+        own = self._fit.coefficient_slice
+        kind = self._fit.errors.kind
         return Estimates(
             self.params.to_numpy(),
             self._cov,
             self.df_resid_inference,
             use_t=True,
-            hotelling=kind in (*joint.CORRECTED, "survey"),
+            hotelling=kind.for_few_units,
             working=lambda: joint.classical(self._fit)[own, own],
-            scale=self.scale if kind == "nonrobust" else None,
+            scale=self.scale if kind.is_classical else None,
         )
 
     def _column(self) -> ModelColumn:
-        return summary.column(self._fit)
+        return column.column(self._fit)
 
     def _rows(self, data: Data | None) -> Sample:
         effects = self._fit.projection.scatter.effects
@@ -152,7 +154,7 @@ class GroupScaleResults(Results):
         """The coefficients on these scores; ``Intercept`` first, unless effects absorb it."""
         fit = self._fit
         return pd.Series(
-            fit.restricted.coefficients(fit.scores)[fit.places[0]], label_index(fit.names)
+            fit.restricted.coefficients(fit.scores)[fit.coefficient_slice], label_index(fit.names)
         )
 
     @property
@@ -245,7 +247,7 @@ class GroupScaleResults(Results):
     @property
     def cov_type(self) -> str:
         """The kind of ``bse``."""
-        return self._fit.errors.kind
+        return self._fit.errors.kind.name
 
     @property
     def df_resid_inference(self) -> float:
@@ -254,14 +256,14 @@ class GroupScaleResults(Results):
 
     def cov_scores(self) -> pd.DataFrame:
         """Give the covariance of the scores. An anchor's row and column are 0."""
-        own, levels = self._fit.places[1], self.model.levels
+        own, levels = self._fit.score_slice, self.model.levels
         return pd.DataFrame(joint.covariance(self._fit).matrix[own, own], levels, levels, copy=True)
 
     @property
     def scores_bse(self) -> pd.Series:
         """The scores' errors, which are never the classical ones. An anchor's is 0."""
         return self._fit.by_level(
-            joint.covariance(self._fit).errors[self._fit.places[1]], "std err"
+            joint.covariance(self._fit).errors[self._fit.score_slice], "std err"
         )
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -11,24 +11,14 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..design.sample import Sample
-from ..inference.covariance import Covariance, ErrorChoice
+from ..inference.covariance import ErrorChoice
+from ..inference.kept import Kept
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..rows.frames import ByRow, FrameByRow
 from ..rows.labels import label_index
-from ..saving.values import saved
 from .maths.indicators import Indicators
 from .maths.recipe import Recipe, Weighting
-
-
-@saved("index-kept")
-@dataclass
-class Kept:
-    """What took a pass over the rows. It is filled on demand, and outlives the rows."""
-
-    covariance: Covariance | None = None  # of the weights
-    derived: Covariance | None = None  # of the raw weights, and then of the indicators' weights
-    complete: float | None = None  # the units without a gap, in a pairwise fit
 
 
 @dataclass(frozen=True)

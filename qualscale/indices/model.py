@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Literal, TypeAlias, TypeVar, get_args
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,14 @@ from ..design.intake import Intake
 from ..design.sample import Sample
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
+from ..inference import kinds
 from ..inference.covariance import CovOptions, choose_errors
+from ..inference.kept import Kept
 from ..inference.survey import Sampling, Survey, surveyed
+from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..rows.reader import Reader, RowCount
 from .biunit_form import covariance_matrix, warn_of_solver
-from .fit import Kept
 from .indicators import Roles, index_design, indicators_of
 from .inference.errors import covariance
 from .maths.correlation import filled_and_pair_sums, pairwise_scatter
@@ -40,6 +42,7 @@ CovType: TypeAlias = Literal["asymptotic", "jackknife", "cluster", "bootstrap", 
 Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
+_KINDS = (kinds.DELTA, kinds.JACKKNIFE, kinds.CLUSTER, kinds.BOOTSTRAP)
 _COSTLY_REPS = 200
 
 
@@ -97,7 +100,8 @@ class IndexModel(base.Model):
         check_choice("missing", intake.missing, ("drop", "raise", "pairwise"))
         pairwise = intake.missing == "pairwise"
         build = partial(index_design, parsed, intake.source.names, not pairwise)
-        sample, found, sums = intake.read(parsed, build, *[filled_and_pair_sums] * pairwise)
+        measure = filled_and_pair_sums if pairwise else Block.moment_sums
+        sample, found, sums = intake.read(parsed, build, measure)
         indicators, origin = indicators_of(sample.design, roles), sample.design.origin
         self._check_indicators(indicators)
         warn_of_columns(found)
@@ -159,11 +163,13 @@ class IndexModel(base.Model):
         recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")
         self._check_recipe(recipe, cov_type)
         sample, errors = choose_errors(
-            self._sample, self._sampling, cov_type, cov_kwds, get_args(CovType)[:-1], recipe.seed
+            self._sample, self._sampling, cov_type, cov_kwds, _KINDS, recipe.seed
         )
-        if errors.kind not in ("bootstrap", "jackknife") and not recipe.has_formula:
+        if errors.kind.refits is None and not recipe.has_formula:
             reps = _COSTLY_REPS if recipe.needs_all_rows else errors.reps
-            errors = replace(errors, kind="survey" if errors.sampling else "bootstrap", reps=reps)
+            errors = replace(
+                errors, kind=kinds.SURVEY if errors.sampling else kinds.BOOTSTRAP, reps=reps
+            )
         if recipe.needs_all_rows:
             option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"
             weighting = recipe.refit(sample.gather(option), self._indicators)

@@ -17,10 +17,11 @@ from ..base.results import Results
 from ..design.new_rows import new_rows
 from ..errors import DataError, UnavailableError, check_flag
 from ..inference.covariance import ErrorChoice
+from ..inference.kept import Kept
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.models import ModelColumn
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
-from .fit import Fit, Kept
+from .fit import Fit
 from .inference import errors, hypotheses
 from .inference.hypotheses import Contrast
 from .maths.recipe import Recipe, Weighting
@@ -73,7 +74,7 @@ class IndexResults(Results):
 
     def _with_model(self: R, model: IndexModel) -> R:
         fit = self._fit
-        return type(self)(model, fit.recipe, fit.weighting, fit.errors, replace(fit.kept))
+        return type(self)(model, fit.recipe, fit.weighting, fit.errors, fit.kept.copy())
 
     def _settle(self) -> None:
         for statistic in (errors.derived, gaps.complete_units):
@@ -89,13 +90,13 @@ class IndexResults(Results):
         return self._fit.indicators.slices
 
     def _estimates(self) -> Estimates:
-        weights, hotelling = self._fit.weights, self.cov_type in ("jackknife", "survey")
+        weights = self._fit.weights
         return Estimates(
             weights,
             self._cov,
             self.df_resid_inference,
             self.use_t,
-            hotelling,
+            self._fit.errors.kind.for_few_units,
             lambda: np.eye(len(weights)),
         )
 
@@ -147,7 +148,7 @@ class IndexResults(Results):
     @property
     def cov_type(self) -> str:
         """The kind of ``bse``: "bootstrap" also where the delta method does not apply."""
-        return self._fit.errors.kind
+        return self._fit.errors.kind.name
 
     @property
     def use_t(self) -> bool:

@@ -17,15 +17,10 @@ from ..rows.frames import Vector, vector
 from ..rows.labels import is_number
 from ..rows.sources import FrameSource
 from ..saving.values import saved
+from .kinds import BY_NAME, SURVEY, Kind
 from .sandwich import Meat
 from .survey import Sampling
 
-_KEYWORDS = {
-    "cluster": {"groups"},
-    "CR3": {"groups"},
-    "jackknife": {"groups"},
-    "bootstrap": {"reps", "seed", "groups"},
-}
 _FEW_CLUSTERS = 30
 
 
@@ -37,26 +32,30 @@ class CovOptions(TypedDict, total=False):
     seed: Seed
 
 
-@saved("errors")
+@saved("errors", kind="kind.name")
 @dataclass(frozen=True)
 class ErrorChoice:
     """``cov_type`` with its checked ``cov_kwds``, or a survey."""
 
-    kind: str
+    kind: Kind
     reps: int = 1000
     seed: int = 0
     sampling: Sampling | None = None
 
+    @classmethod
+    def _of(cls, kind: str, reps: int, seed: int, sampling: Sampling | None) -> ErrorChoice:
+        return cls(BY_NAME[kind], reps, seed, sampling)
+
     @property
     def resampled(self) -> bool:
         """Whether refits give the errors, and not a formula."""
-        return self.kind in ("bootstrap", "jackknife") or self.replicated
+        return self.kind.refits is not None or self.replicated
 
     def describe(self, sample: Sample) -> str:
         """Name the kind of errors for a table, with any clusters."""
         if self.sampling is not None or not sample.clustered:
-            return {"nonrobust": "classical"}.get(self.kind, self.kind)
-        return f"{self.kind}: {', '.join(map(str, sample.reader.clusters))}"
+            return self.kind.label
+        return f"{self.kind.label}: {', '.join(map(str, sample.reader.clusters))}"
 
     @property
     def replicated(self) -> bool:
@@ -78,7 +77,7 @@ def choose_errors(
     sampling: Sampling | None,
     cov_type: str,
     cov_kwds: CovOptions | None,
-    kinds: Sequence[str],
+    kinds: Sequence[Kind],
     seed: Seed = 0,
 ) -> tuple[Sample, ErrorChoice]:
     """Check the two options, and give the sample any clusters that they name.
@@ -86,38 +85,39 @@ def choose_errors(
     The first of the ``kinds`` is the default, which a survey overrides.
     """
     if sampling is not None:
-        if cov_type not in (kinds[0], "survey") or cov_kwds:
+        if cov_type not in (kinds[0].name, SURVEY.name) or cov_kwds:
             raise DataError(
                 "A survey's design sets the errors, clusters included. Leave out cov_type and "
                 "cov_kwds, and name the clusters as the Survey's psu."
             )
-        return sample, ErrorChoice("survey", seed=fixed_seed(seed), sampling=sampling)
-    if cov_type == "survey":
+        return sample, ErrorChoice(SURVEY, seed=fixed_seed(seed), sampling=sampling)
+    if cov_type == SURVEY.name:
         raise DataError(
             "cov_type='survey' needs a model that was built with survey=qs.Survey(...)."
         )
-    check_choice("cov_type", cov_type, kinds)
+    check_choice("cov_type", cov_type, [kind.name for kind in kinds])
+    kind = BY_NAME[cov_type]
     if not isinstance(cov_kwds, Mapping | None):
         raise DataError("cov_kwds must be a dict, such as {'groups': 'school'}.")
     options: CovOptions = cov_kwds or {}
-    allowed = _KEYWORDS.get(cov_type, set())
+    allowed = set(kind.options)
     if extra := options.keys() - allowed:
         takes = f"only {listing(sorted(allowed))}" if allowed else "none"
         raise DataError(
             f"cov_kwds has {listing(sorted(extra))}, but cov_type={cov_type!r} takes {takes}."
         )
     if options.get("groups") is not None:
-        sample = _with_clusters(sample, _ways(options["groups"], cov_type))
-    elif cov_type in ("cluster", "CR3"):
+        sample = _with_clusters(sample, _ways(options["groups"], kind))
+    elif kind.needs_groups:
         raise DataError(f"cov_type={cov_type!r} needs cov_kwds={{'groups': column or array}}.")
     elif sample.clustered:  # the model of an earlier, clustered fit
         sample = replace(sample, reader=sample.reader.for_estimates())
     reps = options.get("reps", 1000)
     check_count("reps", reps, 2)
-    return sample, ErrorChoice(cov_type, reps, fixed_seed(options.get("seed", seed)))
+    return sample, ErrorChoice(kind, reps, fixed_seed(options.get("seed", seed)))
 
 
-def _ways(groups: Any, cov_type: str) -> list[Any]:
+def _ways(groups: Any, kind: Kind) -> list[Any]:
     """Split ``groups`` into one or two columns, each a name or values."""
     ways = [groups]
     if isinstance(groups, pd.DataFrame) or getattr(groups, "ndim", 1) == 2:
@@ -126,7 +126,7 @@ def _ways(groups: Any, cov_type: str) -> list[Any]:
         ways = [column if labelled else column.to_numpy() for _, column in frame.items()]
     elif isinstance(groups, list | tuple) and 0 < len(groups) <= 3:
         ways = ways if any(map(is_number, groups)) else list(groups)
-    if len(ways) > (2 if cov_type == "cluster" else 1):
+    if len(ways) > kind.most_ways:
         raise DataError(
             f"groups has {len(ways)} columns. cov_type='cluster' takes one or two, and any "
             "other kind only one."
@@ -191,7 +191,7 @@ class Covariance:
             notes.append(f"The bootstrap drew {self.reps:,} replicates{failed}.")
         if sample.clustered and not sample.nested:
             few = " So few make the errors unreliable." if self.units < _FEW_CLUSTERS else ""
-            ways = " in the smaller of two ways" * (len(sample.reader.clusters) > 1)
+            ways = " in the smaller of two ways" if len(sample.reader.clusters) > 1 else ""
             notes.append(f"The rows are in {self.units:,.0f} clusters{ways}.{few}")
         return notes
 

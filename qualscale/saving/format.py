@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 
 _MODEL = "sample scatter sampling formula array_columns"
 _INDEX = f"{_MODEL} indicators from_matrix has_means"
@@ -45,13 +45,14 @@ RECORDS = {
     "sampling": "survey strata sizes fractions df",
     "errors": "kind reps seed sampling",
     "covariance": "matrix units reps failed",
+    "kept": "statistics",
     # GroupScale
     "groupscale": _MODEL,
     "estimator": "method pair scores maxiter tol free regressors",
     "monotone-term": "start stop direction",
     "scale": "kind low high chosen",
     "estimate": "estimator scale scores history converged pools flat",
-    "groupscale-kept": "joint group_squares no_relation spacing bias",
+    "joint-pass": "covariance centred no_relation bias",
     "groupscale-results": "model estimate errors kept",
     # The indices
     "lscale": _INDEX,
@@ -60,7 +61,6 @@ RECORDS = {
     "curve": "x shares y",
     "standardizer": "means units curves",
     "recipe": "method pairwise robust standardize quantify bins shrinkage solver seed",
-    "index-kept": "covariance derived complete",
     "weighting": (
         "standardize correlations weights shrinkage repaired error rescued flagged distances "
         "spreads"
@@ -120,10 +120,10 @@ def _to_format_2(old: Record) -> Record:
     elif tag == "indicators":
         new["levels"] = tuple(levels or () for levels in old["levels"])
     elif tag == "groupscale-results":
-        new["kept"] = _kept_in_format_1(old)
+        new["kept"] = migrated(_kept_in_format_1(old), 2)
     elif tag in ("lscale-results", "ogi-results"):
         kept = {"covariance": old["covariance"], "derived": None, "complete": None}
-        new |= {"weighting": old["fit"], "kept": Record("index-kept", kept)}
+        new |= {"weighting": old["fit"], "kept": migrated(Record("index-kept", kept), 2)}
     return Record(tag, new)
 
 
@@ -139,7 +139,27 @@ def _kept_in_format_1(results: Record) -> Record:
     return Record("groupscale-kept", fields | {"spacing": None, "bias": None})
 
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _to_format_2}
+_NEW_FIELDS_OF_3: dict[str, dict[str, object]] = {}
+
+
+def _to_format_3(old: Record) -> Record:
+    if old.tag in ("groupscale-kept", "index-kept"):
+        return _kept_by_name(old)
+    return Record(old.tag, old.fields | _NEW_FIELDS_OF_3.get(old.tag, {}))
+
+
+def _kept_by_name(old: Record) -> Record:
+    """Format 2 had a field for each statistic, which was None until it was computed."""
+    statistics = {name: value for name, value in old.fields.items() if value is not None}
+    if "joint" in statistics:
+        fields = {"covariance": old["joint"], "centred": None, "no_relation": None, "bias": None}
+        statistics["joint"] = Record("joint-pass", fields)
+    if "derived" in statistics:
+        statistics["derived"] = old["covariance"], old["derived"]
+    return Record("kept", {"statistics": statistics})
+
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _to_format_2, 2: _to_format_3}
 
 
 def migrated(record: Record, version: int) -> Record:

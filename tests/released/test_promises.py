@@ -19,7 +19,7 @@ pytestmark = lenient
 
 FILES = [
     (folder / name, held)
-    for folder in (HERE / f"format{version}" for version in range(1, FORMAT + 1))
+    for folder in sorted(HERE.glob("format*"))
     for name, held in json.loads((folder / "figures.json").read_text()).items()
 ]
 # Format 2 takes a monotone fit's errors from the fit without pooling, if the rows are there.

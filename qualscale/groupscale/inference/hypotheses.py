@@ -9,14 +9,15 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...design.sample import Job
-from ...errors import DataError, listing, show, warn
+from ...errors import DataError, NoRowsError, listing, show, warn
 from ...inference.ftests import FTest
+from ...inference.kept import kept
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, position
 from ..fit import Fit
 from ..maths.estimate import Estimator
 from ..maths.geometry import Projection
-from . import manova, relation, scorings
+from . import joint, manova, relation, scorings
 
 Part = TypeVar("Part")
 
@@ -48,10 +49,18 @@ def classical_size(fit: Fit) -> float:
 
 def _frame(fit: Fit, tests: Mapping[Label, FTest], title: str, robust: bool) -> ReportFrame:
     frame = pd.DataFrame(list(tests.values()), label_index(tests), FTest._fields, dtype=float)
-    causes = ["survey weights"] * fit.sample.weighted + ["clusters"] * fit.sample.clustered
-    cause = "the design" if fit.errors.sampling else " and ".join(causes) or "unequal spreads"
-    note = f"The sandwich test is Rao and Scott's, and allows for {cause}."
-    return ReportFrame.of(frame, title, [note] * robust)
+    if not robust:
+        return ReportFrame.of(frame, title)
+    return ReportFrame.of(
+        frame, title, [f"The sandwich test is Rao and Scott's, and allows for {_allowance(fit)}."]
+    )
+
+
+def _allowance(fit: Fit) -> str:
+    if fit.errors.sampling is not None:
+        return "the design"
+    present = {"survey weights": fit.sample.weighted, "clusters": fit.sample.clustered}
+    return " and ".join(name for name in present if present[name]) or "unequal spreads"
 
 
 def no_relation(fit: Fit) -> dict[Label, FTest]:
@@ -59,17 +68,14 @@ def no_relation(fit: Fit) -> dict[Label, FTest]:
     tests: dict[Label, FTest] = {}
     if not fit.is_complex:
         tests.update(manova.overall(fit.projection, classical_size(fit)).items())
-    if fit.errors.kind == "nonrobust":
+    if fit.errors.kind.is_classical:
         return tests
-    if fit.kept.no_relation is None:
-        try:
-            test = fit.within.total(relation.dimensions_job(fit, 0), "A sandwich test")
-        except DataError:
-            if tests:
-                return tests
+    try:
+        tests["Sandwich"] = joint.sandwich_test(fit)
+    except DataError:
+        if not tests:
             raise
-        fit.kept.no_relation = tuple(test)
-    return tests | {"Sandwich": FTest(*fit.kept.no_relation)}
+    return tests
 
 
 def overall(fit: Fit) -> ReportFrame:
@@ -86,7 +92,7 @@ def _each(
     title: str,
 ) -> ReportFrame:
     """Test each part in one pass, leaving a row empty if the sandwich test is too large for it."""
-    if fit.errors.kind == "nonrobust":
+    if fit.errors.kind.is_classical:
         tests = {
             x: classical(fit.projection, classical_size(fit), part) for x, part in parts.items()
         }
@@ -171,9 +177,13 @@ def given_scores(fit: Fit, scores: object) -> HypothesisTest:
     return _labelled("the scores are those given, up to origin and unit", _coding_test(fit, coding))
 
 
-def _even_spacing(fit: Fit) -> FTest:
-    if fit.kept.spacing is not None:
-        return FTest(*fit.kept.spacing)
+@kept("spacing")
+def _even_spacing(fit: Fit) -> tuple[float, ...]:
+    fit.sample.require_rows("test_spacing()")
+    return tuple(_coding_test(fit, _even_coding(fit)))
+
+
+def _even_coding(fit: Fit) -> Floats:
     _check_estimated(fit)
     if fit.estimate.free_scores < len(fit.scores) - 2:
         raise DataError(
@@ -182,18 +192,21 @@ def _even_spacing(fit: Fit) -> FTest:
         )
     coding, ranked = np.full(len(fit.scores), np.nan), fit.response.ranked
     coding[ranked] = np.arange(len(ranked))
-    return _coding_test(fit, coding)
+    return coding
 
 
 def keep_spacing(fit: Fit) -> None:
     """Make the test of even spacing while the rows are there, unless it would be slow."""
-    if fit.sample.source is not None and len(fit.scores) <= _MOST_LEVELS_KEPT:
-        fit.kept.spacing = tuple(_even_spacing(fit))
+    if len(fit.scores) <= _MOST_LEVELS_KEPT:
+        _even_spacing(fit)
 
 
 def spacing(fit: Fit) -> HypothesisTest:
     """Test that the levels in the order are evenly spaced."""
-    test = _even_spacing(fit)
+    try:
+        test = FTest(*_even_spacing(fit))
+    except NoRowsError:
+        test = _coding_test(fit, _even_coding(fit))  # which falls back on Wald's test
     return _labelled("the scores are evenly spaced", test, assumed_order(fit, "test_spacing"))
 
 

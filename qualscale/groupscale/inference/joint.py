@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,24 +12,42 @@ from ...arrays import Floats, Label
 from ...design.sample import Job
 from ...errors import DataError, NoRowsError
 from ...inference.covariance import Covariance
+from ...inference.ftests import FTest
+from ...inference.kept import kept
 from ...inference.nesting import nested_effects
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import Meat, meat_job
 from ...moments.scatter import Scatter
+from ...saving.values import saved
 from ..fit import Fit
 from ..maths.estimate import Estimate
 from ..maths.geometry import Projection
 from . import leverage, relation
 from .influence import Influence
 
-CORRECTED = ("HC3", "CR3")
+
+@saved("joint-pass")
+@dataclass(frozen=True)
+class JointPass:
+    """The joint covariance, with whatever else the pass that gave it could give as well."""
+
+    covariance: Covariance
+    # Of the fitted value at the design's origin, and the slopes. Far from zero, the intercept's
+    # variance has lost the digits that a prediction needs.
+    centred: Floats | None = None
+    no_relation: tuple[float, ...] | None = None  # the fields of the sandwich test
+    bias: tuple[float, float] | None = None
+
+
+@kept("joint")
+def joint_pass(fit: Fit) -> JointPass:
+    """Make the pass that serves all that a summary shows."""
+    return JointPass(_resampled(fit)) if fit.errors.resampled else _sandwich(fit)
 
 
 def covariance(fit: Fit) -> Covariance:
-    """Give the covariance that allows for the estimated scores, computing it once."""
-    if fit.kept.joint is None:
-        fit.kept.joint = _resampled(fit) if fit.errors.resampled else _sandwich(fit)
-    return fit.kept.joint
+    """Give the covariance that allows for the estimated scores."""
+    return joint_pass(fit).covariance
 
 
 def if_possible(fit: Fit) -> Covariance | None:
@@ -42,8 +60,8 @@ def if_possible(fit: Fit) -> Covariance | None:
 
 def of_coefficients(fit: Fit) -> Floats:
     """Give the covariance of ``params``, of the kind that the user chose."""
-    own = fit.places[0]
-    matrix = classical(fit) if fit.errors.kind == "nonrobust" else covariance(fit).matrix
+    own = fit.coefficient_slice
+    matrix = classical(fit) if fit.errors.kind.is_classical else covariance(fit).matrix
     return matrix[own, own]
 
 
@@ -65,7 +83,7 @@ def classical(fit: Fit) -> Floats:
 
 def small_sample_factor(fit: Fit, units: float) -> float:
     """Give κ. As in fixest, effects that are nested in the clusters cost no degrees of freedom."""
-    if fit.errors.kind in ("HC0", "survey"):
+    if not fit.errors.kind.counts_parameters:
         return 1.0
     constants, effects = fit.constants, fit.projection.scatter.effects
     if effects is not None and fit.sample.clustered:
@@ -77,37 +95,60 @@ def _plain_job(fit: Fit, influence: Influence) -> Job[Meat]:
     return meat_job(fit.sample, fit.errors.sampling, influence, influence.width)
 
 
-def _sandwich(fit: Fit) -> Covariance:
-    """Make one pass, which also serves all else that a summary shows."""
+def _sandwich(fit: Fit) -> JointPass:
+    kind = fit.errors.kind
     influence = Influence(fit.projection, fit.unconstrained)
     jobs: dict[str, Job] = {"plain": _plain_job(fit, influence)}
-    if fit.errors.kind in CORRECTED:
+    if kind.corrects_leverage:
         jobs["corrected"] = leverage.corrected_job(fit, influence)
-    if fit.errors.kind != "nonrobust" and fit.kept.no_relation is None:
+    if not kind.is_classical:
         with suppress(DataError):  # the test says why, when it is asked for
             jobs["test"] = relation.dimensions_job(fit, 0)
-    found = dict(zip(jobs, fit.within.run(*jobs.values(), purpose="A sandwich error"), strict=True))
-    meat, bread = found["plain"], influence.bread()
+    totals = dict(
+        zip(jobs, fit.within.run(*jobs.values(), purpose="A sandwich error"), strict=True)
+    )
+
+    meat = totals["plain"]
+    bread = influence.bread()
     factor = small_sample_factor(fit, meat.units)
-    joint = Covariance.of(meat, bread, factor, [*fit.places, slice(-1, None)])
-    if "corrected" in found:  # the scores keep the plain errors, which HC3 would overstate
-        own = slice(fit.columns + 1)
-        joint.matrix[own], joint.matrix[:, own] = 0, 0
-        joint.matrix[own, own] = Covariance.of(found["corrected"], bread[own], 1, []).matrix
-    if "test" in found:
-        fit.kept.no_relation = tuple(found["test"])
-    fit.kept.bias = _bias(influence, meat, factor)
-    return joint
+    parts = [fit.coefficient_slice, fit.score_slice, slice(-1, None)]
+    joint = Covariance.of(meat, bread, factor, parts)
+    if kind.corrects_leverage:  # the scores keep the plain errors, which HC3 would overstate
+        coefficients = slice(fit.columns + 1)
+        corrected = Covariance.of(totals["corrected"], bread[coefficients], 1, [])
+        joint.matrix[coefficients] = 0
+        joint.matrix[:, coefficients] = 0
+        joint.matrix[coefficients, coefficients] = corrected.matrix
+    test = tuple(totals["test"]) if "test" in totals else None
+    return JointPass(joint, None, test, _bias(influence, meat, factor))
+
+
+@kept("no_relation")
+def _sandwich_test(fit: Fit) -> tuple[float, ...]:
+    if not fit.errors.resampled and (shared := joint_pass(fit).no_relation):
+        return shared
+    return tuple(fit.within.total(relation.dimensions_job(fit, 0), "A sandwich test"))
+
+
+def sandwich_test(fit: Fit) -> FTest:
+    """Test that there is no relation, allowing for what the fit's errors allow for."""
+    return FTest(*_sandwich_test(fit))
+
+
+@kept("bias")
+def _measured_bias(fit: Fit) -> tuple[float, float]:
+    if not fit.errors.resampled and (shared := joint_pass(fit).bias):
+        return shared
+    influence = Influence(fit.projection, fit.unconstrained)
+    meat = fit.within.total(_plain_job(fit, influence), "The adjusted R-squared")
+    return _bias(influence, meat, small_sample_factor(fit, meat.units))
 
 
 def bias(fit: Fit) -> tuple[float, float]:
     """Give b₁ and b₂, the R² that fitting the slopes and the scores would give by chance."""
-    if fit.is_complex and fit.kept.bias is None and fit.sample.source is not None:
-        influence = Influence(fit.projection, fit.unconstrained)
-        meat = fit.within.total(_plain_job(fit, influence), "The adjusted R-squared")
-        fit.kept.bias = _bias(influence, meat, small_sample_factor(fit, meat.units))
-    if fit.is_complex and fit.kept.bias is not None:
-        return fit.kept.bias
+    if fit.is_complex:
+        with suppress(NoRowsError):
+            return _measured_bias(fit)
     size = max(fit.sample.count.effective - fit.constants, fit.columns + len(fit.scores))
     return (fit.columns - 1) / size, (len(fit.scores) - 2) / size
 

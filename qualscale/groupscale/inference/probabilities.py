@@ -167,7 +167,7 @@ def _theta(fit: Fit, rows: Block) -> Floats:
 
 def predictor(fit: Fit) -> partial[Floats]:
     """Make the function that gives a block's probabilities, and then their errors."""
-    if fit.errors.kind == "bootstrap":
+    if fit.errors.kind.refits == "bootstrap":
         cov = resampled(fit.sample, fit.errors, partial(_theta, fit)).matrix
     else:
         cov = sandwich(fit, np.eye(fit.columns + 2 * len(fit.scores) + 2))
@@ -218,7 +218,7 @@ def average_effects(fit: Fit, contrasts: Contrasts, count: int) -> tuple[Floats,
         partial(_sums, rule, contrasts), width=width, reads_columns=True
     )
     effects, jacobian = fit.sample.total(job, "get_margeff()")
-    if fit.errors.kind == "bootstrap":
+    if fit.errors.kind.refits == "bootstrap":
         slices = [contrasts(rows) for rows in fit.sample.slices("The bootstrap")]
         statistic = partial(_refitted_average, fit, slices)
         return effects, resampled(fit.sample, fit.errors, statistic).matrix

@@ -40,7 +40,7 @@ def pooling_test(fit: Fit, pools: Ints) -> ftests.FTest:
 
 def _wald(fit: Fit, contrasts: Floats) -> ftests.FTest:
     """Make a Wald test on the part of the scores' error that no rescaling removes."""
-    geometry, scores, own = fit.projection.geometry, fit.unconstrained.scores, fit.places[1]
+    geometry, scores, own = fit.projection.geometry, fit.unconstrained.scores, fit.score_slice
     standard = geometry.standardized(scores)
     rescaling = (
         geometry.shares + np.outer(standard, geometry.weighed(standard)) / geometry.counts.sum()

@@ -68,7 +68,8 @@ def coding_bounds(fit: Fit) -> ReportFrame:
         "Departure is how uneven a coding must be to reverse the sign, from 0 to 1. The p-value "
         "is the largest of any coding."
     ]
-    notes += ["Free levels keep their scores, which are taken as known."] * bool(fit.response.free)
+    if fit.response.free:
+        notes.append("Free levels keep their scores, which are taken as known.")
     return ReportFrame.of(
         pd.DataFrame(columns), "Slopes under every increasing coding from 0 to 1", notes
     )

@@ -1,10 +1,12 @@
 """What may make a fit mislead. The grave doubts are warnings, and the common ones notes."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import special
 
 from ...arrays import Label
-from ...errors import listing, show, warn
+from ...errors import DataError, listing, show, warn
 from ...rows.diagnosis import non_answers
 from ..fit import Fit
 from ..inference import hypotheses, joint, manova
@@ -68,7 +70,10 @@ def weakness(fit: Fit) -> str:
 
 def _weakness(fit: Fit) -> str:
     size = max(fit.sample.count.effective - fit.constants + 1, fit.columns + len(fit.scores))
-    pvalue = (fit.kept.no_relation or manova.wilks(fit.projection, size))[-1]
+    pvalue = manova.wilks(fit.projection, size).pvalue
+    if not fit.errors.kind.is_classical:
+        with suppress(DataError):
+            pvalue = joint.sandwich_test(fit).pvalue
     if pvalue > _LEVEL:
         return (
             f"the test of no relation has p = {pvalue:.2f}. It takes more rows or stronger "
@@ -100,7 +105,7 @@ def _anchor_distance(fit: Fit) -> float:
 
 def rare_categories(fit: Fit, limit: int = _RARE) -> str:
     """Name the categories, and other columns of 0 and 1, that have too few rows for a sandwich."""
-    if fit.errors.kind == "nonrobust" or fit.nobs < 4 * limit:
+    if fit.errors.kind.is_classical or fit.nobs < 4 * limit:
         return ""
     design, scatter = fit.sample.design, fit.projection.scatter
     rows: dict[Label, float] = {
@@ -142,9 +147,9 @@ def _anchors(fit: Fit) -> list[str]:
             f"An anchor has few rows ({sizes}), which blurs the whole scale. Name larger levels "
             "in anchors=."
         )
-    if estimate.scale.chosen and estimate.pools is None and fit.kept.joint is not None:
+    if estimate.scale.chosen and estimate.pools is None and joint.if_possible(fit) is not None:
         errors, others = (
-            fit.kept.joint.errors[fit.places[1]],
+            joint.covariance(fit).errors[fit.score_slice],
             np.setdiff1d(fit.response.ranked, anchors),
         )
         close = [
@@ -165,10 +170,10 @@ def _anchors(fit: Fit) -> list[str]:
 
 
 def _joint_errors(fit: Fit) -> str:
-    if fit.errors.kind != "nonrobust" or fit.kept.joint is None:
+    if not fit.errors.kind.is_classical or joint.if_possible(fit) is None:
         return ""
-    own = fit.places[0]
-    ratios = fit.kept.joint.errors[own] / np.sqrt(joint.classical(fit).diagonal()[own])
+    own = fit.coefficient_slice
+    ratios = joint.covariance(fit).errors[own] / np.sqrt(joint.classical(fit).diagonal()[own])
     odd = [
         f"{name} ({ratio:.2f} times)"
         for name, ratio in zip(fit.names, ratios, strict=True)

@@ -33,7 +33,7 @@ def scores(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     if (found := joint.if_possible(fit)) is not None:
         label, limits = (
             plots.with_interval(label, alpha),
-            _limits(fit, values, found.errors[fit.places[1]], alpha).iloc[order],
+            _limits(fit, values, found.errors[fit.score_slice], alpha).iloc[order],
         )
     return plots.intervals(values.iloc[order], limits, label, fit.response.name, ax)
 

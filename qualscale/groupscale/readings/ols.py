@@ -14,9 +14,10 @@ def to_ols(fit: Fit) -> RegressionResultsWrapper:
     """Fit OLS or WLS on the rows, each repeated as often as it counts."""
     fit.refuse_absorbed("to_ols()", "Write C(effect) among the regressors, and give the scores.")
     fit.refuse_monotone_regressors("OLS", "Fit with C() in its place.")
-    if fit.errors.kind in ("survey", "CR3"):
+    kind = fit.errors.kind
+    if kind.in_statsmodels is None:
         raise DataError(
-            f"statsmodels has no {fit.errors.kind} errors. For those with known scores, fit with "
+            f"statsmodels has no {kind.name} errors. For those with known scores, fit with "
             "scores=; for diagnostics, fit with sample_weights or cov_type='cluster'."
         )
     rows = fit.sample.gather("to_ols()", clustered=True)
@@ -32,6 +33,4 @@ def to_ols(fit: Fit) -> RegressionResultsWrapper:
     if rows.clusters:
         groups = np.column_stack([pd.factorize(way.codes)[0][copies] for way in rows.clusters[:2]])
         return model.fit(cov_type="cluster", cov_kwds={"groups": groups.squeeze()}, use_t=True)
-    return model.fit(
-        cov_type="HC1" if fit.errors.kind == "bootstrap" else fit.errors.kind, use_t=True
-    )
+    return model.fit(cov_type=kind.in_statsmodels, use_t=True)

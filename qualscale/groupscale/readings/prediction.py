@@ -13,6 +13,7 @@ from ...arrays import Floats, Label
 from ...design.sample import Job, Sample
 from ...errors import UnavailableError, warn
 from ...inference.intervals import quantile
+from ...inference.kept import kept
 from ...moments.blocks import Block
 from ...rows.frames import ByRow, FrameByRow
 from ..fit import Fit
@@ -69,24 +70,27 @@ def _group_squares(
     return block.groups.totals(squares * block.row_weights), block.groups.totals(block.counts)
 
 
+def _mean_fitted(fit: Fit) -> Floats:
+    geometry = fit.restricted.geometry
+    unexplained = geometry.centred(fit.scores) - geometry.step(fit.scores)
+    return fit.scores - geometry.weighed(unexplained) / geometry.counts
+
+
+@kept("group_squares")
+def _squares_by_level(fit: Fit) -> tuple[Floats, Floats]:
+    measure = partial(_group_squares, fit.restricted, fit.scores, _mean_fitted(fit))
+    return fit.sample.total(Job(measure), "group_stats")
+
+
 def group_stats(fit: Fit) -> pd.DataFrame:
     """Describe the fitted values of each level."""
-    geometry, scores = fit.restricted.geometry, fit.scores
-    means = (
-        scores
-        - geometry.weighed(geometry.centred(scores) - geometry.step(scores)) / geometry.counts
-    )
-    if fit.kept.group_squares is None:
-        job: Job[tuple[Floats, Floats]] = Job(
-            partial(_group_squares, fit.restricted, scores, means)
-        )
-        fit.kept.group_squares = fit.sample.total(job, "group_stats")
-    squares, units = fit.kept.group_squares
+    geometry = fit.restricted.geometry
+    squares, units = _squares_by_level(fit)
     variances = squares / geometry.counts * units / np.where(units > 1, units - 1, np.nan)
     columns = {
         "size": geometry.counts,
-        "score": scores,
-        "mean_fitted": means,
+        "score": fit.scores,
+        "mean_fitted": _mean_fitted(fit),
         "resid_variance": variances,
     }
     return pd.DataFrame(columns, fit.response.levels)

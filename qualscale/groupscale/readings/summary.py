@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Label
-from ...base.facts import renamed, sample_facts, table_facts
+from ...base.facts import renamed, sample_facts
 from ...errors import DataError, check_fraction, listing
-from ...inference.intervals import interval, pvalues
+from ...inference.intervals import interval
 from ...report.document import Document, Table, count, number, numbered, percent, three_decimals
 from ...report.exports import estimates_table, statistics_table
-from ...report.models import ModelColumn
 from ..fit import Fit
 from ..inference import hypotheses, joint, rsquared
 from ..maths.monotone import EXACT_UP_TO
 from . import doubts
+from .estimates import coefficient_frame, score_frame
 
 _METHODS = {
     "eigen": "eigenproblem",
@@ -36,7 +36,7 @@ def summarize(
 ) -> Document:
     """Put the scores first, then the coefficients, then the test of no relation."""
     check_fraction("alpha", alpha)
-    response, coefficients = fit.response.name if yname is None else yname, _coefficients(fit)
+    response, coefficients = fit.response.name if yname is None else yname, coefficient_frame(fit)
     tables = [
         _scores_table(fit, alpha, response),
         _coefficients_table(fit, renamed(coefficients, xname), alpha),
@@ -51,13 +51,6 @@ def summarize(
         notes.append(f"There is no test of no relation. {error}")
     notes += [*doubts.notes(fit), fit.sample.count.describe()]
     return Document(title, _facts(fit, response), tables, numbered(notes))
-
-
-def column(fit: Fit) -> ModelColumn:
-    """Give what ``table`` shows of a fit."""
-    name = "Within R-squared" if fit.sample.absorbed else "R-squared"
-    facts = table_facts(fit.sample, fit.errors) | {name: fit.rsquared}
-    return ModelColumn(fit.response.name, _coefficients(fit), facts, _scores(fit))
 
 
 def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
@@ -76,31 +69,17 @@ def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
         *([("R-squared std err", three_decimals(found.errors[-1]))] if found else []),
         ("Residual std. dev.", number(np.sqrt(fit.ssr / fit.df_resid))),
         ("First dimension's share", percent(theta[0] / theta.sum())),
-        ("Covariance Type", fit.errors.kind),
+        ("Covariance Type", fit.errors.kind.name),
     ]
 
 
-def _scores(fit: Fit) -> pd.DataFrame:
-    found, scale, marks = (
-        joint.if_possible(fit),
-        fit.estimate.scale,
-        np.full(len(fit.scores), "", object),
-    )
-    if scale.kind == "anchors":
-        marks[[scale.low, scale.high]] = "fixed"
-    if fit.estimate.estimator.method == "given" and scale.kind != "standard":
-        marks[:] = "fixed"
-    errors = found.errors[fit.places[1]] if found else np.nan
-    return pd.DataFrame({"value": fit.scores, "error": errors, "mark": marks}, fit.response.levels)
-
-
 def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
-    scores = _scores(fit).rename_axis(response)
+    scores = score_frame(fit).rename_axis(response)
     columns = {"nobs": pd.Series(fit.level_counts, scores.index)}
     if fit.sample.weighted:
         columns["share"] = pd.Series(fit.projection.geometry.shares, scores.index)
     columns["score"] = scores["value"]
-    if fit.kept.joint is None:
+    if joint.if_possible(fit) is None:
         return estimates_table(columns, None, alpha, "Scores")
     limits = interval(scores["value"], scores["error"], joint.degrees_of_freedom(fit), alpha)
     table = estimates_table(columns | {"std err": scores["error"]}, limits, alpha, "Scores")
@@ -109,15 +88,6 @@ def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
         (row, len(columns) + i): text for row in fixed for i, text in enumerate(["fixed", "", ""])
     }
     return replace(table, texts=texts)
-
-
-def _coefficients(fit: Fit) -> pd.DataFrame:
-    values = fit.restricted.coefficients(fit.scores)[fit.places[0]]
-    frame = pd.DataFrame(
-        {"value": values, "error": np.sqrt(joint.of_coefficients(fit).diagonal().clip(0))}
-    )
-    frame["pvalue"] = pvalues(frame["value"] / frame["error"], joint.degrees_of_freedom(fit))
-    return frame.set_axis(pd.Index(fit.names, tupleize_cols=False))
 
 
 def _coefficients_table(fit: Fit, frame: pd.DataFrame, alpha: float) -> Table:
@@ -132,24 +102,21 @@ def _coefficients_table(fit: Fit, frame: pd.DataFrame, alpha: float) -> Table:
 
 
 def _error_notes(fit: Fit) -> list[str]:
-    kind, estimated, found = fit.errors.kind, not fit.estimate.is_known, fit.kept.joint
-    if kind == "nonrobust" or found is None:
+    kind = fit.errors.kind
+    covariance = joint.if_possible(fit)
+    if kind.is_classical or covariance is None:
         notes = ["Coefficient errors take the scores as known; cov_type='HC1' does not."]
-        if not estimated:
+        if fit.estimate.is_known:
             notes = ["Coefficient errors are classical; cov_type='HC1' gives robust ones."]
-        return notes + [
-            "The errors of the scores and of R-squared are from the HC1 sandwich."
-        ] * bool(found)
-    source = {"bootstrap": "bootstrap", "survey": "survey design"}.get(
-        kind, f"joint {kind} sandwich"
-    )
-    note = f"All errors are from the {source}{', and allow for estimating the scores' * estimated}."
-    if kind in joint.CORRECTED:
-        note = (
-            f"{note.replace('All', 'Coefficient')} Those of the scores and R-squared have no "
-            "leverage correction."
-        )
-    return [" ".join([note, *found.notes(fit.sample)])]
+        if covariance is not None:
+            notes.append("The errors of the scores and of R-squared are from the HC1 sandwich.")
+        return notes
+    which = "Coefficient" if kind.corrects_leverage else "All"
+    allowance = "" if fit.estimate.is_known else ", and allow for estimating the scores"
+    sentences = [f"{which} errors are from {kind.source}{allowance}."]
+    if kind.corrects_leverage:
+        sentences.append("Those of the scores and R-squared have no leverage correction.")
+    return [" ".join(sentences + covariance.notes(fit.sample))]
 
 
 def _estimate_notes(fit: Fit) -> list[str]:
@@ -182,7 +149,7 @@ def _pooling_notes(fit: Fit) -> list[str]:
         return ["The estimates were in order already, so no level was pooled."]
     source = (
         "Each replicate pools anew."
-        if fit.errors.kind == "bootstrap"
+        if fit.errors.kind.refits == "bootstrap"
         else "The errors are those of the fit without pooling."
     )
     search = ["The pooling is the best found from many starts, not a proven best."] * (

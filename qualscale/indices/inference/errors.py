@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import UnavailableError
 from ...inference.covariance import Covariance
+from ...inference.kept import kept
 from ...inference.resampling import resampled, resampled_moments
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
@@ -19,20 +20,25 @@ from ..maths.recipe import Recipe, Weighting
 from .jackknife import jackknife
 
 
+@kept("covariance")
 def covariance(fit: Fit) -> Covariance:
-    """Give the covariance of the weights, computing it once."""
-    if fit.kept.covariance is None:
-        fit.kept.covariance = _compute(fit, with_derived=False)[0]
-    return fit.kept.covariance
+    """Give the covariance of the weights."""
+    # Refits give both at once, and removing the rows has kept both.
+    if _is_refitted(fit) or fit.sample.source is None:
+        return _with_derived(fit)[0]
+    return _compute(fit, with_derived=False)[0]
+
+
+@kept("derived")
+def _with_derived(fit: Fit) -> tuple[Covariance, Covariance]:
+    return _compute(fit, with_derived=True)
 
 
 def derived(fit: Fit) -> tuple[Covariance, Covariance]:
     """Give the covariances of the raw weights, and of one weight for each indicator."""
-    if fit.kept.derived is None:
-        own, fit.kept.derived = _compute(fit, with_derived=True)
-        fit.kept.covariance = fit.kept.covariance or own
+    both = _with_derived(fit)[1]
     size = len(fit.weights)
-    return fit.kept.derived.part(slice(size)), fit.kept.derived.part(slice(size, None))
+    return both.part(slice(size)), both.part(slice(size, None))
 
 
 def by_indicator(fit: Fit) -> tuple[Floats, Covariance]:
@@ -44,7 +50,7 @@ def by_indicator(fit: Fit) -> tuple[Floats, Covariance]:
 
 def uses_t(fit: Fit) -> bool:
     """Tell whether tests use the t distribution, and not the normal."""
-    return fit.sample.clustered or fit.errors.kind in ("jackknife", "survey")
+    return fit.sample.clustered or fit.errors.kind.for_few_units
 
 
 def degrees_of_freedom(fit: Fit) -> float:
@@ -54,16 +60,23 @@ def degrees_of_freedom(fit: Fit) -> float:
     return float(covariance(fit).units - 1) if uses_t(fit) else np.inf
 
 
+def _is_refitted(fit: Fit) -> bool:
+    return fit.errors.resampled or not fit.recipe.has_formula
+
+
 def _compute(fit: Fit, with_derived: bool) -> tuple[Covariance, Covariance]:
-    size = len(fit.weights)
-    if fit.errors.resampled or not fit.recipe.has_formula:
-        found, with_derived = _refitted(fit), True
+    """Give the covariance of the weights, and that of what derives from them."""
+    if _is_refitted(fit):
+        whole = _refitted(fit)
+    elif fit.from_matrix:
+        whole = _normal_theory(fit, with_derived)
     else:
-        found = (_normal_theory if fit.from_matrix else _delta_method)(fit, with_derived)
-    own, rest = found.part(slice(size)), found.part(slice(size, None))
-    if with_derived:
-        fit.kept.derived = rest
-    return (replace(own, matrix=own.matrix * 0) if _are_fixed(fit) else own), rest
+        whole = _delta_method(fit, with_derived)
+    size = len(fit.weights)
+    of_weights = whole.part(slice(size))
+    if _are_fixed(fit):
+        of_weights = replace(of_weights, matrix=np.zeros((size, size)))
+    return of_weights, whole.part(slice(size, None))
 
 
 def _are_fixed(fit: Fit) -> bool:
@@ -126,7 +139,7 @@ def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
     meat = fit.sample.total(
         meat_job(fit.sample, fit.errors.sampling, influence, bread.shape[1]), "A standard error"
     )
-    factor = meat.units / (meat.units - 1) if fit.errors.kind == "cluster" else 1
+    factor = meat.units / (meat.units - 1) if fit.errors.kind.counts_parameters else 1
     parts = [slice(size), slice(size, 2 * size), slice(2 * size, None)]
     return Covariance.of(meat, bread / fit.nobs, factor, parts)
 
@@ -159,7 +172,7 @@ def _of_moments(recipe: Recipe, indicators: Indicators, scatter: Scatter) -> Flo
 def _refitted(fit: Fit) -> Covariance:
     """Repeat every step of the fit, on rows left out, resampled or reweighted."""
     of_rows, of_moments = (partial(f, fit.recipe, fit.indicators) for f in (_of_rows, _of_moments))
-    if fit.errors.kind == "jackknife":
+    if fit.errors.kind.refits == "jackknife":
         return jackknife(fit, of_rows, of_moments)
     if fit.recipe.needs_moments_only:
         return resampled_moments(fit.sample, fit.errors, fit.scatter, of_moments)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...design.sample import Job, NewRows, Sample
-from ...errors import DataError
+from ...errors import DataError, NoRowsError
+from ...inference.kept import kept
 from ...moments.blocks import Block
 from ...rows.frames import ByRow
 from ..fit import Fit
@@ -20,11 +21,17 @@ def _complete(block: Block) -> float:
     return float(block.row_counts @ ~np.isnan(block.numbers).any(axis=1))
 
 
+@kept("complete")
+def _counted(fit: Fit) -> float:
+    return fit.sample.total(Job(_complete), "A count of complete rows")
+
+
 def complete_units(fit: Fit) -> float | None:
     """Count the units of a pairwise fit that have no gap, if that is known or can be."""
-    if fit.kept.complete is None and fit.recipe.pairwise and fit.sample.source is not None:
-        fit.kept.complete = fit.sample.total(Job(_complete), "A count of complete rows")
-    return fit.kept.complete
+    try:
+        return _counted(fit) if fit.recipe.pairwise else None
+    except NoRowsError:
+        return None
 
 
 def with_gaps(rows: Sample) -> Sample:

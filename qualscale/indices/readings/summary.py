@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...base.facts import renamed, sample_facts, table_facts
 from ...errors import DataError, check_fraction, listing
+from ...inference import kinds
 from ...inference.intervals import interval
 from ...report.document import Document, Table, common_format, count, number, numbered
 from ...report.exports import estimates_table, statistics_table
@@ -114,26 +115,23 @@ def _facts(fit: Fit, own: list[tuple[str, str]]) -> list[tuple[str, str]]:
         ("Index variance", number(fit.score_variance)),
         *own,
         ("Screening", (fit.recipe.robust or "").upper() or "none"),
-        ("Covariance Type", fit.errors.kind),
+        ("Covariance Type", fit.errors.kind.name),
     ]
 
 
 def _error_note(fit: Fit) -> str:
-    sources = {
-        "bootstrap": "the bootstrap, which repeats every step of the fit",
-        "jackknife": "the jackknife",
-        "survey": "the survey design",
-    }
-    delta = (
-        f"the delta method, and assume {'normal data' if fit.from_matrix else 'no distribution'}"
-    )
+    kind = fit.errors.kind
+    detail = ""
+    if kind.refits == "bootstrap":
+        detail = ", which repeats every step of the fit"
+    elif kind is kinds.DELTA:
+        detail = ", and assume normal data" if fit.from_matrix else ", and assume no distribution"
     parts = [
-        f"The errors are from {sources.get(fit.errors.kind, delta)}.",
+        f"The errors are from {kind.source}{detail}.",
         *errors.covariance(fit).notes(fit.sample),
     ]
-    if fit.errors.kind == "asymptotic" and fit.sample.count.effective < max(
-        _ROWS_FOR_DELTA, 5 * len(fit.weights)
-    ):
+    enough = max(_ROWS_FOR_DELTA, 5 * len(fit.weights))
+    if kind is kinds.DELTA and fit.sample.count.effective < enough:
         remedy = "" if fit.from_matrix else "; use cov_type='jackknife'"
         parts.append(
             "There are too few rows for the delta method, whose intervals are then too "

@@ -1,0 +1,71 @@
+"""The kinds of standard errors, each with all that sets it apart from the others."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Refits: TypeAlias = Literal["bootstrap", "jackknife"]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One value of ``cov_type``."""
+
+    name: str
+    source: str  # completes the sentence "The standard errors are from …"
+    is_classical: bool = False  # they assume one variance for all rows
+    options: tuple[str, ...] = ()  # the keys of cov_kwds
+    needs_groups: bool = False
+    most_ways: int = 1  # how many columns of clusters it takes
+    refits: Refits | None = None  # what repeats the fit, if no formula gives the errors
+    corrects_leverage: bool = False
+    counts_parameters: bool = True  # whether the variance has a factor for degrees of freedom
+    for_few_units: bool = False  # tests then allow for the noise in the variance itself
+    in_statsmodels: str | None = None  # the nearest cov_type of its OLS
+
+    @property
+    def label(self) -> str:
+        """The name in a printed table."""
+        return "classical" if self.is_classical else self.name
+
+
+CLASSICAL = Kind(
+    "nonrobust", "the classical formula", is_classical=True, in_statsmodels="nonrobust"
+)
+HC0 = Kind("HC0", "the HC0 sandwich", counts_parameters=False, in_statsmodels="HC0")
+HC1 = Kind("HC1", "the HC1 sandwich", in_statsmodels="HC1")
+HC3 = Kind(
+    "HC3", "the HC3 sandwich", corrects_leverage=True, for_few_units=True, in_statsmodels="HC3"
+)
+DELTA = Kind("asymptotic", "the delta method", counts_parameters=False)
+CLUSTER = Kind(
+    "cluster",
+    "the cluster sandwich",
+    options=("groups",),
+    needs_groups=True,
+    most_ways=2,
+    in_statsmodels="cluster",
+)
+CR3 = Kind(
+    "CR3",
+    "the CR3 sandwich",
+    options=("groups",),
+    needs_groups=True,
+    corrects_leverage=True,
+    for_few_units=True,
+)
+JACKKNIFE = Kind(
+    "jackknife", "the jackknife", options=("groups",), refits="jackknife", for_few_units=True
+)
+BOOTSTRAP = Kind(
+    "bootstrap",
+    "the bootstrap",
+    options=("groups", "reps", "seed"),
+    refits="bootstrap",
+    in_statsmodels="HC1",
+)
+SURVEY = Kind("survey", "the survey design", counts_parameters=False, for_few_units=True)
+
+BY_NAME = {
+    kind.name: kind
+    for kind in (CLASSICAL, HC0, HC1, HC3, DELTA, CLUSTER, CR3, JACKKNIFE, BOOTSTRAP, SURVEY)
+}
