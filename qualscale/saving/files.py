@@ -18,8 +18,12 @@ File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 
 def save(results: object, path: File) -> None:
+    """Pickle results, and write them."""
+    write(pickle.dumps(results, protocol=4), path)
+
+
+def write(data: bytes, path: File) -> None:
     """Write to an open file, or to a temporary one that then replaces ``path``."""
-    data = pickle.dumps(results, protocol=4)
     if not isinstance(path, str | os.PathLike):
         path.write(data)
     elif Path(path).exists() and not Path(path).is_file():  # a pipe or a device stays what it is
