@@ -20,12 +20,12 @@ MOST_PAIRWISE_UNITS = 2000
 _CAVEAT = "The test asks whether two units differ by more than two random units do."
 
 
-def _check_testable(fit: Fit) -> None:
+def _check_testable(fit: Fit, size: int) -> None:
     """Refuse weights whose differences, by the fit's structure, no sample could change."""
     correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
-    size, found = len(correlations), errors.covariance(fit)
-    duplicated = (correlations > 1 - 1e-10).sum() > size
-    too_few = (found.reps and found.reps - found.failed < size) or fit.nobs <= size
+    covariance = errors.covariance(fit)
+    duplicated = (correlations > 1 - 1e-10).sum() > len(correlations)
+    too_few = (covariance.reps and covariance.reps - covariance.failed < size) or fit.nobs <= size
     if size <= 2 or duplicated or too_few or fit.recipe.shrinkage == 1:
         raise DataError(
             "Some differences of the weights have no sampling error, so there is nothing to test. "
@@ -35,10 +35,20 @@ def _check_testable(fit: Fit) -> None:
 
 
 def equal_weights(fit: Fit) -> HypothesisTest:
-    """Test that all the indicators have one weight."""
-    _check_testable(fit)
-    weights, found = errors.by_indicator(fit)
-    contrasts, hypothesis = np.diff(np.eye(len(weights)), axis=0), "all weights are equal"
+    """Test that all the indicators have one weight.
+
+    The weights of two indicators are equal by construction. If they are ordinal, the test is of
+    the weights of their steps.
+    """
+    if len(fit.names) > 2:
+        _check_testable(fit, len(fit.names))
+        hypothesis = "all weights are equal"
+        weights, found = errors.by_indicator(fit)
+    else:
+        _check_testable(fit, len(fit.weights))
+        hypothesis = "all the steps between the indicators' levels have equal weights"
+        weights, found = fit.weights, errors.covariance(fit)
+    contrasts = np.diff(np.eye(len(weights)), axis=0)
     variance, df = contrasts @ found.matrix @ contrasts.T, errors.degrees_of_freedom(fit)
     test = ftests.wald(contrasts @ weights, variance, df, contrasts @ contrasts.T)
     if errors.uses_t(fit):
