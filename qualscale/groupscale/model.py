@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Label
+from ..base.habits import explaining_habits
 from ..base.model import FIELDS, Model, ModelNames
 from ..base.moments import Moments, as_sample
 from ..design.doubts import second_header, warn_of_columns, warn_of_extremes
@@ -19,7 +20,7 @@ from ..design.learning import least_widths, regression_design, response_of, vari
 from ..design.scan import Scan
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice
-from ..inference.covariance import CovOptions
+from ..inference.choosing import CovOptions, Groups, Request
 from ..inference.kept import Kept
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
@@ -27,7 +28,7 @@ from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options
 from .fit import coefficient_names
-from .inference import joint
+from .inference import choice, joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 from .options import CovType, Method, Normalize, Pair, Scores
@@ -82,6 +83,7 @@ class GroupScale(Model):
     k_constant = 1
     """There is always a constant, though absorbed effects may stand in for it."""
 
+    @explaining_habits
     def __init__(
         self,
         endog: Vector,
@@ -109,6 +111,7 @@ class GroupScale(Model):
         self._array_columns = tuple(columns)
 
     @classmethod
+    @explaining_habits
     def from_formula(
         cls,
         formula: str,
@@ -146,7 +149,7 @@ class GroupScale(Model):
         """
         intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
         hint = "For a difference of columns, write I(a - b)."
-        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 1), hint)
+        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 2), hint)
         if parsed.response is None:
             raise DataError(f"The formula {formula!r} has no response. Write 'y ~ x1 + x2'.")
         model = cls.__new__(cls)
@@ -227,6 +230,7 @@ class GroupScale(Model):
         regressors = rows.dense() + rows.origin
         return regressors if rows.absorbed else np.column_stack([np.ones(len(rows)), regressors])
 
+    @explaining_habits
     def fit(
         self,
         *,
@@ -238,6 +242,7 @@ class GroupScale(Model):
         monotone: bool = False,
         cov_type: CovType = "nonrobust",
         cov_kwds: CovOptions | None = None,
+        cluster: Groups = None,
         maxiter: int | None = None,
         tol: float | None = None,
     ) -> GroupScaleResults:
@@ -257,12 +262,19 @@ class GroupScale(Model):
             Take these scores, and estimate none.
         monotone : bool
             Keep the scores in the order of the levels, pooling neighbours if need be.
-        cov_type : {"nonrobust", "HC0", "HC1", "HC3", "cluster", "CR3", "bootstrap"}
-            "nonrobust" takes the scores as known. It becomes "HC1" with ``sample_weights``,
-            and "survey" with a ``survey``. "HC3" and "CR3" suit small samples.
+        cov_type : str
+            The kind of standard errors. Use "robust" for a paper: it chooses the kind that
+            suits these data, which the results' ``cov_type`` then names. The default,
+            "nonrobust", is Rubinfeld's, and takes the scores as known; it becomes "HC1" with
+            ``sample_weights``, and "survey" with a ``survey``. The other kinds are "HC0", "HC1",
+            "HC3", "cluster", "CR3", "jackknife" and "bootstrap".
         cov_kwds : dict, optional
-            ``groups`` for clusters, of which "cluster" takes one column or two; ``reps``,
-            ``seed`` and ``groups`` for the bootstrap.
+            ``reps`` and ``seed`` for the bootstrap; and ``groups``, statsmodels' name for the
+            clusters.
+        cluster : column name, array, or a list of two, optional
+            Allow for dependence within these groups, such as schools or states. Unless
+            ``cov_type`` names a kind, up to 100 clusters get "CR3", or "jackknife" with absorbed
+            effects, and more get "cluster".
         maxiter, tol : optional
             Limits of the iteration: 1,000 steps, and a change of 1e-10 standard deviations.
 
@@ -275,14 +287,14 @@ class GroupScale(Model):
             response, method, start, scores, monotone, maxiter, tol
         )
         estimator = options.with_monotone_terms(estimator, self._sample.design, response, anchors)
-        sample, errors = options.errors_of(self._sample, self._sampling, cov_type, cov_kwds)
         solution = estimator.solve(projection.geometry, projection)
         scale = options.choose_scale(
             response, anchors, normalize, solution.scores, scores is not None
         )
         estimate = Estimate.of(estimator, scale, solution, projection.geometry)
+        request = Request(cov_type, cov_kwds, cluster)
+        sample, errors = choice.choose(self._sample, self._sampling, estimate, request)
         results = GroupScaleResults(self._with_sample(sample), estimate, errors, Kept())
-        options.check_errors(results._fit)
         joint.of_coefficients(results._fit)  # errors that cannot be had should stop the fit itself
         warn_of_fit(results._fit)
         return results

@@ -10,34 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label
-from ..design.sample import Sample
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, listing
-from ..inference import kinds
-from ..inference.covariance import CovOptions, ErrorChoice, choose_errors
-from ..inference.survey import Sampling
 from ..rows.labels import by_level, position
-from .fit import Fit
 from .maths.estimate import Estimator, Scale
 from .maths.monotone import MonotoneTerm
 
 Method: TypeAlias = Literal["eigen", "oqdv", "iterative"]
 Normalize: TypeAlias = Literal["anchors", "standard"]
 CovType: TypeAlias = Literal[
-    "nonrobust", "HC0", "HC1", "HC3", "cluster", "CR3", "bootstrap", "survey"
+    "nonrobust", "robust", "HC0", "HC1", "HC3", "cluster", "CR3", "jackknife", "bootstrap", "survey"
 ]
 Pair: TypeAlias = Sequence[Label]
 Scores: TypeAlias = Mapping[Label, float] | pd.Series
-
-_KINDS = (
-    kinds.CLASSICAL,
-    kinds.HC0,
-    kinds.HC1,
-    kinds.HC3,
-    kinds.CLUSTER,
-    kinds.CR3,
-    kinds.BOOTSTRAP,
-)
 
 
 def choose_estimator(
@@ -137,31 +122,6 @@ def choose_scale(
             f"Choose two others of the levels {listing(levels)}."
         )
     return scale
-
-
-def errors_of(
-    sample: Sample, sampling: Sampling | None, cov_type: CovType, cov_kwds: CovOptions | None
-) -> tuple[Sample, ErrorChoice]:
-    """Turn the options on standard errors into a choice, and give the sample any clusters."""
-    sample, errors = choose_errors(sample, sampling, cov_type, cov_kwds, _KINDS)
-    if sample.weighted and errors.kind.is_classical:
-        errors = replace(errors, kind=kinds.HC1)
-    return sample, errors
-
-
-def check_errors(fit: Fit) -> None:
-    """Refuse a leverage correction where it is not defined."""
-    kind = fit.errors.kind
-    if kind.corrects_leverage and (fit.sample.absorbed or fit.estimate.is_stepwise):
-        cause = (
-            "absorbed effects, whose leverage is not known"
-            if fit.sample.absorbed
-            else "OQDV or an unfinished iteration"
-        )
-        raise DataError(
-            f"cov_type={kind.name!r} cannot correct for {cause}. Use 'HC1', 'cluster' or "
-            "'bootstrap'."
-        )
 
 
 def _pair(pair: object, levels: Sequence[Label], option: str) -> tuple[int, int]:

@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Seed
+from ..base.habits import explaining_habits
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count, listing
-from ..inference.covariance import CovOptions, fixed_seed
+from ..inference.choosing import CovOptions, Groups, Request
+from ..inference.covariance import fixed_seed
 from ..inference.survey import Survey, open_rows
 from ..report.document import number
 from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
@@ -61,6 +63,7 @@ class LScale(IndexModel):
 
     _name = "L-scale"
 
+    @explaining_habits
     def __init__(
         self,
         frame: Data,
@@ -77,6 +80,7 @@ class LScale(IndexModel):
         self._read_frame(intake, Roles(reverse, pillars=pillars), survey)
 
     @classmethod
+    @explaining_habits
     def from_formula(
         cls,
         formula: str,
@@ -128,6 +132,7 @@ class LScale(IndexModel):
                 "L-scaling needs two or more."
             )
 
+    @explaining_habits
     def fit(
         self,
         *,
@@ -135,6 +140,7 @@ class LScale(IndexModel):
         standardize: Literal["clean", "all"] = "clean",
         cov_type: CovType = "asymptotic",
         cov_kwds: CovOptions | None = None,
+        cluster: Groups = None,
         seed: Seed = 0,
     ) -> LScaleResults:
         """Compute the weights.
@@ -146,12 +152,15 @@ class LScale(IndexModel):
         standardize : {"clean", "all"}
             In a robust fit, whose means and deviations standardise the scores: the
             unflagged rows', or all rows' as in the paper.
-        cov_type : {"asymptotic", "jackknife", "cluster", "bootstrap"}
-            Use "jackknife" below about 100 rows.
+        cov_type : {"asymptotic", "robust", "jackknife", "cluster", "bootstrap"}
+            "robust" chooses the kind that suits these data: the jackknife below 100 rows.
             A robust or pairwise fit always takes its errors from the bootstrap.
         cov_kwds : dict, optional
-            ``groups`` for the jackknife and for clusters, which take one column or two;
-            ``reps``, ``seed`` and ``groups`` for the bootstrap.
+            ``reps`` and ``seed`` for the bootstrap; and ``groups``, statsmodels' name for the
+            clusters.
+        cluster : column name, array, or a list of two, optional
+            Allow for dependence within these groups. Unless ``cov_type`` names a kind, up to
+            100 clusters get "jackknife", and more get "cluster".
         seed : int
             For the screening's random subsets, and by default for the bootstrap.
 
@@ -161,7 +170,7 @@ class LScale(IndexModel):
         """
         check_choice("standardize", standardize, ("clean", "all"))
         recipe = Recipe("lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed))
-        return self._fit(LScaleResults, recipe, cov_type, cov_kwds)
+        return self._fit(LScaleResults, recipe, Request(cov_type, cov_kwds, cluster))
 
 
 @saved("lscale-results", **results.FIELDS)

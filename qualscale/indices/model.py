@@ -20,7 +20,7 @@ from ..design.sample import Sample
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import kinds
-from ..inference.covariance import CovOptions, choose_errors
+from ..inference.choosing import Offer, Request, choose_errors, has_few_clusters
 from ..inference.kept import Kept
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
@@ -38,7 +38,7 @@ from .results import IndexResults
 M = TypeVar("M", bound="IndexModel")
 R = TypeVar("R", bound=IndexResults)
 
-CovType: TypeAlias = Literal["asymptotic", "jackknife", "cluster", "bootstrap", "survey"]
+CovType: TypeAlias = Literal["asymptotic", "robust", "jackknife", "cluster", "bootstrap", "survey"]
 Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
@@ -83,7 +83,7 @@ class IndexModel(base.Model):
         eval_env: Environment,
     ) -> M:
         hint = "If less is better, add the column with + and name it in reverse=."
-        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 2), hint)
+        intake, parsed = intake.parse(formula, caller_namespace(eval_env, 3), hint)
         if parsed.response is not None:
             raise DataError(f"An index has no response. Start {formula!r} at its ~.")
         if parsed.absorbed:
@@ -156,15 +156,17 @@ class IndexModel(base.Model):
         """The number of rows used, or None for a covariance matrix without one."""
         return self._sample.count.nobs or None
 
-    def _fit(
-        self, kind: type[R], recipe: Recipe, cov_type: CovType, cov_kwds: CovOptions | None
-    ) -> R:
+    def _fit(self, kind: type[R], recipe: Recipe, request: Request) -> R:
         """Run a recipe, and settle where its errors will come from."""
         recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")
-        self._check_recipe(recipe, cov_type)
-        sample, errors = choose_errors(
-            self._sample, self._sampling, cov_type, cov_kwds, _KINDS, recipe.seed
-        )
+        self._check_recipe(recipe)
+        offer = Offer(_KINDS, partial(_recommend, recipe, len(self._indicators.owners)))
+        sample, errors = choose_errors(self._sample, self._sampling, request, offer, recipe.seed)
+        if errors.kind.refits == "jackknife" and not _is_smooth(recipe):
+            raise DataError(
+                "Screening and bins jump as rows are left out, so the jackknife fails. Use the "
+                "bootstrap."
+            )
         if errors.kind.refits is None and not recipe.has_formula:
             reps = _COSTLY_REPS if recipe.needs_all_rows else errors.reps
             errors = replace(
@@ -178,11 +180,11 @@ class IndexModel(base.Model):
         warn_of_solver(weighting.error, weighting.rescued)
         results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
         doubts.warn_of_fit(results._fit)
-        if cov_type != "asymptotic":
+        if request.cov_type != kinds.DELTA.name or request.cluster is not None:
             covariance(results._fit)  # errors that cannot be had should stop the fit itself
         return results
 
-    def _check_recipe(self, recipe: Recipe, cov_type: CovType) -> None:
+    def _check_recipe(self, recipe: Recipe) -> None:
         check_choice("robust", recipe.robust, (None, "mve", "mcd"))
         if recipe.pairwise and (recipe.needs_all_rows or recipe.shrinkage == "ledoit-wolf"):
             raise DataError(
@@ -198,11 +200,20 @@ class IndexModel(base.Model):
                 f"The steps of {listing(self._indicators.ordinal)} have over half their values "
                 "tied, so they cannot be screened. Leave them out, or drop robust=."
             )
-        if cov_type == "jackknife" and (recipe.robust or recipe.bins):
-            raise DataError(
-                "Screening and bins jump as rows are left out, so the jackknife fails. Use the "
-                "bootstrap."
-            )
+
+
+def _is_smooth(recipe: Recipe) -> bool:
+    return not (recipe.robust or recipe.bins)
+
+
+def _recommend(recipe: Recipe, columns: int, sample: Sample) -> tuple[Sample, kinds.Kind]:
+    """Choose the jackknife where the units are few, if it can be had."""
+    can_refit = _is_smooth(recipe) and sample.in_memory
+    if sample.clustered:
+        return sample, kinds.JACKKNIFE if can_refit and has_few_clusters(sample) else kinds.CLUSTER
+    if can_refit and doubts.has_few_rows(sample, columns):
+        return sample, kinds.JACKKNIFE
+    return sample, kinds.DELTA
 
 
 def _means(means: Means, names: list[Label]) -> Floats:

@@ -10,9 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Seed
+from ..base.habits import explaining_habits
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count
-from ..inference.covariance import CovOptions, fixed_seed
+from ..inference.choosing import CovOptions, Groups, Request
+from ..inference.covariance import fixed_seed
 from ..inference.survey import Survey, open_rows
 from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
@@ -65,6 +67,7 @@ class OGI(IndexModel):
 
     _name = "OGI"
 
+    @explaining_habits
     def __init__(
         self,
         frame: Data,
@@ -82,6 +85,7 @@ class OGI(IndexModel):
         self._read_frame(intake, Roles(reverse, importance, pillars, weigh_pillars=True), survey)
 
     @classmethod
+    @explaining_habits
     def from_formula(
         cls,
         formula: str,
@@ -131,6 +135,7 @@ class OGI(IndexModel):
             matrix, nobs, means, Roles(reverse, importance, pillars, weigh_pillars=True)
         )
 
+    @explaining_habits
     def fit(
         self,
         *,
@@ -141,6 +146,7 @@ class OGI(IndexModel):
         robust: Screening | None = None,
         cov_type: CovType = "asymptotic",
         cov_kwds: CovOptions | None = None,
+        cluster: Groups = None,
         seed: Seed = 0,
     ) -> OGIResults:
         """Compute the weights.
@@ -157,13 +163,16 @@ class OGI(IndexModel):
         solver : {"newton", "coordinate"}
         robust : {"mve", "mcd"}, optional
             Flag outlying rows, and take the means and covariances from the others.
-        cov_type : {"asymptotic", "jackknife", "cluster", "bootstrap"}
-            Use "jackknife" below about 100 rows.
+        cov_type : {"asymptotic", "robust", "jackknife", "cluster", "bootstrap"}
+            "robust" chooses the kind that suits these data: the jackknife below 100 rows.
             The delta method serves simultaneous fits on complete rows, without shrinkage
             or screening. Any other takes its errors from the bootstrap.
         cov_kwds : dict, optional
-            ``groups`` for the jackknife and for clusters, which take one column or two;
-            ``reps``, ``seed`` and ``groups`` for the bootstrap.
+            ``reps`` and ``seed`` for the bootstrap; and ``groups``, statsmodels' name for the
+            clusters.
+        cluster : column name, array, or a list of two, optional
+            Allow for dependence within these groups. Unless ``cov_type`` names a kind, up to
+            100 clusters get "jackknife", and more get "cluster".
         seed : int
             For the screening's random subsets, and by default for the bootstrap.
 
@@ -189,7 +198,7 @@ class OGI(IndexModel):
             solver,
             fixed_seed(seed),
         )
-        return self._fit(OGIResults, recipe, cov_type, cov_kwds)
+        return self._fit(OGIResults, recipe, Request(cov_type, cov_kwds, cluster))
 
 
 def _checked_shrinkage(value: Shrinkage) -> Shrinkage:

@@ -25,7 +25,7 @@ from .fit import Fit
 from .inference import errors, hypotheses
 from .inference.hypotheses import Contrast
 from .maths.recipe import Recipe, Weighting
-from .readings import figures, gaps, ranking, summary
+from .readings import doubts, figures, gaps, ranking, summary
 from .readings.figures import ParallelScale
 
 if TYPE_CHECKING:
@@ -159,6 +159,11 @@ class IndexResults(Results):
     def df_resid_inference(self) -> float:
         """The degrees of freedom of that t, or infinity for the normal."""
         return errors.degrees_of_freedom(self._fit)
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may make this fit mislead, in sentences. Summaries and tables print them too."""
+        return doubts.doubts(self._fit)
 
     def test_equal_weights(self) -> HypothesisTest:
         """Test that all the indicators have one weight, so that a sum of z-scores would do."""

@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Floats, Label, Seed
-from ..design.intake import with_column
+from ..arrays import Floats, Seed
 from ..design.sample import Sample
-from ..errors import DataError, check_choice, check_count, listing, warn
-from ..rows.frames import Vector, vector
-from ..rows.labels import is_number
-from ..rows.sources import FrameSource
+from ..errors import DataError, show, warn
 from ..saving.values import saved
-from .kinds import BY_NAME, SURVEY, Kind
+from .kinds import BY_NAME, Kind
 from .sandwich import Meat
 from .survey import Sampling
 
-_FEW_CLUSTERS = 30
-
-
-class CovOptions(TypedDict, total=False):
-    """The keys of ``cov_kwds``."""
-
-    groups: Label | Vector | Sequence[Label | Vector]
-    reps: int
-    seed: Seed
+_CLUSTERS = 30
+_CLUSTERS_IF_CORRECTED = 10
 
 
 @saved("errors", kind="kind.name")
@@ -57,6 +44,22 @@ class ErrorChoice:
             return self.kind.label
         return f"{self.kind.label}: {', '.join(map(str, sample.reader.clusters))}"
 
+    def few_clusters(self, sample: Sample, covariance: Covariance) -> str:
+        """Say so if there are too few clusters for this kind of errors."""
+        enough = _CLUSTERS_IF_CORRECTED if self.kind.for_few_units else _CLUSTERS
+        if self.sampling is not None or not sample.clustered or covariance.units >= enough:
+            return ""
+        remedy = ""
+        if not self.kind.for_few_units and len(sample.reader.clusters) == 1:
+            remedy = (
+                f" Fit with cluster={show(sample.reader.clusters[0])} and no cov_type, which "
+                "corrects for that."
+            )
+        return (
+            f"There are only {covariance.units:.0f} clusters. So few make the standard errors "
+            f"unreliable.{remedy}"
+        )
+
     @property
     def replicated(self) -> bool:
         """Whether a survey's replicate weights give the errors."""
@@ -70,84 +73,6 @@ def fixed_seed(seed: Seed) -> int:
     except (TypeError, ValueError):
         raise DataError(f"seed must be a whole number, at least 0, not {seed!r}.") from None
     return int(seed if isinstance(seed, int | np.integer) else rng.integers(2**63))
-
-
-def choose_errors(
-    sample: Sample,
-    sampling: Sampling | None,
-    cov_type: str,
-    cov_kwds: CovOptions | None,
-    kinds: Sequence[Kind],
-    seed: Seed = 0,
-) -> tuple[Sample, ErrorChoice]:
-    """Check the two options, and give the sample any clusters that they name.
-
-    The first of the ``kinds`` is the default, which a survey overrides.
-    """
-    if sampling is not None:
-        if cov_type not in (kinds[0].name, SURVEY.name) or cov_kwds:
-            raise DataError(
-                "A survey's design sets the errors, clusters included. Leave out cov_type and "
-                "cov_kwds, and name the clusters as the Survey's psu."
-            )
-        return sample, ErrorChoice(SURVEY, seed=fixed_seed(seed), sampling=sampling)
-    if cov_type == SURVEY.name:
-        raise DataError(
-            "cov_type='survey' needs a model that was built with survey=qs.Survey(...)."
-        )
-    check_choice("cov_type", cov_type, [kind.name for kind in kinds])
-    kind = BY_NAME[cov_type]
-    if not isinstance(cov_kwds, Mapping | None):
-        raise DataError("cov_kwds must be a dict, such as {'groups': 'school'}.")
-    options: CovOptions = cov_kwds or {}
-    allowed = set(kind.options)
-    if extra := options.keys() - allowed:
-        takes = f"only {listing(sorted(allowed))}" if allowed else "none"
-        raise DataError(
-            f"cov_kwds has {listing(sorted(extra))}, but cov_type={cov_type!r} takes {takes}."
-        )
-    if options.get("groups") is not None:
-        sample = _with_clusters(sample, _ways(options["groups"], kind))
-    elif kind.needs_groups:
-        raise DataError(f"cov_type={cov_type!r} needs cov_kwds={{'groups': column or array}}.")
-    elif sample.clustered:  # the model of an earlier, clustered fit
-        sample = replace(sample, reader=sample.reader.for_estimates())
-    reps = options.get("reps", 1000)
-    check_count("reps", reps, 2)
-    return sample, ErrorChoice(kind, reps, fixed_seed(options.get("seed", seed)))
-
-
-def _ways(groups: Any, kind: Kind) -> list[Any]:
-    """Split ``groups`` into one or two columns, each a name or values."""
-    ways = [groups]
-    if isinstance(groups, pd.DataFrame) or getattr(groups, "ndim", 1) == 2:
-        frame = pd.DataFrame(groups)
-        labelled = isinstance(groups, pd.DataFrame)
-        ways = [column if labelled else column.to_numpy() for _, column in frame.items()]
-    elif isinstance(groups, list | tuple) and 0 < len(groups) <= 3:
-        ways = ways if any(map(is_number, groups)) else list(groups)
-    if len(ways) > kind.most_ways:
-        raise DataError(
-            f"groups has {len(ways)} columns. cov_type='cluster' takes one or two, and any "
-            "other kind only one."
-        )
-    return ways
-
-
-def _with_clusters(sample: Sample, ways: list[Any]) -> Sample:
-    """Add clusters, given by name, for each row of the data or for each row used."""
-    source, names = sample.require_rows("Clustering"), []
-    for groups, option in zip(ways, ["groups", "second groups"], strict=False):
-        if isinstance(source, FrameSource) and pd.api.types.is_list_like(groups):
-            index = source.chunk.index
-            if len(groups) == sample.count.rows != len(index):
-                used = sample.used()
-                values = pd.array(vector(groups, index[used], option))
-                groups = values.take(np.where(used, used.cumsum() - 1, -1), allow_fill=True)
-        source, name = with_column(source, groups, option)
-        names.append(name)
-    reader = replace(sample.reader, clusters=tuple(dict.fromkeys(names)))
-    return replace(sample, source=source, reader=reader)
 
 
 @saved("covariance")
@@ -190,9 +115,8 @@ class Covariance:
             failed = f", of which {self.failed:,} failed" if self.failed else ""
             notes.append(f"The bootstrap drew {self.reps:,} replicates{failed}.")
         if sample.clustered and not sample.nested:
-            few = " So few make the errors unreliable." if self.units < _FEW_CLUSTERS else ""
             ways = " in the smaller of two ways" if len(sample.reader.clusters) > 1 else ""
-            notes.append(f"The rows are in {self.units:,.0f} clusters{ways}.{few}")
+            notes.append(f"The rows are in {self.units:,.0f} clusters{ways}.")
         return notes
 
 

@@ -16,6 +16,7 @@ from ..moments.replicates import replicate_sums
 from ..moments.scatter import Scatter
 from ..progress import progress
 from .covariance import Covariance, ErrorChoice, fixed_seed
+from .jackknife import jackknife
 from .sandwich import check_clusters
 from .survey import Sampling
 
@@ -135,6 +136,8 @@ def resampled_moments(
     sample: Sample, errors: ErrorChoice, scatter: Scatter, statistic: Callable[[Scatter], Floats]
 ) -> Covariance:
     """Do the same for a statistic of the moments, whose replicates all take one pass."""
+    if errors.kind.refits == "jackknife":
+        return jackknife(sample, scatter, statistic)
     if errors.sampling is None or not errors.replicated:
         return resampled(sample, errors, lambda rows: statistic(Scatter.of(rows)))
     job: Job[tuple[Sums, ...]] = Job(replicate_sums, width=100, clustered=True)

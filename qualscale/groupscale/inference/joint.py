@@ -170,7 +170,7 @@ def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float
 
 
 def _resampled(fit: Fit) -> Covariance:
-    estimate = fit.unconstrained if fit.errors.replicated else fit.estimate
+    estimate = fit.estimate if fit.errors.kind.refits == "bootstrap" else fit.unconstrained
     statistic = partial(_replicate, fit.sample.design.names, replace(estimate, history=None))
     return resampled_moments(fit.sample, fit.errors, fit.projection.scatter, statistic)
 

@@ -218,4 +218,5 @@ def notes(fit: Fit) -> list[str]:
         *_anchors(fit),
         rare_categories(fit),
         *_panel(fit),
+        fit.errors.few_clusters(fit.sample, joint.covariance(fit)) if fit.sample.clustered else "",
     ]

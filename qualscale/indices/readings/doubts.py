@@ -6,14 +6,17 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...design.sample import Sample
-from ...errors import listing, show, warn
+from ...errors import DataError, listing, show, warn
+from ...inference import kinds
 from ...moments.scatter import Scatter
 from ...rows.diagnosis import non_answers
 from ..fit import Fit
+from ..inference import errors
 from ..maths.correlation import first_component
 from ..maths.indicators import Indicators
 
 _STRONGLY_AGAINST = -0.5
+_ROWS_FOR_DELTA = 100
 
 
 def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> None:
@@ -51,33 +54,80 @@ def _against_the_rest(correlations: Floats, nobs: float) -> Mask:
     return side & (rest < min(_STRONGLY_AGAINST, -clear))
 
 
+def _repair(fit: Fit) -> str:
+    if not fit.weighting.repaired:
+        return ""
+    return (
+        "The pairwise correlations were not positive semi-definite, and were repaired "
+        "by raising their negative eigenvalues. Compare with missing='drop'."
+    )
+
+
+def _heavy_screening(fit: Fit) -> str:
+    flagged = fit.weighting.flagged
+    if flagged <= fit.nobs / 5 + 1e-9:
+        return ""
+    return (
+        f"Screening flags {flagged:,.0f} of {fit.nobs:,.0f} rows, over a fifth. "
+        "That is more likely skewness, or few rows for the indicators, than gross errors. "
+        "Consider logs, normal scores, or no screening."
+    )
+
+
+def _negative_weights(fit: Fit) -> str:
+    negative = fit.columns[fit.weights < -1e-12]
+    if fit.recipe.method != "lscale" or not len(negative):
+        return ""
+    return (
+        f"The weight of {listing(negative)} is negative, so more of it lowers the index. "
+        "If less of it is better, name it in reverse=."
+    )
+
+
+def _contrary_indicators(fit: Fit) -> str:
+    if fit.recipe.method == "lscale":
+        return ""
+    correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
+    if correlations.min() >= _STRONGLY_AGAINST / 2:
+        return ""
+    against = _against_the_rest(correlations, fit.nobs)
+    if not against.any():
+        return ""
+    return (
+        f"{listing(compress(fit.indicators.names, against))} runs strongly against the other "
+        "indicators, and OGI rewards more of each. Where less is better, name it in reverse=."
+    )
+
+
+def _grave(fit: Fit) -> list[str]:
+    checks = (_repair, _heavy_screening, _negative_weights, _contrary_indicators)
+    return [doubt for check in checks if (doubt := check(fit))]
+
+
 def warn_of_fit(fit: Fit) -> None:
     """Warn of repairs, heavy screening, and indicators that may need reversing."""
-    weighting = fit.weighting
-    if weighting.repaired:
-        warn(
-            "The pairwise correlations were not positive semi-definite, and were repaired "
-            "by raising their negative eigenvalues. Compare with missing='drop'."
+    for doubt in _grave(fit):
+        warn(doubt)
+
+
+def has_few_rows(sample: Sample, columns: int) -> bool:
+    """Tell whether there are too few rows for the delta method."""
+    return sample.count.effective < max(_ROWS_FOR_DELTA, 5 * columns)
+
+
+def _few_units(fit: Fit) -> str:
+    try:
+        covariance = errors.covariance(fit)
+    except DataError:
+        return ""  # there are no standard errors to doubt
+    if fit.errors.kind is kinds.DELTA and has_few_rows(fit.sample, len(fit.weights)):
+        remedy = "" if fit.from_matrix else " Fit with cov_type='jackknife'."
+        return (
+            f"There are too few rows for the delta method, whose intervals are too short.{remedy}"
         )
-    if weighting.flagged > fit.nobs / 5 + 1e-9:
-        warn(
-            f"Screening flags {weighting.flagged:,.0f} of {fit.nobs:,.0f} rows, over a fifth. "
-            "That is more likely skewness, or few rows for the indicators, than gross errors. "
-            "Consider logs, normal scores, or no screening."
-        )
-    if fit.recipe.method == "lscale":
-        if len(negative := fit.columns[fit.weights < -1e-12]):
-            warn(
-                f"The weight of {listing(negative)} is negative, so more of it lowers the index. "
-                "If less of it is better, name it in reverse=."
-            )
-        return
-    correlations = fit.indicators.add_up_matrix(weighting.correlations, fit.within_weights)
-    if (
-        correlations.min() < _STRONGLY_AGAINST / 2
-        and (against := _against_the_rest(correlations, fit.nobs)).any()
-    ):
-        warn(
-            f"{listing(compress(fit.indicators.names, against))} runs strongly against the other "
-            "indicators, and OGI rewards more of each. Where less is better, name it in reverse=."
-        )
+    return fit.errors.few_clusters(fit.sample, covariance)
+
+
+def doubts(fit: Fit) -> list[str]:
+    """Say what may make this fit mislead."""
+    return [doubt for doubt in (*_grave(fit), _few_units(fit)) if doubt]

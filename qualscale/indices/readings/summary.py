@@ -16,10 +16,9 @@ from ...report.models import ModelColumn
 from ..fit import Fit
 from ..inference import errors
 from ..maths.screening import cutoff
-from . import gaps, levels, ranking
+from . import doubts, gaps, levels, ranking
 
 _ENDS = 5
-_ROWS_FOR_DELTA = 100
 
 
 def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
@@ -57,7 +56,7 @@ def summarize(
         tables.append(Table(scores.rename(names, level="indicator").to_frame(), "Category scores"))
     if fit.indicators.pillars:
         tables.append(_pillars(fit))
-    notes = [reason or _error_note(fit), *_notes(fit)]
+    notes = [reason or _error_note(fit), *_notes(fit), *doubts.doubts(fit)]
     return Document(title, _facts(fit, facts), tables, numbered(notes))
 
 
@@ -130,13 +129,6 @@ def _error_note(fit: Fit) -> str:
         f"The errors are from {kind.source}{detail}.",
         *errors.covariance(fit).notes(fit.sample),
     ]
-    enough = max(_ROWS_FOR_DELTA, 5 * len(fit.weights))
-    if kind is kinds.DELTA and fit.sample.count.effective < enough:
-        remedy = "" if fit.from_matrix else "; use cov_type='jackknife'"
-        parts.append(
-            "There are too few rows for the delta method, whose intervals are then too "
-            f"short{remedy}."
-        )
     return " ".join(parts)
 
 

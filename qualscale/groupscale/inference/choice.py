@@ -1,0 +1,74 @@
+"""The kinds of standard errors that GroupScale has, and which of them it recommends."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from ...design.groupings import Grouping
+from ...design.sample import Sample
+from ...errors import DataError
+from ...inference import kinds
+from ...inference.choosing import Offer, Request, choose_errors, has_few_clusters, with_clusters
+from ...inference.covariance import ErrorChoice
+from ...inference.kinds import Kind
+from ...inference.survey import Sampling
+from ..maths.estimate import Estimate
+
+_KINDS = (
+    kinds.CLASSICAL,
+    kinds.HC0,
+    kinds.HC1,
+    kinds.HC3,
+    kinds.CLUSTER,
+    kinds.CR3,
+    kinds.JACKKNIFE,
+    kinds.BOOTSTRAP,
+)
+_ROWS_FOR_HC1 = 10_000  # with more, and with as many for each 100 columns, HC3 adds only time
+_SHORT_PANEL = 20  # rows for each unit
+
+
+def choose(
+    sample: Sample, sampling: Sampling | None, estimate: Estimate, request: Request
+) -> tuple[Sample, ErrorChoice]:
+    """Settle the kind of errors, and give the sample any clusters."""
+    offer = Offer(_KINDS, partial(_recommend, estimate))
+    sample, errors = choose_errors(sample, sampling, request, offer)
+    if errors.kind.is_classical and sample.weighted:
+        return sample, replace(errors, kind=kinds.HC1)
+    if errors.kind.corrects_leverage and sample.absorbed and sample.clustered:
+        return sample, replace(errors, kind=kinds.JACKKNIFE)  # which is what CR3 approximates
+    if errors.kind.corrects_leverage and not _knows_leverage(sample, estimate):
+        cause = "OQDV or an unfinished iteration"
+        if sample.absorbed:
+            cause = "absorbed effects, whose leverage is not known"
+        raise DataError(
+            f"cov_type={errors.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
+            "cluster=, which choose a kind that can be had."
+        )
+    return sample, errors
+
+
+def _knows_leverage(sample: Sample, estimate: Estimate) -> bool:
+    return not (sample.absorbed or estimate.is_stepwise)
+
+
+def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, Kind]:
+    if not sample.clustered and (units := short_panel_units(sample)):
+        sample = with_clusters(sample, [units.factors[0].columns[0]])
+    can_correct = _knows_leverage(sample, estimate)
+    if has_few_clusters(sample):
+        return sample, kinds.CR3 if can_correct else kinds.JACKKNIFE
+    if sample.clustered:
+        return sample, kinds.CLUSTER
+    enough = _ROWS_FOR_HC1 * max(1, len(sample.design.names) / 100)
+    return sample, kinds.HC3 if can_correct and sample.count.effective <= enough else kinds.HC1
+
+
+def short_panel_units(sample: Sample) -> Grouping | None:
+    """Give the absorbed effect whose levels have so few rows that only clustered errors hold."""
+    if not sample.absorbed:
+        return None
+    widest = max(sample.absorbed, key=lambda effect: len(effect.labels))
+    return widest if sample.count.nobs < _SHORT_PANEL * len(widest.labels) else None
