@@ -13,7 +13,16 @@ import pandas as pd
 from ..arrays import Label
 from ..errors import DataError
 from ..progress import progress
-from .frames import Frame, Subset, Vector, check_columns, subset_mask, to_frame
+from .frames import (
+    Frame,
+    Subset,
+    Vector,
+    check_columns,
+    index_levels,
+    is_expression,
+    subset_mask,
+    to_frame,
+)
 from .sources import Chunk, R, T, fold
 
 P = TypeVar("P", bound="Partitioned")
@@ -21,7 +30,8 @@ P = TypeVar("P", bound="Partitioned")
 
 def trial_parts(values: np.ndarray) -> list[slice]:
     """Choose parts of some rows on which a dependence on the other rows would show."""
-    middle, first = len(values) // 2, values.reshape(len(values), -1)[:, 0]
+    middle = len(values) // 2
+    first = values.reshape(len(values), -1)[:, 0]
     singles = dict.fromkeys([0, len(values) - 1, int(first.argmin()), int(first.argmax())])
     return [slice(middle, middle + 1000), *(slice(row, row + 1) for row in singles)]
 
@@ -47,6 +57,11 @@ class Partitioned:
     data: Any
     names: list[Label]
     subset: Subset = None
+    levels: Sequence[Label] = ()  # the names that are levels of the index
+
+    @property
+    def columns(self) -> list[Label]:
+        return [name for name in self.names if name not in self.levels]
 
     def select(self: P, names: Sequence[Label]) -> P:
         check_columns(names, pd.Index(self.names))
@@ -59,17 +74,20 @@ class Partitioned:
         return None
 
     def restrict(self: P, subset: Subset) -> P:
-        if not (isinstance(subset, str) or callable(subset)):
+        if not (isinstance(subset, str) or callable(subset) or is_expression(subset)):
             raise DataError("With Dask or chunks, subset must be a query or a function of a frame.")
         return replace(self, subset=subset)
 
     def _needed(self, names: Sequence[Label]) -> list[Label]:
         """Add the columns that the subset reads: all of them, if it is a function."""
+        needed = [name for name in names if name not in self.levels]
+        if self.subset is None:
+            return needed
         if not isinstance(self.subset, str):
-            return list(names) if self.subset is None else self.names
+            return self.columns
         query = self.subset
-        used = [x for x in self.names if re.search(rf"(?<!\w){re.escape(str(x))}(?!\w)", query)]
-        return list(dict.fromkeys([*names, *used]))
+        used = [x for x in self.columns if re.search(rf"(?<!\w){re.escape(str(x))}(?!\w)", query)]
+        return list(dict.fromkeys([*needed, *used]))
 
 
 class ChunkSource(Partitioned):
@@ -82,10 +100,11 @@ class ChunkSource(Partitioned):
         if isinstance(frames, pd.DataFrame) or not isinstance(frames, Iterable):
             raise DataError("The data function must return an iterator of frames.")
         for frame in frames:
-            names = list(to_frame(frame).columns)
+            first = to_frame(frame)
             if iter(frames) is frames and chunks() is frames:
                 raise DataError("The data function must return a new iterator on each call.")
-            return cls(chunks, names)
+            levels = index_levels(first.index, first.columns)
+            return cls(chunks, [*first.columns, *levels], levels=levels)
         raise DataError("The data function yielded no chunks, so there are no rows.")
 
     def _chunks(self, names: Sequence[Label]) -> Iterator[Chunk]:

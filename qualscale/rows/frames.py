@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -25,7 +25,7 @@ Frame: TypeAlias = (
 Data: TypeAlias = "Frame | dd.DataFrame | Callable[[], Iterable[Frame]]"
 Vector: TypeAlias = "ArrayLike | pd.Series | pl.Series | dd.Series"
 Weights: TypeAlias = "Label | Vector"  # a column's name, or its values
-Subset: TypeAlias = "str | slice | Vector | Callable[[pd.DataFrame], Vector] | None"
+Subset: TypeAlias = "str | slice | Vector | pl.Expr | Callable[[pd.DataFrame], Vector] | None"
 ByRow: TypeAlias = "pd.Series | dd.Series"  # lazy if the rows are a Dask frame
 FrameByRow: TypeAlias = "pd.DataFrame | dd.DataFrame"
 
@@ -52,6 +52,33 @@ def to_pandas(column: Any) -> Any:
     if pa.types.is_integer(array.type) and array.null_count:
         return pd.Series(pd.arrays.ArrowExtensionArray(array), name=name).convert_dtypes()
     return array.to_pandas().rename(name)
+
+
+def is_expression(value: object) -> bool:
+    """Recognise a polars expression, such as ``pl.col("age") > 30``, without importing polars."""
+    return _library(value) == "polars" and type(value).__name__ == "Expr"
+
+
+def evaluated(expression: pl.Expr, frame: pd.DataFrame, option: str) -> pd.Series:
+    """Compute a polars expression on the rows of a pandas frame."""
+    import polars as pl
+
+    names = list(dict.fromkeys(expression.meta.root_names()))
+    check_columns(names, frame.columns)
+    try:
+        (column,) = pl.from_pandas(frame[names]).select(expression).get_columns()
+        return to_pandas(column).set_axis(frame.index)
+    except (pl.exceptions.PolarsError, ValueError) as error:
+        raise DataError(
+            f"{option} must be a polars expression that names its columns and gives one value "
+            f"for each row: {error}"
+        ) from None
+
+
+def index_levels(index: pd.Index, columns: Container[Label]) -> list[Label]:
+    """List the named levels of an index that can serve as columns. A column of the name wins."""
+    names = list(index.names)
+    return [x for x in names if x is not None and x not in columns and names.count(x) == 1]
 
 
 def check_columns(names: Iterable[Label], columns: pd.Index) -> None:
@@ -118,12 +145,14 @@ def vector(
 
 
 def subset_mask(frame: pd.DataFrame, subset: Any) -> Mask:
-    """Read ``subset``: a mask, row labels, a query string or a function of the frame."""
+    """Read ``subset``: a mask, row labels, a query, a polars expression or a function."""
     if isinstance(subset, str):
         try:
             subset = frame[subset] if subset in frame else frame.eval(subset)
         except Exception as error:
             raise DataError(f"subset {subset!r} cannot be evaluated: {error}.") from None
+    elif is_expression(subset):
+        subset = evaluated(subset, frame, "subset")
     elif callable(subset):
         subset = subset(frame)
     if _library(subset) in ("polars", "pyarrow"):
@@ -144,6 +173,17 @@ def subset_mask(frame: pd.DataFrame, subset: Any) -> Mask:
             "subset repeats row labels. Give a mask as booleans, and counts as freq_weights."
         )
     return frame.index.isin(labels)
+
+
+def columns_of(table: Any) -> list[Vector] | None:
+    """Split a frame of any library, or a matrix, into its columns. Anything else gives None."""
+    if isinstance(table, pd.DataFrame):
+        return [column for _, column in table.items()]
+    if _library(table) in ("polars", "pyarrow") and hasattr(table, "schema"):
+        return [column.array for _, column in to_frame(table).items()]
+    if getattr(table, "ndim", 1) == 2:
+        return [column.to_numpy() for _, column in pd.DataFrame(table).items()]
+    return None
 
 
 def as_frame(data: Any) -> Data:

@@ -84,6 +84,23 @@ def sort_numerals(labels: Iterable[Label]) -> list[Label]:
     return sorted(ordered, key=lambda x: (numeral(x) is None, numeral(x) or 0))
 
 
+def is_reordered(labels: Sequence[Label]) -> bool:
+    """Tell whether the numbers that words begin with gave them another order than the alphabet."""
+    words = [label for label in labels if isinstance(label, str) and numeral(label) is None]
+    if not words or not is_numbered(labels):
+        return False
+    return list(labels) == sort_numerals(labels) != sort_labels(labels)
+
+
+def level_text(level: Label) -> str:
+    """Write a level as R does: 2004.0 as 2004, and a date without its midnight."""
+    if isinstance(level, float) and level.is_integer():
+        return str(int(level))
+    if isinstance(level, pd.Timestamp) and level == level.normalize():
+        return str(level.date())
+    return str(level)
+
+
 def is_alphabetical(labels: Sequence[Label]) -> bool:
     """Tell whether only the alphabet has put these labels in their order."""
     words = [label for label in labels if numeral(label) is None]

@@ -13,7 +13,17 @@ from ..arrays import Label, Mask
 from ..saving.values import saved
 from .columns import Column, Selector, Values, read, storage
 from .diagnosis import unknown_column
-from .frames import Subset, Vector, check_columns, subset_mask, to_pandas, vector
+from .frames import (
+    Subset,
+    Vector,
+    check_columns,
+    evaluated,
+    index_levels,
+    is_expression,
+    subset_mask,
+    to_pandas,
+    vector,
+)
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -29,9 +39,13 @@ class Chunk:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, names: Sequence[Label]) -> Chunk:
-        """Take views of the named columns."""
-        check_columns(names, frame.columns)
-        columns: dict[Label, Values] = {name: storage(frame[name]) for name in names}
+        """Take views of the named columns, or levels of the index."""
+        levels = index_levels(frame.index, frame.columns)
+        check_columns([name for name in names if name not in levels], frame.columns)
+        columns: dict[Label, Values] = {
+            name: storage(frame.index.get_level_values(name) if name in levels else frame[name])
+            for name in names
+        }
         for name in frame.attrs.get("coded", ()):  # as read_data marks them
             if name in columns and (column := read(columns[name], name)).kind == "categorical":
                 columns[name] = replace(column, kind="coded")
@@ -53,7 +67,11 @@ class Source(Protocol):
 
     @property
     def names(self) -> list[Label]:
-        """All the columns that can be selected."""
+        """All that can be selected: the columns, and the named levels of the index."""
+
+    @property
+    def columns(self) -> list[Label]:
+        """The columns alone."""
 
     def select(self, names: Sequence[Label]) -> Source:
         """Check that these columns exist, and hold on to them."""
@@ -119,29 +137,47 @@ class FrameSource:
 
     @property
     def names(self) -> list[Label]:
+        columns = self.columns
+        return [*columns, *index_levels(self.chunk.index, columns)]
+
+    @property
+    def columns(self) -> list[Label]:
         own = pd.Index([]) if self.frame is None else self.frame.columns
-        return [*own, *(name for name in self.chunk.columns if name not in own)]
+        known = self.chunk.index.names
+        return [*own, *(x for x in self.chunk.columns if x not in own and x not in known)]
 
     def select(self, names: Sequence[Label]) -> FrameSource:
-        wanted = [name for name in names if name not in self.chunk.columns]
+        wanted = [name for name in dict.fromkeys(names) if name not in self.chunk.columns]
         if not wanted:
             return self
-        if self.frame is None:
-            raise unknown_column(wanted[0], self.names)
         frame = self.frame
-        if not _copies_on_write():
-            check_columns(wanted, frame.columns)
-            frame = frame[list(dict.fromkeys(wanted))].copy()
+        if frame is None:
+            if unknown := [name for name in wanted if name not in self.names]:
+                raise unknown_column(unknown[0], self.names)
+            frame = pd.DataFrame(index=self.chunk.index)
+        elif not _copies_on_write():
+            levels = index_levels(frame.index, frame.columns)
+            columns = [name for name in wanted if name not in levels]
+            check_columns(columns, frame.columns)
+            frame = frame[columns].copy()
         return self._with(Chunk.of(frame, wanted).columns)
 
     def attach(self, name: str, values: Vector) -> FrameSource:
+        if is_expression(values) and self.frame is not None:
+            values = evaluated(values, self.frame, name)
         return self._with({name: vector(values, self.chunk.index, name)})
+
+    def derive(self, name: str, column: Column) -> FrameSource:
+        """Add a column that was computed on the rows of the subset."""
+        if self.mask is not None:  # the other rows are never read, so any value serves there
+            column = column[np.maximum(self.mask.cumsum() - 1, 0)]
+        return self._with({name: column})
 
     def _with(self, columns: dict[Label, Values]) -> FrameSource:
         return replace(self, chunk=Chunk(self.chunk.columns | columns, self.chunk.index))
 
     def own_name(self, values: object) -> Label:
-        series = to_pandas(values)
+        series = None if is_expression(values) else to_pandas(values)
         if self.frame is None or not isinstance(series, pd.Series):
             return None
         return series.name if series.equals(self.frame.get(series.name)) else None
