@@ -1,5 +1,7 @@
 """patsy's choice of column names and contrasts, made without showing it any rows."""
 
+import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
@@ -8,39 +10,19 @@ import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Label
-from ..errors import DataError, show
-from ..rows.labels import label_index, tidy
+from ..arrays import Floats, Ints, Label
+from ..errors import DataError
+from ..rows.labels import label_index
 from ..rows.reader import Reader
 from ..rows.sources import Chunk
-from .formula.factors import Coding, Factor, Steps
-from .terms import Design, Product, Term, Variable, steps
+from .contrasts import Selection
+from .formula.factors import Factor, term_name
+from .terms import Design, Product, Term, Variable
 
 Hypotheses: TypeAlias = (
     str | Sequence[str] | Mapping[str, float] | ArrayLike | tuple[ArrayLike, ArrayLike]
 )
 DesignInfo: TypeAlias = patsy.DesignInfo
-
-
-def resolved_contrast(contrast: object, variable: Variable, listed: list[Label] | None) -> object:
-    """Make a contrast name the level that it would in patsy, which keeps unused and untidy ones."""
-    if isinstance(contrast, Steps):
-        names = [f"[>={level}]" for level in variable.levels[1:]]
-        return patsy.ContrastMatrix(steps(len(variable.levels)), names)
-    if not isinstance(contrast, Coding):
-        return contrast
-    rebuilt: object = object.__new__(contrast.kind)
-    vars(rebuilt).update(contrast.attributes)
-    for attribute in contrast.attributes.keys() & {"reference", "omit"}:
-        level, known = tidy(contrast.attributes[attribute]), listed or []
-        if level not in known and isinstance(level, int) and -len(known) <= level < len(known):
-            level = known[level]
-        if level in known and level not in variable.levels:
-            raise DataError(
-                f"{variable.factor.name} compares with {show(level)}, which no usable row has."
-            )
-        setattr(rebuilt, attribute, level)
-    return rebuilt
 
 
 class _StandIn:
@@ -49,7 +31,8 @@ class _StandIn:
     origin = None
 
     def __init__(self, variable: Variable, contrast: object) -> None:
-        self.variable, self.contrast = variable, contrast
+        self.variable = variable
+        self.contrast = contrast
 
     def name(self) -> str:
         return self.variable.factor.name
@@ -60,9 +43,27 @@ class _StandIn:
         return 0
 
     def eval(self, state: object, data: object) -> object:
+        if isinstance(self.contrast, Selection):  # as in R, where i() is a matrix of numbers
+            return np.zeros((1, len(self.contrast.codes)))
         if not self.variable.levels:
             return self.variable.origin[None]
         return patsy.builtins.C((), self.contrast, self.variable.levels)
+
+    def matrix(self, subterm: patsy.SubtermInfo) -> Floats | None:
+        """Give the contrast by which the variable enters a subterm, or None if it is a number."""
+        if isinstance(self.contrast, Selection):
+            return np.equal.outer(range(len(self.variable.levels)), self.contrast.codes) * 1.0
+        contrast = subterm.contrast_matrices.get(self)
+        return None if contrast is None else np.asarray(contrast.matrix, float)
+
+    def column_names(self, subterm: patsy.SubtermInfo) -> list[str]:
+        """Name the variable's own columns in a subterm."""
+        if isinstance(self.contrast, Selection):
+            return [self.variable.indicator_name(code) for code in self.contrast.codes]
+        if contrast := subterm.contrast_matrices.get(self):
+            return [self.name() + suffix for suffix in contrast.column_suffixes]
+        width = len(self.variable.origin)
+        return [self.name()] if width == 1 else [f"{self.name()}[{j}]" for j in range(width)]
 
 
 def code_terms(
@@ -84,24 +85,46 @@ def code_terms(
         coded = [f.name for f, c in zip(factors, contrasts, strict=True) if c is not None]
         raise DataError(f"The contrasts of {', '.join(coded)} do not fit: {error}") from None
     names, slices = info.column_names, info.term_slices
-    return tuple(
-        Term(term.name(), tuple(names[slices[term]]), tuple(_product(s, places) for s in parts))
-        for term, parts in info.term_codings.items()
+    coded_terms = tuple(
+        _term(term, subterms, names[slices[term]], places)
+        for term, subterms in info.term_codings.items()
         if term.factors
     )
+    _check_distinct([str(name) for term in coded_terms for name in term.names])
+    return coded_terms
 
 
 def _check_distinct(names: Sequence[str]) -> None:
     if len(set(names)) < len(names):
-        name = next(name for name in names if names.count(name) > 1)
-        raise DataError(f"Two terms would both be called {name!r}. Rename the column.")
+        ((name, _),) = Counter(names).most_common(1)
+        raise DataError(f"Two terms would both be called {name!r}. Rename or leave out one.")
 
 
-def _product(subterm: patsy.SubtermInfo, places: dict[_StandIn, int]) -> Product:
-    matrices = [subterm.contrast_matrices.get(factor) for factor in subterm.factors]
+def _term(
+    term: patsy.Term,
+    subterms: Sequence[patsy.SubtermInfo],
+    names: Sequence[str],
+    places: dict[_StandIn, int],
+) -> Term:
+    if not any(factor.variable.prefix for factor in term.factors):
+        products = tuple(_product(x, x.factors, places) for x in subterms)
+        return Term(term.name(), tuple(names), products)
+    # In fixest the last variable varies fastest, and in patsy the first.
+    products = tuple(_product(x, x.factors[::-1], places) for x in subterms)
+    names = [
+        ":".join(parts)
+        for subterm in subterms
+        for parts in itertools.product(*(x.column_names(subterm) for x in subterm.factors))
+    ]
+    return Term(term_name(x.variable.factor for x in term.factors), tuple(names), products)
+
+
+def _product(
+    subterm: patsy.SubtermInfo, factors: Sequence[_StandIn], places: dict[_StandIn, int]
+) -> Product:
     return Product(
-        tuple(places[factor] for factor in subterm.factors),
-        tuple(None if m is None else np.asarray(m.matrix, float) for m in matrices),
+        tuple(places[factor] for factor in factors),
+        tuple(factor.matrix(subterm) for factor in factors),
     )
 
 
@@ -109,42 +132,80 @@ class _Learned(patsy.EvalFactor):
     """A patsy factor that computes one of our variables, for ``build_design_matrices``."""
 
     def __init__(self, variable: Variable) -> None:
-        self.variable, self.code, self.origin = variable, variable.factor.name, None
+        self.variable = variable
+        self.code = variable.factor.name
+        self.origin = None
 
-    def eval(self, state: object, data: Mapping[Label, ArrayLike]) -> pd.Series | pd.DataFrame:
-        variable, names = self.variable, self.variable.factor.columns
+    def values(self, data: Mapping[Label, ArrayLike]) -> pd.DataFrame:
+        """Give each row's numbers or level code, with NaN where it has none."""
+        variable = self.variable
         if not variable.portable:
             raise DataError(f"{self.code!r} depends on the other rows, so it has no new values.")
-        frame = pd.DataFrame({name: data[name] for name in names})
+        names = variable.factor.columns
+        frame = (
+            data if isinstance(data, pd.DataFrame) else pd.DataFrame({x: data[x] for x in names})
+        )
         (rows,) = Reader(names, whole=True).slices(Chunk.of(frame, names))
         known = np.full((len(frame), len(variable.origin)), np.nan)
         known[rows.mask] = variable.values(rows).reshape(len(rows), -1)
-        if not variable.levels:
-            return pd.DataFrame(known, frame.index)
-        codes = np.nan_to_num(known[:, 0], nan=-1).astype(int)
-        return pd.Series(
-            pd.Categorical.from_codes(codes, label_index(variable.levels)), frame.index
-        )
+        return pd.DataFrame(known, frame.index)
+
+    def eval(self, state: object, data: Mapping[Label, ArrayLike]) -> pd.Series | pd.DataFrame:
+        values = self.values(data)
+        if not self.variable.levels:
+            return values
+        labels = pd.Categorical.from_codes(_codes(values), label_index(self.variable.levels))
+        return pd.Series(labels, values.index)
+
+
+def _codes(values: pd.DataFrame) -> Ints:
+    return values[0].fillna(-1).to_numpy(int)
+
+
+class _Computed(patsy.EvalFactor):
+    """A patsy factor for a whole term that patsy cannot code: one of i(), or one cut short."""
+
+    def __init__(self, term: Term, factors: Sequence[_Learned]) -> None:
+        self.term = term
+        self.members = {i: factors[i] for product in term.products for i in product.variables}
+        self.code = str(term.name)
+        self.origin = None
+
+    def eval(self, state: object, data: Mapping[Label, ArrayLike]) -> pd.DataFrame:
+        values = [np.zeros(0)] * (max(self.members) + 1)
+        for i, factor in self.members.items():
+            own = factor.values(data)
+            values[i] = _codes(own) if factor.variable.levels else own.to_numpy()
+        columns = [product.columns(values, slice(None)) for product in self.term.products]
+        return pd.DataFrame(np.hstack(columns), own.index)
 
 
 def design_info(design: Design, intercept: bool) -> DesignInfo:
     """Describe a design in patsy's own form, which statsmodels reads."""
     factors = [_Learned(variable) for variable in design.variables]
-    infos = {
-        factor: patsy.FactorInfo(factor, "categorical", {}, categories=factor.variable.levels)
-        if factor.variable.levels
-        else patsy.FactorInfo(factor, "numerical", {}, len(factor.variable.origin))
-        for factor in factors
-    }
     codings = patsy.compat.OrderedDict()
     if intercept:
         codings[patsy.INTERCEPT] = [patsy.SubtermInfo([], {}, 1)]
+    infos = {}
+    cut_short = {term.name for term in design.dropped}
     for term in design.terms:
-        subterms = [_subterm(product, factors) for product in term.products]
+        members = [factors[i] for product in term.products for i in product.variables]
+        if term.name in cut_short or any(factor.variable.prefix for factor in members):
+            whole = _Computed(term, factors)
+            infos[whole] = patsy.FactorInfo(whole, "numerical", {}, len(term.names))
+            subterms = [patsy.SubtermInfo([whole], {}, len(term.names))]
+        else:
+            infos |= {factor: _factor_info(factor) for factor in members}
+            subterms = [_subterm(product, factors) for product in term.products]
         codings[patsy.Term(subterms[-1].factors)] = subterms
-    return patsy.DesignInfo(
-        ["Intercept"] * intercept + list(map(str, design.names)), infos, codings
-    )
+    names = [str(name) for name in design.names]
+    return patsy.DesignInfo(["Intercept", *names] if intercept else names, infos, codings)
+
+
+def _factor_info(factor: _Learned) -> patsy.FactorInfo:
+    if factor.variable.levels:
+        return patsy.FactorInfo(factor, "categorical", {}, categories=factor.variable.levels)
+    return patsy.FactorInfo(factor, "numerical", {}, len(factor.variable.origin))
 
 
 def _subterm(product: Product, factors: list[_Learned]) -> patsy.SubtermInfo:

@@ -9,22 +9,35 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from ..arrays import Label
 from ..errors import DataError, listing
 from ..moments.blocks import Block, Sums, added
 from ..moments.fingerprint import Fingerprint
 from ..rows.chunks import ChunkSource
+from ..rows.columns import Column, read
 from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
 from ..rows.partitions import DaskSource, is_dask
-from ..rows.reader import Missing, Reader
-from ..rows.sources import Chunk, FrameSource, Source
-from .formula.compiling import Scope
+from ..rows.reader import Missing, Reader, Rows
+from ..rows.sources import Chunk, FrameSource, Source, fold
+from .formula.compiling import compile_factor
 from .formula.factors import Factor
 from .formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
+from .formula.scope import Scope
+from .formula.spanning import separated
 from .groupings import Grouping, joint_cells, within_groupings, without_singletons
 from .sample import Job, Sample, over_rows
-from .scan import Contents, Scan, finished, merge_scans, scan, scan_chunk, warn_of_unmatched
+from .scan import (
+    Contents,
+    Scan,
+    finished,
+    merge_scans,
+    scan,
+    scan_chunk,
+    warn_of_fillings,
+    warn_of_unmatched,
+)
 from .terms import Design, Response, Variable
 from .transforms import learn_transforms
 
@@ -78,7 +91,7 @@ class Intake:
     def other_columns(self) -> list[Label]:
         """List the columns that are not weights, nor part of a survey design."""
         roles = set(self._roles())
-        return [name for name in self.source.names if name not in roles]
+        return [name for name in self.source.columns if name not in roles]
 
     def parse(
         self, text: str, variables: Mapping[str, object], hint: str
@@ -86,9 +99,32 @@ class Intake:
         """Parse a formula against these rows and the caller's ``variables``."""
         source = self.source
         length = len(source.chunk) if isinstance(source, FrameSource) else None
-        scope = Scope(source.names, variables, length)
-        formula = parse(text, scope, self._roles(), hint, partial(self._is_boolean, scope))
-        return replace(self, source=self._with_vectors(scope)), formula
+        columns = source.columns
+        scope = Scope(columns, source.names[len(columns) :], variables, length, self._preview)
+        formula = parse(text, scope, self._roles(), hint)
+        return replace(self, source=self._with_vectors(scope))._across_rows(formula)
+
+    def _across_rows(self, formula: Formula) -> tuple[Intake, Formula]:
+        """Make columns of the lags, group means and the like, before any row is dropped."""
+        source = self.source
+        own = [formula.response, *formula.factors] if formula.response else formula.factors
+        doubtful = [factor for factor in own if not factor.row_by_row]
+        if not doubtful:
+            return self, formula
+        source = source if self.subset is None else source.restrict(self.subset)
+        chunk = source.head(list(dict.fromkeys(x for factor in doubtful for x in factor.columns)))
+        rows = Rows({name: read(x, name) for name, x in chunk.columns.items()}, chunk.index)
+        rewritten = {}
+        for factor in doubtful:
+            rewritten[factor], derived = separated(factor, rows)
+            if rewritten[factor].spans_rows and not isinstance(source, FrameSource):
+                raise _not_portable([factor.name], "in each chunk")
+            for name, column in derived.items():
+                source = source.derive(name, column)  # type: ignore[attr-defined]
+        if not isinstance(source, FrameSource):
+            return self, formula
+        intake = replace(self, source=replace(source, mask=None), subset=source.mask)
+        return intake, formula.with_factors(rewritten)
 
     def _with_vectors(self, scope: Scope) -> Source:
         source = self.source
@@ -96,10 +132,15 @@ class Intake:
             source = source.attach(name, values)
         return source
 
-    def _is_boolean(self, scope: Scope, factor: Factor) -> bool:
-        chunk = self._with_vectors(scope).head(factor.columns)
-        rows = next(filter(len, Reader(factor.columns).slices(chunk)), None)
-        return rows is not None and not factor.lessons and factor.evaluate(rows).kind == "boolean"
+    def _preview(self, code: str, scope: Scope) -> Column | None:
+        """Compute some code on the first rows, to learn what kind of values it gives."""
+        try:
+            factor = compile_factor(code, scope)
+            chunk = self._with_vectors(scope).head(factor.columns)
+            rows = next(filter(len, Reader(factor.columns).slices(chunk)), None)
+            return None if rows is None or factor.lessons else factor.evaluate(rows)
+        except (DataError, patsy.PatsyError):
+            return None
 
     def constant_column(self, names: Sequence[Label]) -> Label:
         """Find the first of these columns of a frame that holds only ones, if any."""
@@ -113,13 +154,13 @@ class Intake:
         return None
 
     def _open(self, formula: Formula) -> tuple[Source, Reader]:
+        """Give all the rows, whatever the subset, and their reader."""
         if not formula.terms:
             raise DataError("The model has no terms. Name at least one column after the ~.")
         if len(formula.terms) > MOST_COLUMNS:
             raise too_wide(f"{len(formula.terms):,} terms")
         source, counts = with_column(self.source, self._named(self.freq_weights), "freq_weights")
         source, weights = with_column(source, self._named(self.sample_weights), "sample_weights")
-        source = source if self.subset is None else source.restrict(self.subset)
         factors = formula.every_factor
         names = tuple(dict.fromkeys(x for factor in factors for x in factor.columns))
         whole = not all(factor.row_by_row for factor in factors)
@@ -130,12 +171,14 @@ class Intake:
         self, formula: Formula, build: Builder, measure: Callable[[Block], Any] = Block.moment_sums
     ) -> tuple[Sample, Scan, Any]:
         """Scan the rows, ``build`` their design, and add up a measure of its blocks."""
-        source, reader = self._open(formula)
-        learn_transforms(formula.every_factor, source, reader)
+        everything, reader = self._open(formula)
+        source = everything if self.subset is None else everything.restrict(self.subset)
+        learn_transforms(formula.every_factor, source, reader, everything)
         job: Job[Any] = Job(measure)
         guess = _guess(source, reader, formula, build) if measure is Block.moment_sums else None
         if guess is None:
-            found, total = scan(source, reader, formula), None
+            found = scan(source, reader, formula)
+            total = None
         else:
             found, total = _scan_and_sum(guess, source, formula)
         absorbed: tuple[Grouping, ...] = ()
@@ -143,16 +186,28 @@ class Intake:
             reader, absorbed, found = _absorb(source, reader, formula, found)
         if not isinstance(source, FrameSource):
             check_portable(list(found.everything()), "in each chunk")
+        elif found.count.dropped or found.count.singletons:
+            _check_saw_all_rows(found)
         elif found.count.rows == len(source.chunk) and not found.count.gaps:
             source = source.known_complete(reader.variables)
         for contents in found.everything():
             contents.factor.categories.update(contents.categories)
         warn_of_unmatched(found)  # before the term is refused as a constant
+        warn_of_fillings(found)
         sample = Sample(*build(found), reader, found.count, source, absorbed)
         if guess is None or total is None or not _same_columns(guess, sample):
             total = sample.total(job, "A fit")
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
+
+
+def _check_saw_all_rows(found: Scan) -> None:
+    """Refuse a term that looks across rows, if it could not be computed before any was dropped."""
+    if names := [x.factor.name for x in found.everything() if x.needs_others]:
+        raise DataError(
+            f"A row's value of {listing(names)} depends on the other rows, and would miss those "
+            "that are dropped. Make it a column of the data before the fit."
+        )
 
 
 def _guess(source: Source, reader: Reader, formula: Formula, build: Builder) -> Sample | None:
@@ -184,12 +239,11 @@ def _scan_and_sum(guess: Sample, source: Source, formula: Formula) -> tuple[Scan
         return scan_chunk(guess.reader, formula, chunk), total and total[1]
 
     def merge(left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Scan | None, Any]:
-        sums = added(left[1], right[1]) if left[1] and right[1] else left[1] or right[1]
-        return merge_scans(left[0], right[0]), sums
+        scans, sums = zip(left, right, strict=True)
+        return fold(scans, merge_scans), fold(sums, added)
 
-    partial_scan, sums = source.reduce(
-        guess.reader.names, measure, merge, lambda x: x or (None,) * 2
-    )
+    both = source.reduce(guess.reader.names, measure, merge, lambda total: total)
+    partial_scan, sums = both or (None, None)
     found = finished(formula, partial_scan)
     assert sums is not None
     # The weights were scaled by the first partition's mean, and not by the whole's.
@@ -248,10 +302,13 @@ def joined_source(endog: Vector, exog: Frame) -> tuple[FrameSource, Factor]:
 
 def check_portable(variables: Sequence[Contents | Variable], where: str) -> None:
     """Refuse terms whose values depend on the other rows."""
-    names = [variable.factor.name for variable in variables if not variable.portable]
-    if names:
-        raise DataError(
-            f"A row's value of {listing(names)} depends on the other rows, so it would mean "
-            f"something else {where}. Use center() or standardize(), which remember the "
-            "data, or compute the column before the fit."
-        )
+    if names := [variable.factor.name for variable in variables if not variable.portable]:
+        raise _not_portable(names, where)
+
+
+def _not_portable(names: Sequence[str], where: str) -> DataError:
+    return DataError(
+        f"A row's value of {listing(names)} depends on the other rows, so it would mean "
+        f"something else {where}. Make it a column of the data before the fit; or use center(), "
+        "standardize() or poly(), which remember the data."
+    )

@@ -21,8 +21,10 @@ from ..rows.labels import (
     sort_numerals,
     tidy,
 )
-from .coding import code_terms, resolved_contrast
-from .formula.factors import Steps
+from .coding import code_terms
+from .contrasts import resolved
+from .formula.factors import Steps, term_name
+from .formula.functions import Indicators
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .scan import Contents, Scan
 from .terms import Design, Order, Response, Variable
@@ -30,13 +32,16 @@ from .terms import Design, Order, Response, Variable
 
 def variable_of(contents: Contents) -> Variable:
     """Settle a factor's levels, refusing text that was meant as something else."""
-    factor, tally = contents.factor, contents.tally
+    factor = contents.factor
+    tally = contents.tally
     if contents.kind == "number":
         return Variable(factor, origin=contents.origin, portable=contents.portable)
     if contents.kind == "plain":
         check_text(factor.name, tally)
         check_spellings(factor.name, tally, f"C({spelled(factor.name)})")
     check_types(factor.name, tally)
+    if isinstance(contents.contrast, Indicators):  # the periods "9" and "10" are in order of time
+        return _labelled(contents, _natural_order(contents, (), ())[0])
     if not isinstance(contents.contrast, Steps):
         return _labelled(contents, contents.declared_order() or sort_labels(tally))
     order, basis = _natural_order(contents, (), ())
@@ -69,7 +74,8 @@ def least_widths(formula: Formula, variables: Sequence[Variable]) -> dict[Label,
     own = {variable.factor: variable for variable in variables}
     least: dict[Label, int] = {}
     for term in formula.terms:
-        name, members = ":".join(factor.name for factor in term), [own[f] for f in term]
+        name = term_name(term)
+        members = [own[factor] for factor in term]
         least[name] = math.prod(len(v.levels) - 1 if v.levels else len(v.origin) for v in members)
         # A term and those within it fill all its cells, whichever of them the formula names.
         if math.prod(len(v.levels or v.origin) for v in members) > MOST_COLUMNS + 1:
@@ -88,13 +94,14 @@ def _check_width(widths: dict[Label, int]) -> None:
 def regression_design(formula: Formula, variables: Sequence[Variable], found: Scan) -> Design:
     """Code the terms as patsy would."""
     check_variation(variables)
-    contrasts = [
-        resolved_contrast(contents.contrast, variable, contents.declared_order())
+    pairs = [
+        resolved(contents.contrast, variable, contents.declared_order())
         for contents, variable in zip(found.contents, variables, strict=True)
     ]
-    terms = code_terms(formula.terms, variables, contrasts)
+    variables = [variable for variable, _ in pairs]
+    terms = code_terms(formula.terms, variables, [contrast for _, contrast in pairs])
     _check_width({term.name: len(term.names) for term in terms})
-    return Design(tuple(variables), terms)
+    return Design(tuple(variables), terms, notes=formula.notes)
 
 
 def _natural_order(
@@ -115,7 +122,9 @@ def _natural_order(
 def response_of(found: Scan, levels: object = None, free_levels: object = None) -> Response:
     """Settle the levels of the response and their order."""
     contents: Contents = found.response
-    name, tally, categories = contents.factor.name, contents.tally, contents.declared_order()
+    name = contents.factor.name
+    tally = contents.tally
+    categories = contents.declared_order()
     check_types(name, tally)
     if isinstance(contents.contrast, Steps):
         raise DataError("monotone() is for regressors. For the response, fit with monotone=True.")
@@ -126,8 +135,10 @@ def response_of(found: Scan, levels: object = None, free_levels: object = None) 
     free = [known[position(level, known, "free_levels")] for level in as_list(free_levels)]
     order, basis = _natural_order(contents, found.lost, free)
     if levels is not None:
-        order, basis = _given_levels(levels, contents, known, free), "declared"
-    variable, dtype = _labelled(contents, order), None
+        order = _given_levels(levels, contents, known, free)
+        basis = "declared"
+    variable = _labelled(contents, order)
+    dtype = None
     if categories is not None:
         dtype = pd.CategoricalIndex([], label_index(categories), contents.kind == "ordered")
     places = tuple(i for i, level in enumerate(variable.levels) if level in free)
@@ -138,7 +149,8 @@ def response_of(found: Scan, levels: object = None, free_levels: object = None) 
 
 
 def _check_discrete(contents: Contents) -> None:
-    rows, marks = contents.tally.total(), missing_marks(contents.tally)
+    rows = contents.tally.total()
+    marks = missing_marks(contents.tally)
     numbers = [numeral(label) for label in contents.tally if label not in marks]
     if None in numbers:
         return
@@ -158,10 +170,12 @@ def _check_discrete(contents: Contents) -> None:
 def _given_levels(
     levels: object, contents: Contents, known: list[Label], free: list[Label]
 ) -> list[Label]:
-    name, present = contents.factor.name, sort_numerals(contents.tally)
+    name = contents.factor.name
+    present = sort_numerals(contents.tally)
     if not pd.api.types.is_list_like(levels, allow_sets=False):
         raise DataError(f"levels must list the levels in order: {listing(present)}.")
-    codes, given = level_codes(known), [tidy(level) for level in as_list(levels)]
+    codes = level_codes(known)
+    given = [tidy(level) for level in as_list(levels)]
     order = [known[codes[level]] if level in codes else level for level in given]
     if len(set(order)) < len(order):
         raise DataError(f"levels names a level twice: {listing(order)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Label
-from ..errors import DataError, show, warn
+from ..errors import DataError, listing, show, warn
 from ..rows.columns import Column, Kind
 from ..rows.diagnosis import check_text, numbers_as_text
 from ..rows.labels import is_number, merge_orders, sort_labels, tidy
@@ -25,6 +26,7 @@ from .groupings import CellCounts
 MOST_LEVELS = 1000
 _MOST_EXTREMES = 1000
 _NO_EXTREMES = np.zeros((0, 2))
+_HANDLES_MISSING = re.compile(r"\.(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Contents:
     factor: Factor
     kind: Kind
     is_response: bool = False
-    portable: bool = True
+    needs_others: bool = False  # a row's value changed when other rows were left out
     categories: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
     unmatched: frozenset[Label] = frozenset()
     origin: Floats = field(default_factory=partial(np.zeros, 1))
@@ -56,7 +58,7 @@ class Contents:
             cls,
             factor,
             is_response=is_response,
-            portable=not factor.depends_on_other_rows(column, rows),
+            needs_others=factor.depends_on_other_rows(column, rows),
             categories=factor.positional_categories(column, rows),
             unmatched=factor.unmatched_labels(rows),
         )
@@ -91,12 +93,19 @@ class Contents:
         return replace(
             self,
             kind=other.kind if self.kind in ("plain", "boolean") else self.kind,
-            portable=self.portable and other.portable and self.categories == other.categories,
+            needs_others=(
+                self.needs_others or other.needs_others or self.categories != other.categories
+            ),
             unmatched=self.unmatched | other.unmatched,
             extremes=_farthest(np.vstack([self.extremes, other.extremes]), self.origin[0]),
             tally=self.tally + other.tally,
             orders=tuple(dict.fromkeys(self.orders + other.orders)),
         )
+
+    @property
+    def portable(self) -> bool:
+        """Whether the factor means the same on any other rows."""
+        return not (self.needs_others or self.factor.spans_rows)
 
     def declared_order(self) -> list[Label] | None:
         """Give a Categorical's categories, used or not, merged over the partitions."""
@@ -125,7 +134,8 @@ def _centre_and_extremes(column: Column, rows: Rows) -> tuple[Floats, Floats]:
     """Find a value near the centre, exact for a constant, and the values far from it."""
     values = column.values
     sample = np.sort(values[:: len(values) // 64 + 1], axis=0).astype(float)
-    quarter, tail = len(sample) // 4, len(sample) // 20
+    quarter = len(sample) // 4
+    tail = len(sample) // 20
     centre = np.atleast_1d(sample[quarter] / 2 + sample[-1 - quarter] / 2)
     if values.ndim > 1:
         return centre, _NO_EXTREMES
@@ -216,11 +226,23 @@ def merge_scans(left: Scan, right: Scan) -> Scan:
 
 def warn_of_unmatched(found: Scan) -> None:
     """Warn of a term that names a label in its tidy form, which some rows lack."""
-    if missed := [
-        (x.factor.name, label) for x in found.everything() for label in sorted(x.unmatched, key=str)
-    ]:
-        name, label = missed[0]
+    if missed := [contents for contents in found.everything() if contents.unmatched]:
+        name = missed[0].factor.name
+        label = min(missed[0].unmatched, key=str)
         warn(
             f"The term {name!r} names {tidy(label)!r}, and so misses the rows that spell it "
             f"{label!r}: an expression sees labels as they are. Use .str.strip(), or qs.read_data."
         )
+
+
+def warn_of_fillings(found: Scan) -> None:
+    """Warn of a term that would fill or mark missing values, which never reach it."""
+    for contents in found.everything():
+        factor = contents.factor
+        incomplete = [name for name in factor.columns if found.count.gaps.get(name)]
+        if incomplete and _HANDLES_MISSING.search(factor.code):
+            warn(
+                f"The term {factor.name!r} never sees a missing value, since the rows that lack "
+                f"{listing(incomplete)} are dropped first. To keep them, make it a column."
+            )
+            return

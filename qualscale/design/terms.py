@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Literal, TypeAlias
+from itertools import compress
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Label
+from ..arrays import Floats, Ints, Label, Mask
 from ..errors import DataError, listing, show
 from ..moments.blocks import Block, Codes
 from ..rows.diagnosis import check_text
-from ..rows.labels import is_number, label_index
+from ..rows.labels import is_number, label_index, level_text
 from ..rows.reader import Rows
 from ..saving.values import saved
 from .formula.factors import Direction, Factor
@@ -45,6 +46,17 @@ class Variable:
     portable: bool = True  # False: a row's value depends on the other rows
     counts: tuple[int, ...] = ()  # the rows at each level, if known
     monotone: Direction | None = None
+    reference: Label = None  # the level that the formula compares the others with, if it names one
+    prefix: str = ""  # within i(), what stands before the :: in the names of the columns
+
+    @property
+    def reference_code(self) -> int:
+        """The position of the reference level, which by default is the first."""
+        return 0 if self.reference is None else self.levels.index(self.reference)
+
+    def indicator_name(self, code: int) -> str:
+        """Name a level's column within ``i()``, as fixest does."""
+        return f"{self.prefix}::{level_text(self.levels[code])}"
 
     def values(self, rows: Rows) -> np.ndarray:
         """Give each row's numbers or level code. A gap is NaN or -1."""
@@ -58,7 +70,8 @@ class Variable:
         return values
 
     def _values(self, rows: Rows) -> np.ndarray:
-        column, name = self.factor.evaluate(rows), self.factor.name
+        name = self.factor.name
+        column = self.factor.evaluate(rows)
         if self.levels:
             return column.as_labels().recode(self.levels, name)
         if column.kind in ("number", "boolean"):
@@ -78,12 +91,37 @@ class Product:
 
     variables: tuple[int, ...]
     contrasts: tuple[Floats | None, ...]
+    kept: Ints | None = None  # the columns that remain, if some were dropped
+
+    def _widths(self, variables: Sequence[Variable]) -> list[int]:
+        return [
+            len(variables[i].origin) if contrast is None else contrast.shape[1]
+            for i, contrast in zip(self.variables, self.contrasts, strict=True)
+        ]
 
     def width(self, variables: Sequence[Variable]) -> int:
         """Count the columns."""
-        return math.prod(
-            len(variables[i].origin) if contrast is None else contrast.shape[1]
-            for i, contrast in zip(self.variables, self.contrasts, strict=True)
+        return math.prod(self._widths(variables)) if self.kept is None else len(self.kept)
+
+    def level_codes(self, variables: Sequence[Variable]) -> dict[int, Ints]:
+        """Give the level that each column is for, by the variables that enter as dummies."""
+        columns = np.arange(self.width(variables)) if self.kept is None else self.kept
+        positions = np.unravel_index(columns, self._widths(variables), order="F")
+        return {
+            i: contrast.argmax(axis=0)[own]
+            for i, contrast, own in zip(self.variables, self.contrasts, positions, strict=True)
+            if contrast is not None and (np.count_nonzero(contrast, axis=0) == 1).all()
+        }
+
+    def only(self, chosen: Mask) -> Product:
+        """Keep some of the columns."""
+        if chosen.all():
+            return self
+        contrast, *others = self.contrasts
+        if contrast is not None and not others:
+            return replace(self, contrasts=(contrast[:, chosen],))
+        return replace(
+            self, kept=np.flatnonzero(chosen) if self.kept is None else self.kept[chosen]
         )
 
     def columns(self, values: Sequence[np.ndarray], rows: slice) -> np.ndarray:
@@ -97,7 +135,7 @@ class Product:
             if product is not None:
                 part = np.multiply(part[:, :, None], product[:, None, :], dtype=float)
             product = part.reshape(len(part), -1)
-        return np.asarray(product)
+        return np.asarray(product) if self.kept is None else np.asarray(product)[:, self.kept]
 
 
 @saved("term")
@@ -108,6 +146,23 @@ class Term:
     name: Label
     names: tuple[Label, ...]
     products: tuple[Product, ...]
+
+    def only(self, chosen: Mask, variables: Sequence[Variable]) -> Term:
+        """Keep some of the columns."""
+        stops = np.cumsum([product.width(variables) for product in self.products])
+        parts = zip(self.products, np.split(chosen, stops[:-1]), strict=True)
+        products = tuple(product.only(own) for product, own in parts if own.any())
+        return Term(self.name, tuple(compress(self.names, chosen)), products)
+
+
+class LevelPath(NamedTuple):
+    """The coefficients of an ``i()`` term along its levels, as an event study draws them."""
+
+    term: str
+    variable: str
+    levels: tuple[Label, ...]
+    columns: tuple[str | None, ...]  # None for the reference level, whose coefficient is 0
+    by: str  # what multiplies the levels' dummies, if anything does
 
 
 @saved("response")
@@ -159,6 +214,8 @@ class Design:
     variables: tuple[Variable, ...]
     terms: tuple[Term, ...]
     tabulate: bool = True  # False: blocks hold every column, so that gaps can be NaN
+    dropped: tuple[Term, ...] = ()  # the columns of the formula that absorbed effects replace
+    notes: tuple[str, ...] = ()  # how the formula was read, where a user may expect otherwise
 
     @classmethod
     def of_numbers(cls, names: Sequence[Label], origin: Floats) -> Design:
@@ -190,6 +247,44 @@ class Design:
     def columns(self) -> tuple[Label, ...]:
         """The columns of the data that the design reads."""
         return tuple(dict.fromkeys(x for v in self.variables for x in v.factor.columns))
+
+    @property
+    def dropped_columns(self) -> tuple[Label, ...]:
+        """The columns of the data that the dropped columns of the design read."""
+        members = [i for term in self.dropped for x in term.products for i in x.variables]
+        return tuple(dict.fromkeys(x for i in members for x in self.variables[i].factor.columns))
+
+    def only(self, kept: Mask) -> Design:
+        """Drop the columns that are not ``kept``."""
+        terms, dropped = [], []
+        for term in self.terms:
+            own = kept[self.slices[term.name]]
+            if own.any():
+                terms.append(term.only(own, self.variables))
+            if not own.all():
+                dropped.append(term.only(~own, self.variables))
+        return replace(self, terms=tuple(terms), dropped=(*self.dropped, *dropped))
+
+    @property
+    def level_paths(self) -> list[LevelPath]:
+        """The paths of the ``i()`` terms: one for each, or for each category that multiplies it."""
+        return [path for term in self.terms for path in self._level_paths(term)]
+
+    def _level_paths(self, term: Term) -> Iterator[LevelPath]:
+        members = [i for i in term.products[-1].variables if self.variables[i].prefix]
+        if not members:
+            return
+        variable = self.variables[members[-1]]  # the products of i() list their variables backwards
+        codes = np.concatenate([x.level_codes(self.variables)[members[-1]] for x in term.products])
+        paths: dict[str, dict[int, str | None]] = {}
+        for name, code in zip(map(str, term.names), codes.tolist(), strict=True):
+            by = f":{name}:".replace(f":{variable.indicator_name(code)}:", ":", 1)[1:-1]
+            paths.setdefault(by, {variable.reference_code: None})[code] = name
+        for by, columns in paths.items():
+            order = sorted(columns)
+            levels = tuple(variable.levels[code] for code in order)
+            names = tuple(columns[code] for code in order)
+            yield LevelPath(str(term.name), variable.prefix, levels, names, by)
 
     @cached_property
     def _products(self) -> tuple[list[tuple[Product, slice]], list[tuple[Product, slice]]]:
@@ -233,8 +328,9 @@ class Design:
         # Most products are one numeric column, which goes straight into the block.
         plain, others, width = [], [], 0
         for product, place in computed:
-            first, width = width, width + place.stop - place.start
-            if width - first == 1 and product.contrasts[0] is None and len(product.variables) == 1:
+            first = width
+            width += place.stop - place.start
+            if product.contrasts[0] is None and _is_one_column(product, values):
                 plain.append((values[product.variables[0]], self.origin[place.start], first))
             else:
                 others.append((product, self.origin[place], slice(first, width)))
@@ -256,3 +352,7 @@ class Design:
                 np.subtract(product.columns(values, part), centres, out=numbers[:, target])
             codes = tuple(Codes(values[i][part], len(self.variables[i].levels)) for i in factors)
             yield part, Block(self.origin, numbers, codes, self._coding)
+
+
+def _is_one_column(product: Product, values: Sequence[np.ndarray]) -> bool:
+    return len(product.variables) == 1 and values[product.variables[0]].ndim == 1

@@ -1,9 +1,9 @@
-"""Stateful transforms, such as center() and bs(), learned over all the rows."""
+"""Stateful transforms, such as center(), bs() and poly(), learned over all the rows."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -11,15 +11,17 @@ import numpy as np
 import pandas as pd
 from patsy.state import Center, Standardize
 
+from ..arrays import Floats
 from ..errors import DataError
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..rows.columns import read
-from ..rows.reader import Reader, Rows
+from ..rows.reader import Reader, Rows, checked_numbers
 from ..rows.sources import Chunk, Source, fold
 from ..saving.values import saved
 from .formula.factors import Factor
 from .formula.parsing import MOST_COLUMNS, too_wide
+from .formula.polynomials import Support, check_degree
 
 _MOST_REPEATS = 50_000_000
 
@@ -38,7 +40,8 @@ class Standardized:
         self, x: pd.Series, center: bool = True, rescale: bool = True, ddof: int = 0
     ) -> pd.Series:
         """Take the arguments of patsy's standardize()."""
-        scatter, shape = self.scatter, np.shape(x)[1:]
+        scatter = self.scatter
+        shape = np.shape(x)[1:]
         if center:
             x = x - scatter.origin.reshape(shape) - scatter.offset.reshape(shape)
         if rescale and self.rescale:
@@ -64,18 +67,44 @@ class Learned:
         return transform.transform(*args, **kwargs)
 
 
-def learn_transforms(factors: Sequence[Factor], source: Source, reader: Reader) -> None:
-    """Give each factor its transforms, the innermost first, at one pass for each."""
+def learn_transforms(
+    factors: Sequence[Factor], source: Source, reader: Reader, unrestricted: Source
+) -> None:
+    """Give each factor its transforms, the innermost first, at one pass for each.
+
+    They learn from the rows of the fit. Only poly() learns, as R's does, from every row of the
+    ``unrestricted`` data that has a value for it.
+    """
     while pupils := [factor for factor in factors if factor.lessons]:
-        measure = partial(_observe_chunk, pupils, reader)
-        learned = source.reduce(reader.names, measure, _merge, partial(_finish, pupils))
-        for factor, transform in zip(pupils, learned, strict=True):
-            factor.namespace[factor.lessons.pop(0).slot] = transform
+        polynomials = [factor for factor in pupils if factor.lessons[0].kind is Support]
+        if not polynomials:
+            _learn(pupils, source, reader)
+            continue
+        names = tuple(dict.fromkeys(name for factor in polynomials for name in factor.columns))
+        counts = () if reader.counts is None else (reader.counts,)
+        every_row = Reader(names, "pairwise", unchecked=counts, whole=reader.whole)
+        _learn(polynomials, unrestricted, every_row)
+
+
+def _learn(pupils: Sequence[Factor], source: Source, reader: Reader) -> None:
+    measure = partial(_observe_chunk, pupils, reader)
+    learned = source.reduce(reader.names, measure, _merge, partial(_finish, pupils))
+    for factor, transform in zip(pupils, learned, strict=True):
+        factor.namespace[factor.lessons.pop(0).slot] = transform
 
 
 def _observe_chunk(factors: Sequence[Factor], reader: Reader, chunk: Chunk) -> list[Seen] | None:
-    slices = reader.slices(chunk)
+    slices = (_with_counts(rows, reader) for rows in reader.slices(chunk))
     return fold(([_observe(factor, rows) for factor in factors] for rows in slices), _merge)
+
+
+def _with_counts(rows: Rows, reader: Reader) -> Rows:
+    """Use counts that were read unchecked, since a row outside the fit need not have one."""
+    if not reader.unchecked:
+        return rows
+    (name,) = reader.unchecked
+    counts = checked_numbers(rows, name, np.zeros(len(rows), bool))
+    return replace(rows, counts=counts)[np.isfinite(counts) & (counts > 0)]
 
 
 def _merge(left: list[Seen], right: list[Seen]) -> list[Seen]:
@@ -88,6 +117,11 @@ def _observe(factor: Factor, rows: Rows) -> Seen:
         return None
     lesson = factor.lessons[0]
     args, kwargs = factor.run(lesson.arguments, rows)
+    if lesson.kind is Support:
+        try:
+            return _support(rows.counts, *args, **kwargs)
+        except (TypeError, ValueError) as error:
+            raise factor.failure(rows, error) from error
     sizes = [*args[1:2], kwargs.get("df"), kwargs.get("degree"), np.size(kwargs.get("knots"))]
     if lesson.kind.__module__.startswith("patsy") and any(
         isinstance(size, int | np.integer) and size > MOST_COLUMNS for size in sizes
@@ -107,6 +141,19 @@ def _observe(factor: Factor, rows: Rows) -> Seen:
     return Scatter.of(Block(origin, x - origin, weights=rows.counts))
 
 
+def _support(
+    counts: Floats | None, x: pd.Series, degree: int = 1, *more: object, raw: bool = False
+) -> Seen:
+    check_degree(degree)
+    if more:
+        raise DataError("poly() takes a variable and a degree. For plain powers, add raw=True.")
+    values = np.asarray(x, float)
+    finite = np.isfinite(values)  # the scan refuses the others, if the fit uses their rows
+    if raw or not finite.any():
+        return None
+    return Support.of(values[finite], None if counts is None else counts[finite], degree)
+
+
 def _repeated(factor: Factor, rows: Rows, value: object) -> object:
     if not isinstance(value, pd.Series | np.ndarray) or value.shape[:1] != (len(rows),):
         return value
@@ -122,16 +169,16 @@ def _repeated(factor: Factor, rows: Rows, value: object) -> object:
     return np.repeat(np.asarray(value), rows.counts.astype(int), axis=0)
 
 
-def _finish(
-    factors: Sequence[Factor], seen: list[Seen] | None
-) -> list[Standardized | Learned | None]:
+def _finish(factors: Sequence[Factor], seen: list[Seen] | None) -> list[object]:
     return [_transform(f, seen[i] if seen else None) for i, f in enumerate(factors)]
 
 
-def _transform(factor: Factor, seen: Seen) -> Standardized | Learned | None:
+def _transform(factor: Factor, seen: Seen) -> Standardized | Learned | dict[str, Floats] | None:
     kind = factor.lessons[0].kind
     if seen is None:
-        return None  # There are no rows, which the scan will report with their cause.
+        return None  # There is nothing to learn, or no row, which the scan will report.
+    if isinstance(seen, Support):
+        return seen.basis(factor.name)
     if isinstance(seen, Scatter):
         return Standardized(seen, rescale=kind is Standardize)
     try:

@@ -66,7 +66,7 @@ def problems(draw):
     gaps = np.random.default_rng(seed).random(clean.shape) < draw(st.sampled_from([0, 0.03]))
     gaps = pd.DataFrame(gaps, columns=clean.columns).assign(y=False)
     names = dict(zip("xzkght", draw(st.permutations(NAMES)), strict=False))
-    used = [x for x in names if f"{{{x}}}" in terms]
+    used = [x for x in names if f"{{{x}}}" in terms.replace(TERMS[-1], "{g}")]
     quoted = terms.format_map({x: f"`{name}`" for x, name in names.items()})
     reference = terms.format_map({x: x for x in names})
     rng = np.random.default_rng(seed)
@@ -75,6 +75,8 @@ def problems(draw):
             [clean.index, rng.permutation(len(clean)), rng.integers(9, size=len(clean))]
         )
     )
+    seen = clean.mask(gaps)  # terms that look across rows see the incomplete ones too
+    clean["spread"], clean["top"] = seen["x"].groupby(seen["g"]).transform("std"), seen["z"].max()
     kept = clean.set_axis(index)[~gaps[used].any(axis=1).to_numpy()]
     return messy.mask(gaps).rename(columns=names).set_axis(index), quoted, kept, reference
 
@@ -83,6 +85,8 @@ def problems(draw):
 @given(problems())
 def test_any_frame_gives_patsys_result_or_is_refused(problem):
     messy, terms, clean, reference = problem
+    reference = reference.replace("x.groupby(g).transform('std')", "spread")
+    reference = reference.replace("z.max()", "top")
     try:
         res = fit(f"y ~ {terms}", messy)
     except qs.DataError:

@@ -1,12 +1,7 @@
 """Resolving the names in a factor's code, once, so that it can run on any rows."""
 
 import ast
-import builtins
 import copy
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from functools import cached_property
 from types import ModuleType
 
 import numpy as np
@@ -15,74 +10,39 @@ import patsy
 
 from ...arrays import Label
 from ...errors import DataError
-from ...rows.diagnosis import unknown_column
+from . import habits
 from .factors import BUILTINS, Factor, Lesson
+from .functions import FUNCTIONS, alias
+from .operators import with_comparisons_first, with_powers, with_r_logic
+from .polynomials import Support, poly
+from .scope import ABSENT, Scope
 
-_ABSENT = object()
-_VECTORS = np.ndarray | pd.Series | pd.Categorical
-_ROW_BY_ROW = (np.where, np.clip, np.round, np.sinc, abs, pow)
+_ROW_BY_ROW = (np.where, np.clip, np.round, np.sinc, abs, pow, range, *BUILTINS.values())
+_SHORT_FLAGS = {"T": True, "F": False}
 
 
-class Scope:
-    """What a name in a formula can mean: a column, else a variable of the caller."""
+def is_row_by_row(function: object) -> bool:
+    """Tell whether a function is known to compute each row from that row alone."""
+    if isinstance(function, np.ufunc):
+        return function.signature is None
+    return any(function is known for known in _ROW_BY_ROW)
 
-    def __init__(
-        self, columns: Sequence[Label], variables: Mapping[str, object], length: int | None
-    ) -> None:
-        self.columns = list(columns)
-        self.vectors: dict[
-            str, np.ndarray | pd.Series
-        ] = {}  # the caller's arrays that serve as columns
-        self._variables, self._length = variables, length
-        self._quoted: dict[str, str] = {}
 
-    @cached_property
-    def _spellings(self) -> dict[str, Label]:
-        # Python reads identifiers in the NFKC form.
-        loose = {unicodedata.normalize("NFKC", str(name)): name for name in self.columns}
-        return loose | {str(name): name for name in self.columns}
+def parsed(code: str, scope: Scope) -> ast.expr:
+    """Read one Python expression from a formula, with its operators in R's order."""
+    try:
+        code = with_comparisons_first(with_powers(code.strip(), scope.is_boolean))
+        return ast.parse(code, mode="eval").body
+    except SyntaxError:
+        raise DataError(
+            f"The formula does not parse at {shown(code, scope)!r}. Join terms with +, and put a "
+            "name that has spaces or symbols in backticks."
+        ) from None
 
-    def quote(self, name: str) -> str:
-        """Give an identifier to stand for a name in backticks."""
-        alias = next((k for k, v in self._quoted.items() if v == name), None)
-        alias = alias or f"_quoted{len(self._quoted)}_"
-        self._quoted[alias] = name
-        return alias
 
-    def quote_dotted(self, name: str) -> str:
-        """Quote a column such as Q1.2, which Python would not read as a name."""
-        return self.quote(name) if name in self._spellings else name
-
-    def unquote(self, code: str) -> str:
-        """Put the names in backticks back, for display."""
-        return re.sub(r"_quoted\d+_", lambda m: self._quoted.get(m[0], m[0]), code)
-
-    def column(self, name: str) -> Label:
-        """Find the column of this name, or return None."""
-        if name in self._quoted:
-            return self.required(self._quoted[name])
-        for spelling in (name, unicodedata.normalize("NFKC", name)):
-            if spelling in self._spellings:
-                return self._spellings[spelling]
-        value = self._variables.get(name)
-        if isinstance(value, _VECTORS) and value.shape == (self._length,):
-            self.vectors[name] = value
-            return name
-        return None
-
-    def required(self, name: str) -> Label:
-        """Find the column of this name, or refuse."""
-        column = self.column(name)
-        if column is None:
-            raise unknown_column(name, self.columns)
-        return column
-
-    def value(self, name: str, called: bool) -> object:
-        """Find the caller's variable, or else our built-in, of this name."""
-        value = self._variables.get(name, _ABSENT)
-        if value is _ABSENT or (called and not callable(value)):
-            return BUILTINS.get(name, getattr(builtins, name, value))
-        return value
+def shown(code: str, scope: Scope) -> str:
+    """Give the name under which patsy would show some code."""
+    return scope.unquote(patsy.EvalFactor(code).name())
 
 
 def compile_factor(code: str, scope: Scope) -> Factor:
@@ -91,23 +51,35 @@ def compile_factor(code: str, scope: Scope) -> Factor:
     if column is not None:
         return Factor.of_column(column)
     if code.isidentifier():
-        raise unknown_column(code, scope.columns)
-    name = scope.unquote(patsy.EvalFactor(code).name())
-    try:
-        tree = ast.parse(code.strip(), mode="eval").body
-    except SyntaxError:
-        raise DataError(
-            f"The formula does not parse at {name!r}. Join terms with +, and put a name "
-            "that has spaces or symbols in backticks."
-        ) from None
+        raise scope.unknown(code)
+    tree = parsed(code, scope)
+    if isinstance(tree, ast.Subscript):
+        _check_subscript(tree, scope)
+    return bound(tree, shown(code, scope), scope)
+
+
+def _check_subscript(tree: ast.Subscript, scope: Scope) -> None:
+    group, variable = ast.unparse(tree.value), ast.unparse(tree.slice).strip("[]")
+    if group in scope.columns and variable in scope.columns:
+        raise habits.varying_slopes(group, variable)
+
+
+def bound(tree: ast.expr, name: str, scope: Scope) -> Factor:
+    """Make a factor of a parsed expression."""
     binder = _Binder(scope)
     rewritten = ast.unparse(binder.visit(tree))
     if rewritten == "_c0":
         return Factor(name, tuple(binder.columns))
     if not binder.columns:
         raise DataError(f"The term {name!r} uses no column of the data. Name one in it.")
-    columns, sure = tuple(binder.columns), binder.row_by_row
-    return Factor(name, columns, rewritten, binder.namespace, sure, lessons=binder.lessons)
+    return Factor(
+        name,
+        tuple(binder.columns),
+        rewritten,
+        binder.namespace,
+        binder.row_by_row,
+        lessons=binder.lessons,
+    )
 
 
 class _Binder(ast.NodeTransformer):
@@ -125,22 +97,23 @@ class _Binder(ast.NodeTransformer):
             self.columns.append(column)
         return ast.Name(f"_c{self.columns.index(column)}", ast.Load())
 
-    def _capture(self, node: ast.Name, called: bool) -> ast.Name:
-        value = self.scope.value(node.id, called)
-        if value is _ABSENT:
-            if called:
-                raise DataError(f"The formula calls {node.id!r}, which is not defined.")
-            raise unknown_column(node.id, self.scope.columns)
-        if value is not BUILTINS.get(node.id, _ABSENT):
+    def _capture(self, node: ast.Name, value: object) -> ast.Name:
+        if value is not BUILTINS.get(node.id, ABSENT):
             mutable = isinstance(value, list | dict | set | np.ndarray | pd.Series | pd.DataFrame)
             if isinstance(value, pd.Series | pd.DataFrame):  # matched with the rows by label
                 self.row_by_row = False
             self.namespace[node.id] = copy.copy(value) if mutable else value
         return node
 
+    def _function(self, node: ast.Name, function: object) -> ast.Name:
+        name = self.scope.unquote(node.id)
+        if function is FUNCTIONS.get(name):
+            return ast.Name(alias(name), ast.Load())
+        return self._capture(node, function)
+
     def _module_member(self, node: ast.expr) -> object:
         if isinstance(node, ast.Name):
-            value = self.scope.value(node.id, called=False)
+            value = self.scope.value(node.id)
             return value if isinstance(value, ModuleType) else None
         if isinstance(node, ast.Attribute):
             return getattr(self._module_member(node.value), node.attr, None)
@@ -149,22 +122,47 @@ class _Binder(ast.NodeTransformer):
     def callee(self, call: ast.Call) -> object:
         """Find what a call calls, if it is a name or a member of a module."""
         if isinstance(call.func, ast.Name):
-            return self.scope.value(call.func.id, called=True)
+            return self.scope.function(call.func.id)
         return self._module_member(call.func)
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         column = self.scope.column(node.id)
-        return self._capture(node, called=False) if column is None else self._slot(column)
+        if column is not None:
+            return self._slot(column)
+        value = self.scope.value(node.id)
+        if value is ABSENT:
+            raise self.scope.unknown(node.id)
+        return self._capture(node, value)
+
+    def visit_keyword(self, node: ast.keyword) -> ast.AST:
+        name = node.value.id if isinstance(node.value, ast.Name) else ""
+        if node.arg == "raw" and name in _SHORT_FLAGS:
+            return ast.keyword(node.arg, ast.Constant(_SHORT_FLAGS[name]))
+        return self.generic_visit(node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         dotted = self.scope.column(ast.unparse(node))
         if dotted is not None:
             return self._slot(dotted)
-        if isinstance(node.value, ast.Name) and self._module_member(node) is not None:
-            self._capture(node.value, called=False)
-            return node
+        if isinstance(node.value, ast.Name):
+            owner = self.scope.value(node.value.id)
+            if self._module_member(node) is not None:
+                self._capture(node.value, owner)
+                return node
+            if self.scope.column(node.value.id) is None and not hasattr(owner, node.attr):
+                habits.check_name(ast.unparse(node))
         self.row_by_row = False
         return self.generic_visit(node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        node.left = self.visit(node.left)
+        node.op = self.visit(node.op)
+        node.right = self.visit(node.right)
+        return with_r_logic(node)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        node.operand = self.visit(node.operand)
+        return with_r_logic(node)
 
     def visit_MatMult(self, node: ast.AST) -> ast.AST:
         self.row_by_row = False
@@ -182,24 +180,30 @@ class _Binder(ast.NodeTransformer):
             if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
                 raise DataError('Q() takes one name in quotes, as in Q("my column").')
             return self._slot(self.scope.required(str(node.args[0].value)))
+        if function is ABSENT:
+            raise habits.undefined_function(self.scope.unquote(ast.unparse(node.func)))
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if hasattr(function, "__patsy_stateful_transform__"):
-            slot = f"_t{len(self.lessons)}"
-            arguments = ast.Call(ast.Name("_arguments", ast.Load()), node.args, node.keywords)
-            kind = function.__patsy_stateful_transform__
-            self.lessons.append(Lesson(slot, kind, ast.unparse(arguments)))
-            node.func = ast.Attribute(ast.Name(slot, ast.Load()), "transform", ast.Load())
+            slot = self._lesson(node, function.__patsy_stateful_transform__)
+            node.func = ast.Attribute(slot, "transform", ast.Load())
             return node
-        known = [*_ROW_BY_ROW, *BUILTINS.values()]
-        elementwise = isinstance(function, np.ufunc) and function.signature is None
-        if not (elementwise or any(function is x for x in known)):
+        if function is poly:
+            node.keywords = [*node.keywords, ast.keyword("basis", self._lesson(node, Support))]
+        if not is_row_by_row(function):
             self.row_by_row = False
         if isinstance(node.func, ast.Name):
-            self._capture(node.func, called=True)
+            node.func = self._function(node.func, function)
         else:
             node.func = self.visit(node.func)
         return node
+
+    def _lesson(self, call: ast.Call, kind: type) -> ast.Name:
+        """Plan to learn from a call's arguments, and name the place of what will be learned."""
+        slot = f"_t{len(self.lessons)}"
+        arguments = ast.Call(ast.Name("_arguments", ast.Load()), call.args, call.keywords)
+        self.lessons.append(Lesson(slot, kind, ast.unparse(arguments)))
+        return ast.Name(slot, ast.Load())
 
     def _refuse(self, node: ast.AST) -> ast.AST:
         raise DataError(

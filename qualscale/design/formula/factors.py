@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from types import CodeType
@@ -15,12 +15,14 @@ import patsy.builtins
 from ...arrays import Label
 from ...errors import DataError, check_choice, show
 from ...rows.chunks import trial_parts
-from ...rows.columns import Column, read, storage
+from ...rows.columns import Column, Kind, read, storage
 from ...rows.diagnosis import check_text, numbers_as_text, numeric_categories
 from ...rows.labels import label_index, tidy
 from ...rows.reader import Rows
 from ...saving.values import saved
+from .functions import ALIASES
 from .integers import Integers
+from .operators import OPERATORS
 
 Direction: TypeAlias = Literal["up", "down", "either"]
 # What an expression is given: the user's own values, or tidied labels and integers or floats.
@@ -49,7 +51,7 @@ def monotone(
 
 
 BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-BUILTINS |= {"np": np, "pd": pd, "monotone": monotone}
+BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
 _Categories: Any = type(patsy.builtins.C(()))
@@ -82,6 +84,8 @@ class Factor:
     # The categories of the fit, for columns whose positions the expression reads.
     categories: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
     lessons: list[Lesson] = field(default_factory=list)
+    follows_i: bool = False  # it is the second variable of i(), whose name the first carries
+    spans_rows: bool = False  # part of it was computed beforehand, from all the rows of the data
 
     @classmethod
     def of_column(cls, column: Label) -> Factor:
@@ -93,21 +97,26 @@ class Factor:
         """The column's own name if this is a plain column, else the expression."""
         return self.name if self.code else self.columns[0]
 
-    def _series(self, name: Label, rows: Rows) -> pd.Series:
+    def _series(self, name: Label, rows: Rows) -> pd.Series | pd.DataFrame:
         column = rows.columns[name]
+        gaps = column.gaps
+        if column.values.ndim > 1:
+            return pd.DataFrame(column.values, rows.index)
         if name in self.categories:
-            levels, ordered = self.categories[name], column.kind == "ordered"
-            codes = column.as_labels().recode(levels, str(name))
-            column = Column(codes, "ordered" if ordered else "categorical", label_index(levels))
+            levels = self.categories[name]
+            kind: Kind = "ordered" if column.kind == "ordered" else "categorical"
+            column = Column(column.as_labels().recode(levels, str(name)), kind, label_index(levels))
         elif self.inputs == "own" and column.untidied is not None:
             column = column.untidied
         series = pd.Series(column.to_array(), rows.index, name=name, copy=False)
+        if gaps is not None:
+            return (series.astype("boolean") if column.kind == "boolean" else series).mask(gaps)
         if series.dtype.kind != "i":
             return series
         return series.astype(float) if self.inputs == "floats" else Integers(series)
 
     def run(self, code: str, rows: Rows) -> Any:
-        """Run code of this factor on rows that have no gaps in its columns."""
+        """Run code of this factor on some rows."""
         columns = {f"_c{i}": self._series(name, rows) for i, name in enumerate(self.columns)}
         try:
             with np.errstate(all="ignore"):
@@ -126,6 +135,8 @@ class Factor:
 
     def failure(self, rows: Rows, error: Exception) -> DataError:
         """Explain an error in this factor, by a misread column if there is one."""
+        if isinstance(error, DataError):
+            return DataError(f"In the term {self.name!r}: {error}")
         self.check_columns(rows)
         return DataError(
             f"The term {self.name!r} cannot be computed from these rows: "
@@ -137,7 +148,7 @@ class Factor:
         if not self.code:
             return self.checked(rows.columns[self.columns[0]], rows)
         try:
-            column = self.checked(self._column(self.run(self.code, rows), rows, align), rows)
+            column = self.checked(self.as_column(self.run(self.code, rows), rows, align), rows)
         except DataError as error:
             if self.inputs != "own":
                 raise
@@ -160,7 +171,8 @@ class Factor:
     def checked(self, column: Column, rows: Rows) -> Column:
         """Refuse a value of this factor that is undefined or infinite."""
         if column.gaps is not None:
-            faulty, fault = column.gaps, "undefined (NaN)"
+            faulty = column.gaps
+            fault = "undefined (NaN)"
         elif not column.finite and column.kind == "number":
             faulty = np.isinf(column.values).reshape(len(column), -1).any(axis=1)
             fault = "infinite (inf)"
@@ -192,9 +204,10 @@ class Factor:
             "values cannot be matched with the rows. Return the data's index, or an array."
         )
 
-    def _column(self, value: Any, rows: Rows, align: bool) -> Column:
+    def as_column(self, value: Any, rows: Rows, align: bool) -> Column:
+        """Read what this factor's code gave."""
         if isinstance(value, _Categories):
-            return self._declared(value, self._column(value.data, rows, align), rows)
+            return self._declared(value, self.as_column(value.data, rows, align), rows)
         if isinstance(value, pd.Series | pd.DataFrame):
             value = self._aligned(value, rows.index, align)
         if isinstance(value, pd.Series | pd.Index):
@@ -229,7 +242,7 @@ class Factor:
 
     def _gives(self, column: Column, rows: Rows) -> bool:
         try:
-            return _same(self.evaluate(rows, align=False), column)
+            return same_values(self.evaluate(rows, align=False), column)
         except DataError:
             return False
 
@@ -267,8 +280,14 @@ class Factor:
         return odd if differs else frozenset()
 
 
-def _same(a: Column, b: Column) -> bool:
+def term_name(factors: Iterable[Factor]) -> str:
+    """Name a product of factors as the formula has it."""
+    return ":".join(factor.name for factor in factors if not factor.follows_i)
+
+
+def same_values(a: Column, b: Column) -> bool:
+    """Compare two columns without gaps, allowing for rounding."""
     if a.kind != "number" or b.kind != "number":
         return list(a.to_array()) == list(b.to_array())
-    rounding = 1e-12 * np.abs(b.values.astype(float)).max()
+    rounding = 1e-12 * np.abs(b.values[np.isfinite(b.values)].astype(float)).max(initial=0)
     return a.values.shape == b.values.shape and np.allclose(a.values, b.values, 0, rounding)

@@ -1,11 +1,11 @@
-"""From a formula's text to its terms, with ``.`` and backticks added to patsy's syntax."""
+"""From a formula's text to its terms, with R's and fixest's additions to patsy's syntax."""
 
 from __future__ import annotations
 
 import re
 import tokenize
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import TypeAlias
@@ -16,18 +16,22 @@ from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
 from ...arrays import Label
-from ...errors import DataError, listing
-from .bars import split_at_bar
-from .compiling import Scope, compile_factor
-from .factors import Factor
+from ...errors import DataError, listing, warn
+from . import habits
+from .bars import crossed, expanded, split_at_bar
+from .compiling import compile_factor
+from .factors import Factor, term_name
+from .indicators import indicator_factors
+from .outlines import STRING, between_terms
+from .scope import Scope
 
 MOST_COLUMNS = 10_000
 
 Environment: TypeAlias = "int | patsy.EvalEnvironment"
 
-_STRING_OR_NAME = re.compile(
-    r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|(?<![\w.])([^\W\d]\w*(?:\.\w+)*\.\d[\w.]*)"""
-)
+_UNREADABLE_NAME = r"(?<![\w.])([^\W\d]\w*(?:\.\w+)*\.\d[\w.]*|[ai]s\.\w+)"
+_STRING_OR_NAME = re.compile(rf"({STRING})|`([^`]*)`|{_UNREADABLE_NAME}")
+_NO_CONSTANT = re.compile(r"(?:[~+]\s*0|-\s*1)\s*(?:[-+]|$)")
 
 
 def too_wide(cause: str) -> DataError:
@@ -45,6 +49,7 @@ class Formula:
     response: Factor | None
     terms: tuple[tuple[Factor, ...], ...]
     absorbed: tuple[tuple[Factor, ...], ...] = ()
+    notes: tuple[str, ...] = ()  # how it was read, where a user may expect otherwise
 
     @classmethod
     def of_columns(cls, names: Sequence[Label], response: Factor | None = None) -> Formula:
@@ -62,6 +67,12 @@ class Formula:
         response = [self.response] if self.response else []
         return list(dict.fromkeys(chain(response, self.factors, *self.absorbed)))
 
+    def with_factors(self, new: Mapping[Factor, Factor]) -> Formula:
+        """Replace some factors of the response and the terms."""
+        response = self.response and new.get(self.response, self.response)
+        terms = tuple(tuple(new.get(factor, factor) for factor in term) for term in self.terms)
+        return replace(self, response=response, terms=terms)
+
 
 def caller_namespace(eval_env: Environment, depth: int) -> Mapping[str, object]:
     """Capture the variables of the code ``depth`` and then ``eval_env`` calls above our caller."""
@@ -73,13 +84,7 @@ def caller_namespace(eval_env: Environment, depth: int) -> Mapping[str, object]:
         ) from None
 
 
-def parse(
-    text: str,
-    scope: Scope,
-    excluded: Sequence[Label],
-    minus_hint: str,
-    is_boolean: Callable[[Factor], bool],
-) -> Formula:
+def parse(text: str, scope: Scope, excluded: Sequence[Label], minus_hint: str) -> Formula:
     """Parse a formula, in which ``.`` stands for the columns not ``excluded``."""
     if not isinstance(text, str):
         raise DataError(f"The formula must be text, not a {type(text).__name__}.")
@@ -87,32 +92,48 @@ def parse(
     def quoted(match: re.Match[str]) -> str:
         return match[1] or (scope.quote_dotted(match[3]) if match[3] else scope.quote(match[2]))
 
-    def gives_booleans(operand: str) -> bool:
-        try:
-            return is_boolean(compile_factor(operand.strip(), scope))
-        except (DataError, patsy.PatsyError):
-            return False
-
     try:
-        code, effects = split_at_bar(_STRING_OR_NAME.sub(quoted, text), gives_booleans)
-        tree, evaluator = parse_formula(code), _Terms(scope, minus_hint)
-        left = evaluator.eval(tree.args[0]).terms if len(tree.args) == 2 else ()
-        factors = [factor for term in left for factor in term.factors]
-        if len(factors) > 1:
-            names = listing(factor.name for factor in factors)
-            raise DataError(f"The response must be one column, not {names}.")
-        absorbed = () if effects is None else evaluator.terms(parse_formula(effects))
-        if effects is not None and not absorbed:
-            raise DataError(f"The formula {text!r} has no effect to absorb after its bar.")
-        evaluator.outside_dot.update(excluded, *(f.columns for f in chain(factors, *absorbed)))
-        return Formula(factors[0] if factors else None, evaluator.terms(tree), absorbed)
+        return _formula(_STRING_OR_NAME.sub(quoted, text), _Terms(scope, minus_hint, excluded))
     except (patsy.PatsyError, SyntaxError, tokenize.TokenError, AssertionError) as error:
-        raise DataError(f"The formula {text!r} does not parse: {error}") from None
+        is_arithmetic = "numbers besides" in str(error) or "intercept term" in str(error)
+        hint = "\nArithmetic goes inside I(), as in I(x / 100)." if is_arithmetic else ""
+        raise DataError(f"The formula {text!r} does not parse: {error}{hint}") from None
     except RecursionError:
         raise DataError(
             "A term of the formula is too long or too deeply nested for Python's parser. "
             "Compute it as a column before the fit."
         ) from None
+
+
+def _formula(code: str, evaluator: _Terms) -> Formula:
+    habits.check_syntax(code)
+    model, effects, notes = split_at_bar(code, evaluator.scope)
+    tree = parse_formula(expanded(model, evaluator.scope))
+    response = evaluator.response(tree)
+    absorbed = () if effects is None else evaluator.effects(effects)
+    if not absorbed and _NO_CONSTANT.search(between_terms(model).rstrip()):
+        notes += (
+            "The formula removes the constant, but it was kept: the zero of the scores is a "
+            "convention, which no slope should depend on.",
+        )
+    formula = Formula(response, evaluator.terms(tree), absorbed, notes)
+    _warn_of_both_sides(formula)
+    return formula
+
+
+def _warn_of_both_sides(formula: Formula) -> None:
+    """Warn of ivreg's ``y ~ x + d | x + z``, which here would absorb the instrument."""
+    interacted = {factor for term in formula.terms if len(term) > 1 for factor in term}
+    repeated = [
+        term[0].name
+        for term in formula.absorbed
+        if term in formula.terms and term[0] not in interacted
+    ]
+    if repeated:
+        warn(
+            f"The formula has {listing(repeated)} on both sides of the bar. What follows the bar "
+            "is absorbed as fixed effects, and is not a list of instruments as in R's ivreg."
+        )
 
 
 def _distinct(terms: Iterable[patsy.Term], cause: str) -> list[patsy.Term]:
@@ -137,10 +158,11 @@ def _sum(terms: Sequence[patsy.Term]) -> IntermediateExpr:
 class _Terms(Evaluator):
     """patsy's algebra of terms, over our own factors."""
 
-    def __init__(self, scope: Scope, minus_hint: str) -> None:
+    def __init__(self, scope: Scope, minus_hint: str, excluded: Sequence[Label]) -> None:
         super().__init__()
-        self.scope, self.minus_hint = scope, minus_hint
-        self.outside_dot: set[Label] = set()
+        self.scope = scope
+        self.minus_hint = minus_hint
+        self.outside_dot = set(excluded)
         self.factors: dict[Label, Factor] = {}
         self.add_op("PYTHON_EXPR", 0, _Terms._expression)
         self.add_op("+", 2, _Terms._chain)
@@ -152,6 +174,35 @@ class _Terms(Evaluator):
     def terms(self, tree: ParseNode) -> tuple[tuple[Factor, ...], ...]:
         """Evaluate the right side of a formula."""
         return tuple(term.factors for term in self.eval(tree.args[-1]).terms)
+
+    def response(self, tree: ParseNode) -> Factor | None:
+        """Evaluate the left side of a formula, which the dot then leaves out."""
+        left = self.eval(tree.args[0]).terms if len(tree.args) == 2 else ()
+        factors = [factor for term in left for factor in term.factors]
+        if len(factors) > 1:
+            names = listing(factor.name for factor in factors)
+            raise DataError(f"The response must be one column, not {names}.")
+        if not factors:
+            return None
+        if factors[0].code.startswith("_r_c("):
+            raise DataError(
+                f"fixest's {factors[0].name} names several responses. Fit each in a loop, and "
+                "give the results to qs.table."
+            )
+        self.outside_dot.update(factors[0].columns)
+        return factors[0]
+
+    def effects(self, code: str) -> tuple[tuple[Factor, ...], ...]:
+        """Evaluate what follows the bar, which the dot then leaves out."""
+        habits.check_effects(code, self.scope.unquote)
+        absorbed = self.terms(parse_formula(crossed(code)))
+        if not absorbed:
+            raise DataError("The formula has no effect to absorb after its bar.")
+        for factor in chain(*absorbed):
+            if factor.follows_i:
+                raise habits.varying_slopes("group", factor.name)
+            self.outside_dot.update(factor.columns)
+        return absorbed
 
     def _interaction(self, tree: ParseNode) -> IntermediateExpr:
         left, right = (self.eval(side) for side in tree.args)
@@ -166,6 +217,12 @@ class _Terms(Evaluator):
         if not (str(power).isdigit() and int(str(power)) > 0):
             raise DataError("In a formula, ** takes a whole power. For a square, write I(x**2).")
         terms = base = list(self.eval(tree.args[0]).terms)
+        if len(base) == 1 and int(str(power)) > 1:
+            name = term_name(base[0].factors)
+            warn(
+                f"Between terms, ** crosses a sum with itself, so {name}**{power} is just {name}. "
+                f"For the power, write I({name}**{power})."
+            )
         cause = f"{len(base)} terms to the power {power}"
         for _ in range(min(len(base), int(str(power))) - 1):
             terms = _distinct(chain(terms, _products(base, terms)), cause)
@@ -175,13 +232,15 @@ class _Terms(Evaluator):
         code = tree.token.extra
         if code == ".":
             names = [x for x in self.scope.columns if x not in self.outside_dot]
-            found = [Factor.of_column(name) for name in names]
+            terms = [[Factor.of_column(name)] for name in names]
         else:
-            found = [compile_factor(code, self.scope)]
-        # Two spellings of one column are one factor, under the name that came first.
-        keys = [factor.name if factor.code else factor.columns for factor in found]
-        factors = map(self.factors.setdefault, keys, found)
-        return _sum([patsy.Term([factor]) for factor in factors])
+            terms = [indicator_factors(code, self.scope) or [compile_factor(code, self.scope)]]
+        return _sum([patsy.Term(list(map(self._shared, factors))) for factors in terms])
+
+    def _shared(self, factor: Factor) -> Factor:
+        """Take two spellings of one column for one factor, under the name that came first."""
+        key = (factor.name, factor.code) if factor.code else factor.columns
+        return self.factors.setdefault(key, factor)
 
     def _chain(self, tree: ParseNode) -> IntermediateExpr:
         """Evaluate a + b - c … in a loop, where patsy would recurse once per term."""
@@ -204,7 +263,7 @@ class _Terms(Evaluator):
     def _check_removal(self, term: patsy.Term) -> None:
         # "~ . - weight" is harmless, though the dot has left the weights out already.
         if not all(set(factor.columns) <= self.outside_dot for factor in term.factors):
-            name = ":".join(factor.name for factor in term.factors)
+            name = term_name(term.factors)
             raise DataError(
                 f"The formula subtracts {name!r}, which is not among the terms before it: "
                 f"'-' removes a term. {self.minus_hint}"

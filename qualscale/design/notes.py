@@ -1,0 +1,36 @@
+"""What a summary says of how the formula and the levels of the response were read."""
+
+from ..errors import listing
+from ..rows.labels import is_reordered, sort_labels
+from .terms import Design, Response
+
+
+def design_notes(design: Design, response: Response | None) -> list[str]:
+    """Give the sentences that apply."""
+    notes = [*design.notes, _dropped(design), _order(response) if response else ""]
+    return [note for note in notes if note]
+
+
+def _dropped(design: Design) -> str:
+    """Name a term that is gone altogether, and else its columns."""
+    remaining = {term.name for term in design.terms}
+    names = [
+        name
+        for term in design.dropped
+        for name in (term.names if term.name in remaining else [term.name])
+    ]
+    if not names:
+        return ""
+    return f"Dropped, since the absorbed effects leave no variation of their own: {listing(names)}."
+
+
+def _order(response: Response) -> str:
+    levels = response.levels[response.ranked].tolist()
+    categories = [] if response.dtype is None else response.dtype.categories.tolist()
+    was_given = response.order == "declared" or categories != sort_labels(categories)
+    if was_given or not is_reordered(levels):
+        return ""
+    return (
+        f"The levels of {response.name!r} are ordered by the numbers that they begin with, and not "
+        f"by the alphabet: {listing(levels)}. The order sets the signs; give another in levels=."
+    )
