@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import aslinearoperator, cg
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..errors import DataError
 from ..saving.values import saved
 from .blocks import Block, DemeanedBlock, Sums
 
 _DIRECT_UP_TO = 1000
+_NULL = 1e-11  # a smaller eigenvalue of the scaled normal equations is a zero
 
 Crosstab: TypeAlias = "Floats | sparse.csr_array"
+Crossed: TypeAlias = "dict[tuple[int, int], Crosstab]"
 
 
 @saved("effects")
@@ -29,30 +31,52 @@ class Effects:
 
     coefficients: tuple[Floats, ...]  # for each factor, its levels by the columns of (X, D)
     components: Ints  # for each pair of factors, the connected sets of their levels
+    rank: int | None = None  # of all the levels' dummies, where ``counted`` could find it
+    # Random values of the levels that sum to 0 in every row, and so could be added to any solution.
+    slack: tuple[Floats, ...] = ()
 
     @classmethod
     def of(cls, sums: Sums) -> Effects:
         """Solve the normal equations."""
-        size = len(sums.by_effect)
-        crossed = dict(
-            zip(combinations(range(size), 2), (x.table() for x in sums.crossed), strict=True)
-        )
-        components = np.zeros((size, size), int)
-        for (i, j), table in list(crossed.items()):
-            crossed[j, i] = table.T
-            components[i, j] = components[j, i] = _components(table)
-        weights = [x[:, -len(sums.counts) :].sum(axis=1) for x in sums.by_effect]
+        weights, crossed = _tables(sums)
+        components = np.zeros((len(weights), len(weights)), int)
+        for i, j in combinations(range(len(weights)), 2):
+            components[i, j] = components[j, i] = _components(crossed[i, j])
         return cls(_solve(sums.by_effect, weights, crossed), components)
+
+    def counted(self, sums: Sums) -> Effects:
+        """Find what the rows leave undetermined. A fit needs that, and its replicates do not."""
+        size = len(self.coefficients)
+        if size < 3 and self.components.max() <= 1:
+            return self
+        weights, crossed = _tables(sums)
+        effects = replace(self, rank=_rank(weights, crossed) if size > 2 else None)
+        if effects.parameters(range(size)) == sum(map(len, weights)) - (size - 1):
+            return effects  # only the constant can move between the factors, which no row notices
+        return replace(effects, slack=_slack(weights, crossed))
 
     def parameters(self, factors: Sequence[int]) -> int:
         """Count the parameters of some factors, with the constant.
 
-        Each connected set of levels that a factor forms with an earlier one repeats one.
-        That is exact for two factors; for more, the count may be a little too high.
+        Each connected set of levels that two factors form repeats one parameter. That is exact
+        for two factors. For more, unless their rank is known, the factors are joined by the
+        pairs that repeat most, which may leave the count a little too high.
         """
+        if self.rank is not None and len(factors) == len(self.coefficients):
+            return self.rank
+        if not len(factors):
+            return 1
         levels = sum(len(self.coefficients[i]) for i in factors)
-        repeats = (self.components[i, list(factors[:n])].max() for n, i in enumerate(factors) if n)
-        return int(levels - sum(repeats)) or 1
+        pairs = self.components[np.ix_(factors, factors)]
+        repeats = -csgraph.minimum_spanning_tree(-pairs).sum() if len(factors) > 2 else pairs.max()
+        return int(levels - repeats)
+
+    def unlinked(self, block: Block) -> Mask:
+        """Mark the rows whose levels the fit has seen, but whose sum of effects it cannot tell."""
+        total = np.zeros(len(block))
+        for (codes, _), values in zip(block.absorbed, self.slack, strict=False):
+            total += np.append(values, np.nan)[codes]
+        return np.abs(total) > 1e-5
 
     def fitted(self, block: Block, combination: Floats) -> Floats:
         """Give the effects' part of a combination of (X, D). An unseen level gives NaN."""
@@ -65,11 +89,22 @@ class Effects:
         """Take the effects out of a block, and put the overall means back."""
         first, *others = self.coefficients
         parts = [first - np.append(offset, shares), *others]
-        numbers, dummies = block.dense().copy("C"), block.dummies(np.ones(len(block))).copy("C")
+        numbers = block.dense().copy("C")
+        dummies = block.dummies(np.ones(len(block))).copy("C")
         for (codes, _), values in zip(block.absorbed, parts, strict=True):
             numbers -= values[:, : len(offset)].take(codes, axis=0)
             dummies -= values[:, len(offset) :].take(codes, axis=0)
         return DemeanedBlock.of(block, numbers, dummies)
+
+
+def _tables(sums: Sums) -> tuple[list[Floats], Crossed]:
+    """Give the weight of each factor's levels, and that of the cells of each pair of factors."""
+    weights = [x[:, -len(sums.counts) :].sum(axis=1) for x in sums.by_effect]
+    crossed = {}
+    for (i, j), crossing in zip(combinations(range(len(weights)), 2), sums.crossed, strict=True):
+        crossed[i, j] = crossing.table()
+        crossed[j, i] = crossed[i, j].T
+    return weights, crossed
 
 
 def _components(table: Crosstab) -> int:
@@ -81,49 +116,95 @@ def _components(table: Crosstab) -> int:
     return int(csgraph.connected_components(graph, directed=False, return_labels=False))
 
 
-def _solve(
-    sums: Sequence[Floats], weights: Sequence[Floats], crossed: dict[tuple[int, int], Crosstab]
-) -> tuple[Floats, ...]:
-    """Eliminate the largest factor, whose block is diagonal, and solve for the others."""
-    first, *rest = sorted(range(len(sums)), key=lambda i: -len(sums[i]))
-    inverse = 1 / np.where(weights[first], weights[first], np.inf)[:, None]
-    means = sums[first] * inverse
-    if not rest:
-        return (means,)
-    links = [crossed[first, j] for j in rest]
-    link = (
-        sparse.hstack(list(map(sparse.csr_array, links)), "csr")
-        if any(map(sparse.issparse, links))
-        else np.hstack(links)
-    )
-    among = sparse.bmat(
-        [
+class _Reduced(NamedTuple):
+    """The normal equations A - C' diag(1/n) C, left once the largest factor is eliminated."""
+
+    among: sparse.csr_array  # A, the cross-products of the other factors' dummies
+    link: Crosstab  # C, those of the largest factor's with them
+    inverse: Floats  # 1/n, for its levels
+
+    @classmethod
+    def of(cls, weights: Sequence[Floats], crossed: Crossed) -> _Reduced:
+        first, *rest = _largest_first(weights)
+        links = [crossed[first, j] for j in rest]
+        if any(map(sparse.issparse, links)):
+            link = sparse.hstack(list(map(sparse.csr_array, links)), "csr")
+        else:
+            link = np.hstack(links)
+        blocks = [
             [sparse.coo_array(sparse.diags(weights[i]) if i == j else crossed[i, j]) for j in rest]
             for i in rest
-        ],
-        "csr",
-    )
-    own = np.vstack([sums[j] for j in rest])
-    solved = _reduced_solve(among, link, inverse, own - link.T @ means, linalg.norm(own, axis=0))
-    parts = np.split(solved, np.cumsum([len(sums[j]) for j in rest[:-1]]))
-    found = {first: means - (link @ solved) * inverse, **dict(zip(rest, parts, strict=True))}
-    return tuple(found[i] for i in range(len(sums)))
+        ]
+        return cls(sparse.bmat(blocks, "csr"), link, _reciprocals(weights[first]))
 
+    @property
+    def diagonal(self) -> Floats:
+        return np.where(self.among.diagonal() > 0, self.among.diagonal(), 1)
 
-def _reduced_solve(
-    among: sparse.csr_array, link: Crosstab, inverse: Floats, right: Floats, sizes: Floats
-) -> Floats:
-    """Solve the singular but consistent system (A - C' diag(1/n) C) x = b."""
-    diagonal = np.where(among.diagonal() > 0, among.diagonal(), 1)
-    averaged = link * inverse
-    if len(right) <= _DIRECT_UP_TO:
-        reduced = among - link.T @ averaged
-        roots = np.sqrt(diagonal)[:, None]
+    def scaled(self) -> Floats:
+        """Form the matrix, for dummies of length 1."""
+        reduced = self.among - self.link.T @ (self.link * self.inverse)
         matrix = np.asarray(reduced.toarray() if sparse.issparse(reduced) else reduced)
-        values, vectors = np.linalg.eigh(matrix / roots / roots.T)
-        real = np.abs(values) > 1e-11
+        roots = np.sqrt(self.diagonal)
+        return matrix / roots / roots[:, None]
+
+
+def _largest_first(weights: Sequence[Floats]) -> list[int]:
+    return sorted(range(len(weights)), key=lambda i: -len(weights[i]))
+
+
+def _reciprocals(weights: Floats) -> Floats:
+    return 1 / np.where(weights, weights, np.inf)[:, None]
+
+
+def _rank(weights: Sequence[Floats], crossed: Crossed) -> int | None:
+    """Find the rank of all the dummies, if the equations are few enough to be solved directly."""
+    largest = max(map(len, weights))
+    if sum(map(len, weights)) - largest > _DIRECT_UP_TO:
+        return None
+    values = np.linalg.eigvalsh(_Reduced.of(weights, crossed).scaled())
+    return largest + int(np.count_nonzero(values > _NULL))
+
+
+def _slack(weights: Sequence[Floats], crossed: Crossed) -> tuple[Floats, ...]:
+    """Give the levels random effects, and see how the solution for their sums differs from them."""
+    rng = np.random.default_rng(0)
+    drawn = [rng.normal(size=(len(own), 1)) for own in weights]
+    sums = [own[:, None] * values for own, values in zip(weights, drawn, strict=True)]
+    for (i, j), table in crossed.items():
+        sums[i] += table @ drawn[j]
+    solved = _solve(sums, weights, crossed)
+    return tuple((a - b).ravel() for a, b in zip(drawn, solved, strict=True))
+
+
+def _solve(
+    sums: Sequence[Floats], weights: Sequence[Floats], crossed: Crossed
+) -> tuple[Floats, ...]:
+    """Eliminate the largest factor, whose block is diagonal, and solve for the others."""
+    first, *rest = _largest_first(weights)
+    means = sums[first] * _reciprocals(weights[first])
+    if not rest:
+        return (means,)
+    system = _Reduced.of(weights, crossed)
+    own = np.vstack([sums[j] for j in rest])
+    solved = _reduced_solve(system, own - system.link.T @ means, linalg.norm(own, axis=0))
+    parts = np.split(solved, np.cumsum([len(sums[j]) for j in rest[:-1]]))
+    by_factor = dict(zip(rest, parts, strict=True))
+    by_factor[first] = means - (system.link @ solved) * system.inverse
+    return tuple(by_factor[i] for i in range(len(sums)))
+
+
+def _reduced_solve(system: _Reduced, right: Floats, sizes: Floats) -> Floats:
+    """Solve the reduced equations, which are singular but consistent."""
+    among, link, inverse = system
+    diagonal = system.diagonal
+    if len(right) <= _DIRECT_UP_TO:
+        roots = np.sqrt(diagonal)[:, None]
+        values, vectors = np.linalg.eigh(system.scaled())
+        real = np.abs(values) > _NULL
         return vectors[:, real] / values[real] @ (vectors[:, real].T @ (right / roots)) / roots
-    link, averaged = sparse.csr_array(link), sparse.csr_array(averaged)
+    averaged = sparse.csr_array(link * inverse)
+    link = sparse.csr_array(link)
     if (np.diff(link.indptr).astype(float) ** 2).sum() < 20 * link.nnz:
         reduced = sparse.csr_array(among - link.T @ averaged)
     else:

@@ -28,16 +28,16 @@ RECORDS = {
     "factor": "name columns code namespace row_by_row inputs categories",
     "standardized": "scatter rescale",
     "transform": "kind attributes",
-    "variable": "factor levels origin portable counts monotone",
-    "product": "variables contrasts",
+    "variable": "factor levels origin portable counts monotone reference prefix",
+    "product": "variables contrasts kept",
     "term": "name names products",
-    "design": "variables terms tabulate",
+    "design": "variables terms tabulate dropped notes",
     "response": "variable order dtype free",
     "grouping": "factors labels",
     "sample": "design response reader count source absorbed fingerprint nested",
     # The moments
     "scatter": "counts origin offsets within metric effects",
-    "effects": "coefficients components",
+    "effects": "coefficients components rank slack",
     "fingerprint": "probe expected",
     "moments": "scatter names response count",
     # The errors
@@ -139,7 +139,12 @@ def _kept_in_format_1(results: Record) -> Record:
     return Record("groupscale-kept", fields | {"spacing": None, "bias": None})
 
 
-_NEW_FIELDS_OF_3: dict[str, dict[str, object]] = {}
+_NEW_FIELDS_OF_3: dict[str, dict[str, object]] = {
+    "variable": {"reference": None, "prefix": ""},
+    "product": {"kept": None},
+    "design": {"dropped": (), "notes": ()},
+    "effects": {"rank": None, "slack": ()},
+}
 
 
 def _to_format_3(old: Record) -> Record:
