@@ -12,15 +12,15 @@ from ..errors import DataError, listing, show, warn
 from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
 from ..rows.reader import RowCount
+from .absorption import absorbed_scores
 from .maths.geometry import ILL_CONDITIONED, Projection
 from .maths.solvers import NO_RELATION
-
-_ABSORBED = 1e-10  # a smaller share of a sum of squares is what rounding leaves of it
 
 
 def check_size(response: Response, count: RowCount, widths: dict[Label, int]) -> None:
     """Refuse a single level, and fewer rows than parameters."""
-    levels, columns = response.variable.levels, sum(widths.values())
+    levels = response.variable.levels
+    columns = sum(widths.values())
     dropped = f" {count.describe()}" if count.dropped else ""
     if len(levels) < 2:
         raise DataError(
@@ -38,31 +38,50 @@ def check_size(response: Response, count: RowCount, widths: dict[Label, int]) ->
         )
 
 
-def check_within(sample: Sample, response: Response, scatter: Scatter, squares: Floats) -> None:
-    """Name the regressors and levels that the absorbed effects leave no variation in."""
-    if scatter.effects is None or scatter.metric is None:
+def check_within(sample: Sample, response: Response, scatter: Scatter) -> None:
+    """Refuse absorbed effects that leave the response no variation, or too few rows."""
+    if scatter.effects is None:
         return
-    effects, levels = listing(x.name for x in sample.absorbed), response.levels
-    if (gone := scatter.total.diagonal() <= _ABSORBED * squares).any():
+    levels = len(response.levels)
+    if absorbed_scores(scatter).shape[1] == levels - 1:
         raise DataError(
-            f"The regressor {listing(compress(sample.design.names, gone))} has no variation left "
-            f"within {effects}, whose effects absorb it. Leave it out."
-        )
-    roots = np.sqrt(scatter.counts)
-    values, vectors = np.linalg.eigh(scatter.metric / roots / roots[:, None])
-    if values[0] <= _ABSORBED:
-        alone = (
-            scatter.metric.diagonal() / scatter.counts - scatter.counts / scatter.nobs <= _ABSORBED
-        )
-        side = vectors[:, 0] * np.sign(vectors[np.abs(vectors[:, 0]).argmax(), 0]) > 1e-6
-        raise DataError(
-            f"The level {listing(levels[alone if alone.any() else side])} of {response.name!r} "
-            f"has no variation left within {effects}: no unit moves between it and the other "
-            "levels, so it has no score. Leave out its rows, or merge it with another level."
+            f"The response {response.name!r} has no variation left within {_effects(sample)}: no "
+            "unit moves between its levels. Absorb fewer effects."
         )
     absorbed = scatter.effects.parameters(range(len(sample.absorbed)))
-    if sample.count.nobs < absorbed + len(squares) + len(levels):
-        raise DataError(f"With the effects of {effects}, there are fewer rows than parameters.")
+    if sample.count.nobs < absorbed + len(sample.design.names) + levels:
+        raise DataError(
+            f"With the effects of {_effects(sample)}, there are fewer rows than parameters."
+        )
+
+
+def check_movers(
+    sample: Sample, response: Response, scatter: Scatter, given: Floats | None
+) -> None:
+    """Refuse to estimate the score of a level that no unit enters or leaves."""
+    stuck = absorbed_scores(scatter)
+    if not stuck.size:
+        return
+    if given is not None:
+        unabsorbed = np.linalg.lstsq(np.column_stack([np.ones(len(given)), stuck]), given, None)[1]
+        if unabsorbed.sum() > 1e-16 * np.ptp(given) ** 2:
+            return
+        raise DataError(
+            f"The given scores have no variation left within {_effects(sample)}: no unit moves "
+            "between levels whose scores differ."
+        )
+    # The scores have mean 0, so the levels that are cut off from most rows lie farthest out.
+    distances = (stuck**2).sum(axis=1)
+    apart = response.levels[distances > distances.max() * (1 - 1e-6)]
+    raise DataError(
+        f"The level {listing(apart)} of {response.name!r} has no variation left within "
+        f"{_effects(sample)}: no unit moves between it and the other levels, so it has no score. "
+        "Leave out its rows, merge it with another level, or give the scores with scores=."
+    )
+
+
+def _effects(sample: Sample) -> str:
+    return listing(effect.name for effect in sample.absorbed)
 
 
 def check_relation(projection: Projection, response: Response, names: Sequence[Label]) -> None:

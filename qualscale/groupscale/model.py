@@ -27,6 +27,7 @@ from ..moments.scatter import Scatter
 from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options
+from .absorption import without_absorbed
 from .fit import coefficient_names
 from .inference import choice, joint
 from .maths.estimate import Estimate
@@ -133,8 +134,10 @@ class GroupScale(Model):
         Parameters
         ----------
         formula : str
-            patsy's language, with ``.`` for all other columns and backticks for odd names.
-            ``monotone(x)`` is an ordered regressor, and terms after a ``|`` are absorbed.
+            As in statsmodels, R or fixest: ``C(x)`` or ``factor(x)`` for categories, ``log(x)``,
+            ``I(x^2)``, ``poly(x, 2)``, ``i(year, treated, ref=2004)`` for an event study, and
+            fixed effects after a ``|``. A ``.`` stands for all other columns, backticks quote
+            odd names, and ``monotone(x)`` is an ordered regressor.
             It is Python code, so it must come from someone you trust.
         data : frame, dict of columns, Dask frame, or function that yields frames
         eval_env : int or patsy.EvalEnvironment
@@ -179,9 +182,10 @@ class GroupScale(Model):
         check_choice("missing", intake.missing, ("drop", "raise"))
         sample, found, sums = intake.read(parsed, partial(_build, parsed, levels, free_levels))
         warn_of_columns(found, levels_given=levels is not None)
+        sample, sums, scatter = without_absorbed(sample, sums)
         sample, sampling = surveyed(intake, sample, survey)
-        self._hold(sample, Scatter.from_sums(sample.design.origin, sums), sampling)
-        checks.check_within(sample, self._response, self._scatter, sums.products.diagonal())
+        self._hold(sample, scatter, sampling)
+        checks.check_within(sample, self._response, scatter)
         try:
             self._check()
         except DataError as error:
@@ -282,11 +286,14 @@ class GroupScale(Model):
         -------
         GroupScaleResults
         """
-        response, projection = self._response, self._projection
+        response = self._response
+        projection = self._projection
         estimator = options.choose_estimator(
             response, method, start, scores, monotone, maxiter, tol
         )
         estimator = options.with_monotone_terms(estimator, self._sample.design, response, anchors)
+        given = estimator.scores if estimator.method == "given" else None
+        checks.check_movers(self._sample, response, self._scatter, given)
         solution = estimator.solve(projection.geometry, projection)
         scale = options.choose_scale(
             response, anchors, normalize, solution.scores, scores is not None

@@ -1,13 +1,13 @@
 """What a summary says of how the formula and the levels of the response were read."""
 
+from ..design.terms import Design, Response
 from ..errors import listing
 from ..rows.labels import is_reordered, sort_labels
-from .terms import Design, Response
 
 
-def design_notes(design: Design, response: Response | None) -> list[str]:
+def design_notes(design: Design, response: Response) -> list[str]:
     """Give the sentences that apply."""
-    notes = [*design.notes, _dropped(design), _order(response) if response else ""]
+    notes = [*design.notes, _dropped(design), _order(response)]
     return [note for note in notes if note]
 
 

@@ -175,17 +175,6 @@ def subset_mask(frame: pd.DataFrame, subset: Any) -> Mask:
     return frame.index.isin(labels)
 
 
-def columns_of(table: Any) -> list[Vector] | None:
-    """Split a frame of any library, or a matrix, into its columns. Anything else gives None."""
-    if isinstance(table, pd.DataFrame):
-        return [column for _, column in table.items()]
-    if _library(table) in ("polars", "pyarrow") and hasattr(table, "schema"):
-        return [column.array for _, column in to_frame(table).items()]
-    if getattr(table, "ndim", 1) == 2:
-        return [column.to_numpy() for _, column in pd.DataFrame(table).items()]
-    return None
-
-
 def as_frame(data: Any) -> Data:
     """Let a Series or an array serve as a frame; an array's columns are x1, x2, …"""
     if type(data).__module__.startswith("polars.series"):

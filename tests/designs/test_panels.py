@@ -1,14 +1,20 @@
-"""Absorbed effects, against R's cancor and pyfixest."""
+"""Absorbed effects, against R's cancor, fixest and pyfixest."""
+
+import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 import statsmodels.formula.api as smf
 from scipy import optimize
 
 import qualscale as qs
+from qualscale.groupscale.notes import design_notes
 from qualscale.moments import absorbed, crossings
 from tests.common import close, fit, lenient, reference, refused, said, warned
+from tests.panel import EXPECTED, given, panel
 
 pytestmark = lenient
 
@@ -144,6 +150,115 @@ def test_a_bar_between_booleans_means_or(workers):
     )
 
 
+PANEL = panel()
+BY_WORKER = {"cov_type": "cluster", "cov_kwds": {"groups": "worker"}}
+OUR_SPELLING = {
+    "l(hours, 1) | worker + year": "hours.groupby(worker).shift(1) | worker + year",
+    "d(hours) + f(lwage, 1) | worker + year": (
+        "hours.groupby(worker).diff() + lwage.groupby(worker).shift(-1) | worker + year"
+    ),
+}
+EVENT_STUDY = "i(year, treat, ref = 1983) | worker + year"
+
+
+def same_as_fixest(terms, formula):
+    res, expected = given(terms, PANEL), EXPECTED["panels"][formula]
+    close([res.params, res.bse], [expected["params"], expected["bse"]], 1e-7)
+    assert res.df_resid == expected["df"]
+    return res
+
+
+@pytest.mark.parametrize("formula", EXPECTED["panels"])
+def test_given_scores_give_fixests_regression(formula):
+    terms, expected = OUR_SPELLING.get(formula, formula), EXPECTED["panels"][formula]
+    res = same_as_fixest(terms, formula)
+    if formula.startswith("i("):
+        assert list(res.params.index) == [x.strip("()") for x in expected["names"]]
+    if formula.count("^") < 2 and "year + state^year" not in formula:  # fixest counts those loosely
+        close(given(terms, PANEL, BY_WORKER).bse, expected["clustered"], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("terms", "formula"),
+    [
+        ("treat:C(year, Treatment(1983)) | worker + year", EVENT_STUDY),
+        ("treat * relevel(factor(year), ref='1983') | worker + year", EVENT_STUDY),
+        ("treated * C(year, Treatment(1983)) | worker + year", EVENT_STUDY),
+        ("C(treat):C(year, Treatment(1983)) | worker + year", EVENT_STUDY),
+        ("treat:factor(year) | worker + year", EVENT_STUDY.replace("1983", "1980")),
+        ("i(year, treat) | worker + year", EVENT_STUDY.replace("1983", "1980")),
+        ("treat:post | worker + year", "treat * post | worker + year"),
+        ("C(treat):C(post) | worker + year", "treat * post | worker + year"),
+        ("treated:later | worker + year", "treat * post | worker + year"),
+        ("treated * later | worker + year", "treat * post | worker + year"),
+        ("treat * I(year >= 1984) | worker + year", "treat * post | worker + year"),
+    ],
+)
+def test_each_spelling_of_a_design_gives_the_same_fit(terms, formula):
+    same_as_fixest(terms, formula)
+
+
+@pytest.mark.parametrize("extra", ["", "- treat"])
+def test_an_event_study_may_list_its_year_effects(extra):
+    res = given(f"treat * C(year, Treatment(1983)) {extra} | worker", PANEL)
+    close(res.params[7:], EXPECTED["panels"][EVENT_STUDY]["params"], 1e-7)
+
+
+def test_dropped_columns_are_named_and_stay_dropped():
+    terms = "poly(exper, 2) + educ + treat:C(year) + C(region) | worker + year"
+    fitted = given(terms, lambda: iter([PANEL[:501], PANEL[501:]]), BY_WORKER)
+    res = pickle.loads(pickle.dumps(fitted))
+    (note,) = design_notes(res._fit.sample.design, res._fit.response)
+    assert note.endswith("'C(region)', 'poly(exper, 2)[0]', 'educ', 'treat:C(year)[1980]'.")
+    expected = given("I(exper^2) + i(year, treat, ref=1980) | worker + year", PANEL, BY_WORKER)
+    close(res.tvalues, expected.tvalues, 1e-7)
+    close(res.predict(PANEL), expected.predict(PANEL))
+    close(fitted.test_terms().pvalue, expected.test_terms().pvalue, 1e-6)
+    columns = patsy.build_design_matrices([res.model.data.design_info], PANEL.dropna(subset="y"))
+    close(columns[0][:, 1:], expected.model.exog[:, 1:])
+
+
+def test_an_event_study_without_untreated_units_warns_of_its_second_reference():
+    treated = PANEL[PANEL["treated"]]
+    with warned("'event::4'", "second reference"):
+        res = given("i(event, ref=-1) | worker + year", treated)
+    close(res.params, given("i(event, ref=[-1, 4]) | worker + year", treated).params)
+
+
+def test_ivregs_instruments_are_not_absorbed_in_silence():
+    with warned("'educ'", "both sides", "instruments"):
+        given("lwage + educ | educ + union", PANEL)
+
+
+@pytest.mark.parametrize("route", ["direct", "sparse"])
+def test_degrees_of_freedom_do_not_depend_on_the_order_of_the_effects(route, monkeypatch):
+    if route == "sparse":
+        monkeypatch.setattr(absorbed, "_DIRECT_UP_TO", 0)
+    expected = EXPECTED["panels"]["lwage | worker + year + state^year"]["df"]
+    for order in itertools.permutations(["worker", "year", "state^year"]):
+        assert given(f"lwage | {' + '.join(order)}", PANEL).df_resid == expected
+
+
+def test_only_rows_that_the_fit_does_not_link_are_marked():
+    res = given("lwage | worker + state^year", PANEL)
+    rows = PANEL[:3].assign(state=[13 % 7, 0, 13 % 7], worker=[13, 13, -1])
+    block = qs.design.new_rows.new_rows(res._fit.sample, rows).gather("")
+    assert res.model._scatter.effects.unlinked(block).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("fitting", [{}, {"cov_type": "HC1"}], ids=str)
+def test_given_scores_need_no_movers_at_a_level(fitting):
+    data = PANEL[:400].assign(y=PANEL["y"].mask(PANEL["worker"] < 50, 20))
+    res = given("lwage + union | worker + year", data, fitting)
+    ols = smf.ols("y ~ lwage + union + C(worker) + C(year)", data).fit(**fitting)
+    close([res.params, res.bse], [ols.params[-2:], ols.bse[-2:]], 1e-7)
+    assert "Coefficients" in said(res.summary())
+    with refused("20", "no unit moves", "scores="):
+        res.model.fit()
+    with refused("given scores have no variation"):
+        res.model.fit(scores={level: level == 20 for level in res.model.levels})
+
+
 def test_monotone_scores_within_are_the_best_pooling():
     rng = np.random.default_rng(1)
     y = rng.integers(14, size=900)
@@ -173,11 +288,10 @@ def test_monotone_scores_within_are_the_best_pooling():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda d: fit("occupation ~ lwage + educ | worker", d), ["'educ'", "no variation left"]),
-        (
-            lambda d: fit("occupation ~ lwage + exper | worker + year", d),
-            ["'exper'", "no variation left"],
-        ),
+        (lambda d: fit("occupation ~ educ | worker", d), ["'educ'", "no variation left"]),
+        (lambda d: fit("occupation ~ exper + C(year) | worker", d), ["'exper'", "collinear"]),
+        (lambda d: fit("occupation ~ C(educ):lwage + I(2 * lwage) | worker", d), ["collinear"]),
+        (lambda d: fit("I(educ > 12) ~ lwage | worker", d), ["no unit moves"]),
         (
             lambda d: fit(
                 FORMULA, d.assign(occupation=d["occupation"].mask(d["worker"] == 13, "monk"))

@@ -11,7 +11,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 import qualscale as qs
-from tests.common import close, lenient, refused, warned
+from qualscale.groupscale.notes import design_notes
+from tests.common import close, fit, lenient, refused, warned
 from tests.panel import EXPECTED, given, panel
 
 pytestmark = lenient
@@ -141,6 +142,41 @@ def test_a_habit_that_is_not_offered_is_named(terms, words):
 def test_a_formula_that_may_be_meant_otherwise_warns(terms, words):
     with warned(*words):
         given(terms, DATA)
+
+
+def notes(res):
+    res = pickle.loads(pickle.dumps(res))
+    return " ".join(design_notes(res._fit.sample.design, res._fit.response))
+
+
+@pytest.mark.parametrize(
+    ("terms", "note"),
+    [
+        ("lwage + later | treat", "I(later | treat)"),
+        ("lwage + union | treated", "I(union | treated)"),
+        ("lwage + later | state", None),
+        ("lwage + union | treat", None),
+        ("0 + lwage", "removes the constant"),
+        ("lwage - 1", "removes the constant"),
+        ("I(lwage - 1)", None),
+    ],
+)
+def test_a_reading_that_may_surprise_is_noted(terms, note):
+    found = notes(given(terms, DATA))
+    assert note in found if note else not found
+
+
+def test_an_order_by_leading_numbers_is_noted_where_the_alphabet_differs():
+    def band_notes(labels, dtype=str, **options):
+        data = DATA.assign(band=pd.cut(DATA["educ"], [0, 9, 12, 20], labels=labels).astype(str))
+        return notes(fit("band ~ lwage", data.astype({"band": dtype}), **options))
+
+    bands = ["5-9", "10-12", "13+"]
+    assert "'5-9', '10-12', '13+'" in band_notes(bands) == band_notes(bands, "category")
+    assert not band_notes(bands, levels=bands)
+    assert not band_notes(bands, pd.CategoricalDtype(bands))
+    assert not band_notes(["1 low", "2 middle", "3 high"])
+    assert not band_notes(["9", "10", "11"])
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ panels <- c(
   "i(event, treat, ref = -1) | worker + year",
   "i(year, treat, ref = 1980) | worker + year",
   "treat * post | worker + year",
-  "treat * post * union | worker + year",
+  "union * treat * post | worker + year",
   "did + treat + post + educ | worker + year",
   "poly(exper, 2) + lwage | worker + year",
   "lwage | state^year",

@@ -1,0 +1,120 @@
+"""Which columns the absorbed effects make redundant, and the moments without them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..design.sample import Sample
+from ..design.terms import Design, Term
+from ..errors import DataError, listing, warn
+from ..moments.blocks import Sums
+from ..moments.fingerprint import Fingerprint
+from ..moments.scatter import Scatter
+
+_ABSORBED = 1e-10  # a smaller share of a sum of squares is what rounding leaves of it
+_TRACE = 1e-10
+
+
+def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]:
+    """Drop the columns that add nothing to the effects, and give the moments of the others."""
+    scatter = Scatter.from_sums(sample.design.origin, sums)
+    if scatter.effects is None:
+        return sample, sums, scatter
+    kept = _independent(sample.design, scatter.total, sums.products.diagonal())
+    if not kept.any():
+        raise DataError(
+            f"The regressor {listing(term.name for term in sample.design.terms)} has no variation "
+            f"left within {listing(x.name for x in sample.absorbed)}, whose effects absorb it. "
+            "Use a regressor that varies within them, or absorb fewer effects."
+        )
+    if not kept.all():
+        sums = _only(sums, kept)
+        sample = replace(sample, design=sample.design.only(kept), fingerprint=Fingerprint.of(sums))
+        scatter = Scatter.from_sums(sample.design.origin, sums)
+    assert scatter.effects is not None
+    effects = scatter.effects.counted(sums)
+    return sample, sums, replace(scatter, metric=_invertible_metric(scatter), effects=effects)
+
+
+def absorbed_scores(scatter: Scatter) -> Floats:
+    """Give, as columns, the scores that the effects absorb, as when no unit leaves a level."""
+    if scatter.metric is None:
+        return np.zeros((len(scatter.counts), 0))
+    roots = np.sqrt(scatter.counts)
+    values, vectors = np.linalg.eigh(scatter.metric / roots / roots[:, None])
+    return vectors[:, values <= 2 * _TRACE] / roots[:, None]
+
+
+def _invertible_metric(scatter: Scatter) -> Floats:
+    """Leave such scores a trace of variance, so that given scores can be fitted like any others.
+
+    They then have the eigenvalue 0, and the other results move by about ``_TRACE``.
+    """
+    weighted = absorbed_scores(scatter) * scatter.counts[:, None]
+    return scatter.metric + _TRACE * weighted @ weighted.T
+
+
+def _only(sums: Sums, kept: Mask) -> Sums:
+    with_dummies = np.append(kept, np.ones(len(sums.counts), bool))
+    return sums._replace(
+        by_group=sums.by_group[:, kept],
+        products=sums.products[np.ix_(kept, kept)],
+        by_effect=tuple(x[:, with_dummies] for x in sums.by_effect),
+    )
+
+
+def _independent(design: Design, within: Floats, squares: Floats) -> Mask:
+    """Mark the columns to keep, from their cross-products within the effects and their squares.
+
+    A column goes if the effects absorb it alone, or together with others of its term. A dependence
+    between terms is left to be refused, since dropping one would change what the other means.
+    """
+    floors = _ABSORBED * squares
+    kept = ~(within.diagonal() <= floors) | ~np.isfinite(squares)
+    arbitrary = []
+    for term in design.terms:
+        place = design.slices[term.name]
+        variable = design.main_effect(term)
+        if variable is not None and variable.monotone:  # its steps stay or go together
+            kept[place] = kept[place].any()
+            continue
+        if all(x is None for product in term.products for x in product.contrasts):
+            continue
+        is_reference = _is_reference(term, design)
+        order = place.start + np.argsort(is_reference, kind="stable")
+        redundant = _redundant(within, floors, order[kept[order]])
+        kept[redundant] = False
+        arbitrary += [design.names[j] for j in redundant if not is_reference[j - place.start]]
+    if arbitrary:
+        warn(
+            f"Given the absorbed effects, {listing(arbitrary)} follows from the other columns of "
+            "its term. It was dropped, so it serves as a second reference, and the other "
+            "coefficients depend on that choice. In an event study without untreated units, "
+            "choose two references yourself, as in ref=[-1, -5]."
+        )
+    return kept
+
+
+def _is_reference(term: Term, design: Design) -> Mask:
+    """Mark the columns of a term that are for the reference level of one of its factors."""
+    marks = []
+    for product in term.products:
+        own = np.zeros(product.width(design.variables), bool)
+        for i, codes in product.level_codes(design.variables).items():
+            own |= codes == design.variables[i].reference_code
+        marks.append(own)
+    return np.concatenate(marks)
+
+
+def _redundant(products: Floats, floors: Floats, order: Ints) -> list[int]:
+    """Find the columns that those before them in an order explain, by Cholesky's steps."""
+    factor = np.zeros((len(order), len(order)))
+    redundant = []
+    for k, j in enumerate(order):
+        left = products[order[k:], j] - factor[k:, :k] @ factor[k, :k]
+        if left[0] <= floors[j]:
+            redundant.append(j)
+        else:
+            factor[k:, k] = left / np.sqrt(left[0])
+    return redundant
