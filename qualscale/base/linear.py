@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Label
+from ..arrays import Floats, Ints, Label
 from ..errors import DataError
 from ..inference import ftests
+from ..inference.intervals import reaching_zero
 from ..report.contrasts import Contrast, TermTests
 
 
@@ -26,11 +27,23 @@ class Estimates:
     hotelling: bool  # whether a joint test allows for the noise in the covariance
     working: Callable[[], Floats]  # a covariance of full rank, up to a factor
     scale: float | None = None  # the residual variance, if the errors are proportional to it
+    # Gives a p-value below which the test of each hypothesis R b = 0 may not fall.
+    floor: Callable[[Sequence[Floats]], Floats] | None = None
 
     def using(self, cov: ArrayLike | None, use_t: bool | None) -> Estimates:
         """Apply the options of statsmodels' tests."""
-        matrix = self.cov if cov is None else np.asarray(cov, float)
-        return replace(self, cov=matrix, use_t=self.use_t if use_t is None else use_t)
+        estimates = self if use_t is None else replace(self, use_t=use_t)
+        if cov is None:
+            return estimates
+        return replace(estimates, cov=np.asarray(cov, float), floor=None)
+
+    def least_pvalues(self, hypotheses: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """Give the floor of each hypothesis R b = q. Only those with q = 0 have one."""
+        least = np.zeros(len(hypotheses))
+        of_zero = [i for i, (_, values) in enumerate(hypotheses) if not values.any()]
+        if self.floor is not None and of_zero:
+            least[of_zero] = self.floor([hypotheses[i][0] for i in of_zero])
+        return least
 
     def rescaled(self, scale: float) -> Floats:
         """Give the covariance under another residual variance."""
@@ -41,6 +54,20 @@ class Estimates:
         return self.cov * (scale / self.scale)
 
 
+class TTest(Contrast):
+    """The result of ``t_test``, whose intervals agree with its p-values."""
+
+    def with_floor(self, least: Floats) -> TTest:
+        """Raise the p-values to these."""
+        self._least = least
+        self.pvalue = np.squeeze(np.maximum(np.ravel(self.pvalue), least))
+        return self
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Give the limits of each combination's interval at the level 1 - alpha."""
+        return reaching_zero(pd.DataFrame(super().conf_int(alpha)), self._least, alpha).to_numpy()
+
+
 def t_test(estimates: Estimates, rows: Floats, values: Floats) -> Contrast:
     """Test each row of R b = q."""
     effect = rows @ estimates.values
@@ -49,20 +76,29 @@ def t_test(estimates: Estimates, rows: Floats, values: Floats) -> Contrast:
     if len(rows) == 1:  # statsmodels' shapes
         errors, t = errors[None], t[None]
     if estimates.use_t and np.isfinite(estimates.df):
-        return Contrast(effect=effect, t=t, sd=errors, df_denom=estimates.df)
-    return Contrast(
-        effect=effect, statistic=t, sd=errors, df_denom=estimates.df, distribution="norm"
-    )
+        test = TTest(effect=effect, t=t, sd=errors, df_denom=estimates.df)
+    else:
+        test = TTest(
+            effect=effect, statistic=t, sd=errors, df_denom=estimates.df, distribution="norm"
+        )
+    singly = list(zip(rows[:, None, :], values[:, None], strict=True))
+    return test.with_floor(estimates.least_pvalues(singly))
 
 
 def _joint(
     estimates: Estimates,
-    effect: Floats,
-    restrict: Callable[[Floats], Floats],
+    rows: Floats,
+    values: Floats,
     invcov: ArrayLike | None = None,
     size: int | None = None,
 ) -> ftests.FTest:
-    """Test that some effects are zero; ``restrict`` takes a covariance of b to theirs."""
+    """Make Wald's test of R b = q."""
+    effect = rows @ estimates.values - values
+    used = np.flatnonzero(rows.any(axis=0))
+
+    def restrict(cov: Floats) -> Floats:
+        return rows[:, used] @ cov[np.ix_(used, used)] @ rows[:, used].T
+
     df = estimates.df if estimates.use_t else np.inf
     if invcov is not None:
         statistic, rank = float(effect @ np.asarray(invcov, float) @ effect), len(effect)
@@ -87,8 +123,8 @@ def wald_test(
     scalar: bool,
 ) -> Contrast:
     """Test R b = q as a whole."""
-    effect = rows @ estimates.values - values
-    test = _joint(estimates, effect, lambda cov: rows @ cov @ rows.T, invcov, size)
+    test = _joint(estimates, rows, values, invcov, size)
+    least = estimates.least_pvalues([(rows, values)])[0] if invcov is None else 0.0
     statistic = test.F if estimates.use_t else test.value
     shaped = statistic if scalar else np.array([[statistic]])
     if estimates.use_t:
@@ -98,8 +134,14 @@ def wald_test(
         result = Contrast(
             chi2=shaped, df_denom=df, statistic=shaped, distribution="chi2", dist_args=(df,)
         )
-    result.pvalue = np.float64(test.pvalue)
+    result.pvalue = np.maximum(test.pvalue, least)
     return result
+
+
+def _all_zero(columns: Ints, size: int) -> tuple[Floats, Floats]:
+    rows = np.zeros((len(columns), size))
+    rows[np.arange(len(columns)), columns] = 1
+    return rows, np.zeros(len(columns))
 
 
 def term_tests(
@@ -117,14 +159,11 @@ def term_tests(
         if not (found := [own for name, own in columns.items() if part in str(name)]):
             raise DataError(f"combine_terms has {part!r}, which is part of no term's name.")
         chosen[part] = np.concatenate(found)
-    tests = {
-        name: _joint(estimates, estimates.values[own], lambda cov, own=own: cov[np.ix_(own, own)])  # type: ignore[misc]
-        for name, own in chosen.items()
-    }
-    for name, rows, values in extra:
-        effect = rows @ estimates.values - values
-        tests[name] = _joint(estimates, effect, lambda cov, rows=rows: rows @ cov @ rows.T)  # type: ignore[misc]
-    found = pd.DataFrame(list(tests.values()), list(tests), ftests.FTest._fields)
+    hypotheses = {name: _all_zero(own, len(estimates.values)) for name, own in chosen.items()}
+    hypotheses.update({name: (rows, values) for name, rows, values in extra})
+    tests = [_joint(estimates, *hypothesis) for hypothesis in hypotheses.values()]
+    found = pd.DataFrame(tests, list(hypotheses), ftests.FTest._fields)
+    found["pvalue"] = np.maximum(found["pvalue"], estimates.least_pvalues([*hypotheses.values()]))
     statistics = found["F" if estimates.use_t else "value"]
     table = pd.DataFrame(
         {

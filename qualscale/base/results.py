@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NoReturn, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,24 +21,15 @@ from statsmodels.stats.contrast import MultiCompResult
 from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
-from ..inference.intervals import interval, pvalues
+from ..inference.intervals import interval, pvalues, reaching_zero
 from ..report.contrasts import Contrast, TermTests
 from ..saving import files
 from ..saving.values import reduced
 from . import linear
+from .habits import Absent
 from .model import Model
 
 R = TypeVar("R", bound="Results")
-
-
-class _Absent:
-    """Hides an inherited statistic that has no meaning here."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, instance: object, owner: type) -> NoReturn:
-        raise AttributeError(f"{owner.__name__} has no {self.name}: it does not apply.")
 
 
 class Results(LikelihoodModelResults, ResultsWrapper):
@@ -51,7 +42,7 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     __getattribute__ = object.__getattribute__
     __dir__ = object.__dir__
 
-    llf = _Absent()
+    llf = Absent("No method here has a likelihood.")
     """Absent, since no method here has a likelihood."""
     normalized_cov_params = None
     """None; use ``cov_params``."""
@@ -69,6 +60,11 @@ class Results(LikelihoodModelResults, ResultsWrapper):
 
     def _estimates(self) -> linear.Estimates:
         raise NotImplementedError
+
+    @property
+    def _least_pvalues(self) -> Floats:
+        """The floor of each parameter's p-value."""
+        return np.zeros(len(self.params))
 
     def _settle(self) -> None:
         """Compute the summary's statistics while the rows are still at hand."""
@@ -106,12 +102,30 @@ class Results(LikelihoodModelResults, ResultsWrapper):
 
     @property
     def pvalues(self) -> pd.Series:
-        """The two-sided p-values of ``tvalues``."""
-        return pd.Series(pvalues(self.tvalues, self.df_resid_inference), self.params.index)
+        """The two-sided p-values of the hypotheses that each parameter is zero.
+
+        They are those of ``tvalues``, except where a regressor of GroupScale largely determines
+        the scores. Its t statistic is then too large, and its p-value is raised to allow for that.
+        """
+        of_t = pvalues(self.tvalues, self.df_resid_inference)
+        return pd.Series(np.maximum(of_t, self._least_pvalues), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give intervals for ``params`` at the level 1 - alpha, in the columns 0 and 1."""
-        return interval(self.params, self.bse, self.df_resid_inference, alpha)
+        """Give confidence intervals for ``params``.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in the columns 0 and 1. An interval reaches zero
+            whenever the p-value is at least alpha.
+        """
+        limits = interval(self.params, self.bse, self.df_resid_inference, alpha)
+        return reaching_zero(limits, self._least_pvalues, alpha)
 
     def cov_params(
         self,

@@ -182,6 +182,13 @@ class Sample:
         chunk = self.require_memory(purpose).rows(reader.names)
         return [rows for rows in reader.slices(chunk) if len(rows)]
 
+    def first_rows(self, purpose: str) -> Block:
+        """Give the first block of usable rows."""
+        walk = self.for_pass()
+        source = self.require_rows(purpose)
+        first = next(walk.blocks(source.head(walk.sample.reader.names)), None)
+        return self.gather(purpose) if first is None else first
+
     def last_row(self) -> Block | None:
         """Give the last row of a frame in memory, if the fit uses it."""
         source = self.source

@@ -27,7 +27,7 @@ from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
 from .fit import Fit
-from .inference import hypotheses, joint, rsquared
+from .inference import conditional, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
 from .options import Scores
@@ -36,6 +36,8 @@ from .readings import (
     classification,
     column,
     comparison,
+    doubts,
+    estimates,
     figures,
     margins,
     ols,
@@ -97,9 +99,12 @@ class GroupScaleResults(Results):
         for statistic in (
             joint.covariance,
             joint.bias,
+            conditional.of_slopes,
             prediction.group_stats,
             hypotheses.no_relation,
             hypotheses.keep_spacing,
+            doubts.doubts,
+            summary.robust_column,
         ):
             with suppress(DataError):
                 statistic(self._fit)
@@ -128,7 +133,12 @@ class GroupScaleResults(Results):
             hotelling=kind.for_few_units,
             working=lambda: joint.classical(self._fit)[own, own],
             scale=self.scale if kind.is_classical else None,
+            floor=partial(estimates.least_pvalues, self._fit),
         )
+
+    @cached_property
+    def _least_pvalues(self) -> Floats:
+        return estimates.least_of_coefficients(self._fit)
 
     def _column(self) -> ModelColumn:
         return column.column(self._fit)
@@ -253,6 +263,11 @@ class GroupScaleResults(Results):
     def df_resid_inference(self) -> float:
         """The degrees of freedom of tests and intervals: a survey's, or the clusters less 1."""
         return joint.degrees_of_freedom(self._fit)
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may make this fit mislead, in sentences. Summaries and tables print them too."""
+        return doubts.doubts(self._fit)
 
     def cov_scores(self) -> pd.DataFrame:
         """Give the covariance of the scores. An anchor's row and column are 0."""
@@ -506,23 +521,35 @@ class GroupScaleResults(Results):
         check_choice("which", which, ("score", "prob"))
         return margins.marginal_effects(self._fit, which, variables)
 
-    def coding_bounds(self) -> ReportFrame:
-        """Give each slope's range over every increasing coding of the levels from 0 to 1.
+    def coding_bounds(self, alpha: float = 0.05) -> ReportFrame:
+        """Ask whether each slope keeps its sign under every increasing coding of the answers.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level of the verdict.
 
         Returns
         -------
         DataFrame
-            By slope: its value under ``even`` steps, its ``lower`` and ``upper`` bounds, whether
-            its sign is ``reversible``, the ``departure`` from even steps that this takes (from
-            0 to 1), and the largest ``pvalue`` of any coding.
+            A row for each slope. ``verdict`` is "holds" if the slope has one sign, significantly,
+            under every coding; "reverses" if codings give it both signs significantly; and
+            otherwise "undetermined". The other columns describe the sample, for codings from 0
+            to 1: the slope under ``even`` steps, its ``lower`` and ``upper`` bounds, whether its
+            sign is ``reversible``, the ``departure`` from even steps that this takes (from 0 to
+            1), and the largest ``pvalue`` of any coding.
+
+        See Also
+        --------
+        plot_coding : Draws one slope at each cut of the response.
 
         Examples
         --------
         >>> res = qs.GroupScale.from_formula("status ~ exper + age", qs.datasets.load_labor()).fit()
-        >>> res.coding_bounds()["reversible"].tolist()
-        [False, False]
+        >>> res.coding_bounds()["verdict"].tolist()
+        ['holds', 'holds']
         """
-        return bounds.coding_bounds(self._fit)
+        return bounds.coding_bounds(self._fit, alpha)
 
     def importance(self) -> ReportFrame:
         """Give each term's standardised coefficient ``beta``, and ``pratt``, its share of R²."""

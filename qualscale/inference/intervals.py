@@ -25,3 +25,12 @@ def interval(values: pd.Series, errors: pd.Series, df: float, alpha: float) -> p
     """Give the limits, in the columns 0 and 1."""
     margin = quantile(df, alpha) * errors.to_numpy()
     return pd.DataFrame({0: values - margin, 1: values + margin})
+
+
+def reaching_zero(limits: pd.DataFrame, pvalues: ArrayLike, alpha: float) -> pd.DataFrame:
+    """Extend to zero each interval whose p-value does not reject zero."""
+    extended = limits.copy()
+    undecided = np.asarray(pvalues) >= alpha
+    extended.loc[undecided & (limits[0] > 0), 0] = 0.0
+    extended.loc[undecided & (limits[1] < 0), 1] = 0.0
+    return extended

@@ -1,8 +1,10 @@
 """HC3 and CR3: the meat with each unit's residuals taken from a fit without that unit."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ...arrays import Floats
 from ...design.sample import Job
@@ -10,6 +12,7 @@ from ...errors import DataError
 from ...inference.sandwich import MOST_CLUSTER_CELLS, Meat, check_clusters, meat_job
 from ...moments.blocks import Block
 from ..fit import Fit
+from ..maths.geometry import Projection
 from .influence import Influence
 
 _EXACT = 1e-9  # a unit whose leverage is this near to 1 is fitted exactly
@@ -25,51 +28,77 @@ def corrected_job(fit: Fit, influence: Influence) -> Job[Meat]:
         raise DataError(
             "CR3 holds a square of the columns for each cluster, and these are too many."
         )
-    return Job(partial(_by_cluster, influence), partial(_of_clusters, influence), width, True)
+    measure = partial(_by_cluster, influence)
+    return Job(measure, partial(_of_clusters, influence), fit.columns, clustered=True)
 
 
-def _inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:
+def inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:
+    """Divide by 1 less a leverage, unless the unit is fitted exactly."""
     return np.where(shares < 1 - _EXACT, values / np.maximum(1 - shares, _EXACT), otherwise)
 
 
+def of_rows(projection: Projection, block: Block) -> Floats:
+    """Give the leverage of each unit that a row stands for."""
+    scatter = projection.scatter
+    distances = block.quadratic(projection.inverse, scatter.offset)
+    return block.unit_weights * (1 / scatter.nobs + distances)
+
+
 def _by_row(influence: Influence, spread: float, block: Block) -> tuple[Floats, Floats]:
-    projection, (residuals, rest) = influence.projection, influence(block)
-    scatter, weights = projection.scatter, block.unit_weights
-    leverage = weights * (1 / scatter.nobs + block.quadratic(projection.inverse, scatter.offset))
+    projection = influence.projection
+    residuals, rest = influence(block)
     # A row that is fitted exactly says nothing of its own error, so it gets the typical one.
-    rest[:, 0] = residuals = _inflated(residuals, leverage, spread)
+    residuals = inflated(residuals, of_rows(projection, block), spread)
+    rest[:, 0] = residuals
     if place := influence.places.get("groups"):
-        shares = weights / scatter.counts[block.groups.codes]
-        rest[:, place] = _inflated(rest[:, place], shares[:, None])
+        shares = block.unit_weights / projection.scatter.counts[block.groups.codes]
+        rest[:, place] = inflated(rest[:, place], shares[:, None])
     return residuals, rest
 
 
-def _by_cluster(influence: Influence, block: Block) -> tuple[Floats, ...]:
-    projection, (residuals, rest) = influence.projection, influence(block)
-    root, clusters = np.sqrt(projection.scatter.nobs), block.clusters[0]
-    u = np.column_stack(
-        [projection.apply(block, projection.whitener), np.full(len(block), 1 / root)]
+class _ClusterSums(NamedTuple):
+    """Each cluster's sums."""
+
+    x_residual: Floats
+    rest: Floats  # the other columns of the influence
+    x: Floats
+    grams: Floats
+    counts: Floats  # by level of the response
+
+
+def _by_cluster(influence: Influence, block: Block) -> _ClusterSums:
+    residuals, rest = influence(block)
+    clusters = block.clusters[0]
+    return _ClusterSums(
+        block.sums(clusters, block.row_weights * residuals),
+        clusters.sums(rest, block.weights),
+        *block.sums_and_grams(clusters, block.weights),
+        clusters.crosstab(block.groups, block.weights),
     )
-    columns = (u * residuals[:, None], (u[:, :, None] * u[:, None, :]).reshape(len(u), -1), rest)
-    sums = (clusters.sums(x, block.weights) for x in columns)
-    return *sums, clusters.crosstab(block.groups, block.weights)
 
 
-def _of_clusters(influence: Influence, totals: tuple[Floats, ...]) -> Meat:
-    """Use U'(I - H)⁻¹e = (I - U'U)⁻¹U'e, for a cluster's whitened rows U."""
-    present = totals[-1].sum(axis=1) > 0
-    scores, products, rest, counts = (x[present] for x in totals)
-    check_clusters(len(scores))
-    projection, size = influence.projection, scores.shape[1]
-    scatter = projection.scatter
-    values, vectors = np.linalg.eigh(products.reshape(-1, size, size))
-    turned = _inflated(np.einsum("cij,ci->cj", vectors, scores), values)
-    scores = np.einsum("cij,cj->ci", vectors, turned)
-    rest[:, 0] = scores[:, -1] * np.sqrt(scatter.nobs)
+def _of_clusters(influence: Influence, totals: _ClusterSums) -> Meat:
+    """Use U'(I - H)⁻¹e = (I - U'U)⁻¹U'e, for a cluster's whitened rows U, with the constant."""
+    present = totals.counts.sum(axis=1) > 0
+    x_residual, rest, x, grams, counts = (sums[present] for sums in totals)
+    check_clusters(len(counts))
+    scatter = influence.projection.scatter
+    whitener = influence.projection.whitener
+
+    # (x, 1) @ to_u gives u, whose last column is the constant.
+    to_u = linalg.block_diag(whitener, 1 / np.sqrt(scatter.nobs))
+    to_u[-1, :-1] = -scatter.offset @ whitener
+    sizes = counts.sum(axis=1)[:, None, None]
+    products = to_u.T @ np.block([[grams, x[:, :, None]], [x[:, None, :], sizes]]) @ to_u
+    u_residual = np.column_stack([x_residual, rest[:, 0]]) @ to_u
+
+    leverages, vectors = np.linalg.eigh(products)
+    turned = inflated(np.einsum("cij,ci->cj", vectors, u_residual), leverages)
+    u_residual = np.einsum("cij,cj->ci", vectors, turned)
+
+    rest[:, 0] = u_residual[:, -1] * np.sqrt(scatter.nobs)
     if place := influence.places.get("groups"):
-        rest[:, place] = _inflated(rest[:, place], counts / scatter.counts)
-    first = scores[:, :-1] @ (scatter.total @ projection.whitener).T + np.outer(
-        rest[:, 0], scatter.offset
-    )
-    sums = np.hstack([first, rest])
+        rest[:, place] = inflated(rest[:, place], counts / scatter.counts)
+    centred = u_residual[:, :-1] @ (scatter.total @ whitener).T
+    sums = np.hstack([centred + np.outer(rest[:, 0], scatter.offset), rest])
     return Meat(sums.T @ sums, sums.sum(axis=0), len(sums))

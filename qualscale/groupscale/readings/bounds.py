@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...errors import DataError
-from ...inference.intervals import pvalues
+from ...errors import DataError, check_fraction
+from ...inference.intervals import pvalues, quantile
 from ...report.exports import ReportFrame
 from ...rows.labels import label_index
 from ..fit import Fit
@@ -49,13 +49,31 @@ def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(slopes, cuts, names), pd.DataFrame(errors, cuts, names)
 
 
-def coding_bounds(fit: Fit) -> ReportFrame:
+def _verdict(tvalues: Floats, df: float, alpha: float) -> str:
+    """Judge one slope by its t statistic at each cut.
+
+    To hold, it must pass at every cut, which needs no allowance for their number. To reverse, it
+    need only fail at some, which does.
+    """
+    at_every_cut = quantile(df, alpha)
+    at_some_cut = quantile(df, alpha / len(tvalues))
+    if tvalues.min() > at_every_cut or tvalues.max() < -at_every_cut:
+        return "holds"
+    if tvalues.max() > at_some_cut and tvalues.min() < -at_some_cut:
+        return "reverses"
+    return "undetermined"
+
+
+def coding_bounds(fit: Fit, alpha: float) -> ReportFrame:
     """Summarise those slopes, of which any coding's is a weighted mean."""
+    check_fraction("alpha", alpha)
     slopes, errors = by_cut(fit)
     # A slope that is zero but for rounding must not decide that the sign can reverse.
     slopes = slopes.where(slopes.abs() > 1e-12 * errors, 0.0)
     reversible = (slopes.min() < 0) & (slopes.max() > 0)
-    worst = pvalues((slopes / errors).abs().min(), joint.degrees_of_freedom(fit))
+    tvalues = slopes / errors
+    df = joint.degrees_of_freedom(fit)
+    worst = pvalues(tvalues.abs().min(), df)
     columns = {
         "even": slopes.mean(),
         "lower": slopes.min(),
@@ -63,10 +81,13 @@ def coding_bounds(fit: Fit) -> ReportFrame:
         "reversible": reversible,
         "departure": [departure(own) for own in slopes.to_numpy().T],
         "pvalue": np.where(reversible, 1.0, worst),
+        "verdict": [_verdict(own, df, alpha) for own in tvalues.to_numpy().T],
     }
     notes = [
-        "Departure is how uneven a coding must be to reverse the sign, from 0 to 1. The p-value "
-        "is the largest of any coding."
+        f"Report the verdict, which allows for sampling error at the {100 * alpha:g}% level: "
+        "the sign holds under every coding, reverses under some, or is undetermined. Reversible "
+        "says only whether some coding turns the sign in this sample, and departure how uneven "
+        "that coding must be, from 0 to 1. The p-value is the largest of any coding."
     ]
     if fit.response.free:
         notes.append("Free levels keep their scores, which are taken as known.")

@@ -6,18 +6,32 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Label
+from ...arrays import Floats, Label
 from ...base.facts import renamed, sample_facts
 from ...errors import DataError, check_fraction, listing
 from ...inference.intervals import interval
-from ...report.document import Document, Table, count, number, numbered, percent, three_decimals
+from ...report.document import (
+    Document,
+    Table,
+    count,
+    number,
+    numbered,
+    percent,
+    pvalue,
+    three_decimals,
+)
 from ...report.exports import estimates_table, statistics_table
 from ..fit import Fit
 from ..inference import hypotheses, joint, rsquared
 from ..maths.monotone import EXACT_UP_TO
 from . import doubts
-from .estimates import coefficient_frame, score_frame
+from .estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
+_MARK = "†"
+_RAISED = (
+    f"A p-value marked {_MARK} is larger than the t test's, because that regressor helped to "
+    "choose the scores on which it is tested, which flatters its t statistic."
+)
 _METHODS = {
     "eigen": "eigenproblem",
     "oqdv": "OQDV",
@@ -36,37 +50,47 @@ def summarize(
 ) -> Document:
     """Put the scores first, then the coefficients, then the test of no relation."""
     check_fraction("alpha", alpha)
-    response, coefficients = fit.response.name if yname is None else yname, coefficient_frame(fit)
+    response = fit.response.name if yname is None else yname
+    coefficients = coefficient_frame(fit)
     tables = [
         _scores_table(fit, alpha, response),
         _coefficients_table(fit, renamed(coefficients, xname), alpha),
     ]
-    notes = _error_notes(fit) + _estimate_notes(fit)
+    notes = [_error_note(fit), *_estimate_notes(fit)]
+    if coefficients["raised"].any():
+        notes.insert(0, _RAISED)
     try:
         tests = hypotheses.overall(fit)
-        shown = ["Sandwich" if "Sandwich" in tests.index else "Wilks"]
+        shown = [name for name in ("Sandwich", "Wilks") if name in tests.index]
         tables.append(statistics_table(pd.DataFrame(tests).loc[shown], tests.attrs["title"]))
         notes += tests.attrs["notes"]
     except DataError as error:
         notes.append(f"There is no test of no relation. {error}")
-    notes += [*doubts.notes(fit), fit.sample.count.describe()]
+    notes += [*doubts.doubts(fit), _connected_sets(fit), fit.sample.count.describe()]
     return Document(title, _facts(fit, response), tables, numbered(notes))
 
 
 def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
-    found, values = joint.if_possible(fit), fit.projection.geometry.spectrum[0]
-    within, theta = "Within " * bool(fit.sample.absorbed), values / (1 - values)
-    return [
+    facts = [
         ("Dep. Variable", response),
         ("Method", _METHODS[fit.estimate.estimator.method]),
         ("No. Observations", count(fit.nobs)),
         ("Dropped rows", count(fit.sample.count.dropped + fit.sample.count.singletons)),
-        *([] if fit.errors.sampling else [("Df Residuals", count(fit.df_resid))]),
+    ]
+    if fit.errors.sampling is None:
+        facts.append(("Df Residuals", count(fit.df_resid)))
+    facts += [
         ("Df Model", count(fit.columns)),
         *sample_facts(fit.sample, fit.errors),
-        (f"{within}R-squared", three_decimals(fit.rsquared)),
+        ("Within R-squared" if fit.sample.absorbed else "R-squared", three_decimals(fit.rsquared)),
         ("Adj. R-squared", three_decimals(rsquared.adjusted(fit))),
-        *([("R-squared std err", three_decimals(found.errors[-1]))] if found else []),
+    ]
+    if covariance := joint.if_possible(fit):
+        facts.append(("R-squared std err", three_decimals(covariance.errors[-1])))
+    eigenvalues = fit.projection.geometry.spectrum[0]
+    theta = eigenvalues / (1 - eigenvalues)
+    return [
+        *facts,
         ("Residual std. dev.", number(np.sqrt(fit.ssr / fit.df_resid))),
         ("First dimension's share", percent(theta[0] / theta.sum())),
         ("Covariance Type", fit.errors.kind.name),
@@ -90,33 +114,66 @@ def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
     return replace(table, texts=texts)
 
 
+def robust_column(fit: Fit) -> tuple[str, Floats] | None:
+    """Give the robust errors that stand beside classical ones, if they can be had."""
+    try:
+        return robust_errors(fit) if fit.errors.kind.is_classical else None
+    except DataError:
+        return None
+
+
 def _coefficients_table(fit: Fit, frame: pd.DataFrame, alpha: float) -> Table:
     values, errors = frame["value"], frame["error"]
     columns = {"coef": values, "std err": errors, "t": values / errors, "P>|t|": frame["pvalue"]}
-    return estimates_table(
-        columns,
-        interval(values, errors, joint.degrees_of_freedom(fit), alpha),
-        alpha,
-        "Coefficients",
+    limits = conf_int(fit, alpha).set_axis(frame.index)
+    table = estimates_table(columns, limits, alpha, "Coefficients")
+    place = list(columns).index("P>|t|")
+    marked = {
+        (row, place): _MARK + pvalue(frame["pvalue"].iloc[row])
+        for row in np.flatnonzero(frame["raised"]).tolist()
+    }
+    table = replace(table, texts=marked)
+    if (robust := robust_column(fit)) is None:
+        return table
+    return replace(
+        table,
+        frame=table.frame.assign(**{"robust se": robust[1]}),
+        formats={**table.formats, "robust se": table.formats["std err"]},
     )
 
 
-def _error_notes(fit: Fit) -> list[str]:
+def _classical_note(fit: Fit) -> str:
+    sentences = ["The standard errors of the coefficients are classical."]
+    if not fit.estimate.is_known:
+        sentences = ["The standard errors of the coefficients take the scores as known."]
+    if robust := robust_column(fit):
+        sentences.append(
+            f"The last column has robust ones ({robust[0]}), which are the ones to publish: fit "
+            "with cov_type='robust'."
+        )
+    if joint.if_possible(fit):
+        sentences.append("Those of the scores and of R-squared are from the HC1 sandwich.")
+    return " ".join(sentences)
+
+
+def _error_note(fit: Fit) -> str:
     kind = fit.errors.kind
     covariance = joint.if_possible(fit)
     if kind.is_classical or covariance is None:
-        notes = ["Coefficient errors take the scores as known; cov_type='HC1' does not."]
-        if fit.estimate.is_known:
-            notes = ["Coefficient errors are classical; cov_type='HC1' gives robust ones."]
-        if covariance is not None:
-            notes.append("The errors of the scores and of R-squared are from the HC1 sandwich.")
-        return notes
-    which = "Coefficient" if kind.corrects_leverage else "All"
+        return _classical_note(fit)
+    which = "The coefficients'" if kind.corrects_leverage else "All"
     allowance = "" if fit.estimate.is_known else ", and allow for estimating the scores"
-    sentences = [f"{which} errors are from {kind.source}{allowance}."]
+    sentences = [f"{which} standard errors are from {kind.source}{allowance}."]
     if kind.corrects_leverage:
         sentences.append("Those of the scores and R-squared have no leverage correction.")
-    return [" ".join(sentences + covariance.notes(fit.sample))]
+    return " ".join(sentences + covariance.notes(fit.sample))
+
+
+def _connected_sets(fit: Fit) -> str:
+    effects = fit.projection.scatter.effects
+    if effects is None or (sets := effects.components.max()) <= 1:
+        return ""
+    return f"The absorbed levels form {sets:,} connected sets; effects compare only within one."
 
 
 def _estimate_notes(fit: Fit) -> list[str]:
@@ -152,7 +209,7 @@ def _pooling_notes(fit: Fit) -> list[str]:
         if fit.errors.kind.refits == "bootstrap"
         else "The errors are those of the fit without pooling."
     )
-    search = ["The pooling is the best found from many starts, not a proven best."] * (
-        steps > EXACT_UP_TO
-    )
-    return [f"Pooled: {'; '.join(map(str, pooled))}. {source}", *search]
+    notes = [f"Pooled: {'; '.join(map(str, pooled))}. {source}"]
+    if steps > EXACT_UP_TO:
+        notes.append("The pooling is the best found from many starts, not a proven best.")
+    return notes
