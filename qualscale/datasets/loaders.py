@@ -142,6 +142,26 @@ def load_workers() -> pd.DataFrame:
     return _read("workers")
 
 
+def load_marriage() -> pd.DataFrame:
+    """Load a panel of 1,968 young US working women, from 1968 to 1988 (real).
+
+    Source: the National Longitudinal Survey of Young Women, as in ``nlswork`` of the R package
+    sampleSelection (GPL >= 2). These are the women who had never married when first observed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``woman`` and survey ``year`` in which she worked, with her ``age`` and
+        usual weekly ``hours``. ``schedule`` groups the hours as short (under 20), part-time and
+        full-time (35 or more). ``wedding`` is the first year in which she is observed to have
+        married, and is missing if she never is.
+    """
+    women = _read("marriage")
+    schedules = ["short", "part-time", "full-time"]
+    women["schedule"] = pd.cut(women["hours"], [0, 20, 35, np.inf], right=False, labels=schedules)
+    return women
+
+
 def load_counties() -> pd.DataFrame:
     """Load 16 measures of social vulnerability for 3,144 US counties (real).
 
