@@ -57,6 +57,8 @@ class Estimates:
 class TTest(Contrast):
     """The result of ``t_test``, whose intervals agree with its p-values."""
 
+    pvalue: Floats
+
     def with_floor(self, least: Floats) -> TTest:
         """Raise the p-values to these."""
         self._least = least

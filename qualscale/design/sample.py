@@ -182,12 +182,17 @@ class Sample:
         chunk = self.require_memory(purpose).rows(reader.names)
         return [rows for rows in reader.slices(chunk) if len(rows)]
 
-    def first_rows(self, purpose: str) -> Block:
-        """Give the first block of usable rows."""
-        walk = self.for_pass()
+    def first_rows(self, purpose: str, most: int = 200) -> Rows:
+        """Give the first few usable rows, as the data hold them."""
         source = self.require_rows(purpose)
-        first = next(walk.blocks(source.head(walk.sample.reader.names)), None)
-        return self.gather(purpose) if first is None else first
+        reader = self.reader.for_estimates()
+        first = next(filter(len, reader.slices(source.head(reader.names))), None)
+        if first is None:  # the first chunk has none
+            first = source.reduce(
+                reader.names, partial(_first_of, reader, most), _former, unchanged
+            )
+        assert first is not None
+        return first[:most]
 
     def last_row(self) -> Block | None:
         """Give the last row of a frame in memory, if the fit uses it."""
@@ -243,6 +248,14 @@ class NewRows(Sample):
         """Refuse only data without a usable row."""
         if not marks.rows:
             raise DataError("No rows are left: the data are empty, or each has a missing value.")
+
+
+def _first_of(reader: Reader, most: int, chunk: Chunk) -> Rows | None:
+    return next((rows[:most] for rows in reader.slices(chunk) if len(rows)), None)
+
+
+def _former(first: Rows, second: Rows) -> Rows:
+    return first
 
 
 def _changed(found: str) -> DataError:

@@ -26,6 +26,8 @@ from ..report.models import ModelColumn
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
+from .effects import averaging
+from .effects.averaging import Amounts, At, By, EffectRule, Which
 from .fit import Fit
 from .inference import conditional, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
@@ -39,7 +41,6 @@ from .readings import (
     doubts,
     estimates,
     figures,
-    margins,
     ols,
     prediction,
     summary,
@@ -47,7 +48,7 @@ from .readings import (
 )
 from .readings.canonical import Canonical
 from .readings.classification import ClassificationTable, Priors
-from .readings.margins import MarginalEffects
+from .readings.margins import MarginalEffects, Margins
 from .readings.prediction import Prediction
 from .readings.validation import Folds
 
@@ -145,7 +146,9 @@ class GroupScaleResults(Results):
 
     def _rows(self, data: Data | None) -> Sample:
         effects = self._fit.projection.scatter.effects
-        if data is not None and effects is not None and effects.components.max() > 1:
+        # Files of format 2 lack what tells the rows that the fit links from the others.
+        is_unknown = effects is not None and effects.components.max() > 1 and not effects.slack
+        if data is not None and is_unknown:
             warn(
                 "The absorbed levels are not all connected, so the prediction for a new pair of "
                 "them is arbitrary unless the fit's rows link the two."
@@ -498,28 +501,85 @@ class GroupScaleResults(Results):
 
     def get_margeff(
         self,
-        which: Literal["score", "prob"] = "score",
+        which: Which = "score",
         variables: Sequence[Label] | str | None = None,
+        *,
+        rule: EffectRule = "linear",
+        at: At = None,
+        by: By = None,
+        change: Amounts = None,
     ) -> MarginalEffects:
-        """Average the effects of the data's columns, through every term that uses them.
+        """Give the average effect of each column of the data, through every term that uses it.
+
+        A number's effect is its derivative. A category's is the difference of each level from
+        the reference level.
 
         Parameters
         ----------
         which : {"score", "prob"}
-            On the fitted score, or on the bayes rule's probabilities.
+            The effect on the fitted score, or on the probability of each answer.
         variables : names of columns, optional
-            A number gives its derivative, and a category each level's difference from the first.
+            By default, all that the formula uses.
+        rule : {"linear", "bayes"}
+            Where the probabilities come from. "linear" regresses each answer's dummy on the
+            regressors, and its standard errors are always robust. "bayes" is biased unless the
+            fitted values are normal within each answer.
+        at : mapping of columns to values, optional
+            Give all observations each of these values in turn, as in ``{"age": [30, 60]}``.
+        by : name of a column, or a list of them, optional
+            Average within these groups.
+        change : number, or mapping of columns to numbers, optional
+            Give the effect of adding this amount to a number, in place of its derivative.
+
+        Returns
+        -------
+        MarginalEffects
+            Prints as a table, and has ``margeff``, ``margeff_se``, ``summary_frame()`` and
+            ``difference()``, which compares two of the effects.
+
+        See Also
+        --------
+        get_margins : Average predictions.
 
         Examples
         --------
         >>> labor = qs.datasets.load_labor()
         >>> formula = "status ~ educ + exper + nwifeinc + age + kidslt6"
-        >>> res = qs.GroupScale.from_formula(formula, labor).fit(cov_type="HC1")
-        >>> res.get_margeff("prob", "educ").margeff.round(4).tolist()
-        [-0.0295, 0.0086, 0.0208]
+        >>> res = qs.GroupScale.from_formula(formula, labor).fit(cov_type="robust")
+        >>> res.get_margeff("prob", "kidslt6").margeff["kidslt6"].round(2).to_dict()
+        {'not working': 0.28, 'part-time': -0.12, 'full-time': -0.16}
         """
-        check_choice("which", which, ("score", "prob"))
-        return margins.marginal_effects(self._fit, which, variables)
+        return averaging.marginal_effects(self._fit, which, variables, rule, at, by, change)
+
+    def get_margins(
+        self, which: Which = "score", *, rule: EffectRule = "linear", at: At = None, by: By = None
+    ) -> Margins:
+        """Give the average prediction, at chosen values of some columns or within groups.
+
+        Parameters
+        ----------
+        which : {"score", "prob"}
+            The fitted score, or the probability of each answer.
+        rule, at, by
+            As in ``get_margeff``.
+
+        Returns
+        -------
+        Margins
+            Prints as a table, and has ``summary_frame()`` and ``difference()``.
+
+        See Also
+        --------
+        plot_margins : Draws these along one column.
+        get_prediction : A prediction for each row.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper + age", qs.datasets.load_labor()).fit()
+        >>> res.get_margins(at={"age": [35, 55]}).summary_frame()["margin"].round(2).to_dict()
+        {35: 0.55, 55: 0.31}
+        """
+        return averaging.margins(self._fit, which, rule, at, by)
 
     def coding_bounds(self, alpha: float = 0.05) -> ReportFrame:
         """Ask whether each slope keeps its sign under every increasing coding of the answers.

@@ -11,7 +11,7 @@ from ..arrays import Floats, Seed
 from ..design.sample import Sample
 from ..errors import DataError, show, warn
 from ..saving.values import saved
-from .kinds import BY_NAME, Kind
+from .kinds import BY_NAME, JACKKNIFE, Kind
 from .sandwich import Meat
 from .survey import Sampling
 
@@ -37,6 +37,10 @@ class ErrorChoice:
     def resampled(self) -> bool:
         """Whether refits give the errors, and not a formula."""
         return self.kind.refits is not None or self.replicated
+
+    def as_jackknife(self) -> ErrorChoice:
+        """Give the jackknife, which serves wherever CR3 has no formula."""
+        return replace(self, kind=JACKKNIFE)
 
     def describe(self, sample: Sample) -> str:
         """Name the kind of errors for a table, with any clusters."""
@@ -88,10 +92,9 @@ class Covariance:
     @classmethod
     def of(cls, meat: Meat, bread: Floats, factor: float, parts: Sequence[slice]) -> Covariance:
         """Close a sandwich. With two-way clusters, each of its ``parts`` is kept semi-definite."""
-        matrix = factor * bread @ meat.outer @ bread.T
-        matrix = (matrix + matrix.T) / 2
+        matrix = factor * meat.around(bread)
         if meat.positive is not None:
-            scales = np.sqrt(np.einsum("ij,ij->i", bread @ meat.positive, bread).clip(0))
+            scales = meat.scales(bread)
             if sum(_clip(matrix[part, part], scales[part]) for part in parts):
                 warn(
                     "The two-way covariance had negative eigenvalues, which were set to zero. "

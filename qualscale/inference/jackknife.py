@@ -51,32 +51,30 @@ def jackknife(
     deviations = []
     repeats = []
     for unit in progress(units, "Jackknife"):
-        remainder = Scatter.from_sums(scatter.origin, _remaining(sample, whole, unit))
+        sums = remainders.without(whole, unit.sums)
+        if not sums.counts.any():
+            check_clusters(1)
+        remainder = Scatter.from_sums(scatter.origin, sums)
         if remainders.has_lost_a_column(remainder, scatter):
             remainder = remainders.with_ridge(remainder, scatter)
         try:
             deviations.append(statistic(remainder) - estimate)
         except (DataError, np.linalg.LinAlgError) as error:
-            raise DataError(
-                f"The jackknife finds no estimate without {unit.name}. {error}"
-            ) from None
+            raise _failure(sample, unit, sums, error) from None
         repeats.append(unit.repeats)
     size = sum(repeats)
     squares = weighted_gram(np.array(deviations), np.array(repeats))
     return Covariance(squares * (size - 1) / size, size)
 
 
-def _remaining(sample: Sample, whole: Sums, unit: Unit) -> Sums:
-    sums = remainders.without(whole, unit.sums)
-    if sums.counts.all():
-        return sums
-    if not sums.counts.any():
-        check_clusters(1)
-    assert sample.response is not None
-    level = show(sample.response.levels[sums.counts.argmin()])
-    raise DataError(
+def _failure(sample: Sample, unit: Unit, remaining: Sums, error: Exception) -> DataError:
+    if remaining.counts.all() or sample.response is None:
+        return DataError(f"The jackknife finds no estimate without {unit.name}. {error}")
+    level = show(sample.response.levels[remaining.counts.argmin()])
+    return DataError(
         f"The level {level} of {sample.response.name!r} occurs only in {unit.name}, so the "
-        "jackknife cannot leave that out. Merge the level with a neighbour."
+        "jackknife cannot leave that out. Merge the level with a neighbour, or fit with "
+        "cov_type='cluster'."
     )
 
 

@@ -36,6 +36,24 @@ class Meat(NamedTuple):
     centred: bool = False  # about a survey's strata or estimate, and not about zero
     positive: Floats | None = None  # with two-way clusters, the two one-way meats added
 
+    def around(self, bread: Floats) -> Floats:
+        """Give the sandwich A V A'."""
+        matrix = bread @ self.outer @ bread.T
+        return (matrix + matrix.T) / 2
+
+    def scales(self, bread: Floats) -> Floats:
+        """Give a size for each quantity of a two-way sandwich, which is never negative."""
+        positive = self.outer if self.positive is None else self.positive
+        return np.sqrt(np.einsum("ij,ij->i", bread @ positive, bread).clip(0))
+
+    def is_indefinite(self, bread: Floats) -> bool:
+        """Tell whether two-way clusters leave this sandwich a negative eigenvalue."""
+        if self.positive is None:
+            return False
+        units = np.outer(self.scales(bread), self.scales(bread))
+        scaled = self.around(bread) / np.where(units > 0, units, 1)
+        return bool(np.linalg.eigvalsh(scaled)[0] < -1e-10)
+
 
 def meat_job(
     sample: Sample, sampling: Sampling | None, influence: Influence, width: int

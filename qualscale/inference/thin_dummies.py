@@ -5,17 +5,16 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..design.changes.averages import block_of
 from ..design.sample import Job, Sample
 from ..moments.blocks import Block
 from .sandwich import MOST_CLUSTER_CELLS
 
-_ROWS_TRIED = 200
-
 
 def _dummy_columns(sample: Sample) -> Ints:
     """Find the columns that hold only 0 and 1 in the first rows."""
-    first = sample.first_rows("Clustering")
-    x = first.design_rows(np.arange(min(len(first), _ROWS_TRIED))).dense() + first.origin
+    first = block_of(sample.design, sample.first_rows("Clustering"))
+    x = first.dense() + first.origin
     return np.flatnonzero((np.abs(np.abs(x - 0.5) - 0.5) < 1e-9).all(axis=0))
 
 

@@ -32,9 +32,11 @@ class Sums(NamedTuple):
 
 
 def added(left: Any, right: Any) -> Any:
-    """Add two totals: numbers, arrays, or tuples of them."""
+    """Add two totals: numbers, arrays, or tuples of them. None is an empty total."""
+    if left is None or right is None:
+        return right if left is None else left
     if not isinstance(left, tuple):
-        return None if left is None else left + right
+        return left + right
     parts = map(added, left, right)
     return tuple(parts) if type(left) is tuple else type(left)(*parts)
 

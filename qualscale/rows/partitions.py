@@ -13,7 +13,7 @@ from ..arrays import Label
 from ..errors import require
 from ..progress import DELAY_SECONDS, progress, watched
 from .chunks import Partitioned, kept_chunk
-from .frames import Subset, Vector
+from .frames import Subset, Vector, index_levels
 from .sources import Chunk, R, T, fold
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ class DaskSource(Partitioned):
     @classmethod
     def of(cls, data: Any) -> DaskSource:
         """Hold a copy of the graph, which later assignments to the user's frame do not reach."""
-        return cls(data.copy(), list(data.columns))
+        levels = index_levels(data._meta.index, data.columns)
+        return cls(data.copy(), [*data.columns, *levels], levels=levels)
 
     def attach(self, name: str, values: Vector) -> DaskSource:
         if not is_dask(values):

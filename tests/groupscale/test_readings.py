@@ -68,7 +68,7 @@ def test_effects_on_the_labour_models_probabilities(labor):
     found = (
         qs.GroupScale.from_formula(LABOR, labor)
         .fit(cov_type="HC0")
-        .get_margeff("prob")
+        .get_margeff("prob", rule="bayes")
         .summary_frame()
     )
     near(found.loc["educ", "effect"], [-0.0294677, 0.0086246, 0.0208431], 5e-8)

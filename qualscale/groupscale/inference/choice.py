@@ -38,7 +38,7 @@ def choose(
     if errors.kind.is_classical and sample.weighted:
         return sample, replace(errors, kind=kinds.HC1)
     if errors.kind.corrects_leverage and sample.absorbed and sample.clustered:
-        return sample, replace(errors, kind=kinds.JACKKNIFE)  # which is what CR3 approximates
+        return sample, errors.as_jackknife()
     if errors.kind.corrects_leverage and not _knows_leverage(sample, estimate):
         cause = "OQDV or an unfinished iteration"
         if sample.absorbed:

@@ -83,7 +83,7 @@ def _influence(
     parts = []
     for restriction in batch:
         tested = projection.apply(block, restriction.sides)
-        residuals = unexplained + tested @ restriction.products
+        residuals: Floats = unexplained + tested @ restriction.products
         if leverages is not None:
             of_others = leverages - block.unit_weights * (tested**2).sum(axis=1)
             residuals = leverage.inflated(residuals, of_others[:, None])

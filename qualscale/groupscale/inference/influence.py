@@ -124,21 +124,22 @@ class Influence:
         return drift * (geometry.weighed(current) @ self.estimate.scores / geometry.counts.sum())
 
     def bread(self) -> Floats:
-        """Map the influence to (intercept, slopes, each level's score, R²)."""
-        projection, scores = self.projection, self.estimate.scores
-        scatter, geometry, k = projection.scatter, projection.geometry, len(projection.lengths)
-        own = np.eye(self.width, k + self.width, k)
-        parts: dict[str, Floats] = {name: own[place] for name, place in self.places.items()}
-        centred = np.eye(k, k + self.width) - np.outer(
-            scatter.offset, parts["residual"]
-        )  # (x - mean) e
+        """Map the influence to (the fitted value at the origin, slopes, each level's score, R²)."""
+        projection = self.projection
+        scatter, geometry = projection.scatter, projection.geometry
+        scores = self.estimate.scores
+        k = len(projection.lengths)
+        pickers = np.eye(self.width, k + self.width, k)
+        parts: dict[str, Floats] = {name: pickers[place] for name, place in self.places.items()}
+        # This picks out (x - mean) e.
+        centred = np.eye(k, k + self.width) - np.outer(scatter.offset, parts["residual"])
         on_scores = self._on_scale(self._drift(parts, centred), parts)
         slopes = projection.inverse @ centred + geometry.weighed(projection.directions) @ on_scores
         mean = parts["residual"] / scatter.nobs + geometry.shares @ on_scores
-        intercept = mean - (scatter.origin + scatter.offset) @ slopes
+        at_origin = mean - scatter.offset @ slopes
         gradient = geometry.step(scores) - geometry.rsquared(scores) * geometry.centred(scores)
         rsquared = parts["rsquared"] + 2 * geometry.weighed(gradient) @ on_scores
-        return np.vstack([intercept, slopes, on_scores, rsquared / geometry.squares(scores)])
+        return np.vstack([at_origin, slopes, on_scores, rsquared / geometry.squares(scores)])
 
     def _drift(self, parts: dict[str, Floats], centred: Floats) -> Floats:
         """Move the scores, up to a change of origin and unit."""
@@ -155,11 +156,8 @@ class Influence:
 
     def _on_scale(self, drift: Floats, parts: dict[str, Floats]) -> Floats:
         """Take out the change of origin and unit that the scale does not allow."""
-        scale, scores, geometry = (
-            self.estimate.scale,
-            self.estimate.scores,
-            self.projection.geometry,
-        )
+        scale, scores = self.estimate.scale, self.estimate.scores
+        geometry = self.projection.geometry
         if scale.kind == "standard":
             moved = (
                 np.vstack([geometry.counts, geometry.weighed(scores)]) @ drift + parts["moments"]

@@ -42,7 +42,7 @@ class JointPass:
 @kept("joint")
 def joint_pass(fit: Fit) -> JointPass:
     """Make the pass that serves all that a summary shows."""
-    return JointPass(_resampled(fit)) if fit.errors.resampled else _sandwich(fit)
+    return _resampled(fit) if fit.errors.resampled else _sandwich(fit)
 
 
 def covariance(fit: Fit) -> Covariance:
@@ -72,13 +72,36 @@ def degrees_of_freedom(fit: Fit) -> float:
     return float(covariance(fit).units - 1) if fit.sample.clustered else fit.df_resid
 
 
+def _classical_about(fit: Fit, mean: Floats) -> Floats:
+    inverse = fit.projection.inverse
+    edge = -inverse @ mean
+    corner = 1 / fit.projection.scatter.nobs - mean @ edge
+    return fit.ssr / fit.df_resid * np.block([[corner, edge], [edge[:, None], inverse]])
+
+
 def classical(fit: Fit) -> Floats:
     """Give OLS's covariance of the intercept and slopes, with the scores taken as known."""
-    scatter, inverse = fit.projection.scatter, fit.projection.inverse
-    mean = scatter.origin + scatter.offset
-    edge = -inverse @ mean
-    corner = 1 / scatter.nobs - mean @ edge
-    return fit.ssr / fit.df_resid * np.block([[corner, edge], [edge[:, None], inverse]])
+    scatter = fit.projection.scatter
+    return _classical_about(fit, scatter.origin + scatter.offset)
+
+
+def at_origin(fit: Fit) -> Floats:
+    """Give the covariance of the fitted value at the design's origin, and the slopes."""
+    scatter = fit.projection.scatter
+    if fit.errors.kind.is_classical:
+        return _classical_about(fit, scatter.offset)
+    if (centred := joint_pass(fit).centred) is not None:
+        return centred
+    coefficients = slice(fit.columns + 1)
+    of_coefficients = covariance(fit).matrix[coefficients, coefficients]
+    return _moved(_moved(of_coefficients, scatter.origin).T, scatter.origin)
+
+
+def _moved(rows: Floats, distance: Floats) -> Floats:
+    """Move the constant in the first row by a distance along the slopes in the next rows."""
+    moved = rows.copy()
+    moved[0] += distance @ rows[1 : len(distance) + 1]
+    return moved
 
 
 def small_sample_factor(fit: Fit, units: float) -> float:
@@ -109,18 +132,26 @@ def _sandwich(fit: Fit) -> JointPass:
     )
 
     meat = totals["plain"]
-    bread = influence.bread()
     factor = small_sample_factor(fit, meat.units)
+    centred_bread = influence.bread()
+    bread = _moved(centred_bread, -fit.projection.scatter.origin)
     parts = [fit.coefficient_slice, fit.score_slice, slice(-1, None)]
     joint = Covariance.of(meat, bread, factor, parts)
+
+    coefficients = slice(fit.columns + 1)
+    centred: Floats | None
     if kind.corrects_leverage:  # the scores keep the plain errors, which HC3 would overstate
-        coefficients = slice(fit.columns + 1)
-        corrected = Covariance.of(totals["corrected"], bread[coefficients], 1, [])
+        corrected = totals["corrected"]
         joint.matrix[coefficients] = 0
         joint.matrix[:, coefficients] = 0
-        joint.matrix[coefficients, coefficients] = corrected.matrix
+        joint.matrix[coefficients, coefficients] = corrected.around(bread[coefficients])
+        centred = corrected.around(centred_bread[coefficients])
+    elif meat.is_indefinite(centred_bread[coefficients]):
+        centred = None  # predictions must follow the repaired covariance
+    else:
+        centred = factor * meat.around(centred_bread[coefficients])
     test = tuple(totals["test"]) if "test" in totals else None
-    return JointPass(joint, None, test, _bias(influence, meat, factor))
+    return JointPass(joint, centred, test, _bias(influence, meat, factor))
 
 
 @kept("no_relation")
@@ -155,28 +186,41 @@ def bias(fit: Fit) -> tuple[float, float]:
 
 def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float]:
     """Give κ Σ‖u⊥ e‖²/(1 - λ) and κ Σ‖z r‖²/(λ(1 - λ)), both of which the meat holds."""
-    projection, scores = influence.projection, influence.estimate.scores
     if "groups" not in influence.places:
         return 0.0, 0.0
-    geometry, slopes, k = projection.geometry, projection.slopes(scores), len(projection.lengths)
-    rsquared, squares = geometry.rsquared(scores), geometry.squares(scores)
+    projection = influence.projection
+    geometry = projection.geometry
+    scores = influence.estimate.scores
+    slopes = projection.slopes(scores)
+    k = len(slopes)
+    rsquared = geometry.rsquared(scores)
+    squares = geometry.squares(scores)
+
     centring = np.column_stack([np.eye(k), -projection.scatter.offset])
     across = projection.inverse - np.outer(slopes, slopes) / (rsquared * squares)
-    first = (across * (centring @ meat.outer[: k + 1, : k + 1] @ centring.T)).sum()
-    own, others = influence.places["groups"], geometry.spectrum[1][:, 1:]
-    second = (others.T @ meat.outer[k:, k:][own, own] @ others).trace() / rsquared
-    parts = np.array([first, second]) * factor / (squares * (1 - rsquared))
+    of_slopes = (across * (centring @ meat.outer[: k + 1, : k + 1] @ centring.T)).sum()
+
+    groups = influence.places["groups"]
+    lesser = geometry.spectrum[1][:, 1:]
+    of_scores = (lesser.T @ meat.outer[k:, k:][groups, groups] @ lesser).trace() / rsquared
+    parts = np.array([of_slopes, of_scores]) * factor / (squares * (1 - rsquared))
     return tuple(np.clip(parts, 0, 0.9).tolist())
 
 
-def _resampled(fit: Fit) -> Covariance:
+def _resampled(fit: Fit) -> JointPass:
     estimate = fit.estimate if fit.errors.kind.refits == "bootstrap" else fit.unconstrained
     statistic = partial(_replicate, fit.sample.design.names, replace(estimate, history=None))
-    return resampled_moments(fit.sample, fit.errors, fit.projection.scatter, statistic)
+    scatter = fit.projection.scatter
+    centred = resampled_moments(fit.sample, fit.errors, scatter, statistic)
+    matrix = _moved(_moved(centred.matrix, -scatter.origin).T, -scatter.origin)
+    return JointPass(replace(centred, matrix=matrix), centred.part(slice(fit.columns + 1)).matrix)
 
 
 def _replicate(names: list[Label], estimate: Estimate, scatter: Scatter) -> Floats:
     projection = Projection.of(scatter, names)
     estimate = estimate.repeated(projection)
-    projection, scores = estimate.restrict(projection), estimate.scores
-    return np.r_[projection.coefficients(scores), scores, projection.geometry.rsquared(scores)]
+    projection = estimate.restrict(projection)
+    scores = estimate.scores
+    slopes = projection.slopes(scores)
+    at_origin = projection.geometry.shares @ scores - scatter.offset @ slopes
+    return np.r_[at_origin, slopes, scores, projection.geometry.rsquared(scores)]

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats, Label
-from ...design.sample import Job
 from ...inference.covariance import Covariance
 from ...inference.resampling import resampled
 from ...inference.sandwich import Influence as RowInfluence
@@ -56,13 +55,8 @@ class Bayes:
     @cached_property
     def _parts(self) -> tuple[Floats, float, Floats]:
         scatter = self.scatter
-        variance = (
-            self.slopes
-            @ scatter.within
-            @ self.slopes
-            / scatter.nobs
-            / (1 - len(scatter.counts) / self.nobs)
-        )
+        df = scatter.nobs * (1 - len(scatter.counts) / self.nobs)
+        variance = self.slopes @ scatter.within @ self.slopes / df
         return scatter.deviations @ self.slopes, float(variance), scatter.counts / scatter.nobs
 
     def theta(self, centre: Floats) -> Floats:
@@ -88,7 +82,9 @@ class Bayes:
 
     def gradients(self, block: Block) -> Floats:
         """Differentiate each row's probabilities by all of θ but b, which acts through f."""
-        (means, variance, shares), p, f = self._parts, self(block), self._fitted(block)
+        means, variance, shares = self._parts
+        p = self(block)
+        f = self._fitted(block)
         spread = p[:, :, None] * (np.eye(len(means)) - p[:, None, :])
         by_shift = spread @ means[:, None] / variance
         by_variance = spread @ ((means / 2 - f) * means / variance)[:, :, None]
@@ -104,7 +100,9 @@ class Bayes:
 
     def columns(self, block: Block) -> Floats:
         """Give each row's own influence on θ after b, for fixed b."""
-        (means, _, shares), scatter, f = self._parts, self.scatter, self._fitted(block)
+        means, _, shares = self._parts
+        scatter = self.scatter
+        f = self._fitted(block)
         deviations = f[:, 0] - block.score(means)
         on_variance = (
             deviations**2 / (self.slopes @ scatter.within @ self.slopes) - 1 / scatter.nobs
@@ -115,7 +113,8 @@ class Bayes:
 
     def through_slopes(self) -> Floats:
         """Give the change in θ with b."""
-        scatter, (size, k) = self.scatter, self.scatter.offsets.shape
+        scatter = self.scatter
+        size, k = scatter.offsets.shape
         pull = scatter.within @ self.slopes
         return np.vstack(
             [
@@ -175,51 +174,12 @@ def predictor(fit: Fit) -> partial[Floats]:
 
 
 def _with_errors(rule: Bayes, cov: Floats, block: Block) -> Floats:
-    k, centre, gradients = len(rule.slopes), rule.scatter.offset, rule.gradients(block)
-    by_shift, mixed = gradients[:, :, 0], block.dot(cov[:k, k:]) - centre @ cov[:k, k:]
+    k = len(rule.slopes)
+    centre = rule.scatter.offset
+    gradients = rule.gradients(block)
+    by_shift = gradients[:, :, 0]
+    mixed = block.dot(cov[:k, k:]) - centre @ cov[:k, k:]
     variance = by_shift**2 * block.quadratic(cov[:k, :k], centre)[:, None]
     variance += 2 * by_shift * np.einsum("igj,ij->ig", gradients, mixed)
     variance += np.einsum("igj,igj->ig", gradients @ cov[k:, k:], gradients)
     return np.hstack([rule(block), np.sqrt(variance.clip(0))])
-
-
-Pairs = list[tuple[Block, Block, Floats]]
-Contrasts = Callable[[Rows], Pairs]
-
-
-def _differences(rule: Bayes, pairs: Pairs) -> Floats:
-    return np.hstack([(rule(a) - rule(b)) / gap[:, None] for a, b, gap in pairs])
-
-
-def _sums(rule: Bayes, contrasts: Contrasts, rows: Rows, block: Block) -> tuple[Floats, Floats]:
-    weights = block.row_weights / rule.scatter.nobs
-    pairs = contrasts(rows)
-    jacobians = [
-        rule.jacobian(a, weights / gap) - rule.jacobian(b, weights / gap) for a, b, gap in pairs
-    ]
-    return weights @ _differences(rule, pairs), np.vstack(jacobians)
-
-
-def _own_part(rule: Bayes, contrasts: Contrasts, effects: Floats, rows: Rows) -> Floats:
-    return (_differences(rule, contrasts(rows)) - effects) / rule.scatter.nobs
-
-
-def _refitted_average(fit: Fit, slices: list[Pairs], rows: Block) -> Floats:
-    rule = Bayes.refitted(fit.estimate, fit.sample.design.names, rows)
-    differences = np.vstack([_differences(rule, pairs) for pairs in slices])
-    return np.average(differences, axis=0, weights=rows.row_weights)
-
-
-def average_effects(fit: Fit, contrasts: Contrasts, count: int) -> tuple[Floats, Floats]:
-    """Average each contrast of the probabilities over the rows, and give their covariance."""
-    rule = Bayes.of(fit)
-    width = len(fit.scores) ** 2 + 2 * count * fit.columns
-    job: Job[tuple[Floats, Floats]] = Job(
-        partial(_sums, rule, contrasts), width=width, reads_columns=True
-    )
-    effects, jacobian = fit.sample.total(job, "get_margeff()")
-    if fit.errors.kind.refits == "bootstrap":
-        slices = [contrasts(rows) for rows in fit.sample.slices("The bootstrap")]
-        statistic = partial(_refitted_average, fit, slices)
-        return effects, resampled(fit.sample, fit.errors, statistic).matrix
-    return effects, sandwich(fit, jacobian, partial(_own_part, rule, contrasts, effects))

@@ -45,6 +45,13 @@ def doubts(fit: Fit) -> list[str]:
         _non_answers(fit),
         _tiny_anchors(fit),
         "" if weakness else _runner_up(fit),
+    ]
+    return [doubt for doubt in every if doubt] + of_errors(fit)
+
+
+def of_errors(fit: Fit) -> list[str]:
+    """Give the doubts that concern the standard errors, and not the scores."""
+    every = [
         error_doubts.rare_categories(fit),
         error_doubts.thin_dummies(fit),
         error_doubts.few_clusters(fit),

@@ -35,8 +35,8 @@ def _category_sizes(fit: Fit) -> dict[Label, float]:
     variances = scatter.total.diagonal() / scatter.nobs
     is_dummy = np.isclose(variances, means * (1 - means), rtol=1e-8, atol=0)
     for term in design.terms:
-        variable = design.main_effect(term)
-        if variable is not None and variable.counts:
+        main = design.main_effect(term)
+        if main is not None and main.counts:
             continue
         for j, name in enumerate(term.names, design.slices[term.name].start):
             if is_dummy[j]:

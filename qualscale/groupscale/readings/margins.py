@@ -1,105 +1,255 @@
-"""Average marginal effects of the data's columns, on the score or the probabilities."""
+"""The results of ``get_margeff`` and ``get_margins``."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ...design import changes
-from ...design.sample import Job
-from ...errors import check_names
-from ...inference.intervals import interval, pvalues
-from ...moments.blocks import Block
+from ...arrays import Floats, Label
+from ...base import linear
+from ...design.coding import Hypotheses, constraints
+from ...errors import DataError, UnavailableError, listing, show
+from ...inference.intervals import interval, pvalues, reaching_zero
+from ...report.column import ModelColumn
+from ...report.contrasts import Contrast
 from ...report.document import Document
 from ...report.exports import Printable, estimates_table
-from ...rows.labels import as_list, label_index
-from ...rows.reader import Rows
-from ..fit import Fit
-from ..inference import joint, probabilities
+
+A = TypeVar("A", bound="Averages")
+
+
+@dataclass(frozen=True)
+class Source:
+    """What printed averages say of the fit that they come from."""
+
+    response: str = ""
+    facts: Mapping[str, float | str] = field(default_factory=dict)
+    levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)  # of each column
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least p-values of effects on the score, which are combinations of the slopes."""
+
+    of_each: Floats
+    combinations: Floats
+    without_rows: Callable[[Sequence[Floats]], Floats]
+    with_rows: Callable[[Sequence[Floats]], Floats] | None
+
+    def __call__(self, hypotheses: Sequence[Floats]) -> Floats:
+        """Give the least p-value of each hypothesis about the effects."""
+        test = self.with_rows or self.without_rows
+        return test([rows @ self.combinations for rows in hypotheses])
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"with_rows": None}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MarginalEffects(Printable):
-    """Average effects, as ``get_margeff`` gives them. They print as a table, and export."""
+class Averages(Printable):
+    """Averages over the observations of a fit. They print as a table, and go into ``qs.table``."""
 
-    margeff: pd.Series
-    """The effects, by variable or by (variable, level)."""
-    margeff_se: pd.Series
+    params: pd.Series
+    """The averages, labelled by any columns of ``at`` and ``by``, the variable and the answer."""
+    bse: pd.Series
     """Their standard errors."""
     _df: float
     _title: str
+    _covariance: Floats | None = None
+    _source: Source = field(default_factory=Source)
+    _floor: Floor | None = None
+
+    @property
+    def _least(self) -> Floats:
+        return np.zeros(len(self.params)) if self._floor is None else self._floor.of_each
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of the hypotheses that each average is zero."""
+        of_t = pvalues(self.params / self.bse, self._df)
+        return pd.Series(np.maximum(of_t, self._least), self.params.index, name="pvalue")
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may make these figures mislead, in sentences."""
+        return list(self._source.doubts)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give confidence intervals at the level 1 - alpha, in the columns 0 and 1."""
+        return reaching_zero(interval(self.params, self.bse, self._df, alpha), self._least, alpha)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance matrix of the averages."""
+        if self._covariance is None:
+            raise UnavailableError(
+                "These effects were saved without their covariance. Call get_margeff() again."
+            )
+        return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give ``effect``, ``std err``, ``pvalue``, ``lower`` and ``upper``."""
-        effects, errors = self.margeff, self.margeff_se
-        limits, p = interval(effects, errors, self._df, alpha), pvalues(effects / errors, self._df)
+        """Give the averages as a frame.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``effect`` (or ``margin``, for predictions), ``std err``, ``pvalue``,
+            ``lower`` and ``upper``.
+        """
+        limits = self.conf_int(alpha)
         columns = {
-            "effect": effects,
-            "std err": errors,
-            "pvalue": p,
+            self.params.name: self.params,
+            "std err": self.bse,
+            "pvalue": self.pvalues,
             "lower": limits[0],
             "upper": limits[1],
         }
         return pd.DataFrame(columns)
 
-    def summary(self) -> MarginalEffects:
-        """Give these effects, which print as a table; statsmodels' users expect this name."""
+    def summary(self: A) -> A:
+        """Give these averages, which print as a table; statsmodels' users expect this name."""
         return self
 
+    def t_test(self, r_matrix: Hypotheses) -> Contrast:
+        """Test linear combinations of the averages, one by one.
+
+        Parameters
+        ----------
+        r_matrix : str or array
+            A hypothesis such as ``"educ = exper"``, or a row of coefficients for each
+            combination. In a hypothesis, the parts of a label are joined by colons, as in
+            ``"female:income = male:income"``.
+
+        Returns
+        -------
+        Contrast
+            statsmodels' kind of result, with ``effect``, ``sd``, ``pvalue`` and ``conf_int()``.
+
+        See Also
+        --------
+        difference : The same for two averages, given by their labels.
+        """
+        rows, values = constraints(r_matrix, list(map(_joined, self.params.index)))
+        covariance = self.cov_params().to_numpy()
+        estimates = linear.Estimates(
+            self.params.to_numpy(),
+            covariance,
+            self._df,
+            use_t=True,
+            hotelling=False,
+            working=covariance.copy,
+            floor=self._floor,
+        )
+        return linear.t_test(estimates, rows, values)
+
+    def difference(self, a: Label, b: Label) -> Contrast:
+        """Test whether two of the averages differ.
+
+        Parameters
+        ----------
+        a, b : labels
+            Two rows of ``summary_frame()``, such as ``("female", "income")``. The first parts of
+            a label will do if only one row has them.
+
+        Returns
+        -------
+        Contrast
+            The first average less the second, with ``effect``, ``sd``, ``pvalue`` and
+            ``conf_int()``.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ exper * age", labor).fit(cov_type="robust")
+        >>> effects = res.get_margeff(variables="exper", at={"age": [35, 55]})
+        >>> bool(effects.difference(35, 55).pvalue < 0.05)
+        True
+        """
+        first, second = self._position(a), self._position(b)
+        if first == second:
+            raise DataError(f"{show(a)} and {show(b)} are one row. Name two different ones.")
+        row = np.zeros(len(self.params))
+        row[[first, second]] = 1, -1
+        test = self.t_test(row)
+        test.c_names = [
+            f"{_joined(self.params.index[first])} - {_joined(self.params.index[second])}"
+        ]
+        return test
+
+    def _position(self, label: Label) -> int:
+        start = _parts(label)
+        keys = map(_parts, self.params.index)
+        matches = [i for i, key in enumerate(keys) if key[: len(start)] == start]
+        if len(matches) != 1:
+            raise DataError(
+                f"{show(label)} names {len(matches)} rows, and must name one. The rows are "
+                f"{listing(self.params.index)}."
+            )
+        return matches[0]
+
     def _document(self) -> Document:
-        frame = self.summary_frame()
-        limits = frame[["lower", "upper"]].set_axis([0, 1], axis=1)
-        table = estimates_table(dict(frame.iloc[:, :3].items()), limits, 0.05, "")
-        note = "A number has its derivative, and a category its difference from the first level."
-        return Document(self._title, (), [table], [note])
+        columns = {str(self.params.name): self.params, "std err": self.bse}
+        columns |= self._tests()
+        table = estimates_table(columns, self.conf_int(), 0.05, "")
+        return Document(self._title, (), [table], [*self._source.notes, *self._source.doubts])
+
+    def _tests(self) -> dict[str, pd.Series]:
+        """Give the p-values, if zero is a hypothesis that a reader would have."""
+        return {}
+
+    def _column(self) -> ModelColumn:
+        source = self._source
+        return ModelColumn(
+            source.response,
+            pd.DataFrame({"value": self.params, "error": self.bse, **self._tests()}),
+            source.facts,
+            doubts=source.doubts,
+            conf_int=self.conf_int,
+            factors=source.levels,
+            quantity=self._title.replace("effects", "effect"),
+        )
 
 
-def _design_changes(contrasts: probabilities.Contrasts, rows: Rows, block: Block) -> Floats:
-    weights = block.row_weights
-    return np.array(
-        [a.cross(weights / gap) - b.cross(weights / gap) for a, b, gap in contrasts(rows)]
-    )
+def _parts(label: Label) -> tuple[Label, ...]:
+    return label if isinstance(label, tuple) else (label,)
 
 
-def marginal_effects(fit: Fit, which: str, variables: object) -> MarginalEffects:
-    """Average each column's effect over the rows, through every term that uses it."""
-    if which == "prob":
-        fit.refuse_absorbed("A probability", "Use which='score'.")
-    columns = fit.sample.design.columns
-    check_names(as_list(variables), columns, "variables", "regressors' column")
-    planned = changes.changes(
-        fit.sample, as_list(variables) or columns, asked=variables is not None
-    )
-    sample = fit.sample
-    contrasts = partial(changes.contrasts, sample.design, planned)
-    index = label_index((x.name for x in planned), "variable")
-    if which == "prob":
-        effects, cov = probabilities.average_effects(fit, contrasts, len(planned))
-        index, title = (
-            pd.MultiIndex.from_product([index, fit.response.levels]),
-            "the probabilities, by the bayes rule",
-        )
-    else:
-        job: Job[Floats] = Job(
-            partial(_design_changes, contrasts),
-            width=2 * len(planned) * fit.columns,
-            reads_columns=True,
-        )
-        rows, own = (
-            sample.total(job, "get_margeff()") / fit.projection.scatter.nobs,
-            slice(-fit.columns, None),
-        )
-        effects, cov, title = (
-            rows @ fit.slopes,
-            rows @ joint.of_coefficients(fit)[own, own] @ rows.T,
-            "the score",
-        )
-    errors = pd.Series(np.sqrt(cov.diagonal().clip(0)), index, name="std err")
-    df = joint.degrees_of_freedom(fit)
-    return MarginalEffects(
-        pd.Series(effects, index, name="effect"), errors, df, f"Average effects on {title}"
-    )
+def _joined(label: Label) -> str:
+    return ":".join(map(str, _parts(label)))
+
+
+class MarginalEffects(Averages):
+    """Average effects, as ``get_margeff`` gives them."""
+
+    @property
+    def margeff(self) -> pd.Series:
+        """The effects, under statsmodels' name for them."""
+        return self.params
+
+    @property
+    def margeff_se(self) -> pd.Series:
+        """Their standard errors."""
+        return self.bse
+
+    def _tests(self) -> dict[str, pd.Series]:
+        return {"pvalue": self.pvalues}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        if "margeff" in state:  # as the second release pickled them
+            older = {"params": state.pop("margeff"), "bse": state.pop("margeff_se")}
+            state |= older | {"_source": Source()}
+        vars(self).update(state)
+
+
+class Margins(Averages):
+    """Average predictions, as ``get_margins`` gives them."""

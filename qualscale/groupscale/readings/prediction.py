@@ -35,6 +35,12 @@ def fitted_block(projection: Projection, scores: Floats, block: Block) -> Floats
             "Some rows have a level of an absorbed effect that the fit has not seen, so their "
             "predictions are missing."
         )
+    effects = projection.scatter.effects
+    if effects is not None and effects.slack and effects.unlinked(block).any():
+        warn(
+            "Some rows combine levels of the absorbed effects that no rows of the fit link, so "
+            "their predictions are arbitrary."
+        )
     return projection.fitted(scores, block)
 
 
@@ -109,9 +115,9 @@ class Prediction:
         if self._levels is None:
             return self._values[int(second)].rename(None)
         size = len(self._levels)
-        return self._values.iloc[:, size * second : size * (1 + second)].rename(
-            columns=dict(enumerate(self._levels, size * second))
-        )
+        start = size if second else 0
+        half = self._values.iloc[:, start : start + size]
+        return half.rename(columns=dict(enumerate(self._levels, start)))
 
     @property
     def predicted_mean(self) -> ByRow | FrameByRow:
@@ -165,8 +171,8 @@ def _with_limits(levels: pd.Index | None, multiple: float, values: pd.DataFrame)
 
 
 def _with_errors(projection: Projection, scores: Floats, cov: Floats, block: Block) -> Floats:
-    variance = cov[0, 0] + block.quadratic(cov[1:, 1:], -block.origin)
-    variance += 2 * (block.dot(cov[0, 1:]) + block.origin @ cov[0, 1:])
+    variance = cov[0, 0] + 2 * block.dot(cov[0, 1:])
+    variance += block.quadratic(cov[1:, 1:], np.zeros(len(block.origin)))
     return np.column_stack([projection.fitted(scores, block), np.sqrt(variance.clip(0))])
 
 
@@ -176,12 +182,11 @@ def with_errors(fit: Fit, rows: Sample, which: str) -> Prediction:
         raise UnavailableError(
             "Absorbed effects have no errors, so neither have predictions. Use predict()."
         )
-    levels, compute = (
-        None,
-        partial(_with_errors, fit.restricted, fit.scores, joint.of_coefficients(fit)),
-    )
+    levels = None
+    compute = partial(_with_errors, fit.restricted, fit.scores, joint.at_origin(fit))
     if which == "prob":
-        levels, compute = fit.response.levels, probabilities.predictor(fit)
+        levels = fit.response.levels
+        compute = probabilities.predictor(fit)
     width = 2 if levels is None else 2 * len(levels)
     values = rows.per_row(compute, pd.DataFrame, purpose="get_prediction()", columns=width)
     return Prediction(values, levels, joint.degrees_of_freedom(fit))

@@ -24,6 +24,7 @@ from ...report.exports import estimates_table, statistics_table
 from ..fit import Fit
 from ..inference import hypotheses, joint, rsquared
 from ..maths.monotone import EXACT_UP_TO
+from ..notes import design_notes
 from . import doubts
 from .estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
@@ -66,7 +67,8 @@ def summarize(
         notes += tests.attrs["notes"]
     except DataError as error:
         notes.append(f"There is no test of no relation. {error}")
-    notes += [*doubts.doubts(fit), _connected_sets(fit), fit.sample.count.describe()]
+    notes += [*doubts.doubts(fit), *design_notes(fit.sample.design, fit.response)]
+    notes += [_connected_sets(fit), fit.sample.count.describe()]
     return Document(title, _facts(fit, response), tables, numbered(notes))
 
 

@@ -1,0 +1,1 @@
+"""The same rows with some columns of the data changed, as average effects need them."""

@@ -1,0 +1,199 @@
+"""Which effects each column of the data has, and how each is measured."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Label
+from ...errors import DataError, show, warn
+from ...rows.labels import sort_labels
+from ..intake import check_portable
+from ..sample import Sample
+from ..terms import Design, Term, Variable
+from . import smoothness
+from .edits import Change, Derivative, Increase, Switch
+from .values import Labels, Numbers, Values, values_of
+
+_PURPOSE = "This marginal effect"
+_MOST_VALUES = 50  # of a number that a term treats as categories, or of text that none does
+_ONLY_CODES = re.compile(r"(C|monotone|factor|as\.factor|relevel)\(\s*(\w+|`[^`]+`)\s*[,)]")
+
+
+class Effect(NamedTuple):
+    """One row of a table of effects."""
+
+    name: Label
+    change: Change | None  # None if it is known only by ``design_change``
+    design_change: Floats | None = None  # if that is the same in every row
+
+
+class _NoEffect(DataError):
+    """A column has no effect that could be reported."""
+
+
+def readers(design: Design, column: Label) -> list[Variable]:
+    """Give the variables that read a column of the data."""
+    return [variable for variable in design.variables if column in variable.factor.columns]
+
+
+def terms_reading(design: Design, columns: Sequence[Label]) -> tuple[Term, ...]:
+    """Give the terms whose values depend on any of these columns."""
+    members = {i for i, x in enumerate(design.variables) if set(columns) & set(x.factor.columns)}
+    return tuple(
+        term
+        for term in design.terms
+        if any(members.intersection(product.variables) for product in term.products)
+    )
+
+
+def _has_own_levels(variable: Variable) -> bool:
+    """Tell whether a variable's levels are the column's own labels."""
+    factor = variable.factor
+    is_bare = not factor.code or _ONLY_CODES.match(factor.name) is not None
+    return bool(variable.levels) and len(factor.columns) == 1 and is_bare
+
+
+def _level_name(column: Label, level: Label) -> str:
+    return f"{column}[T.{level}]"
+
+
+def _of_main_effect(design: Design, column: Label, amount: float | None) -> list[Effect] | None:
+    """Read the effects off the design, if the column enters only as a plain main effect."""
+    terms = terms_reading(design, [column])
+    variable = design.main_effect(terms[0]) if len(terms) == 1 else None
+    if variable is None or (variable.factor.code and not _has_own_levels(variable)):
+        return None
+    place = design.slices[terms[0].name]
+    contrast = terms[0].products[0].contrasts[0]
+
+    def change_of(own_columns: Floats | float) -> Floats:
+        row = np.zeros(len(design.names))
+        row[place] = own_columns
+        return row
+
+    if contrast is None:
+        return [Effect(column, None, change_of(1.0 if amount is None else amount))]
+    reference = variable.reference_code
+    return [
+        Effect(_level_name(column, level), None, change_of(contrast[code] - contrast[reference]))
+        for code, level in enumerate(variable.levels)
+        if code != reference
+    ]
+
+
+@dataclass(frozen=True)
+class _Planner:
+    sample: Sample
+    values: Mapping[Label, Values]
+    settings: Mapping[Label, Sequence[Label]]  # the values that at= gives
+
+    def effects(self, column: Label, amount: float | None) -> list[Effect]:
+        values = self.values[column]
+        variables = readers(self.sample.design, column)
+        if isinstance(values, Labels) or any(map(_has_own_levels, variables)):
+            return self._switches(column)
+        if amount is not None:
+            return [Effect(column, Increase(column, amount))]
+        if len(values.values) < 2:
+            raise _NoEffect(f"{show(column)} does not vary.")
+        found = self._derivative(column, values)
+        if isinstance(found, Derivative):
+            return [Effect(column, found)]
+        has_few = values.are_all and len(values.values) <= (_MOST_VALUES if found.levels else 2)
+        if has_few:
+            return self._switches(column)
+        raise _NoEffect(
+            f"The term {found.factor.name!r} jumps, or is infinitely steep, so it has no "
+            f"derivative by {show(column)}. For the effect of one more unit, give "
+            f"change={{{column!r}: 1}}."
+        )
+
+    def _derivative(self, column: Label, values: Numbers) -> Derivative | Variable:
+        covered = np.union1d(values.values, np.array(self.settings.get(column, []), float))
+        variables = readers(self.sample.design, column)
+        return smoothness.derivative(variables, column, self.sample.first_rows(_PURPOSE), covered)
+
+    def _switches(self, column: Label) -> list[Effect]:
+        values = self.values[column]
+        levelled = [x for x in readers(self.sample.design, column) if x.levels]
+        own = [x for x in levelled if set(x.levels) == set(values.labels or ())]
+        if own:
+            variable = next((x for x in own if x.reference is not None), own[0])
+            levels = list(variable.levels)
+            reference = levels[variable.reference_code]
+        elif isinstance(values, Labels) and values.are_dates:
+            raise _NoEffect(
+                f"{show(column)} holds dates. Make the number that the formula takes from them a "
+                "column of the data."
+            )
+        elif values.labels is None or len(values.labels) > _MOST_VALUES:
+            raise _NoEffect(
+                f"{show(column)} has too many distinct values to compare. Make the term that reads "
+                "it a column of the data."
+            )
+        else:
+            levels = sort_labels(values.labels)
+            reference = levels[0]
+        before = values.example(column, reference)
+        return [
+            Effect(
+                _level_name(column, level), Switch(column, values.example(column, level), before)
+            )
+            for level in levels
+            if level != reference
+        ]
+
+
+def absorbed_columns(sample: Sample) -> set[Label]:
+    """Give the columns of the data whose effects are partly among the absorbed ones."""
+    own = {name for effect in sample.absorbed for x in effect.factors for name in x.columns}
+    return own | set(sample.design.dropped_columns)
+
+
+def plan_effects(
+    sample: Sample,
+    amounts: Mapping[Label, float | None],
+    settings: Mapping[Label, Sequence[Label]],
+    *,
+    were_named: bool,
+    is_linear: bool,
+) -> list[Effect]:
+    """Plan the effects of some columns, each of an added amount or else by its derivative.
+
+    A column that has no effect is left out with a warning, unless the user named it. If the
+    outcome ``is_linear`` in the design's row, a plain main effect needs no pass.
+    """
+    design = sample.design
+    check_portable(design.variables, "once that column is changed")
+    absorbed = absorbed_columns(sample)
+    columns = [column for column in amounts if column not in absorbed]
+    planned: dict[Label, list[Effect] | None] = dict.fromkeys(columns)
+    if is_linear:
+        planned = {column: _of_main_effect(design, column, amounts[column]) for column in columns}
+    unsettled = [column for column in columns if planned[column] is None]
+    planner = _Planner(sample, values_of(sample, unsettled, _PURPOSE), settings)
+
+    effects = []
+    causes = {}
+    for column, amount in amounts.items():
+        if column in absorbed:
+            causes[column] = (
+                f"Part of the effect of {show(column)} lies in the absorbed effects, which have no "
+                "standard errors. For the effect of an interaction, as in a difference in "
+                "differences, make its product a column of the data."
+            )
+            continue
+        try:
+            effects += planned[column] or planner.effects(column, amount)
+        except _NoEffect as cause:
+            causes[column] = str(cause)
+    if causes and (were_named or not effects):
+        raise DataError(" ".join(causes.values()))
+    if causes:
+        warn(f"There is no effect of {' or '.join(map(show, causes))}. {' '.join(causes.values())}")
+    return effects

@@ -1,0 +1,1 @@
+"""Average effects and predictions, on the score and on the probability of each answer."""

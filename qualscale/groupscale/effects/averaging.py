@@ -1,0 +1,213 @@
+"""From the options of ``get_margeff`` and ``get_margins`` to their labelled results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats, Label
+from ...base.facts import table_facts
+from ...design.changes import averages, scenarios
+from ...design.changes.edits import Unchanged
+from ...design.changes.plans import Effect, plan_effects, readers
+from ...errors import DataError, UnavailableError, check_choice, check_names, show
+from ...rows.labels import as_list, is_number, label_index
+from ..fit import Fit
+from ..inference import conditional, contrasts, joint
+from ..readings import doubts
+from ..readings.margins import Floor, MarginalEffects, Margins, Source
+from . import bayes, linear
+
+Which: TypeAlias = Literal["score", "prob"]
+EffectRule: TypeAlias = Literal["linear", "bayes"]
+At: TypeAlias = Mapping[Label, Label | Sequence[Label]] | None
+By: TypeAlias = Label | Sequence[Label]
+Amounts: TypeAlias = float | Mapping[Label, float] | None
+
+_RULE_NOTES = {
+    "linear": "The probabilities are those of a linear probability model for each answer.",
+    "bayes": "The bayes rule takes the fitted values as normal within each answer. Where they are "
+    "not, as with dummy regressors, these figures are biased; rule='linear' is safer.",
+}
+
+
+@dataclass(frozen=True)
+class _Where:
+    """The settings of at= and the groups of by=."""
+
+    at: Mapping[Label, Sequence[Label]]
+    settings: list[scenarios.Setting]
+    groups: scenarios.Groups
+
+    def index(self, *last: pd.Index) -> pd.Index:
+        """Label the results, which run by setting, group, and then the ``last`` indexes."""
+        parts = [[setting.labels for setting in self.settings], self.groups.cells]
+        parts += [[(label,) for label in index] for index in last]
+        keys = [sum(key, ()) for key in product(*parts)]
+        names = [*self.at, *self.groups.columns, *(index.name for index in last)]
+        if not names:
+            return pd.Index(["all"])
+        columns = [
+            label_index(own, name) for own, name in zip(zip(*keys, strict=True), names, strict=True)
+        ]
+        if len(columns) == 1:
+            return columns[0]
+        # Levels in the order of appearance keep the codes sorted, which quick lookups need.
+        codes, levels = zip(*(column.factorize() for column in columns), strict=True)
+        return pd.MultiIndex(levels, codes, names=names)
+
+
+def _check_options(fit: Fit, which: Which, rule: EffectRule) -> None:
+    check_choice("which", which, ("score", "prob"))
+    check_choice("rule", rule, ("linear", "bayes"))
+    if rule == "bayes" and which == "score":
+        raise DataError("rule= says how to get probabilities, so it needs which='prob'.")
+    if rule == "bayes":
+        fit.refuse_absorbed("The bayes rule", "Use rule='linear'.")
+
+
+def _locate(fit: Fit, at: At, by: By) -> tuple[Fit, _Where]:
+    """Check at= and by=, and give a fit whose passes read their columns."""
+    values = scenarios.checked_at(fit.sample, at)
+    settings = scenarios.settings_of(fit.sample, values)
+    sample, groups = scenarios.grouped(fit.sample, by, fit.projection.scatter.nobs)
+    if both := [name for name in groups.columns if name in values]:
+        raise DataError(
+            f"{show(both[0])} is in both at= and by=. Use at= to give it to all observations, or "
+            "by= to average over those who have it."
+        )
+    located = fit if sample is fit.sample else replace(fit, sample=sample)
+    return located, _Where(values, settings, groups)
+
+
+def _amounts(fit: Fit, variables: object, change: Amounts) -> dict[Label, float | None]:
+    """Give each column that is to have effects the amount to add to it, if there is one."""
+    known = fit.sample.design.columns
+    check_names(as_list(variables), known, "variables", "regressors' column")
+    columns = as_list(variables) or list(known)
+    given = change if isinstance(change, Mapping) else dict.fromkeys(columns, change)
+    check_names(given, known, "change", "regressors' column")
+    for amount in given.values():
+        if amount is not None and not (is_number(amount) and np.isfinite(amount) and amount):
+            raise DataError(f"change must be a number other than 0, not {show(amount)}.")
+    return {column: given.get(column) for column in columns}
+
+
+def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect]) -> str:
+    names = {effect.name for effect in effects}
+    added = [f"{x:g} to {name}" for name, x in amounts.items() if x is not None and name in names]
+    usual = (
+        "Effects are per one-unit increase for numeric variables, and against the reference "
+        "category for the others."
+    )
+    return (
+        f"{usual} The exceptions are the effects of adding {', '.join(added)}." if added else usual
+    )
+
+
+def _source(fit: Fit, notes: Sequence[str], which: Which) -> Source:
+    """Gather what the printed results say of the fit."""
+    design = fit.sample.design
+    facts = table_facts(fit.sample, fit.errors)
+    if which == "prob" and fit.errors.kind.is_classical:
+        facts["Standard errors"] = "HC1"
+    levels = {
+        str(column): next((x.levels for x in readers(design, column) if x.levels), ())
+        for column in design.columns
+    }
+    about = doubts.doubts(fit) if which == "score" else doubts.of_errors(fit)
+    return Source(fit.response.name, facts, levels, tuple(notes), tuple(about))
+
+
+def _series(
+    values: Floats, covariance: Floats, index: pd.Index, name: str
+) -> tuple[pd.Series, pd.Series]:
+    errors = np.sqrt(covariance.diagonal().clip(0))
+    return pd.Series(values + 0.0, index, name=name), pd.Series(errors, index, name="std err")
+
+
+def _floor(fit: Fit, changes: Floats) -> Floor:
+    with_rows = partial(conditional.least_pvalues, fit)
+    least = with_rows(list(changes[:, None, :]))
+    return Floor(least, changes, conditional.without_rows(fit), with_rows)
+
+
+def marginal_effects(
+    fit: Fit, which: Which, variables: object, rule: EffectRule, at: At, by: By, change: Amounts
+) -> MarginalEffects:
+    """Average each column's effect over the rows, through every term that uses it."""
+    _check_options(fit, which, rule)
+    amounts = _amounts(fit, variables, change)
+    fit, where = _locate(fit, at, by)
+    effects = plan_effects(
+        fit.sample, amounts, where.at, were_named=variables is not None, is_linear=rule == "linear"
+    )
+    notes = [_effect_note(amounts, effects)]
+    floor = None
+    if rule == "bayes":
+        edits = [effect.change for effect in effects if effect.change is not None]
+        values, covariance = bayes.average(fit, edits, where.settings, where.groups)
+    else:
+        changes = averages.design_changes(fit.sample, effects, where.settings, where.groups)
+        changes = changes.reshape(-1, fit.columns)
+        if which == "prob":
+            values, covariance = linear.probabilities(fit, np.insert(changes, 0, 0, axis=1))
+        else:
+            values, covariance = changes @ fit.slopes, contrasts.covariance(fit, changes)
+            floor = _floor(fit, changes)
+
+    names = label_index((effect.name for effect in effects), "variable")
+    index = where.index(names)
+    title = "Average effects on the score"
+    if which == "prob":
+        index = where.index(names, fit.response.levels)
+        title = "Average effects on the probability of each answer"
+        notes.append(_RULE_NOTES[rule])
+    params, bse = _series(values, covariance, index, "effect")
+    df = joint.degrees_of_freedom(fit)
+    return MarginalEffects(params, bse, df, title, covariance, _source(fit, notes, which), floor)
+
+
+def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins:
+    """Average the predictions over the rows."""
+    _check_options(fit, which, rule)
+    if fit.sample.absorbed:
+        raise UnavailableError(
+            "An average prediction includes the absorbed effects, which have no standard errors. "
+            "Differences of predictions do: use get_margeff(), with at=, by= or change=."
+        )
+    fit, where = _locate(fit, at, by)
+    if rule == "bayes":
+        values, covariance = bayes.average(fit, [Unchanged()], where.settings, where.groups)
+    else:
+        scatter = fit.projection.scatter
+        means = scatter.offset
+        if where.at or where.groups.columns:
+            means = averages.design_means(fit.sample, where.settings, where.groups)
+        means = means.reshape(-1, fit.columns)
+        rows = np.insert(means, 0, 1, axis=1)
+        if which == "prob":
+            values, covariance = linear.probabilities(fit, rows)
+        else:
+            mean_score = fit.projection.geometry.shares @ fit.scores
+            values = mean_score + (means - scatter.offset) @ fit.slopes
+            covariance = rows @ joint.at_origin(fit) @ rows.T
+
+    index = where.index()
+    title = "Average predicted score"
+    notes = []
+    if which == "prob":
+        index = where.index(fit.response.levels)
+        title = "Average predicted probability of each answer"
+        notes.append(_RULE_NOTES[rule])
+        if values.min() < -1e-12 or values.max() > 1 + 1e-12:
+            notes.append("Far from most of the data, that model gives values below 0 or above 1.")
+    params, bse = _series(values, covariance, index, "margin")
+    df = joint.degrees_of_freedom(fit)
+    return Margins(params, bse, df, title, covariance, _source(fit, notes, which))
