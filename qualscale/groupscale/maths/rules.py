@@ -1,4 +1,4 @@
-"""The three classification rules, as evidence for each level: the largest wins."""
+"""The classification rules, as evidence for each level: the largest wins."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -8,11 +8,17 @@ import numpy as np
 from ...arrays import Floats
 from .geometry import Geometry
 
-RuleName: TypeAlias = Literal["midpoint", "bayes", "lda"]
+RuleName: TypeAlias = Literal["midpoint", "bayes", "lda", "logit"]
 
 
 def _fitted(geometry: Geometry, scores: Floats, coordinates: Floats) -> Floats:
     return (coordinates * geometry.weighed(geometry.centred(scores))).sum(axis=-1, keepdims=True)
+
+
+def standardized(geometry: Geometry, scores: Floats, coordinates: Floats) -> Floats:
+    """Give a column of the fitted values, with mean 0 and variance 1 in the rows of the fit."""
+    variance = geometry.rsquared(scores) * geometry.squares(scores) / geometry.counts.sum()
+    return _fitted(geometry, scores, coordinates) / np.sqrt(variance)
 
 
 def midpoint(geometry: Geometry, scores: Floats, fitted: Floats) -> Floats:
@@ -45,6 +51,7 @@ class Rule:
 
     name: RuleName
     priors: Floats
+    logit: Floats | None = None  # each level's intercept and slope, for that rule
 
     def evidence(
         self, geometry: Geometry, scores: Floats, coordinates: Floats, nobs: float
@@ -52,10 +59,13 @@ class Rule:
         """Weigh the levels for each row, under a fit to ``nobs`` units."""
         if self.name == "midpoint":
             return midpoint(geometry, scores, _fitted(geometry, scores, coordinates))
-        # The divisor n - G of the within variance, in the units of the weights.
-        df = geometry.counts.sum(axis=-1, keepdims=True) * (1 - len(self.priors) / nobs)
         with np.errstate(divide="ignore"):
             log_priors = np.log(self.priors)
+        if self.logit is not None:
+            intercepts = self.logit[0] + log_priors - np.log(geometry.shares)
+            return intercepts + standardized(geometry, scores, coordinates) * self.logit[1]
+        # The divisor n - G of the within variance, in the units of the weights.
+        df = geometry.counts.sum(axis=-1, keepdims=True) * (1 - len(self.priors) / nobs)
         if self.name == "bayes":
             return bayes(geometry, scores, coordinates, df) + log_priors
         return lda(geometry, coordinates, df) + log_priors

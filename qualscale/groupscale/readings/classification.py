@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,24 @@ from scipy.special import softmax
 
 from ...arrays import Floats, Label, Seed
 from ...design.new_rows import held_out_rows
-from ...design.sample import Sample
+from ...design.sample import Job, Sample
 from ...design.terms import Response
 from ...errors import DataError, check_choice
+from ...inference.kept import kept
 from ...moments.blocks import Block
 from ...report.document import Document, Format, Table, counts, percent
 from ...report.exports import Printable
 from ...rows.frames import ByRow, Data, FrameByRow
 from ...rows.labels import by_level
 from ..fit import Fit
+from ..maths import calibration
+from ..maths.geometry import Projection
 from ..maths.rules import Rule, RuleName
-from .validation import Classifier, Folds
+from .validation import Classifier, Folds, standardized_fitted
 
 Priors: TypeAlias = Literal["equal"] | Mapping[Label, float] | pd.Series | None
+
+_MOST_LEVELS_KEPT = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,14 +72,31 @@ class ClassificationTable(Printable):
         return Document(f"Classification: {self.description}", facts, [table])
 
 
+def _logit_sums(projection: Projection, scores: Floats, block: Block) -> Floats:
+    fitted = standardized_fitted(projection, scores, block)
+    return calibration.cell_sums(fitted, block.groups, block.row_weights)
+
+
+@kept("logit")
+def _logit(fit: Fit) -> Floats:
+    job: Job[Floats] = Job(partial(_logit_sums, fit.restricted, fit.scores), width=len(fit.scores))
+    return calibration.of_cells(fit.sample.total(job, "The logit rule"))
+
+
+def keep_logit(fit: Fit) -> None:
+    """Fit the logit rule while the rows are there, unless it has no meaning or would be slow."""
+    if not fit.sample.absorbed and len(fit.scores) <= _MOST_LEVELS_KEPT:
+        _logit(fit)
+
+
 def classifier(fit: Fit, rule: RuleName, priors: Priors = None) -> Classifier:
     """Check a rule and its priors."""
-    check_choice("rule", rule, ("midpoint", "bayes", "lda"))
+    check_choice("rule", rule, get_args(RuleName))
     shares = fit.projection.geometry.shares
     if rule != "midpoint":
         fit.refuse_absorbed(f"The {rule} rule, like any probability,", "Use rule='midpoint'.")
     elif priors is not None:
-        raise DataError("The midpoint rule has no priors. Use rule='bayes' or 'lda'.")
+        raise DataError("The midpoint rule has no priors. Use rule='logit', 'bayes' or 'lda'.")
     if isinstance(priors, str):
         check_choice("priors, if not a mapping,", priors, ["equal"])
         shares = np.ones(len(shares))
@@ -83,9 +105,8 @@ def classifier(fit: Fit, rule: RuleName, priors: Priors = None) -> Classifier:
         if shares.min() < 0 or not shares.any():
             raise DataError("priors must not be negative, nor all zero.")
     projection = fit.projection if rule == "lda" else fit.restricted
-    return Classifier(
-        Rule(rule, shares / shares.sum()), projection, fit.estimate.estimator, fit.scores, fit.nobs
-    )
+    chosen = Rule(rule, shares / shares.sum(), _logit(fit) if rule == "logit" else None)
+    return Classifier(chosen, projection, fit.estimate.estimator, fit.scores, fit.nobs)
 
 
 def _probabilities(rule: Classifier, block: Block) -> Floats:
@@ -133,16 +154,22 @@ def tabulate(
     if cv is not None and data is not None:
         raise DataError("Give cv or a test set as data, not both.")
     check_refits(fit, cv)
-    rows, where = fit.sample, "in sample"
+    rows = fit.sample
+    description = [f"{rule} rule"]
+    if priors is not None:
+        description.append("equal priors" if isinstance(priors, str) else "given priors")
     if data is not None:
-        rows, where = held_out_rows(rows, data), "test set"
+        rows = held_out_rows(rows, data)
+        description.append("test set")
     elif cv is not None:
-        where = "leave-one-out" if cv == "loo" else f"{cv} folds"
-    found, levels = classifier(fit, rule, priors).assess(rows, cv, seed).counts, fit.response.levels
+        description.append("leave-one-out" if cv == "loo" else f"{cv} folds")
+    else:
+        description.append("in sample")
+    cells = classifier(fit, rule, priors).assess(rows, cv, seed).counts
+    levels = fit.response.levels
     frame = pd.DataFrame(
-        found if rows.weighted else found.round().astype(np.int64),
+        cells if rows.weighted else cells.round().astype(np.int64),
         levels.rename("actual"),
         levels.rename("predicted"),
     )
-    own_priors = ", equal priors" if isinstance(priors, str) else ", given priors"
-    return ClassificationTable(frame, f"{rule} rule{own_priors * (priors is not None)}, {where}")
+    return ClassificationTable(frame, ", ".join(description))

@@ -1,7 +1,7 @@
 """GroupScale beside its rivals, on the same rows and the same folds."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -12,7 +12,6 @@ from statsmodels.base.wrapper import ResultsWrapper
 from ...arrays import Floats, Ints
 from ...errors import DataError
 from ...moments.blocks import Block
-from ...progress import progress
 from ...report.exports import ReportFrame
 from ..fit import Fit
 from ..inference.hypotheses import assumed_order
@@ -30,14 +29,16 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
     """Give each model's number of parameters, accuracy and log loss."""
     fit.refuse_absorbed("compare()", "Its rivals have none.")
     check_refits(fit, cv)
-    sample, projection, ours = fit.sample, fit.projection, classifier(fit, "bayes")
+    sample, projection = fit.sample, fit.projection
+    ours = classifier(fit, "bayes")
+    full = classifier(fit, "lda")
     rows = sample.gather("compare()")
-    k, size = len(sample.design.names), len(ours.scores)
+    k, size = fit.columns, len(fit.scores)
     codes = np.arange(size, dtype=float)
     coded = replace(
         ours, projection=projection, estimator=Estimator("given", scores=codes), scores=codes
     )
-    full, flat = classifier(fit, "lda"), 0 if fit.estimate.flat is None else len(fit.estimate.flat)
+    flat = 0 if fit.estimate.flat is None else len(fit.estimate.flat)
     table = {
         "GroupScale": _row(k + 1 + fit.estimate.free_scores - flat, ours.assess(sample, cv, seed)),
         "OLS on 0, 1, 2, ...": _row(k + 1, coded.assess(sample, cv, seed)),
@@ -55,9 +56,13 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
             table[name] = _row(parameters, _assess(logit, x, rows, cv, seed))
         except DataError as error:
             table[name] = parameters, np.nan, np.nan, str(error)
+    # The direction of the slopes, and then an intercept and a slope for each level but one.
+    parameters = k - flat - 1 + 2 * (size - 1)
+    calibrated = classifier(fit, "logit").assess(sample, cv, seed)
+    table["GroupScale, logit rule"] = _row(parameters, calibrated)
     unordered = "needs every level in the order"
     notes = [
-        "Each model names its likeliest level. For GroupScale that is the bayes rule, and not "
+        "Each model names its likeliest level. The first row uses the bayes rule, and not "
         "classification_table()'s default, the midpoint rule."
     ]
     if fit.response.free:
@@ -71,7 +76,7 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
         list(table.values()), list(table), ["parameters", "accuracy", "log_loss", "note"]
     )
     how = "in sample" if cv is None else "cross-validated"
-    return ReportFrame.of(frame, f"Classification by five models, {how}", notes)
+    return ReportFrame.of(frame, f"Classification by six models, {how}", notes)
 
 
 def _row(parameters: int, tally: Tally) -> Row:
@@ -112,17 +117,6 @@ def _converged(
     return fit
 
 
-def _held_out(rows: Block, cv: int | str, seed: int) -> Iterator[tuple[Floats, Floats]]:
-    """Yield the counts to train on, and the counts to test on."""
-    counts = rows.row_counts
-    if not isinstance(cv, str):
-        yield from ((training.row_counts, held) for training, held in splits(rows, cv, seed))
-        return
-    for row in progress(range(len(rows)), "Refits"):
-        one = np.arange(len(rows)) == row
-        yield counts - one, counts * one
-
-
 def _assess(logit: Logit, x: Floats, rows: Block, cv: Folds, seed: int) -> Tally:
     def tally(fit: ResultsWrapper, held: Floats) -> Tally:
         test = x[held > 0]
@@ -137,7 +131,7 @@ def _assess(logit: Logit, x: Floats, rows: Block, cv: Folds, seed: int) -> Tally
         return tally(whole, rows.row_counts)
     start = whole.params.ravel(order="F")
     folds = (
-        tally(_converged(logit, x, rows.groups.codes, training, start), held)
-        for training, held in _held_out(rows, cv, seed)
+        tally(_converged(logit, x, rows.groups.codes, training.row_counts, start), held)
+        for training, held in splits(rows, cv, seed)
     )
     return Tally.added(folds)

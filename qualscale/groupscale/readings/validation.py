@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,10 +16,12 @@ from ...inference.resampling import stratified_folds
 from ...moments.blocks import Block
 from ...moments.codes import Codes
 from ...moments.scatter import Scatter
+from ...progress import progress
+from ..maths import calibration
 from ..maths.downdate import downdate
 from ..maths.estimate import Estimator
 from ..maths.geometry import Geometry, Projection
-from ..maths.rules import Rule, midpoint
+from ..maths.rules import Rule, midpoint, standardized
 from .prediction import fitted_block
 
 Folds: TypeAlias = int | Literal["loo"] | None
@@ -56,11 +58,24 @@ def check_cv(cv: Folds) -> None:
         check_count("cv", cv, 2)
 
 
-def splits(rows: Block, folds: int, seed: Seed) -> Iterator[tuple[Block, Floats]]:
-    """Yield each fold's training rows, and the weights of the rows held out."""
-    for held in stratified_folds(rows, folds, seed):
+def splits(rows: Block, cv: int | str, seed: Seed) -> Iterator[tuple[Block, Floats]]:
+    """Yield each fold's training rows, and the weights of the rows held out.
+
+    With "loo", one unit of each row is held out in turn, and is tested for all the row's units.
+    """
+    if isinstance(cv, str):
+        for row in progress(range(len(rows)), "Refits"):
+            one = np.arange(len(rows)) == row
+            yield rows.recounted(rows.row_counts - one), rows.row_weights * one
+        return
+    for held in stratified_folds(rows, cv, seed):
         weights = rows.row_weights * held / rows.row_counts
         yield rows.recounted(rows.row_counts - held), weights
+
+
+def standardized_fitted(projection: Projection, scores: Floats, block: Block) -> Floats:
+    """Give the fitted values in the units of the logit rule."""
+    return standardized(projection.geometry, scores, projection.coordinates(block))[:, 0]
 
 
 @dataclass(frozen=True)
@@ -76,10 +91,8 @@ class Classifier:
     def evidence(self, block: Block) -> Floats:
         """Weigh the levels for each row."""
         if block.absorbed:
-            geometry, fitted = (
-                self.projection.geometry,
-                fitted_block(self.projection, self.scores, block),
-            )
+            geometry = self.projection.geometry
+            fitted = fitted_block(self.projection, self.scores, block)
             return midpoint(geometry, self.scores, fitted[:, None] - geometry.shares @ self.scores)
         coordinates = self.projection.coordinates(block)
         return self.rule.evidence(self.projection.geometry, self.scores, coordinates, self.nobs)
@@ -91,10 +104,10 @@ class Classifier:
         if cv is None:
             return sample.total(Job(self._tally, width=size), "Classification")
         _check_levels(sample)
-        if cv == "loo":
+        if cv == "loo" and self.rule.logit is None:  # the logit has no downdate
             width = 3 * size**2 + len(sample.design.names)
             return sample.total(Job(self._left_out, width=width), "Leave-one-out")
-        rows = sample.gather("Cross-validation by folds")
+        rows = sample.gather("This cross-validation")
         folds = (self._fold(sample.design.names, *split) for split in splits(rows, cv, seed))
         return Tally.added(folds)
 
@@ -112,7 +125,12 @@ class Classifier:
         scores, *_, flat = self.estimator.solve(projection.geometry, projection)
         if flat is not None and self.rule.name != "lda":
             projection = projection.without(flat)
-        refit = Classifier(self.rule, projection, self.estimator, scores, training.row_counts.sum())
+        rule = self.rule
+        if rule.logit is not None:
+            fitted = standardized_fitted(projection, scores, training)
+            logit = calibration.logit(fitted, training.groups.codes, training.row_weights)
+            rule = replace(rule, logit=logit)
+        refit = Classifier(rule, projection, self.estimator, scores, training.row_counts.sum())
         return Tally.of(refit.evidence(training), training.groups.codes, held)
 
     def _left_out(self, block: Block) -> Tally:
