@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from statsmodels.stats.contrast import MultiCompResult
 from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
+from ..inference.choosing import CovOptions, Request
 from ..inference.intervals import interval, pvalues, reaching_zero
 from ..report.contrasts import Contrast, TermTests
 from ..saving import files
@@ -30,6 +31,15 @@ from .habits import Absent
 from .model import Model
 
 R = TypeVar("R", bound="Results")
+
+_NO_LIKELIHOOD = (
+    "No method here has a likelihood. To choose between GroupScale models, use rsquared_adj, "
+    "test_terms(), or the cross-validated log loss of compare(cv=10)."
+)
+_NO_NESTED_TEST = (
+    "Two fits have different scales, so their sums of squares cannot be compared. Test the added "
+    "terms on the larger fit, with wald_test('a = 0, b = 0') or wald_test_terms()."
+)
 
 
 class Results(LikelihoodModelResults, ResultsWrapper):
@@ -42,8 +52,20 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     __getattribute__ = object.__getattribute__
     __dir__ = object.__dir__
 
-    llf = Absent("No method here has a likelihood.")
+    llf = Absent(_NO_LIKELIHOOD)
     """Absent, since no method here has a likelihood."""
+    aic = Absent(_NO_LIKELIHOOD)
+    """Absent, like ``llf``."""
+    bic = Absent(_NO_LIKELIHOOD)
+    """Absent, like ``llf``."""
+    summary2 = Absent("Use summary() for one fit, and qs.table([first, second]) for several.")
+    """Absent; use ``summary``."""
+    compare_f_test = Absent(_NO_NESTED_TEST)
+    """Absent; use ``wald_test`` on the larger model."""
+    compare_lr_test = Absent(_NO_NESTED_TEST)
+    """Absent, like ``compare_f_test``."""
+    compare_lm_test = Absent(_NO_NESTED_TEST)
+    """Absent, like ``compare_f_test``."""
     normalized_cov_params = None
     """None; use ``cov_params``."""
 
@@ -68,6 +90,10 @@ class Results(LikelihoodModelResults, ResultsWrapper):
 
     def _settle(self) -> None:
         """Compute the summary's statistics while the rows are still at hand."""
+        raise NotImplementedError
+
+    def _with_errors(self: R, request: Request) -> R:
+        """Give the same estimates with another kind of standard errors."""
         raise NotImplementedError
 
     def _with_model(self: R, model: Model) -> R:
@@ -144,6 +170,40 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         if cov_p is None:
             cov_p = self._cov if scale is None else self._estimates().rescaled(scale)
         return self._results.cov_params(r_matrix, column, None, np.array(cov_p, float), other)
+
+    def get_robustcov_results(
+        self: R, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: object
+    ) -> R:
+        """Give the same estimates with another kind of standard errors, as statsmodels does.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any kind that ``fit`` takes. For an index, "HC0" and "HC1" mean the delta method,
+            which is already robust.
+        use_t : bool, optional
+            The distribution follows from the kind of errors, so this can only confirm it.
+        **cov_kwds
+            ``groups``, ``reps`` or ``seed``, as in ``fit``.
+
+        Returns
+        -------
+        Results of the same class. These results do not change.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper", qs.datasets.load_labor()).fit()
+        >>> res.get_robustcov_results("cluster", groups="age").cov_type
+        'cluster'
+        """
+        results = self._with_errors(Request(cov_type, cast(CovOptions, cov_kwds)))
+        if use_t not in (None, results.use_t):
+            name = "t" if results.use_t else "normal"
+            raise DataError(
+                f"These standard errors use the {name} distribution, so leave out use_t. The "
+                "methods t_test and wald_test can use the other."
+            )
+        return results
 
     def t_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None

@@ -299,7 +299,10 @@ class GroupScale(Model):
             response, anchors, normalize, solution.scores, scores is not None
         )
         estimate = Estimate.of(estimator, scale, solution, projection.geometry)
-        request = Request(cov_type, cov_kwds, cluster)
+        return self._results(estimate, Request(cov_type, cov_kwds, cluster))
+
+    def _results(self, estimate: Estimate, request: Request) -> GroupScaleResults:
+        """Give an estimate its standard errors."""
         sample, errors = choice.choose(self._sample, self._sampling, estimate, request)
         results = GroupScaleResults(self._with_sample(sample), estimate, errors, Kept())
         joint.of_coefficients(results._fit)  # errors that cannot be had should stop the fit itself

@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label, Seed
+from ..base.habits import Absent, HabitError
 from ..base.linear import Estimates
 from ..base.results import Results
 from ..design.new_rows import new_rows
 from ..design.sample import Sample
 from ..errors import DataError, check_choice, warn
+from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice, fixed_seed
 from ..inference.intervals import interval
 from ..inference.kept import Kept
@@ -59,6 +61,12 @@ if TYPE_CHECKING:
     from .model import GroupScale
 
 
+_NO_F_TEST = (
+    "OLS's F test rejects far too often when the scores are estimated. Use test_overall(), which "
+    "tests the same hypothesis."
+)
+
+
 @saved("groupscale-results", estimate="_fit.estimate", errors="_fit.errors", kept="_fit.kept")
 class GroupScaleResults(Results):
     """The scores of the levels, and the regression on them.
@@ -82,6 +90,11 @@ class GroupScaleResults(Results):
     use_t = True
     """Tests and intervals always use the t distribution."""
 
+    fvalue = Absent(_NO_F_TEST)
+    """Absent; use ``test_overall``."""
+    f_pvalue = Absent(_NO_F_TEST)
+    """Absent; use ``test_overall``."""
+
     def __init__(
         self, model: GroupScale, estimate: Estimate, errors: ErrorChoice, kept: Kept
     ) -> None:
@@ -104,6 +117,7 @@ class GroupScaleResults(Results):
             prediction.group_stats,
             hypotheses.no_relation,
             hypotheses.keep_spacing,
+            classification.keep_logit,
             doubts.doubts,
             summary.robust_column,
         ):
@@ -140,6 +154,9 @@ class GroupScaleResults(Results):
     @cached_property
     def _least_pvalues(self) -> Floats:
         return estimates.least_of_coefficients(self._fit)
+
+    def _with_errors(self, request: Request) -> GroupScaleResults:
+        return self.model._results(self._fit.estimate, request)
 
     def _column(self) -> ModelColumn:
         return column.column(self._fit)
@@ -400,10 +417,13 @@ class GroupScaleResults(Results):
             of an absorbed effect.
         which : {"score", "class", "prob"}
             The fitted value, the predicted level, or a probability for each level.
-        rule : {"midpoint", "bayes", "lda"}
-            Probabilities come from "bayes" unless the rule is "lda".
+        rule : {"midpoint", "logit", "bayes", "lda"}
+            How a fitted value becomes a level or probabilities. "midpoint" takes the level with
+            the nearest score, and gives the probabilities of "bayes". For probabilities that
+            match the observed shares, use "logit", a multinomial logit on the fitted value.
         priors : "equal" or mapping, optional
-            For "bayes" and "lda". By default, the levels' shares of the sample.
+            The levels' probabilities before the regressors are seen, for any rule but
+            "midpoint". By default, their shares of the sample.
 
         Returns
         -------
@@ -466,11 +486,20 @@ class GroupScaleResults(Results):
         """
         return classification.tabulate(self._fit, rule, priors, cv, data, seed)
 
-    def compare(self, *, cv: Folds = None, seed: Seed = 0) -> ReportFrame:
+    def compare(self, *others: object, cv: Folds = None, seed: Seed = 0) -> ReportFrame:
         """Set this model beside four rivals, to show what a single scale costs.
 
-        This model and OLS on 0, 1, 2, … classify by the "bayes" rule. The two logits are
-        statsmodels', and ``cv="loo"`` refits each of them once for every row.
+        The rivals are OLS on 0, 1, 2, …, discriminant analysis, and statsmodels' ordered and
+        multinomial logits. This model has two rows, for the "bayes" and the "logit" rule.
+
+        Parameters
+        ----------
+        *others
+            Not taken. To set several fits side by side, use ``qs.table``.
+        cv : "loo" or int, optional
+            Cross-validate, as in ``classification_table``. "loo" refits each logit for every row.
+        seed : int
+            Deals the rows into folds.
 
         Returns
         -------
@@ -478,6 +507,12 @@ class GroupScaleResults(Results):
             ``parameters``, ``accuracy`` and ``log_loss`` for each model, and a ``note``
             that says why if a rival gave no result.
         """
+        if others:
+            raise HabitError(
+                "compare() sets this model beside ordered logit and other rivals, and takes no "
+                "other fit. To show fits side by side, use qs.table([short, long]). To test the "
+                "terms that one adds, use test_terms() or wald_test() on the longer one."
+            )
         return comparison.compare(self._fit, cv, fixed_seed(seed))
 
     # Reading the fit

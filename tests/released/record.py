@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 import qualscale as qs
+from qualscale.base.habits import Absent
 
 HERE = Path(__file__).parent
 FIGURES = ["params", "bse", "scores", "scores_bse", "rsquared", "nobs", "category_scores"]
@@ -164,7 +165,8 @@ def interface():
         kind = thing if inspect.isclass(thing) else type(thing)
         ours = [vars(x) for x in kind.__mro__ if x.__module__.startswith("qualscale")]
         for member in sorted(set(vars(thing)).union(*ours)):
-            if not member.startswith("_") and member != "llf":
+            is_absent = isinstance(inspect.getattr_static(kind, member, None), Absent)
+            if not member.startswith("_") and not is_absent:
                 value = getattr(kind, member, None)
                 is_method = inspect.isfunction(value) or inspect.ismethod(value)
                 found[f"{name}.{member}"] = signature(value) if is_method else None
