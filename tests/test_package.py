@@ -26,7 +26,7 @@ STAGES = [
 ]
 MAY_USE = {name: set(STAGES[: i + 1]) for i, name in enumerate(STAGES)}
 MAY_USE |= {name: {name, *STAGES} for name in ("groupscale", "indices")}
-MAY_USE |= {"datasets": {"datasets"}, "report": {"arrays", "errors", "report"}}
+MAY_USE |= {"datasets": {"datasets"}, "report": {"arrays", "errors", "saving", "report"}}
 MAY_USE["moments"] -= {"rows"}
 
 
@@ -131,6 +131,7 @@ def test_results_are_of_statsmodels_kinds(labor, cities):
         ("health", 5319, "real"),
         ("workers", 4360, "real"),
         ("counties", 3144, "real"),
+        ("marriage", 9958, "real"),
     ],
 )
 def test_each_loader_says_what_its_data_are(name, rows, kind):

@@ -1,4 +1,4 @@
-"""statsmodels' own test results, with our four exports added."""
+"""statsmodels' own test results, with our exports added."""
 
 import numpy as np
 import pandas as pd

@@ -1,6 +1,7 @@
 """The parts of a report, and how a value is written in a cell."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +15,7 @@ from ..arrays import Label
 Format: TypeAlias = Callable[[float], str]
 
 _MOST_DECIMALS = 7
+_NUMBER_CELL = re.compile(r"([(\[]?<?-?\d+)(\.\d+(?:e[-+]\d+)?[)\]]?\**)")
 
 
 def common_format(values: Iterable[object], decimals: int = 4) -> Format:
@@ -76,6 +78,17 @@ def is_quantity(value: object) -> TypeGuard[float]:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A cell such as 0.055*** or [0.1, 0.3], with the exact numbers that it shows."""
+
+    text: str
+    numbers: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Table:
     """A frame, with a title, and a format or a head for each column that needs its own."""
 
@@ -85,6 +98,7 @@ class Table:
     heads: Mapping[Label, str] = field(default_factory=dict)
     texts: Mapping[tuple[int, int], str] = field(default_factory=dict)  # shown for (row, column)
     rules: Sequence[int] = ()  # the rows that start a block of their own
+    centred: bool = False  # as in a journal's table of models, whose cells mix numbers and words
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Open a pickle, with the default for any field that its release did not have."""
@@ -107,6 +121,23 @@ class Table:
         for (row, column), text in self.texts.items():
             rows[row][column + 1] = text
         return rows
+
+    @property
+    def grid(self) -> list[list[str]]:
+        """The header and the rows as a reader sees them, without columns blanked by ``texts``."""
+        rows = self.rows
+        changed = {column + 1 for _, column in self.texts}
+        blank = {i for i in changed if not any(row[i] for row in rows)}
+        return [[x for i, x in enumerate(row) if i not in blank] for row in [self.header, *rows]]
+
+    @property
+    def stubs(self) -> list[list[Label]]:
+        """The corner and each row's label, with a cell for each level of the index."""
+        index = self.frame.index
+        corner = ["" if name is None else name for name in index.names]
+        if index.nlevels == 1:
+            return [corner, *([name] for name in index)]
+        return [corner, *map(list, index)]
 
 
 def _cell(value: object, write: Format) -> str:
@@ -133,6 +164,12 @@ class Document:
         half = (len(cells) + 1) // 2
         right = [*cells[half:], ["", ""]]
         return [a + b for a, b in zip(cells[:half], right, strict=False)]
+
+
+def hanging(cell: str) -> tuple[str, str] | None:
+    """Cut a number's cell at its decimal point, on which a column lines up. Words give None."""
+    match = _NUMBER_CELL.fullmatch(cell)
+    return (match[1], match[2]) if match else None
 
 
 def numbered(notes: Iterable[str]) -> list[str]:

@@ -1,14 +1,18 @@
-"""Objects that print, render in a notebook, and export in four formats."""
+"""Objects that print, render in a notebook, and are written in six formats."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 
 from ..arrays import Label
-from . import csv, html, latex, text
+from ..errors import DataError, listing
+from ..saving import files
 from .document import (
     Document,
     Format,
@@ -19,6 +23,7 @@ from .document import (
     pvalue,
     three_decimals,
 )
+from .formats import csv, excel, html, latex, text, word
 
 _COUNTS = {
     "df_num",
@@ -49,8 +54,17 @@ _HEADS: dict[Label, str] = {
     "max_shift": "largest shift",
     "rank_correlation": "rank correlation",
     "fill_error": "error of filling",
+    "filled_pillars": "filled pillars",
 }
 _MOST_ROWS_SHOWN = 60
+_WRITERS: dict[str, Callable[[Document], str | bytes]] = {
+    ".docx": word.render,
+    ".xlsx": excel.render,
+    ".tex": latex.render,
+    ".html": html.page,
+    ".csv": csv.render,
+    ".txt": text.render,
+}
 
 
 def statistics_table(frame: pd.DataFrame, title: str = "") -> Table:
@@ -58,7 +72,15 @@ def statistics_table(frame: pd.DataFrame, title: str = "") -> Table:
     whole: dict[Label, Format] = {
         x: counts(own) for x, own in frame.items() if x in _COUNTS or own.dtype.kind == "i"
     }
-    return Table(frame, title, whole | _FORMATS, _HEADS)
+    # A test that refers to the normal or chi2 distribution has no such degrees of freedom.
+    blanks = {
+        (row, column): ""
+        for column, (name, values) in enumerate(frame.items())
+        if name == "df_denom"
+        for row, value in enumerate(values)
+        if value == math.inf
+    }
+    return Table(frame, title, whole | _FORMATS, _HEADS, blanks)
 
 
 def estimates_table(
@@ -78,13 +100,13 @@ def estimates_table(
 
 
 class Exports:
-    """The four exports of whatever ``_document`` describes."""
+    """The exports of whatever ``_document`` describes."""
 
     def _document(self) -> Document:
         raise NotImplementedError
 
     def as_text(self) -> str:
-        """Write plain text, at most 78 columns wide."""
+        """Write plain text that is as wide as its contents."""
         return text.render(self._document())
 
     def as_html(self) -> str:
@@ -98,6 +120,27 @@ class Exports:
     def as_csv(self) -> str:
         """Write CSV, with numbers at full precision."""
         return csv.render(self._document())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file for a paper or a spreadsheet, in the format that its ending names.
+
+        Parameters
+        ----------
+        path : str or Path
+            Ends in ``.docx`` (Word), ``.xlsx`` (Excel), ``.tex``, ``.html``, ``.csv`` or
+            ``.txt``. Word and Excel need the extra ``office``. An existing file is replaced.
+        """
+        target = Path(path).expanduser()
+        write = _WRITERS.get(target.suffix.lower())
+        if write is None:
+            raise DataError(
+                f"save chooses the format by the file's ending, so {target.name!r} must end in "
+                f"one of {listing(_WRITERS)}."
+            )
+        contents = write(self._document())
+        if isinstance(contents, str):
+            contents = (contents.removesuffix("\n") + "\n").encode()
+        files.write(contents, target)
 
 
 class Printable(Exports):
@@ -128,7 +171,7 @@ class Summary(Printable):
 
 
 class ReportFrame(Exports, pd.DataFrame):
-    """A DataFrame that prints with its title, and has the four exports."""
+    """A DataFrame that prints with its title, and has the exports."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> ReportFrame:

@@ -1,4 +1,4 @@
-"""Every table exports in four formats, in which the user's text stays text."""
+"""Every table exports in every format, in which the user's text stays text."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import qualscale as qs
-from qualscale.report.latex import escape
+from qualscale.report.formats.latex import escape
 from tests.common import LABOR, close, fit, grouped, lenient, refused
 
 pytestmark = lenient

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from .document import Document, Table, label
+from ..document import Document, Table, hanging, label
 
 _TABLE = "border-collapse:collapse;margin:0 0 1em;border-block:2px solid"
 _CAPTION = "caption-side:top;text-align:left;font-weight:bold;padding:0.3em 0.6em"
@@ -19,18 +19,27 @@ def _wrap(caption: str, rows: list[str]) -> str:
     return "\n".join([f'<table style="{_TABLE}">{head}', *rows, "</table>"])
 
 
+def _centred(text: str) -> str:
+    """Centre the digits, by balancing a minus sign or stars with room on the other side."""
+    style = ""
+    if hanging(text):
+        style = f";padding-left:{0.6 + 0.45 * text.count('*'):g}em"
+        if text.lstrip("(").startswith("-"):
+            style += ";padding-right:0.95em"
+    return _cell("td", text, "center", style)
+
+
 def _table(table: Table) -> str:
-    corner, *heads = table.header
+    (corner, *heads), *body = table.grid
+    side = "center" if table.centred else "right"
     rule = ";border-bottom:1px solid"
-    cells = [
-        _cell("th", corner, "left", rule),
-        *(_cell("th", x, "right", rule) for x in heads),
-    ]
+    cells = [_cell("th", corner, "left", rule), *(_cell("th", x, side, rule) for x in heads)]
     rows = [f"<thead><tr>{''.join(cells)}</tr></thead>", "<tbody>"]
-    for i, (name, *values) in enumerate(table.rows):
+    for i, (name, *values) in enumerate(body):
         cells = [_cell("th", name, "left", ";font-weight:normal")]
+        cells += [_centred(x) if table.centred else _cell("td", x, side) for x in values]
         start = '<tr style="border-top:1px solid">' if i in table.rules else "<tr>"
-        rows.append(f"{start}{''.join(cells + [_cell('td', x, 'right') for x in values])}</tr>")
+        rows.append(f"{start}{''.join(cells)}</tr>")
     return _wrap(table.title, [*rows, "</tbody>"])
 
 
@@ -51,3 +60,9 @@ def render(document: Document) -> str:
     for note in document.notes:
         parts.append(f'<p style="margin:0.2em 0;font-size:90%">{escape(label(note))}</p>')
     return "\n".join([*parts, "</div>"])
+
+
+def page(document: Document) -> str:
+    """Write a whole page, which tells a browser its encoding."""
+    title = escape(label(document.title or "Table"))
+    return f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{title}</title>\n{render(document)}'

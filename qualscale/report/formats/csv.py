@@ -9,7 +9,7 @@ from numbers import Integral
 
 import pandas as pd
 
-from .document import Document, is_quantity, label
+from ..document import Document, Table, is_quantity, label
 
 _NUMERAL = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?")
 
@@ -26,14 +26,18 @@ def _field(value: object) -> str | float:
     return "'" + text if is_formula else text
 
 
+def _rows(table: Table) -> list[Sequence[object]]:
+    cells = [table.header[1:], *(row[1:] for row in table.frame.itertuples(name=None))]
+    rows: list[Sequence[object]] = [[table.title]] if table.title else []
+    return rows + [[*stub, *own] for stub, own in zip(table.stubs, cells, strict=True)]
+
+
 def render(document: Document) -> str:
     """Write a document as CSV, with an empty line after each part."""
     parts: list[list[Sequence[object]]] = [[[document.title]]] if document.title else []
     if document.facts:
         parts.append(list(document.facts))
-    for table in document.tables:
-        title = [[table.title]] if table.title else []
-        parts.append([*title, table.header, *table.frame.itertuples(name=None)])
+    parts += map(_rows, document.tables)
     if document.notes:
         parts.append([[note] for note in document.notes])
     output = io.StringIO()
