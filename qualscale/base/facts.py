@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ..arrays import Label
 from ..design.sample import Sample
+from ..design.terms import Design
 from ..errors import DataError, check_names, listing
 from ..inference.covariance import ErrorChoice
 from ..report.document import count
@@ -12,15 +14,15 @@ from ..report.document import count
 
 def sample_facts(sample: Sample, errors: ErrorChoice) -> list[tuple[str, str]]:
     """Describe any weights, survey design and absorbed effects."""
-    effects = ", ".join(f"{x.name} ({len(x.labels):,})" for x in sample.absorbed)
-    facts = [("Absorbed", effects)] * bool(effects)
+    facts = []
     if errors.sampling is not None:
-        return [
-            ("Design", errors.sampling.describe()),
-            ("Design df", count(errors.sampling.df)),
-            *facts,
-        ]
-    return [("Row weights", sample.reader.weighting)] * bool(sample.reader.weighting) + facts
+        facts += [("Design", errors.sampling.describe()), ("Design df", count(errors.sampling.df))]
+    elif sample.reader.weighting:
+        facts.append(("Row weights", sample.reader.weighting))
+    if sample.absorbed:
+        effects = ", ".join(f"{x.name} ({len(x.labels):,})" for x in sample.absorbed)
+        facts.append(("Absorbed", effects))
+    return facts
 
 
 def table_facts(sample: Sample, errors: ErrorChoice) -> dict[str, float | str]:
@@ -32,6 +34,20 @@ def table_facts(sample: Sample, errors: ErrorChoice) -> dict[str, float | str]:
         "Survey design": errors.sampling.describe() if errors.sampling else "",
         "Absorbed effects": ", ".join(effect.name for effect in sample.absorbed),
     }
+
+
+def factor_levels(design: Design) -> dict[str, Sequence[Label]]:
+    """Give each factor's levels, from which a table of models reads the reference categories."""
+    factors: dict[str, Sequence[Label]] = {}
+    for variable in design.variables:
+        factors[f"{variable.prefix}::" if variable.prefix else variable.factor.name] = (
+            variable.levels
+        )
+    # A path leaves out the codes that are no periods, such as one for "never treated".
+    on_paths = {(path.variable, level) for path in design.level_paths for level in path.levels}
+    for name in {name for name, _ in on_paths}:
+        factors[f"{name}::"] = [x for x in factors[f"{name}::"] if (name, x) in on_paths]
+    return factors
 
 
 def renamed(frame: pd.DataFrame, xname: Sequence[str] | Mapping[str, str] | None) -> pd.DataFrame:

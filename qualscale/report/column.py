@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..arrays import Label
+from ..errors import DataError
 
 Intervals: TypeAlias = Callable[[float], pd.DataFrame]  # from alpha to the columns 0 and 1
 
@@ -20,7 +22,10 @@ class ModelColumn:
 
     response: str
     estimates: pd.DataFrame
-    """``value`` and ``error`` by coefficient, and ``pvalue`` where zero is a hypothesis."""
+    """``value`` and ``error`` by coefficient, and ``pvalue`` where zero is a hypothesis.
+
+    A column ``raised`` may mark the p-values that are larger than the t test's.
+    """
     facts: Mapping[str, float | str]
     """The rows at the foot of a table, such as "N"."""
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -32,10 +37,31 @@ class ModelColumn:
     scores_conf_int: Intervals | None = None
     """The intervals of ``scores``, row for row."""
     factors: Mapping[str, Sequence[Label]] = field(default_factory=dict)
-    """The levels of each factor of the formula, by its name. A number has none."""
+    """The levels of each factor of the formula, by its name. A number has none.
+
+    The levels of ``i(year)`` are under "year::", as its coefficients are named.
+    """
     quantity: str = "Coefficient"
     """What the estimates are, for the axis of a plot."""
     cutpoints: Sequence[Label] = ()
     """The rows of ``estimates`` that are the thresholds of an ordered model."""
     response_as_is: bool = False
     """Whether this is a linear model of the response's own numbers."""
+
+    def is_tested(self, place: int) -> bool:
+        """Tell whether the estimate in this row has a p-value."""
+        return "pvalue" in self.estimates and pd.notna(self.estimates["pvalue"].iloc[place])
+
+    def is_raised(self, place: int) -> bool:
+        """Tell whether that p-value is larger than the t test's."""
+        return "raised" in self.estimates and bool(self.estimates["raised"].iloc[place])
+
+
+def with_limits(frame: pd.DataFrame, conf_int: Intervals | None, alpha: float) -> pd.DataFrame:
+    """Add the results' own intervals to estimates or scores, as ``lower`` and ``upper``."""
+    if frame.empty or frame["error"].isna().all():
+        return frame.assign(lower=np.nan, upper=np.nan)
+    if conf_int is None:
+        raise DataError("One of these models gives no confidence intervals.")
+    lower, upper = conf_int(alpha).to_numpy(float).T
+    return frame.assign(lower=lower, upper=upper)

@@ -32,11 +32,21 @@ def notes(
     for i, column in enumerate(columns):
         for doubt in dict.fromkeys(column.doubts):
             places.setdefault(doubt, []).append(i)
+    places |= scale_doubts(columns, heads, rename)
+    return [f"{name_columns(where, heads)}: {doubt}" for doubt, where in places.items()]
+
+
+def scale_doubts(
+    columns: Sequence[ModelColumn], heads: Sequence[str], rename: Callable[[Label], str]
+) -> dict[str, list[int]]:
+    """Say by how much the scores of one response differ, with the columns in which they do."""
+    found = {}
     for response in dict.fromkeys(column.response for column in columns):
         if differences := _differences(columns, response):
+            where = sorted({i for x in differences for i in x.columns})
             doubt = _scale_doubt(max(differences, key=lambda x: x.share), response, heads, rename)
-            places[doubt] = sorted({i for x in differences for i in x.columns})
-    return [f"{name_columns(own, heads)}: {doubt}" for doubt, own in places.items()]
+            found[doubt] = where
+    return found
 
 
 def name_columns(places: Sequence[int], heads: Sequence[str]) -> str:

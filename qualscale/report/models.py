@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Protocol
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from numbers import Integral
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Label
-from ..errors import DataError, check_count, check_flag, check_names
-from . import doubts
-from .column import ModelColumn
-from .document import Document, Table, label
+from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, show
+from . import doubts, references
+from .column import Intervals, ModelColumn, with_limits
+from .document import Document, Figure, Table, is_quantity, label, pvalue, with_decimals
 from .exports import Printable
+from .names import Labeller
+from .reading import Models, read_models
+from .rows import Names, Row, as_list, chosen, coefficients, readable_rows, shared_rows
+
+Statistic: TypeAlias = Literal["se", "t", "p", "ci"]
 
 _STARS = (0.1, 0.05, 0.01)
+_MOST_DECIMALS = 8
 _FACTS = [
     "N",
     "R-squared",
@@ -29,225 +40,331 @@ _FACTS = [
 ]
 
 
-class Fitted(Protocol):
-    """Our results, or statsmodels'."""
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-
-    @property
-    def bse(self) -> pd.Series:
-        """Their errors."""
-
-
-def _foreign(results: Fitted) -> ModelColumn:
-    """Read statsmodels' results."""
-    model = getattr(results, "model", None)
-    if model is None or not hasattr(results, "bse"):
-        raise DataError(
-            f"table takes fitted results, not a {type(results).__name__}. Call fit() first."
-        )
-    names = getattr(getattr(model, "data", None), "param_names", None)
-    found = {
-        "value": results.params,
-        "error": results.bse,
-        "pvalue": getattr(results, "pvalues", np.nan),
-    }
-    if np.ndim(results.params) > 1:  # several equations, as in a multinomial logit
-        equations = list(getattr(model, "_ynames_map", {}).values())[1:] or range(
-            np.shape(results.params)[1]
-        )
-        names = [f"{equation}: {name}" for equation in equations for name in model.exog_names]
-    index = results.params.index if isinstance(results.params, pd.Series) else names
-    estimates = pd.DataFrame({key: np.ravel(x, order="F") for key, x in found.items()}, index)
-    kind = getattr(results, "cov_type", "")
-    facts: dict[str, float | str] = {
-        "N": getattr(results, "nobs", math.nan),
-        "Standard errors": {"nonrobust": "classical"}.get(kind, kind),
-    }
-    for name, attribute in (("R-squared", "rsquared"), ("Pseudo R-squared", "prsquared")):
-        if hasattr(results, attribute):
-            facts[name] = getattr(results, attribute)
-    return ModelColumn(
-        str(getattr(model, "endog_names", "")),
-        estimates.rename({"const": "Intercept"}),
-        facts,
-        response_as_is=hasattr(results, "rsquared"),
-    )
-
-
 class ModelTable(Printable):
-    """The result of ``table``. It prints, renders in a notebook and exports."""
+    """The result of ``table``. It prints, renders in a notebook, exports and saves."""
 
-    def __init__(self, document: Document) -> None:
+    _frame: pd.DataFrame | None = None  # An earlier release's pickle holds only what it printed.
+
+    def __init__(self, document: Document, frame: pd.DataFrame) -> None:
         self._contents = document
+        self._frame = frame
 
     def _document(self) -> Document:
         return self._contents
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The cells, as text."""
-        return self._contents.tables[0].frame.copy()
+        """The cells as text, by the coefficients' own names unless ``labels`` gave them others."""
+        return (self._contents.tables[0].frame if self._frame is None else self._frame).copy()
 
 
 def table(
-    results: Iterable[Fitted] | Fitted,
+    results: Models,
     *,
     names: Sequence[str] | None = None,
     labels: Mapping[Label, str] | None = None,
-    keep: Sequence[str] | str | None = None,
-    drop: Sequence[str] | str | None = None,
+    keep: Names = None,
+    drop: Names = None,
+    statistic: Statistic = "se",
     stars: bool = True,
     digits: int = 3,
+    alpha: float = 0.05,
+    rows: Mapping[str, Sequence[object]] | None = None,
+    title: str = "",
+    notes: Sequence[str] | str = (),
 ) -> ModelTable:
-    """Set models side by side, ours and statsmodels' own, with the scores as their own block.
+    """Set models side by side in a table for a paper.
+
+    The coefficients come first, then the scores of the response's levels, and then the number
+    of observations and the kind of standard errors. The notes name the reference categories,
+    and any doubt about a model.
 
     Parameters
     ----------
-    results : list of fitted results
+    results : fitted results, or a list or dict of them
+        Results of qualscale, statsmodels or pyfixest, or marginal effects. The keys of a dict
+        become the heads of the columns.
     names : list of str, optional
         The heads of the columns; by default (1), (2), …
     labels : mapping, optional
-        New names for coefficients, variables, levels, responses and rows such as ``"N"``.
-        Those that the table lacks are passed over, so ``frame.attrs["labels"]`` will do.
-    keep, drop : list of str, optional
-        Coefficients, or terms for all their coefficients. ``keep`` also sets their order.
+        New names for variables, coefficients, levels, responses and rows such as ``"N"``. A
+        variable's label is used in every term that has it. Names that the table lacks are
+        passed over, so the ``attrs["labels"]`` of a frame from ``read_data`` will do.
+    keep : str or list of str, optional
+        The coefficients, terms or variables to show, in this order. A variable brings every
+        coefficient that uses it, such as its dummies and interactions.
+    drop : str or list of str, optional
+        Those to leave out. A variable that is a term of its own loses only that term, so
+        ``drop=["treat", "post"]`` leaves ``treat:post``.
+    statistic : {"se", "t", "p", "ci"}
+        What stands under each estimate: its standard error, t statistic, p-value or interval.
     stars : bool
-        Mark p below 0.1, 0.05 and 0.01. Scores and the weights of an index get none.
+        Mark p below 0.1, 0.05 and 0.01. Scores, cutpoints and an index's weights get no stars.
     digits : int
-        The decimals. A row gets more if an error in it would show as zero.
+        The decimals. A row gets more if a standard error in it would show as zero.
+    alpha : float
+        The intervals of ``statistic="ci"`` are at the level 1 - alpha.
+    rows : mapping, optional
+        Further rows for the foot, each with one value for each model.
+    title : str, optional
+        The caption. With one, ``as_latex`` writes a whole ``table`` float.
+    notes : str or list of str, optional
+        Further notes, such as the source of the data.
 
     Returns
     -------
     ModelTable
-        Has ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        It prints as text. ``save`` writes it for Word, Excel, LaTeX or the web.
+
+    See Also
+    --------
+    coefplot : Draw the same coefficients.
 
     Examples
     --------
-    >>> res = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor()).fit()
-    >>> qs.table([res], labels={"educ": "Schooling"}, keep="educ").frame.index[1]
-    'Schooling'
+    >>> labor = qs.datasets.load_labor()
+    >>> short = qs.GroupScale.from_formula("status ~ educ + exper", labor).fit()
+    >>> long = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+    >>> table = qs.table(
+    ...     {"Short": short, "Long": long},
+    ...     keep="educ",
+    ...     labels={"educ": "Schooling"},
+    ...     rows={"Age held fixed": ["no", "yes"]},
+    ... )
+    >>> table.frame.loc["Age held fixed"].tolist()
+    ['no', 'yes']
     """
+    check_choice("statistic", statistic, ("se", "t", "p", "ci"))
     check_flag("stars", stars)
     check_count("digits", digits, 0)
-    if not isinstance(labels, Mapping | None):
-        raise DataError("labels must map old names to new ones.")
-    fits = list(results) if isinstance(results, Iterable) else [results]
-    columns = [getattr(type(x), "_column", _foreign)(x) for x in fits]
-    heads = [f"({i + 1})" for i in range(len(columns))] if names is None else _as_list(names)
-    if not columns or len(heads) != len(columns):
-        raise DataError(
-            f"table needs one or more results and as many names, not {len(columns)} and "
-            f"{len(heads)}."
+    check_fraction("alpha", alpha)
+    columns, heads = read_models(results, names, "table")
+    layout = _Layout(columns, heads, Labeller(labels), statistic, stars, digits, alpha)
+    added = layout.added_rows({} if rows is None else rows)
+    printed, own_notes = layout.printed(keep, drop, added)
+    document = Document(title, (), [printed], [*own_notes, *map(label, as_list(notes))])
+    return ModelTable(document, layout.frame(keep, drop, added))
+
+
+class _Line(NamedTuple):
+    """A label, and a cell for each model."""
+
+    name: str
+    cells: Sequence[Figure | str]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The models and options of one table, from which it is printed and its frame is made."""
+
+    columns: Sequence[ModelColumn]
+    heads: Sequence[str]
+    labeller: Labeller
+    statistic: Statistic
+    stars: bool
+    digits: int
+    alpha: float
+
+    def printed(self, keep: Names, drop: Names, added: list[_Line]) -> tuple[Table, list[str]]:
+        """Give the table that a reader sees, and its notes."""
+        every_row = readable_rows(self.columns)
+        rows = chosen(every_row, keep, drop)
+        pairs = self._estimate_pairs(rows, [row.label(self.labeller) for row in rows])
+        clashes = self._reference_lines(rows, every_row)
+        estimates = []
+        for i, (top, below) in enumerate(pairs):
+            estimates += [top, below] if any(below.cells) else [top]
+            estimates += clashes.get(i, [])
+        scores = []
+        for top, below in self._score_pairs():
+            marks = set(below.cells) - {""}
+            if marks == {"fixed"}:
+                top = _Line(f"{top.name} ({self.labeller('fixed')})", top.cells)
+            scores += [top] if marks <= {"fixed"} else [top, below]
+        facts = self._fact_lines(relabel=True)
+        notes = [*self._legend(rows), references.note(rows, self.labeller)]
+        notes += self._raised_notes(rows)
+        design = facts.get("Survey design")
+        if design is not None and len(set(design.cells)) == 1:
+            notes.append(f"{design.name}: {design.cells[0]}.")
+            del facts["Survey design"]
+        notes += doubts.notes(self.columns, list(map(label, self.heads)), self.labeller)
+        blocks = self._blocks(estimates, scores, [*added, *facts.values()])
+        quantities = [column.quantity for column in self.columns]
+        if set(quantities) not in ({"Coefficient"}, {"Weight"}):
+            blocks[0].append(_Line(self.labeller("Estimate"), self.labeller.rows(quantities)))
+        rules = list(accumulate(map(len, blocks)))[:-1]
+        frame = self._as_frame(line for block in blocks for line in block)
+        return Table(frame, rules=rules, centred=True), list(filter(None, notes))
+
+    def frame(self, keep: Names, drop: Names, added: list[_Line]) -> pd.DataFrame:
+        """Give the same cells for a program: by the models' own names, two lines to each."""
+        every_row = shared_rows(list(map(coefficients, self.columns)), lambda x: x.spelling)
+        rows = chosen(every_row, keep, drop)
+        pairs = self._estimate_pairs(rows, [self._name_in_frame(row) for row in rows])
+        clashes = self._reference_lines(rows, every_row)
+        estimates = [line for i, pair in enumerate(pairs) for line in (*pair, *clashes.get(i, []))]
+        scores = [line for pair in self._score_pairs() for line in pair]
+        facts = self._fact_lines(relabel=False)
+        blocks = self._blocks(estimates, scores, [*added, *facts.values()])
+        return self._as_frame(
+            _Line(name, list(map(str, cells))) for block in blocks for name, cells in block
         )
-    rename = _renamer(labels or {})
-    shown = _chosen(_union(x.estimates for x in columns), keep, drop)
-    levels = _union(x.scores for x in columns)
-    blocks = [
-        [[rename("Response"), *(rename(x.response) for x in columns)]],
-        _pairs([x.estimates for x in columns], shown, rename, stars, digits),
-        [[rename("Scores"), *[""] * len(columns)]] * bool(levels)
-        + _pairs([x.scores for x in columns], levels, rename, False, digits),
-        _fact_rows(columns, rename, digits),
-    ]
-    rows = [row for block in blocks for row in block]
-    frame = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], heads)
-    starred = stars and any("pvalue" in x.estimates for x in columns)
-    note = (
-        "Standard errors are in parentheses." + " * p < 0.1, ** p < 0.05, *** p < 0.01." * starred
-    )
-    notes = [note, *doubts.notes(columns, list(map(label, heads)), rename)]
-    rules = np.cumsum(list(map(len, blocks)))[:-1].tolist()
-    return ModelTable(Document(tables=[Table(frame, rules=rules)], notes=notes))
 
+    def _blocks(
+        self, estimates: list[_Line], scores: list[_Line], foot: list[_Line]
+    ) -> list[list[_Line]]:
+        responses = [self.labeller(column.response) for column in self.columns]
+        if scores:
+            scores = [_Line(self.labeller("Scores"), [""] * len(self.columns)), *scores]
+        blocks = [[_Line(self.labeller("Response"), responses)], estimates, scores, foot]
+        return list(filter(None, blocks))
 
-def _as_list(names: Sequence[str] | str) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+    def _as_frame(self, lines: Iterable[_Line]) -> pd.DataFrame:
+        names, cells = zip(*lines, strict=True)
+        return pd.DataFrame(list(cells), list(names), self.heads)
 
-
-def _union(frames: Iterable[pd.DataFrame]) -> list[Label]:
-    return list(dict.fromkeys(name for frame in frames for name in frame.index))
-
-
-def _term(name: Label) -> str:
-    """Strip the levels from a coefficient's name: region[T.north]:age gives region:age."""
-    return ":".join(part.split("[")[0] for part in str(name).split(":"))
-
-
-def _chosen(
-    names: list[Label], keep: Sequence[str] | str | None, drop: Sequence[str] | str | None
-) -> list[Label]:
-    def matching(asked: Sequence[str] | str, option: str) -> list[Label]:
-        spellings = [
-            (name, {name, _term(name), _term(name).removeprefix("C(").removesuffix(")")})
-            for name in names
+    def _name_in_frame(self, row: Row) -> str:
+        labeller, first = self.labeller, row.first
+        own = labeller.own(*first.spellings)
+        if own is not None:
+            return own
+        texts = [
+            x.text if labeller.own(x.text, x.factor, x.variable) is None else labeller.part(x)
+            for x in first.parts
         ]
-        known = dict.fromkeys([*names, *(x for _, own in spellings for x in own)])
-        check_names(_as_list(asked), known, option, "coefficient")
-        return list(
-            dict.fromkeys(name for x in _as_list(asked) for name, own in spellings if x in own)
-        )
+        name = ":".join(part.text for part in first.parts)
+        return label(first.name).replace(name, label(":".join(texts)))
 
-    dropped = [] if drop is None else matching(drop, "drop")
-    return [x for x in (names if keep is None else matching(keep, "keep")) if x not in dropped]
+    # Estimates and scores
 
+    def _entries(self, frame: pd.DataFrame, conf_int: Intervals | None) -> list[dict[str, float]]:
+        if self.statistic == "ci":
+            frame = with_limits(frame, conf_int, self.alpha)
+        return frame.to_dict("records")
 
-def _renamer(labels: Mapping[Label, str]) -> Callable[[Label], str]:
-    def rename(name: Label) -> str:
-        variable, bracket, level = str(name).partition("[")
-        variable = (
-            variable.removeprefix("C(").removesuffix(")") if variable not in labels else variable
-        )
-        if name in labels or not bracket or variable not in labels or "]:" in level:
-            return label(labels.get(name, name))
-        return f"{labels[variable]}: {rename(level.removesuffix(']').removeprefix('T.'))}"
-
-    return rename
-
-
-def _pairs(
-    frames: Sequence[pd.DataFrame],
-    names: list[Label],
-    rename: Callable[[Label], str],
-    stars: bool,
-    digits: int,
-) -> list[list[str]]:
-    """Give each estimate a row, and its error the row below."""
-    rows = []
-    for name in names:
-        entries = [frame.loc[[name]].iloc[0] if name in frame.index else None for frame in frames]
-        sizes = [
-            x["error"] if x["error"] > 0 else abs(x["value"]) for x in entries if x is not None
+    def _estimate_pairs(self, rows: list[Row], names: list[str]) -> list[tuple[_Line, _Line]]:
+        entries = [self._entries(column.estimates, column.conf_int) for column in self.columns]
+        return [
+            self._pair(name, {i: entries[i][x.place] for i, x in row.members.items()})
+            for name, row in zip(names, rows, strict=True)
         ]
-        least = min((x for x in sizes if x > 1e-30), default=1.0)
-        places = digits if round(least, digits) or not digits else 1 - math.floor(math.log10(least))
-        cells = [("", "") if x is None else _cells(x, stars, places) for x in entries]
-        rows += [[rename(name), *(x[0] for x in cells)], ["", *(x[1] for x in cells)]]
-    return rows
+
+    def _score_pairs(self) -> list[tuple[_Line, _Line]]:
+        levels: dict[Label, dict[int, dict[str, float]]] = {}
+        for i, column in enumerate(self.columns):
+            entries = self._entries(column.scores, column.scores_conf_int)
+            for level, entry in zip(column.scores.index, entries, strict=True):
+                levels.setdefault(level, {})[i] = entry
+        return [self._pair(self.labeller(level), entries) for level, entries in levels.items()]
+
+    def _pair(self, name: str, entries: Mapping[int, dict[str, float]]) -> tuple[_Line, _Line]:
+        """Give the line of some estimates, and the line under it."""
+        sizes = [x["error"] if x["error"] > 0 else abs(x["value"]) for x in entries.values()]
+        least = min((size for size in sizes if size > 1e-30), default=1.0)
+        places = self.digits
+        if self.digits and not round(least, self.digits):
+            places = 1 - math.floor(math.log10(least))
+        top: list[Figure | str] = [""] * len(self.columns)
+        below = top.copy()
+        for i, entry in entries.items():
+            count = sum(entry.get("pvalue", 1) < level for level in _STARS) if self.stars else 0
+            top[i] = Figure(_write(entry["value"], places) + "*" * count, (entry["value"],))
+            below[i] = str(entry.get("mark", "")) or self._statistic(entry, places)
+        return _Line(name, top), _Line("", below)
+
+    def _statistic(self, entry: dict[str, float], places: int) -> Figure | str:
+        error, p = entry["error"], entry.get("pvalue", math.nan)
+        if math.isnan(error):
+            return ""
+        if self.statistic == "ci":
+            limits = entry["lower"], entry["upper"]
+            return Figure(f"[{', '.join(_write(x, places) for x in limits)}]", limits)
+        if self.statistic == "se":
+            return Figure(f"({_write(error, places)})", (error,))
+        if math.isnan(p) or not error:
+            return Figure(f"[{_write(error, places)}]", (error,))
+        if self.statistic == "p":
+            return Figure(f"({pvalue(p)})", (p,))
+        t = entry["value"] / error
+        return Figure(f"({with_decimals(t, 2)})", (t,))
+
+    def _reference_lines(self, rows: list[Row], every_row: list[Row]) -> dict[int, list[_Line]]:
+        lines: dict[int, list[_Line]] = {}
+        for place, name, levels in references.clashes(rows, every_row, self.labeller):
+            cells = [levels.get(i, "") for i in range(len(self.columns))]
+            lines.setdefault(place, []).append(_Line(name, cells))
+        return lines
+
+    def _legend(self, rows: list[Row]) -> list[str]:
+        tested = [
+            self.columns[i].is_tested(x.place) for row in rows for i, x in row.members.items()
+        ]
+        if self.statistic == "ci":
+            legend = f"{100 * (1 - self.alpha):g}% confidence intervals are in brackets."
+        elif self.statistic == "se":
+            legend = "Standard errors are in parentheses."
+        else:
+            name = "t statistics" if self.statistic == "t" else "p-values"
+            legend = f"{name} are in parentheses."
+            if not all(tested) or any(len(column.scores) for column in self.columns):
+                legend += " Estimates that are not tested have standard errors in brackets."
+        if self.stars and any(tested):
+            return [legend, "* p < 0.1, ** p < 0.05, *** p < 0.01."]
+        return [legend]
+
+    def _raised_notes(self, rows: list[Row]) -> list[str]:
+        """Explain an estimate that has fewer stars than its standard error would suggest."""
+        raised = {
+            i for row in rows for i, x in row.members.items() if self.columns[i].is_raised(x.place)
+        }
+        if not raised or not (self.stars or self.statistic in ("p", "ci")):
+            return []
+        return [
+            f"{doubts.name_columns(sorted(raised), list(map(label, self.heads)))}: The scores "
+            "were chosen to fit these regressors, so some p-values are larger than the t test's."
+        ]
+
+    # The foot
+
+    def added_rows(self, rows: Mapping[str, Sequence[object]]) -> list[_Line]:
+        """Check and write the user's own rows."""
+        example = f"as in rows={{'Controls': {['yes'] * len(self.columns)}}}"
+        if not isinstance(rows, Mapping):
+            raise DataError(f"rows must map each new row's label to its values, {example}.")
+        lines = []
+        for name, values in rows.items():
+            cells = [self._fact(value) for value in as_list(values)]
+            if len(cells) != len(self.columns):
+                raise DataError(
+                    f"The row {show(name)} needs one value for each model, {example}, but it "
+                    f"has {len(cells)}."
+                )
+            lines.append(_Line(self.labeller(name), cells))
+        return lines
+
+    def _fact(self, value: object, is_count: bool = False) -> Figure | str:
+        if isinstance(value, bool | np.bool_):
+            return self.labeller("yes" if value else "no")
+        if not is_quantity(value):
+            return "" if value is None or value is pd.NA else label(value)
+        if math.isnan(value):
+            return ""
+        places = 0 if is_count or isinstance(value, Integral) else self.digits
+        return Figure(with_decimals(value, places), (float(value),))
+
+    def _fact_lines(self, relabel: bool) -> dict[str, _Line]:
+        names = dict.fromkeys([*_FACTS, *(name for x in self.columns for name in x.facts)])
+        lines = {}
+        for name in names:
+            cells = [self._fact(x.facts.get(name), is_count=name == "N") for x in self.columns]
+            if relabel:  # the variables in "cluster: worker" or "worker, year"
+                write = partial(re.sub, r"[^,: ][^,:]*", lambda word: self.labeller(word[0]))
+                cells = [write(cell) if isinstance(cell, str) else cell for cell in cells]
+            if any(cells):
+                lines[name] = _Line(self.labeller(name), cells)
+        return lines
 
 
-def _cells(entry: pd.Series, stars: bool, places: int) -> tuple[str, str]:
-    def write(value: float) -> str:
-        return f"{round(value, places) + 0:.{places}f}" if places < 9 else f"{value:.2e}"
-
-    marks = "*" * sum(entry.get("pvalue", 1) < level for level in _STARS) * stars
-    below = entry.get("mark") or (
-        "" if math.isnan(entry["error"]) else f"({write(entry['error'])})"
-    )
-    return write(entry["value"]) + marks, below
-
-
-def _fact_rows(
-    columns: Sequence[ModelColumn], rename: Callable[[Label], str], digits: int
-) -> list[list[str]]:
-    def write(name: str, value: float | str) -> str:
-        if isinstance(value, str) or math.isnan(value):
-            return value if isinstance(value, str) else ""
-        return f"{value:.0f}" if name == "N" else f"{value:.{digits}f}"
-
-    rows = [
-        [rename(name), *(write(name, x.facts.get(name, "")) for x in columns)] for name in _FACTS
-    ]
-    return [row for row in rows if any(row[1:])]
+def _write(value: float, places: int) -> str:
+    return with_decimals(value, places) if places <= _MOST_DECIMALS else f"{value:.2e}"

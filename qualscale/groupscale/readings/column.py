@@ -1,13 +1,28 @@
 """A GroupScale fit as a column in a table of models."""
 
-from ...base.facts import table_facts
-from ...report.models import ModelColumn
+from functools import partial
+
+from ...base.facts import factor_levels, table_facts
+from ...inference.intervals import interval
+from ...report.column import ModelColumn
 from ..fit import Fit
-from .estimates import coefficient_frame, score_frame
+from ..inference import joint
+from .doubts import doubts
+from .estimates import coefficient_frame, conf_int, score_frame
 
 
 def column(fit: Fit) -> ModelColumn:
-    """Give what ``table`` shows of a fit."""
+    """Give what ``table`` and ``coefplot`` show of a fit."""
     name = "Within R-squared" if fit.sample.absorbed else "R-squared"
-    facts = table_facts(fit.sample, fit.errors) | {name: fit.rsquared}
-    return ModelColumn(fit.response.name, coefficient_frame(fit), facts, score_frame(fit))
+    scores = score_frame(fit)
+    df = joint.degrees_of_freedom(fit)
+    return ModelColumn(
+        fit.response.name,
+        coefficient_frame(fit),
+        table_facts(fit.sample, fit.errors) | {name: fit.rsquared},
+        scores,
+        doubts=doubts(fit),
+        conf_int=partial(conf_int, fit),
+        scores_conf_int=partial(interval, scores["value"], scores["error"], df),
+        factors=factor_levels(fit.sample.design),
+    )

@@ -10,9 +10,9 @@ from ...base.facts import renamed, sample_facts, table_facts
 from ...errors import DataError, check_fraction, listing
 from ...inference import kinds
 from ...inference.intervals import interval
+from ...report.column import ModelColumn
 from ...report.document import Document, Table, common_format, count, number, numbered
 from ...report.exports import estimates_table, statistics_table
-from ...report.models import ModelColumn
 from ..fit import Fit
 from ..inference import errors
 from ..maths.screening import cutoff
@@ -25,15 +25,29 @@ def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
     """Give each indicator's weight and its error, and the reason if there are no errors."""
     values = fit.weighting.indicator_weights(fit.indicators)
     try:
-        found, reason = errors.by_indicator(fit)[1].errors, ""
+        std_errors = errors.by_indicator(fit)[1].errors
     except DataError as error:
-        found, reason = np.full(len(values), np.nan), f"There are no errors. {error}"
-    return pd.DataFrame({"value": values, "error": found}, fit.names), reason
+        frame = pd.DataFrame({"value": values, "error": np.nan}, fit.names)
+        return frame, f"There are no standard errors. {error}"
+    return pd.DataFrame({"value": values, "error": std_errors}, fit.names), ""
 
 
 def column(fit: Fit, name: str) -> ModelColumn:
-    """Give what ``table`` shows of an index. Its weights get no stars."""
-    return ModelColumn(name, weights(fit)[0], table_facts(fit.sample, fit.errors))
+    """Give what ``table`` and ``coefplot`` show of an index. Its weights get no stars."""
+    frame, _ = weights(fit)
+
+    def conf_int(alpha: float) -> pd.DataFrame:
+        return interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
+
+    return ModelColumn(
+        name,
+        frame,
+        table_facts(fit.sample, fit.errors),
+        doubts=doubts.doubts(fit),
+        conf_int=conf_int,
+        factors=dict.fromkeys(map(str, fit.names), ()),
+        quantity="Weight",
+    )
 
 
 def summarize(

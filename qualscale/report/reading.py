@@ -1,0 +1,212 @@
+"""The results that ``table`` and ``coefplot`` take: ours, statsmodels' and pyfixest's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..arrays import Label
+from ..errors import DataError
+from .column import ModelColumn
+from .rows import as_list
+
+# Other packages' results have no class in common, and pyfixest need not be installed.
+Foreign: TypeAlias = Any
+Models: TypeAlias = Mapping[str, object] | Iterable[object] | object
+
+_PYFIXEST_ERRORS = {"iid": "classical", "hetero": "HC1", "CRV1": "cluster", "CRV3": "CR3"}
+
+
+def read_models(
+    results: Models, names: Sequence[str] | None, caller: str
+) -> tuple[list[ModelColumn], list[str]]:
+    """Give the column and the head of each of one or several models."""
+    fits: list[Foreign]
+    if isinstance(results, Mapping):
+        names = list(results) if names is None else names
+        fits = list(results.values())
+    elif isinstance(results, Iterable) and not isinstance(results, str | pd.DataFrame):
+        fits = list(results)
+    else:
+        fits = [results]
+    # One call of pyfixest may fit several models.
+    fits = [x for fit in fits for x in (fit.to_list() if hasattr(fit, "fetch_model") else [fit])]
+    columns = [_column(fit, caller) for fit in fits]
+    heads = [f"({i + 1})" for i in range(len(fits))] if names is None else as_list(names)
+    if not columns or len(heads) != len(columns):
+        raise DataError(
+            f"{caller} needs one or more models and as many names, but it has {len(columns)} "
+            f"and {len(heads)}."
+        )
+    return columns, heads
+
+
+def _column(results: Foreign, caller: str) -> ModelColumn:
+    if hasattr(type(results), "_column"):
+        return results._column()
+    if hasattr(results, "coef") and hasattr(results, "confint"):
+        return _of_pyfixest(results)
+    if hasattr(results, "margeff_se") and hasattr(results, "results"):
+        return _of_statsmodels_effects(results)
+    if hasattr(results, "model") and hasattr(results, "bse"):
+        column = _of_statsmodels(results)
+        is_ordered = hasattr(results.model, "transform_threshold_params")
+        return _with_cutpoints(column, results) if is_ordered else column
+    advice = " Call fit() first." if hasattr(results, "fit") else ""
+    raise DataError(
+        f"{caller} takes the results of qualscale, statsmodels or pyfixest, and marginal "
+        f"effects, but it was given a {type(results).__name__}.{advice}"
+    )
+
+
+def _two_columns(limits: object) -> pd.DataFrame:
+    return pd.DataFrame(np.reshape(np.asarray(limits, float), (-1, 2)))
+
+
+def _factors(spec: Foreign) -> dict[str, Sequence[Label]]:
+    """Read the levels from patsy's or formulaic's description of a design."""
+    if hasattr(spec, "factor_infos"):
+        return {x.name(): info.categories or () for x, info in spec.factor_infos.items()}
+    factors = {}
+    for name, (_, state) in getattr(spec, "encoder_state", {}).items():
+        factors[name] = state.get("categories", ())
+        for key, inner in state.items():
+            if key.startswith("__contrasts_"):  # the variables of pyfixest's i()
+                variable = key.removeprefix("__contrasts_").removesuffix("__")
+                factors[f"{variable}::"] = inner.get("categories", ())
+    return factors
+
+
+def _statsmodels_names(results: Foreign) -> pd.Index:
+    model = results.model
+    if np.ndim(results.params) > 1:  # several equations, as in a multinomial logit
+        equations = list(getattr(model, "_ynames_map", {}).values())[1:]
+        equations = equations or list(range(np.shape(results.params)[1]))
+        response = model.endog_names if isinstance(model.endog_names, str) else None
+        return pd.MultiIndex.from_product([equations, model.exog_names], names=[response, "term"])
+    if isinstance(results.params, pd.Series):
+        return results.params.index
+    names = getattr(getattr(model, "data", None), "param_names", None)
+    return pd.RangeIndex(len(results.params)) if names is None else pd.Index(names)
+
+
+def _of_statsmodels(results: Foreign) -> ModelColumn:
+    found = {"value": results.params, "error": results.bse}
+    if hasattr(results, "pvalues"):
+        found["pvalue"] = results.pvalues
+    columns = {name: np.ravel(values, order="F") for name, values in found.items()}
+    estimates = pd.DataFrame(columns, _statsmodels_names(results))
+    kind = getattr(results, "cov_type", "")
+    facts = {
+        "N": getattr(results, "nobs", math.nan),
+        "R-squared": getattr(results, "rsquared", math.nan),
+        "Pseudo R-squared": getattr(results, "prsquared", math.nan),
+        "Standard errors": "classical" if kind == "nonrobust" else kind,
+    }
+    data = getattr(results.model, "data", None)
+    return ModelColumn(
+        str(getattr(results.model, "endog_names", "")),
+        estimates.rename({"const": "Intercept"}),
+        facts,
+        conf_int=lambda alpha: _two_columns(results.conf_int(alpha)),
+        factors=_factors(getattr(data, "model_spec", None) or getattr(data, "design_info", None)),
+        response_as_is=hasattr(results, "rsquared"),
+    )
+
+
+def _with_cutpoints(column: ModelColumn, results: Foreign) -> ModelColumn:
+    """Replace an ordered model's first threshold and log increments by its cutpoints.
+
+    Their standard errors come from the delta method. They get no stars, since zero is no
+    hypothesis for a cutpoint.
+    """
+    own = slice(1 - results.model.k_levels, None)
+    parameters = np.asarray(results.params)[own]
+    increments = np.exp(parameters[1:])
+    values = np.cumsum([parameters[0], *increments])
+    slopes = np.tri(len(values)) * [1, *increments]
+    errors = np.sqrt(np.diag(slopes @ np.asarray(results.cov_params())[own, own] @ slopes.T))
+    estimates = column.estimates.copy()
+    estimates.iloc[own] = np.column_stack([values, errors, np.full(len(values), np.nan)])
+
+    def conf_int(alpha: float) -> pd.DataFrame:
+        limits = np.array(results.conf_int(alpha))
+        limits[own] = values[:, None] + np.outer(errors, [-1, 1]) * stats.norm.isf(alpha / 2)
+        return _two_columns(limits)
+
+    cutpoints = list(estimates.index[own])
+    return replace(column, estimates=estimates, conf_int=conf_int, cutpoints=cutpoints)
+
+
+def _of_statsmodels_effects(effects: Foreign) -> ModelColumn:
+    """Read ``get_margeff()``, whose frame has the effect, its error, z, p and the limits."""
+    fitted = _of_statsmodels(effects.results)
+    frame = effects.summary_frame()
+    estimates = frame.iloc[:, [0, 1, 3]].set_axis(["value", "error", "pvalue"], axis=1)
+    if estimates.index.nlevels > 1:
+        answers = estimates.index.levels[0].astype(str).str.removeprefix(f"{fitted.response}=")
+        estimates.index = estimates.index.set_levels(answers, level=0)
+        estimates.index.names = [fitted.response, "term"]
+    return replace(
+        fitted,
+        estimates=estimates,
+        conf_int=lambda alpha: _two_columns(effects.summary_frame(alpha).iloc[:, 4:6]),
+        quantity="Marginal effect",
+    )
+
+
+def _of_pyfixest(results: Foreign) -> ModelColumn:
+    """Read a fit of pyfixest, which keeps all but its estimates in private attributes."""
+    attribute = partial(_attribute, results)
+    estimates = pd.DataFrame(
+        {"value": results.coef(), "error": results.se(), "pvalue": results.pvalue()}
+    )
+    kind: str = attribute("_vcov_type_detail", "")
+    errors: str = _PYFIXEST_ERRORS.get(kind, kind)
+    if attribute("_is_clustered", False):
+        errors += f": {', '.join(attribute('_clustervar', []))}"
+    facts = {
+        "N": attribute("_N", math.nan),
+        "R-squared": attribute("_r2", math.nan),
+        "Within R-squared": attribute("_r2_within", math.nan),
+        "Pseudo R-squared": attribute("_pseudo_r2", math.nan),
+        "Standard errors": errors,
+        "Weighting": attribute("_weights_name", ""),
+        "Absorbed effects": ", ".join(x.strip() for x in attribute("_fixef", "").split("+")),
+    }
+    return ModelColumn(
+        attribute("_depvar", ""),
+        estimates,
+        facts,
+        conf_int=lambda alpha: _two_columns(results.confint(alpha=alpha)),
+        factors=_pyfixest_factors(results),
+        response_as_is=attribute("_method", "") == "feols",
+    )
+
+
+def _attribute(results: Foreign, name: str, default: object) -> Foreign:
+    value = getattr(results, name, None)
+    return default if value is None else value
+
+
+def _pyfixest_factors(results: Foreign) -> dict[str, Sequence[Label]]:
+    specs = _attribute(results, "_model_spec", ())
+    factors: dict[str, Sequence[Label]] = {}
+    for spec in specs._flatten() if hasattr(specs, "_flatten") else ():
+        factors |= _factors(spec)
+    # A period dropped as collinear, such as a code for "never treated", is no point of the path.
+    dropped = _attribute(results, "_collin_vars", ())
+    for factor in [name for name in factors if name.endswith("::")]:
+        factors[factor] = [
+            level
+            for level in factors[factor]
+            if not any(f"{name}:".startswith(f"{factor}{level}:") for name in dropped)
+        ]
+    return factors
