@@ -103,6 +103,11 @@ class Fit:
         weighting = self._portable.with_weights(weights)
         return self.per_row(partial(weighting.contributions, self.indicators), self.names, purpose)
 
+    def pillar_scores(self) -> FrameByRow:
+        """Give each pillar's part of each row's score."""
+        compute = partial(self._portable.pillar_scores, self.indicators)
+        return self.per_row(compute, pd.Index(self.indicators.pillar_names), "A pillar's score")
+
     @cached_property
     def scores(self) -> pd.Series:
         """The index of each row in memory."""

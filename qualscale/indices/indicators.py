@@ -20,6 +20,7 @@ from ..errors import DataError, as_floats, check_names, listing, show
 from ..rows.diagnosis import check_text, numeric_categories, reading_hint
 from ..rows.labels import as_list, is_number
 from .maths.indicators import Indicators
+from .too_few import blaming_missing_values
 
 Reverse: TypeAlias = Label | Iterable[Label] | Mapping[Label, bool | int]
 Importance: TypeAlias = Mapping[Label, float] | ArrayLike | None
@@ -152,14 +153,14 @@ def index_design(
     formula: Formula, columns: Sequence[Label], tabulate: bool, found: Scan
 ) -> tuple[Design, None]:
     """Make the columns of an index, in the formula's order."""
-    if found.count.nobs < 2:
-        raise DataError(
-            f"An index needs two or more rows, and 1 is left. {found.count.describe()}".strip()
-        )
+    with blaming_missing_values(found.count, len(formula.terms)):
+        if found.count.nobs < 2:
+            raise DataError("An index needs two or more rows, and these data have one.")
     for contents in found.contents:
         _check_ordinal(contents, columns)
     variables = [variable_of(contents) for contents in found.contents]
-    check_variation(variables)
+    with blaming_missing_values(found.count, len(formula.terms)):
+        check_variation(variables)
     least_widths(formula, variables)
     places = {variable.factor: i for i, variable in enumerate(variables)}
     terms = (

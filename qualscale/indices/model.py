@@ -31,9 +31,10 @@ from .indicators import Roles, index_design, indicators_of
 from .inference.errors import covariance
 from .maths.correlation import filled_and_pair_sums, pairwise_scatter
 from .maths.indicators import Indicators
-from .maths.recipe import Recipe
+from .maths.recipe import Recipe, Weighting
 from .readings import doubts
 from .results import IndexResults
+from .too_few import advising_on_no_rows, blaming_missing_values
 
 M = TypeVar("M", bound="IndexModel")
 R = TypeVar("R", bound=IndexResults)
@@ -101,7 +102,8 @@ class IndexModel(base.Model):
         pairwise = intake.missing == "pairwise"
         build = partial(index_design, parsed, intake.source.names, not pairwise)
         measure = filled_and_pair_sums if pairwise else Block.moment_sums
-        sample, found, sums = intake.read(parsed, build, measure)
+        with advising_on_no_rows():
+            sample, found, sums = intake.read(parsed, build, measure)
         indicators, origin = indicators_of(sample.design, roles), sample.design.origin
         self._check_indicators(indicators)
         warn_of_columns(found)
@@ -110,7 +112,8 @@ class IndexModel(base.Model):
             if pairwise
             else Scatter.from_sums(origin, sums)
         )
-        scatter.spreads(indicators.owner_names)
+        with blaming_missing_values(sample.count, len(origin)):
+            scatter.spreads(indicators.owner_names)
         doubts.warn_of_rows(sample, scatter, indicators)
         sample, sampling = surveyed(intake, sample, survey)
         self._hold(sample, scatter, indicators, sampling)
@@ -172,17 +175,21 @@ class IndexModel(base.Model):
             errors = replace(
                 errors, kind=kinds.SURVEY if errors.sampling else kinds.BOOTSTRAP, reps=reps
             )
-        if recipe.needs_all_rows:
-            option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"
-            weighting = recipe.refit(sample.gather(option), self._indicators)
-        else:
-            weighting = recipe.of_moments(self._scatter, self._indicators, sample)
+        weighting = self._weighting(recipe, sample)
         warn_of_solver(weighting.error, weighting.rescued)
         results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
         doubts.warn_of_fit(results._fit)
         if request.cov_type != kinds.DELTA.name or request.cluster is not None:
             covariance(results._fit)  # errors that cannot be had should stop the fit itself
         return results
+
+    def _weighting(self, recipe: Recipe, sample: Sample) -> Weighting:
+        option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"
+        rows = sample.gather(option) if recipe.needs_all_rows else None
+        with blaming_missing_values(sample.count, len(self._indicators.owners)):
+            if rows is not None:
+                return recipe.refit(rows, self._indicators)
+            return recipe.of_moments(self._scatter, self._indicators, sample)
 
     def _check_recipe(self, recipe: Recipe) -> None:
         check_choice("robust", recipe.robust, (None, "mve", "mcd"))

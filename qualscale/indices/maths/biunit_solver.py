@@ -175,5 +175,5 @@ def _no_index(S: Floats, last: Floats, names: Sequence[Label]) -> DataError:
     return DataError(
         f"No index can rise with all of {listing(involved)}: a positive combination of them "
         f"is {how}. This happens with an indicator and its negative, or shares that sum to "
-        "one. Leave one out, or name it in reverse=."
+        "one. Leave one out, or change its direction with reverse=."
     )

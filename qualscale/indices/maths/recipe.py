@@ -123,6 +123,12 @@ class Weighting:
         """Give each indicator's part of each row's score."""
         return indicators.add_up(self.standardize(block) * self.weights)
 
+    def pillar_scores(self, indicators: Indicators, block: Block) -> Floats:
+        """Give each pillar's part of each row's score. A missing value spoils only its pillar."""
+        parts = self.contributions(indicators, block)
+        sums = np.nan_to_num(parts) @ indicators.membership
+        return np.where(np.isnan(parts) @ indicators.membership > 0, np.nan, sums)
+
     def with_weights(self, weights: Floats) -> Weighting:
         """Put other weights on the same z-scores."""
         return replace(self, weights=weights)

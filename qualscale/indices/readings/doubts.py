@@ -29,7 +29,7 @@ def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> No
     ]:
         warn(
             "An ordinal indicator has a grade that is no answer, and is scored in its place in "
-            f"the order: {'; '.join(odd[:8])}. Make it a gap, with .cat.remove_categories."
+            f"the order: {'; '.join(odd[:8])}. Make it missing, with .cat.remove_categories."
         )
     last = sample.last_row()
     if last is None or sample.count.rows < 5:
@@ -74,14 +74,24 @@ def _heavy_screening(fit: Fit) -> str:
     )
 
 
+def _about_directions(fit: Fit, suspects: Mask, fault: str) -> str:
+    """Name the indicators with a fault, and advise each the direction that it does not have."""
+    is_reversed = fit.indicators.directions < 0
+    sentences = []
+    if plain := list(compress(fit.indicators.names, suspects & ~is_reversed)):
+        advice = "If less of it is better, name it in reverse=."
+        sentences += [fault.format(names=listing(plain)), advice]
+    if turned := list(compress(fit.indicators.names, suspects & is_reversed)):
+        advice = "If more of it is better, it should not be reversed."
+        sentences += [fault.format(names=f"the reversed {listing(turned)}"), advice]
+    return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
+
+
 def _negative_weights(fit: Fit) -> str:
-    negative = fit.columns[fit.weights < -1e-12]
-    if fit.recipe.method != "lscale" or not len(negative):
+    if fit.recipe.method != "lscale":
         return ""
-    return (
-        f"The weight of {listing(negative)} is negative, so more of it lowers the index. "
-        "If less of it is better, name it in reverse=."
-    )
+    fault = "The weight of {names} is negative, so more of it lowers the index."
+    return _about_directions(fit, fit.weights < -1e-12, fault)
 
 
 def _contrary_indicators(fit: Fit) -> str:
@@ -90,13 +100,8 @@ def _contrary_indicators(fit: Fit) -> str:
     correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
     if correlations.min() >= _STRONGLY_AGAINST / 2:
         return ""
-    against = _against_the_rest(correlations, fit.nobs)
-    if not against.any():
-        return ""
-    return (
-        f"{listing(compress(fit.indicators.names, against))} runs strongly against the other "
-        "indicators, and OGI rewards more of each. Where less is better, name it in reverse=."
-    )
+    fault = "{names} runs strongly against the other indicators, and OGI rewards more of each."
+    return _about_directions(fit, _against_the_rest(correlations, fit.nobs), fault)
 
 
 def _grave(fit: Fit) -> list[str]:
@@ -128,6 +133,16 @@ def _few_units(fit: Fit) -> str:
     return fit.errors.few_clusters(fit.sample, covariance)
 
 
+def _few_complete_rows(fit: Fit) -> str:
+    count = fit.sample.count
+    if fit.recipe.pairwise or count.dropped <= count.rows:
+        return ""
+    return (
+        f"Missing values leave only {count.rows:,} of {count.rows + count.dropped:,} rows. Give "
+        'the model missing="pairwise" to use the others too.'
+    )
+
+
 def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead."""
-    return [doubt for doubt in (*_grave(fit), _few_units(fit)) if doubt]
+    return [doubt for doubt in (*_grave(fit), _few_complete_rows(fit), _few_units(fit)) if doubt]

@@ -1,4 +1,4 @@
-"""Scores for rows with gaps."""
+"""Scores for rows with missing values."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...design.sample import Job, NewRows, Sample
 from ...errors import DataError, NoRowsError
 from ...inference.kept import kept
@@ -40,7 +40,7 @@ def with_gaps(rows: Sample) -> Sample:
         return rows
     if loose := [x.factor.name for x in rows.design.variables if not x.portable]:
         raise DataError(
-            f"{loose[0]!r} depends on the other rows, so the rows with gaps would change it."
+            f"{loose[0]!r} depends on the other rows, so the incomplete rows would change it."
         )
     reader = replace(rows.reader.for_estimates(), missing="pairwise")
     wider = NewRows.of(rows, rows.source, reader)
@@ -55,11 +55,27 @@ def filler(fit: Fit) -> Filler:
             "standardize='clean'."
         )
     count = fit.sample.count
-    pairs = (
-        1 - np.mean([count.gaps.get(x, 0) for x in fit.sample.design.columns]) / max(count.rows, 1)
-    ) ** 2
+    missing = np.mean([count.gaps.get(x, 0) for x in fit.sample.design.columns])
+    pairs = (1 - missing / max(count.rows, 1)) ** 2  # the share of rows that have a given pair
     size = count.effective * (pairs if fit.recipe.pairwise else 1) - fit.weighting.flagged
     return Filler.of(fit.weighting.correlations, size)
+
+
+def filled_rows(fit: Fit, rows: Block) -> tuple[Block, Floats, Mask]:
+    """Fill some rows; give the error of each one's score, and which indicators it lacked."""
+    standardize = fit.weighting.standardize
+    z = standardize(rows)
+    filled, noise = filler(fit)(z, fit.weights)
+    is_missing = np.isnan(fit.indicators.add_up(z))
+    return rows.with_columns(rows.origin, standardize.undone(filled)), noise, is_missing
+
+
+def empty_units(fit: Fit) -> pd.Index:
+    """Give the labels of the rows that even filling cannot score."""
+    rows = with_gaps(fit.sample)
+    listed = NewRows.of(rows, rows.source, rows.reader.for_estimates())
+    counts = listed.per_row(lambda block: block.row_counts, pd.Series, purpose="ranking()")
+    return counts.index[counts.isna()]
 
 
 def _filled_scores(weighting: Weighting, fill: Filler, block: Block) -> Floats:

@@ -1,16 +1,18 @@
 """Ranks, how far they hang on the weights or one indicator, and the published table."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints, Label, Seed
+from ...arrays import Floats, Ints, Label, Mask, Seed
 from ...errors import DataError, check_count, check_flag, check_fraction, listing, show, warn
 from ...inference.covariance import fixed_seed
 from ...inference.resampling import bootstrap, generator
 from ...moments.blocks import Block
 from ...progress import progress
+from ...report.document import label
 from ...report.exports import ReportFrame
 from ..fit import Fit
 from ..inference import errors
@@ -19,6 +21,12 @@ from ..maths.recipe import Weighting
 from . import gaps
 
 _MOST_REPLICATED_RANKS = 100_000_000
+_MOST_NAMED = 20
+_FILLED_PILLARS = (
+    "A unit has no indicator of its filled pillars, so their scores are predicted from the other "
+    "pillars alone."
+)
+_SINGLY = "Each interval holds for its own unit singly, and not for all units at once."
 
 
 def _whole(values: Floats) -> Ints | pd.api.extensions.ExtensionArray:
@@ -88,9 +96,8 @@ def rank_intervals(fit: Fit, reps: int, seed: Seed, alpha: float) -> ReportFrame
     check_count("reps", reps, 2)
     rows = fit.sample.gather("rank_intervals()")
     columns = _with_intervals(fit, rows, [np.arange(len(rows))], None, reps, seed, alpha)
-    return ReportFrame.of(
-        pd.DataFrame(columns, rows.index), f"Ranks, with {100 * (1 - alpha):g}% bootstrap intervals"
-    )
+    title = f"Ranks, with {100 * (1 - alpha):g}% bootstrap intervals"
+    return ReportFrame.of(pd.DataFrame(columns, rows.index), title, [_SINGLY])
 
 
 def _groups(index: pd.Index, by: Label) -> tuple[Ints, list[Ints]]:
@@ -104,57 +111,91 @@ def _groups(index: pd.Index, by: Label) -> tuple[Ints, list[Ints]]:
         codes = pd.factorize(index.get_level_values(by), sort=True)[0]
         if codes.min() < 0:
             raise DataError(
-                f"The level {show(by)} of the index has a gap, so a row has no one to be ranked "
-                "with."
+                f"The level {show(by)} of the index has a missing value, so a unit has no group to "
+                "be ranked in."
             )
     return codes, np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
 def ranking(
-    fit: Fit, by: Label, fill: bool, quantiles: int | None, reps: int, seed: Seed, alpha: float
+    fit: Fit,
+    by: Label,
+    fill: bool,
+    quantiles: int | None,
+    reps: int,
+    seed: Seed,
+    alpha: float,
+    with_pillars: bool = True,
 ) -> ReportFrame:
     """Put ranks, scores, intervals and pillars in one table, the best first."""
     check_flag("fill", fill)
     check_count("reps", reps or 2, 2)
-    rows, noise = (gaps.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()"), None
+    rows = (gaps.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()")
+    noise = None
     extra: dict[Label, object] = {}
-    weighting, indicators = fit.weighting, fit.indicators
     if fill:
-        z = weighting.standardize(rows)
-        filled, noise = gaps.filler(fit)(z, fit.weights)
-        extra = {"observed": 1 - np.isnan(indicators.add_up(z)).mean(axis=1), "fill_error": noise}
-        rows = rows.with_columns(rows.origin, weighting.standardize.undone(filled))
-    scores, (codes, groups) = weighting.scores(rows), _groups(rows.index, by)
-    found = _with_intervals(fit, rows, groups, noise, reps, seed, alpha)
+        rows, noise, is_missing = gaps.filled_rows(fit, rows)
+        extra = {"observed": 1 - is_missing.mean(axis=1), "fill_error": noise}
+        unobserved = _unobserved_pillars(fit, is_missing)
+        if any(unobserved):
+            extra["filled_pillars"] = unobserved
+    scores = fit.weighting.scores(rows)
+    codes, groups = _groups(rows.index, by)
+    ranks = _with_intervals(fit, rows, groups, noise, reps, seed, alpha)
     if quantiles is not None:
         check_count("quantiles", quantiles, 2)
         extra["quantile"] = _whole(quantiles_within(scores, rows.row_weights, groups, quantiles))
-    pillars = weighting.contributions(indicators, rows) @ indicators.membership
-    named = dict(zip(indicators.pillar_names, pillars.T, strict=True))
-    if clash := named.keys() & {"score", *found, *extra}:
+    pillars = {}
+    if with_pillars:
+        values = fit.weighting.pillar_scores(fit.indicators, rows)
+        pillars = dict(zip(fit.indicators.pillar_names, values.T, strict=True))
+    if clash := pillars.keys() & {"score", *ranks, *extra}:
         raise DataError(
             f"The pillar {listing(clash)} has the name of a column of the ranking. Rename it."
         )
-    frame = pd.DataFrame(
-        {"rank": found.pop("rank"), "score": scores, **found, **named, **extra}, rows.index
-    )
+    columns = {"rank": ranks.pop("rank"), "score": scores, **ranks, **pillars, **extra}
+    frame = pd.DataFrame(columns, rows.index)
     order = np.lexsort([frame["rank"].to_numpy(float, na_value=np.inf), codes])
-    return ReportFrame.of(
-        frame.iloc[order], "Ranking" + f" within {by}" * (by is not None), _notes(fit, frame, alpha)
+    title = "Ranking" if by is None else f"Ranking within {by}"
+    notes = [
+        _interval_note(alpha, fill) if reps else "",
+        _empty_units_note(fit, len(frame)) if fill else _incomplete_units_note(fit, scores),
+        _FILLED_PILLARS if "filled_pillars" in extra else "",
+        "Quantile 1 has the lowest scores." if quantiles else "",
+    ]
+    return ReportFrame.of(frame.iloc[order], title, list(filter(None, notes)))
+
+
+def _unobserved_pillars(fit: Fit, is_missing: Mask) -> list[str]:
+    """Name, for each unit, the pillars of which it has no indicator at all."""
+    names = fit.indicators.pillar_names
+    has_none = ~is_missing @ fit.indicators.membership == 0
+    return [", ".join(map(str, compress(names, own))) for own in has_none]
+
+
+def _interval_note(alpha: float, is_filled: bool) -> str:
+    causes = "the weights and the error of filling" if is_filled else "the weights"
+    return (
+        f"Lower and upper bound a {100 * (1 - alpha):g}% interval for the rank, which allows "
+        f"for {causes} only. {_SINGLY}"
     )
 
 
-def _notes(fit: Fit, frame: pd.DataFrame, alpha: float) -> list[str]:
-    notes, filled = [], "fill_error" in frame
-    if "lower" in frame:
-        causes = "the weights" + " and the error of filling" * filled
-        notes.append(
-            f"Lower and upper bound a {100 * (1 - alpha):g}% interval for the rank, which allows "
-            f"for {causes} only."
-        )
-    if not filled and (left := fit.sample.count.dropped + frame["score"].isna().sum()):
-        notes.append(f"Rows with gaps are not ranked ({left:,}). Use fill=True to score them.")
-    return notes + ["Quantile 1 has the lowest scores."] * ("quantile" in frame)
+def _incomplete_units_note(fit: Fit, scores: Floats) -> str:
+    count = fit.sample.count.dropped + np.isnan(scores).sum()
+    if not count:
+        return ""
+    return f"Units with missing values are not ranked ({count:,}). Use fill=True to score them."
+
+
+def _empty_units_note(fit: Fit, ranked: int) -> str:
+    count = fit.sample.count.rows + fit.sample.count.dropped - ranked
+    if count <= 0:
+        return ""
+    units = gaps.empty_units(fit)
+    names = f": {listing(map(label, units), _MOST_NAMED)}" if len(units) else ""
+    causes = " or no weight" if fit.sample.reader.weighting else ""
+    return f"Units with no value{causes} are not ranked ({count:,}){names}."
 
 
 def sensitivity(fit: Fit) -> ReportFrame:
@@ -163,12 +204,11 @@ def sensitivity(fit: Fit) -> ReportFrame:
     if len(indicators.names) < 2:
         raise DataError("With a single indicator, there is none to leave out.")
     rows = fit.sample.gather("sensitivity()")
-    x, ranked = rows.dense(), fit.scores.notna().to_numpy()
+    x = rows.dense()
+    ranked = fit.scores.notna().to_numpy()
     counts = rows.row_counts[ranked]
-    full, table = (
-        rank(fit.scores.to_numpy()[ranked], counts),
-        np.full((len(indicators.names), 3), np.nan),
-    )
+    full = rank(fit.scores.to_numpy()[ranked], counts)
+    table = np.full((len(indicators.names), 3), np.nan)
     failures = {}
     for i in progress(range(len(table)), "Refits"):
         keep = indicators.owners != i
@@ -179,7 +219,8 @@ def sensitivity(fit: Fit) -> ReportFrame:
             failures[indicators.names[i]] = error
             continue
         moved = rank(scores[ranked], counts)
-        shifts, moments = np.abs(moved - full), np.cov(moved, full, aweights=counts)
+        shifts = np.abs(moved - full)
+        moments = np.cov(moved, full, aweights=counts)
         agreement = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
         table[i] = np.average(shifts, weights=counts), shifts.max(), agreement
     if failures:
