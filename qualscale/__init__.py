@@ -6,6 +6,7 @@ from .errors import DataError, QualscaleWarning
 from .groupscale import GroupScale, GroupScaleResults
 from .indices import OGI, LScale, LScaleResults, OGIResults, biunit, compare_indices
 from .inference.survey import Survey
+from .report.coefplot import coefplot
 from .report.models import table
 from .rows.files import read_data
 from .saving.files import load
@@ -26,6 +27,7 @@ __all__ = [
     "Survey",
     "__version__",
     "biunit",
+    "coefplot",
     "compare_indices",
     "datasets",
     "load",

@@ -16,6 +16,7 @@ from ..errors import DataError, check_choice, check_count
 from ..inference.choosing import CovOptions, Groups, Request
 from ..inference.covariance import fixed_seed
 from ..inference.survey import Survey, open_rows
+from ..report.names import Labels
 from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
 from ..saving.values import saved
@@ -272,6 +273,9 @@ class OGIResults(IndexResults):
         """
         return components.dual(self._fit)
 
-    def plot_quantification(self, ax: Axes | None = None) -> Axes:
-        """Draw the scores of the ordinal levels, or the fitted curves."""
-        return figures.quantification(self._fit, ax)
+    def plot_quantification(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
+        """Draw the scores of the ordinal levels, or the fitted curves.
+
+        ``labels`` renames the indicators and their levels.
+        """
+        return figures.quantification(self._fit, ax, labels)

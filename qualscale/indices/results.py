@@ -15,11 +15,12 @@ from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.results import Results
 from ..design.new_rows import new_rows
-from ..errors import DataError, UnavailableError, check_flag
+from ..errors import DataError, UnavailableError, check_count, check_flag
 from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
+from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
-from ..report.models import ModelColumn
+from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
 from .fit import Fit
 from .inference import errors, hypotheses
@@ -183,20 +184,21 @@ class IndexResults(Results):
 
     @property
     def pillar_scores(self) -> FrameByRow:
-        """Each pillar's part of the score, in a column of its own."""
-        fit, indicators = self._fit, self._fit.indicators
-        if not indicators.pillars:
+        """Each pillar's part of the score, in a column of its own.
+
+        Under ``missing="pairwise"``, a unit has a score for each pillar whose indicators it has.
+        """
+        if not self._fit.indicators.pillars:
             raise UnavailableError(
                 "This index has no pillars. Give the model pillars={name: indicators}."
             )
-        weights = fit.weights[:, None] * indicators.membership[indicators.owners]
-        return fit.projected(weights, pd.Index(indicators.pillar_names), "A pillar's score")
+        return self._fit.pillar_scores()
 
     def predict(self, data: Data | None = None, *, fill: bool = False) -> ByRow:
         """Score new rows on the fitted scale, or the model's own.
 
-        A row with a gap gets a missing score. With ``fill``, it gets the linear prediction of
-        its score from the indicators that it has, under the fit's correlations.
+        A row with a missing value gets a missing score. With ``fill``, it gets the linear
+        prediction of its score from the indicators that it has, under the fit's correlations.
 
         Examples
         --------
@@ -248,7 +250,8 @@ class IndexResults(Results):
         by : name of an index level, optional
             Rank within its values, such as the years of a panel.
         fill : bool
-            Score the rows with gaps too, as ``predict`` does.
+            Score the units with missing values too, as ``predict`` does. A note names any unit
+            that has no value at all.
         quantiles : int, optional
             Add each unit's weighted ``quantile``, from 1 for the lowest scores.
         reps, seed, alpha
@@ -259,6 +262,8 @@ class IndexResults(Results):
         DataFrame
             ``rank``, ``score``, the ``lower`` and ``upper`` rank, and any pillars; with
             ``fill``, the share of indicators ``observed`` and the ``fill_error`` of the score.
+            If a unit has no indicator of some pillar, ``filled_pillars`` names that pillar.
+            Each interval holds for its own unit singly, and not for all units at once.
 
         Examples
         --------
@@ -273,7 +278,8 @@ class IndexResults(Results):
         """Rank the same units under resampled weights.
 
         The intervals show how far a ranking hangs on the weights, and nothing else: not
-        errors in measuring the units.
+        errors in measuring the units. Each holds for its own unit singly, and not for all units
+        at once.
 
         Returns
         -------
@@ -323,7 +329,7 @@ class IndexResults(Results):
         """
         return hypotheses.pairwise(self._fit, method, correction)
 
-    # The summary, and plots, each on ``ax`` or new axes, which it returns
+    # The summary and the plots
 
     def summary(
         self,
@@ -341,30 +347,62 @@ class IndexResults(Results):
         facts = [*([("Index", yname)] if yname else []), *self._own_facts()]
         return Summary(summary.summarize(self._fit, facts, alpha, title or self._title, xname))
 
-    def plot_weights(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
-        """Draw each indicator's weight with its interval."""
-        return figures.weights(self._fit, alpha, ax)
+    def plot_weights(
+        self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
+    ) -> Axes:
+        """Draw each indicator's weight with its interval, at the level 1 - alpha.
+
+        Like every plot, it draws on ``ax`` or on new axes and returns them, and ``labels`` maps
+        the names of indicators, units or levels to the words to show.
+        """
+        return figures.weights(self._fit, alpha, ax, labels)
 
     def plot_ranks(
         self,
         ax: Axes | None = None,
         *,
         top: int = 50,
+        by: Label = None,
+        fill: bool = False,
         reps: int = 1000,
         seed: Seed = 0,
         alpha: float = 0.05,
+        labels: Labels = None,
     ) -> Axes:
-        """Draw the ``top`` units' ranks with ``rank_intervals``."""
-        return figures.ranks(self._fit, top, reps, seed, alpha, ax)
+        """Draw the best units' ranks, with intervals that hold for each unit singly.
 
-    def plot_parallel(self, ax: Axes | None = None, *, scale: ParallelScale = "index") -> Axes:
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        top : int
+            How many units to draw; with ``by``, in each group.
+        by, fill, reps, seed, alpha
+            As in ``ranking``. A unit with a filled value is marked.
+        labels : mapping, optional
+            The words to show for the units and for the levels of the index.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        check_count("top", top, 1)
+        check_count("reps", reps, 2)
+        table = ranking.ranking(self._fit, by, fill, None, reps, seed, alpha, with_pillars=False)
+        return figures.ranks(table, by, top, alpha, ax, labels)
+
+    def plot_parallel(
+        self, ax: Axes | None = None, *, scale: ParallelScale = "index", labels: Labels = None
+    ) -> Axes:
         """Draw each unit as a line across the indicators (Sei's Figure 6).
 
         ``scale`` is "raw", "standardized", "textile" (weighted by the first principal
-        component) or "index" (the contributions).
+        component) or "index" (the contributions). ``labels`` renames indicators and units.
         """
-        return figures.parallel(self._fit, scale, ax)
+        return figures.parallel(self._fit, scale, ax, labels)
 
-    def plot_against(self, other: Vector, ax: Axes | None = None) -> Axes:
-        """Draw the index against another score of the same units, naming those that differ most."""
-        return figures.against(self._fit, self.model._name, other, ax)
+    def plot_against(self, other: Vector, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
+        """Draw the index against another score of the same units, naming those that differ most.
+
+        ``labels`` renames the units and the two scores.
+        """
+        return figures.against(self._fit, self.model._name, other, ax, labels)

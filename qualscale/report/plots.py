@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Label
+from ..arrays import Floats, Ints
 from ..errors import require
 from .document import label
+from .names import Labeller
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.container import Container
+    from matplotlib.text import Text
 
-INK, SHADE, FAINT = "#1f3b5c", "#9db4cc", "0.88"
+INK = "#1f3b5c"
+SHADE = "#9db4cc"
+FAINT = "0.88"
 _MARKERS = "o^sDvP<X>*"
 _COLOURS = ["#1f3b5c", "#c77c00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
 _MOST_POINTS = 3000
 _MOST_LINES = 300
 _LEGEND_WIDTH = 36
+_TALLEST = 200  # inches; matplotlib cannot save much more at a journal's resolution
+_LINE = 1.25  # the height of a line of text, in units of the type's size
+_LETTER = 0.62  # and about the width of a letter
 
 
 def _text(value: object, width: int = 28) -> str:
@@ -39,20 +46,60 @@ def _axes(ax: Axes | None, x: str, y: str, height: float = 4.2, width: float = 6
         ax = new = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
         new.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel(_text(x, 70))
-    ax.set_ylabel(_text(y, 30))
+    ax.set_ylabel(_text(y, 45 if height > 4 else 30))
+    space_ticks(ax)
     return ax
 
 
-def _row_axes(ax: Axes | None, rows: pd.Index, x: str, y: str, spacing: float) -> Axes:
+def space_ticks(ax: Axes, integer: bool = False) -> None:
+    """Keep the numbers on the x axis apart, at whatever size the figure is drawn."""
+    from .ticks import RoomyLocator
+
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(RoomyLocator(integer))
+
+
+def _size(ax: Axes) -> tuple[float, float]:
+    """Give the width and the height of the axes, in points."""
+    box = ax.get_window_extent()
+    return 72 * box.width / ax.figure.dpi, 72 * box.height / ax.figure.dpi
+
+
+def _row_axes(ax: Axes | None, rows: Iterable[object], x: str, y: str, spacing: float) -> Axes:
+    """Name a row for each label. New axes grow to hold them; on the user's, the type shrinks."""
     names = [_text(row) for row in rows]
     lines = max(name.count("\n") for name in names) + 1
     height = 1.2 + len(names) * max(spacing, 0.17 * lines + 0.05)
-    ax = _axes(ax, x, y, float(np.clip(height, 2.4, 24)))
+    is_cramped = ax is not None or height > _TALLEST
+    ax = _axes(ax, x, y, float(np.clip(height, 2.4, _TALLEST)))
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.grid(axis="y", color=FAINT)
     ax.set_axisbelow(True)
+    if is_cramped:
+        fitting = _size(ax)[1] / len(names) / lines / _LINE
+        ax.tick_params("y", labelsize=min(fitting, _type_size(ax.get_yticklabels()[0])))
     return ax
+
+
+def _type_size(text: Text) -> float:
+    return text.get_fontproperties().get_size_in_points()
+
+
+def _name_columns(ax: Axes, places: Floats, names: Sequence[object]) -> None:
+    """Name evenly spaced places on the x axis: level if their words fit, or else upright."""
+    ax.set_xticks(places, [_text(name) for name in names])
+    size = _type_size(ax.get_xticklabels()[0])
+    legend = ax.get_legend()  # which the layout will give some of the axes' width
+    taken = 0 if legend is None else 72 * legend.get_window_extent().width / ax.figure.dpi
+    room = max(_size(ax)[0] - taken, _size(ax)[0] / 4) / len(names)
+    letters = int(room / size / _LETTER) - 1
+    words = [word for name in names for word in label(name).split()]
+    if max(map(len, words), default=0) <= letters:
+        ax.set_xticks(places, [_text(name, letters) for name in names])
+        return
+    lines = max(_text(name).count("\n") for name in names) + 1
+    ax.tick_params("x", labelrotation=90, labelsize=min(size, room / lines / _LINE))
 
 
 def _legend_axes(ax: Axes | None, x: str, y: str, names: Collection[object]) -> Axes:
@@ -83,6 +130,17 @@ def _legend(ax: Axes, handles: Sequence[Artist | Container], names: Iterable[obj
 def with_interval(name: str, alpha: float) -> str:
     """Label an axis that shows intervals."""
     return f"{name}, with its {100 * (1 - alpha):g}% interval"
+
+
+def heading(ax: Axes, text: str) -> None:
+    """Write a line above the axes."""
+    ax.set_title(_text(text, 70), loc="left", fontsize="medium")
+
+
+def separate_rows(ax: Axes, starts: Ints) -> None:
+    """Draw a rule above each of these rows."""
+    for row in starts:
+        ax.axhline(row - 0.5, color="0.5", linewidth=0.8)
 
 
 def intervals(
@@ -154,12 +212,13 @@ def _apart(ax: Axes, points: Floats, size: Floats, clear: bool = False) -> Float
     return np.array(placed[len(placed) - len(points) :]) * unit
 
 
-def parallel(values: pd.DataFrame, scores: pd.Series, y: str, ax: Axes | None) -> Axes:
+def parallel(
+    values: pd.DataFrame, scores: pd.Series, x: str, y: str, labeller: Labeller, ax: Axes | None
+) -> Axes:
     """Draw a line for each unit across the columns, and name the top and bottom ones."""
-    names = [_text(name, 24) for name in values.columns]
-    width = float(np.clip(3 + 0.4 * len(names), 6.4, 20))
-    ax = _axes(ax, "Indicator", y, height=4.6, width=width)
-    places = np.arange(len(names))
+    width = float(np.clip(3 + 0.45 * values.shape[1], 7.4, 40))
+    ax = _axes(ax, x, y, height=4.8, width=width)
+    places = np.arange(values.shape[1], dtype=float)
     lines = _thinned(values, _MOST_LINES).to_numpy().T
     ax.plot(places, lines, color="0.55", linewidth=0.6, alpha=0.5)
     ends = [np.nanargmax(scores), np.nanargmin(scores)]
@@ -167,17 +226,17 @@ def parallel(values: pd.DataFrame, scores: pd.Series, y: str, ax: Axes | None) -
         ax.plot(places, values.iloc[row].to_numpy(), style, color=INK, markersize=4)[0]
         for row, style in zip(ends, ["o-", "s--"], strict=True)
     ]
-    top, bottom = (label(values.index[row]) for row in ends)
+    top, bottom = labeller.rows(values.index[ends])
     _legend(ax, handles, [f"top: {top}", f"bottom: {bottom}"])
-    ax.set_xticks(places, names, rotation=40, ha="right", rotation_mode="anchor")
+    _name_columns(ax, places, list(values.columns))
     return ax
 
 
-def curves(lines: Mapping[Label, pd.DataFrame], ax: Axes | None) -> Axes:
+def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None) -> Axes:
     """Draw each indicator's ``score`` against its ``share``, and name few levels."""
-    ax = _legend_axes(ax, "Share of units below (middle of the level)", "Contribution", lines)
+    ax = _legend_axes(ax, "Share of units below (middle of the level)", "Contribution", names)
     handles = []
-    styles = zip(lines.values(), cycle(_MARKERS), cycle(_COLOURS), cycle(["-", "--", ":", "-."]))
+    styles = zip(lines, cycle(_MARKERS), cycle(_COLOURS), cycle(["-", "--", ":", "-."]))
     for i, (line, marker, colour, dashes) in enumerate(styles):
         x, y = line["share"].to_numpy(), line["score"].to_numpy()
         every = 1 if len(x) <= 12 else len(x) // 8
@@ -195,11 +254,13 @@ def curves(lines: Mapping[Label, pd.DataFrame], ax: Axes | None) -> Axes:
                     va=va,
                 )
     ax.set_xlim(-0.06, 1.06)
-    _legend(ax, handles, lines)
+    _legend(ax, handles, names)
     return ax
 
 
-def against(pairs: pd.DataFrame, x: str, y: str, most: int, ax: Axes | None) -> Axes:
+def against(
+    pairs: pd.DataFrame, x: str, y: str, most: int, labeller: Labeller, ax: Axes | None
+) -> Axes:
     """Draw the second column against the first, and name the units farthest from their line."""
     ax = _axes(ax, x, y)
     z = ((pairs - pairs.mean()) / pairs.std()).to_numpy()
@@ -221,7 +282,7 @@ def against(pairs: pd.DataFrame, x: str, y: str, most: int, ax: Axes | None) -> 
     )
     line = {"arrowstyle": "-", "color": _COLOURS[1], "linewidth": 0.8}
     places = _apart(ax, odd.to_numpy(), np.array([0.2, 0.06]), clear=True)
-    for name, point, place in zip(odd.index, odd.to_numpy(), places, strict=False):
+    for name, point, place in zip(labeller.rows(odd.index), odd.to_numpy(), places, strict=False):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         ax.annotate(
             _text(name),
@@ -233,7 +294,7 @@ def against(pairs: pd.DataFrame, x: str, y: str, most: int, ax: Axes | None) -> 
             arrowprops=line,
             bbox=box,
         )
-    ax.set_title(f"Correlation {correlation:.3f}", loc="left", fontsize="medium")
+    heading(ax, f"Correlation {correlation:.3f}")
     return ax
 
 
@@ -243,7 +304,82 @@ def slopes(
     """Draw intervals against a line at zero, and a dashed one at ``even``."""
     ax = intervals(values, limits, x, y, ax)
     ax.axvline(0, color="0.5", linewidth=0.8)
-    ax.locator_params(axis="x", nbins=6)
     if even is not None:
         _legend(ax, [ax.axvline(even, color=_COLOURS[1], linestyle="--")], ["even steps"])
     return ax
+
+
+def _series(
+    ax: Axes, points: pd.DataFrame, places: pd.Series, names: Sequence[str], is_upright: bool
+) -> None:
+    """Draw each series' values and intervals at its places, hollow where a value is fixed."""
+    handles = []
+    for i, marker, colour in zip(range(len(names)), cycle(_MARKERS), cycle(_COLOURS)):
+        own = points[points["series"] == i].assign(place=places)
+        estimated = own[~own["is_fixed"]]
+        fixed = own[own["is_fixed"]]
+        axes = ["place", "value"] if is_upright else ["value", "place"]
+        draw = ax.vlines if is_upright else ax.hlines
+        draw(*estimated[["place", "lower", "upper"]].to_numpy().T, color=colour, linewidth=1.6)
+        handles += ax.plot(*estimated[axes].to_numpy().T, marker, color=colour, markersize=5.5)
+        if len(fixed):
+            ax.plot(*fixed[axes].to_numpy().T, marker, color=colour, markersize=5.5, mfc="white")
+    if len(names) > 1:
+        _legend(ax, handles, names)
+
+
+def _offsets(points: pd.DataFrame, count: int, spread: float) -> pd.Series:
+    """Set the marks of ``count`` series side by side, within ``spread`` of a step."""
+    return (points["series"] - (count - 1) / 2) * spread / count
+
+
+def dodged(
+    points: pd.DataFrame, rows: Sequence[str], names: Sequence[str], x: str, ax: Axes | None
+) -> Axes:
+    """Draw each series' ``value`` from ``lower`` to ``upper`` in its ``row``, against zero."""
+    ax = _row_axes(ax, rows, x, "", 0.14 + 0.12 * len(names))
+    _series(ax, points, points["row"] + _offsets(points, len(names), 0.7), names, is_upright=False)
+    ax.axvline(0, color="0.5", linewidth=0.8, zorder=1)
+    return ax
+
+
+def paths(
+    points: pd.DataFrame,
+    periods: Sequence[str],
+    names: Sequence[str],
+    x: str,
+    y: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw the same with time on the x axis, which is to scale if the periods are numbers."""
+    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    numbers = pd.to_numeric(pd.Series(periods), errors="coerce").to_numpy(float)
+    is_numeric = bool(np.isfinite(numbers).all())
+    times = numbers if is_numeric else np.arange(len(periods), dtype=float)
+    step = np.diff(np.unique(times)).min(initial=np.ptp(times) or 1)
+    places = times[points["row"]] + step * _offsets(points, len(names), 0.5)
+    _series(ax, points, places, names, is_upright=True)
+    ax.axhline(0, color="0.5", linewidth=0.8, zorder=1)
+    if is_numeric:
+        space_ticks(ax, integer=bool((times % 1 == 0).all()))
+        ax.ticklabel_format(axis="x", useOffset=False)
+    else:
+        _name_columns(ax, times, periods)
+    return ax
+
+
+def footnote(ax: Axes, sentences: Sequence[str]) -> None:
+    """Write some sentences in small type under the label of the x axis."""
+    if sentences:
+        letters = max(int(0.8 * _size(ax)[0] / 4.4), 30)
+        ax.annotate(
+            _text(" ".join(sentences), letters),
+            (0.5, 0),
+            (0, -6),
+            xycoords=ax.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            size=8,
+            annotation_clip=False,
+        )

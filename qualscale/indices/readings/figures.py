@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Label, Seed
-from ...errors import DataError, check_choice, check_count
+from ...arrays import Floats, Label
+from ...errors import DataError, check_choice
 from ...inference.intervals import interval
 from ...moments.blocks import Block
 from ...report import plots
+from ...report.names import Labeller, Labels
 from ...rows.columns import read
 from ...rows.frames import Vector, vector
 from ...rows.labels import numeral
 from ..fit import Fit
 from ..inference import errors
 from ..maths.correlation import first_component
-from . import levels, ranking, summary
+from . import levels, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,37 +35,48 @@ _SCALES = {
 _MOST_NAMED = 6
 
 
-def _marked(fit: Fit) -> list[Label]:
-    pairs = zip(fit.indicators.names, fit.indicators.directions, strict=True)
-    return [f"{name} (reversed)" if direction < 0 else name for name, direction in pairs]
+def _marked(fit: Fit, labeller: Labeller) -> list[str]:
+    pairs = zip(map(labeller.term, fit.indicators.names), fit.indicators.directions, strict=True)
+    return [f"{name} ({labeller('reversed')})" if sign < 0 else name for name, sign in pairs]
 
 
-def weights(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
+def weights(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw one weight for each indicator."""
+    labeller = Labeller(labels)
     frame, reason = summary.weights(fit)
-    frame, label, limits = frame.set_axis(_marked(fit)), "Weight per standard deviation", None
+    frame = frame.set_axis(_marked(fit, labeller))
+    axis = labeller("Weight per standard deviation")
+    limits = None
     if not reason:
         limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
-        label = plots.with_interval(label, alpha)
-    return plots.intervals(frame["value"], limits, label, "Indicator", ax)
+        axis = plots.with_interval(axis, alpha)
+    return plots.intervals(frame["value"], limits, axis, labeller("Indicator"), ax)
 
 
-def ranks(fit: Fit, top: int, reps: int, seed: Seed, alpha: float, ax: Axes | None) -> Axes:
-    """Draw the best units' rank intervals."""
-    check_count("top", top, 1)
-    table = ranking.rank_intervals(fit, reps, seed, alpha).dropna().astype(float)
-    shown, label = (
-        table.sort_values("rank", kind="stable").iloc[:top],
-        plots.with_interval("Rank", alpha),
+def ranks(
+    table: pd.DataFrame, by: Label, top: int, alpha: float, ax: Axes | None, labels: Labels
+) -> Axes:
+    """Draw the best units of a ranking, or of each of its groups, with their intervals."""
+    labeller = Labeller(labels)
+    ranked = pd.DataFrame(table).dropna(subset="rank")
+    groups = np.zeros(len(ranked)) if by is None else ranked.index.get_level_values(by)
+    place = ranked.groupby(groups, sort=False, observed=True).cumcount().to_numpy()
+    shown = ranked[place < top]
+    names = labeller.rows(shown.index)
+    if "observed" in shown:
+        pairs = zip(names, shown["observed"], strict=True)
+        names = [f"{name} ({labeller('filled')})" if share < 1 else name for name, share in pairs]
+    numbers = shown[["rank", "lower", "upper"]].astype(float).set_axis(names)
+    x = plots.with_interval(
+        labeller("Rank" if by is None else f"Rank within {labeller(by)}"), alpha
     )
-    ax = plots.intervals(
-        shown["rank"], shown[["lower", "upper"]], label, table.index.name or "Unit", ax
-    )
-    ax.locator_params(axis="x", integer=True)
-    if len(shown) < len(table):
-        ax.set_title(
-            f"The top {len(shown):,} of {len(table):,} units", loc="left", fontsize="medium"
-        )
+    y = ", ".join(labeller(name) for name in shown.index.names if name is not None)
+    ax = plots.intervals(numbers["rank"], numbers[["lower", "upper"]], x, y or labeller("Unit"), ax)
+    plots.space_ticks(ax, integer=True)
+    plots.separate_rows(ax, np.flatnonzero(place[place < top] == 0)[1:])
+    if len(shown) < len(ranked):
+        among = f"of {len(ranked):,} units" if by is None else f"units in each {labeller(by)}"
+        plots.heading(ax, f"The top {top:,} {among}")
     return ax
 
 
@@ -79,28 +91,35 @@ def _answers(fit: Fit, block: Block) -> Floats:
     return values
 
 
-def parallel(fit: Fit, scale: ParallelScale, ax: Axes | None) -> Axes:
+def parallel(fit: Fit, scale: ParallelScale, ax: Axes | None, labels: Labels) -> Axes:
     """Draw each unit across the indicators."""
     check_choice("scale", scale, _SCALES)
+    labeller = Labeller(labels)
     fit.sample.require_memory("plot_parallel()")
-    own = fit.weights if scale == "index" else fit.within_weights
-    if scale == "textile":
-        own = (
-            own
-            * first_component(fit.indicators.add_up_matrix(fit.weighting.correlations, own))[
-                fit.indicators.owners
-            ]
-        )
-    values = fit.parts(own, "plot_parallel()")
     if scale == "raw":
         values = fit.per_row(lambda block: _answers(fit, block), fit.names, "plot_parallel()")
-    return plots.parallel(values.set_axis(_marked(fit), axis=1), fit.scores, _SCALES[scale], ax)
+    else:
+        values = fit.parts(_column_weights(fit, scale), "plot_parallel()")
+    values = values.set_axis(_marked(fit, labeller), axis=1)
+    x = labeller("Indicator")
+    return plots.parallel(values, fit.scores, x, labeller(_SCALES[scale]), labeller, ax)
 
 
-def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None) -> Axes:
+def _column_weights(fit: Fit, scale: ParallelScale) -> Floats:
+    if scale == "index":
+        return fit.weights
+    if scale == "standardized":
+        return fit.within_weights
+    correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
+    return fit.within_weights * first_component(correlations)[fit.indicators.owners]
+
+
+def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the index against another score."""
+    labeller = Labeller(labels)
     fit.sample.require_memory("plot_against()")
-    scores, name = fit.scores, getattr(other, "name", None) or "Other score"
+    scores = fit.scores
+    name = getattr(other, "name", None) or "Other score"
     if isinstance(other, pd.Series) and other.index.is_unique:
         other = other.reindex(scores.index)
     column = read(vector(other, scores.index, "other"), name)
@@ -108,15 +127,19 @@ def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None) -> Axes:
     pairs = pd.DataFrame({"x": values, "y": scores.to_numpy()}, scores.index).dropna()
     if column.kind != "number" or len(pairs) < 2:
         raise DataError("other must hold numbers for the units of the index, by their labels.")
-    return plots.against(pairs, name, own_name, min(_MOST_NAMED, len(pairs) // 10 + 1), ax)
+    most = min(_MOST_NAMED, len(pairs) // 10 + 1)
+    return plots.against(pairs, labeller(name), labeller(own_name), most, labeller, ax)
 
 
-def quantification(fit: Fit, ax: Axes | None) -> Axes:
+def quantification(fit: Fit, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the scores of the levels, or the fitted curves."""
-    if not (lines := levels.quantified(fit)):
+    labeller = Labeller(labels)
+    lines = levels.quantified(fit)
+    if not lines:
         raise DataError(
             "Nothing was quantified: all indicators are numbers. Use ordered "
             "Categoricals, or quantify='functional'."
         )
-    names = dict(zip(fit.indicators.names, _marked(fit), strict=True))
-    return plots.curves({names[name]: line for name, line in lines.items()}, ax)
+    names = dict(zip(fit.indicators.names, _marked(fit, labeller), strict=True))
+    labelled = [line.set_axis(labeller.rows(line.index)) for line in lines.values()]
+    return plots.curves(labelled, [names[name] for name in lines], ax)
