@@ -26,14 +26,17 @@ class Biunit:
     """
 
     def __init__(self, S: Floats, weights: Floats, iterations: int, names: pd.Index | None) -> None:
-        self._S, self._weights, self._names = S.copy(), weights.copy(), names
+        self._S = S.copy()
+        self._weights = weights.copy()
+        self._names = names
         self.weights = weights if names is None else pd.Series(weights, names)
         self.iterations = iterations
 
     @cached_property
     def matrix(self) -> pd.DataFrame | Floats:
         """diag(w) S diag(w); an array if S was one."""
-        scaled, names = self._S * self._weights * self._weights[:, None], self._names
+        scaled = self._S * self._weights * self._weights[:, None]
+        names = self._names
         return scaled if names is None else pd.DataFrame(scaled, names, names, copy=False)
 
     def __repr__(self) -> str:

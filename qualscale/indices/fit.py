@@ -70,7 +70,8 @@ class Fit:
     @property
     def index_correlations(self) -> Floats:
         """Each indicator's correlation with the index."""
-        covariances, inner = self.weighting.covariances, self.within_weights
+        covariances = self.weighting.covariances
+        inner = self.within_weights
         variances = self.indicators.add_up_matrix(covariances, inner).diagonal()
         return self.indicators.add_up(inner * (covariances @ self.weights)) / np.sqrt(
             variances * self.score_variance

@@ -119,10 +119,8 @@ def _by_pillar(
     pillars: tuple[tuple[Label, tuple[int, ...]], ...],
 ) -> Floats:
     """Split each pillar's importance equally, and scale the total to the number of indicators."""
-    shares, found = (
-        importances(importance, [name for name, _ in pillars], "pillar"),
-        np.zeros(len(names)),
-    )
+    shares = importances(importance, [name for name, _ in pillars], "pillar")
+    found = np.zeros(len(names))
     for share, (_, members) in zip(shares, pillars, strict=True):
         found[list(members)] = share / len(members)
     return found * len(names) / shares.sum()

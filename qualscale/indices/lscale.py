@@ -208,7 +208,8 @@ class LScaleResults(IndexResults):
             A row for each unit, and a column for each power j.
         """
         check_count("n", n, 0)
-        fit, vectors = self._fit, [np.ones(len(self._fit.weights))]
+        fit = self._fit
+        vectors = [np.ones(len(self._fit.weights))]
         for _ in range(n):
             vectors.append(fit.weighting.correlations @ vectors[-1] / len(fit.weights))
         return fit.projected(

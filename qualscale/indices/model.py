@@ -67,7 +67,9 @@ class IndexModel(base.Model):
         has_means: bool = True,
     ) -> None:
         super()._hold(sample, scatter, sampling, formula, array_columns)
-        self._indicators, self._from_matrix, self._has_means = indicators, from_matrix, has_means
+        self._indicators = indicators
+        self._from_matrix = from_matrix
+        self._has_means = has_means
 
     def _read_frame(self, intake: Intake, roles: Roles, survey: Survey | None) -> None:
         columns = intake.other_columns()
@@ -104,7 +106,8 @@ class IndexModel(base.Model):
         measure = filled_and_pair_sums if pairwise else Block.moment_sums
         with advising_on_no_rows():
             sample, found, sums = intake.read(parsed, build, measure)
-        indicators, origin = indicators_of(sample.design, roles), sample.design.origin
+        indicators = indicators_of(sample.design, roles)
+        origin = sample.design.origin
         self._check_indicators(indicators)
         warn_of_columns(found)
         scatter = (

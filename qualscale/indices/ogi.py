@@ -225,7 +225,8 @@ class OGIResults(IndexResults):
 
     def _own_facts(self) -> list[tuple[str, str]]:
         recipe = self._fit.recipe
-        return [("Quantification", recipe.quantify + f", {recipe.bins} bins" * bool(recipe.bins))]
+        bins = f", {recipe.bins} bins" if recipe.bins else ""
+        return [("Quantification", recipe.quantify + bins)]
 
     @property
     def shrinkage(self) -> float:
@@ -243,7 +244,8 @@ class OGIResults(IndexResults):
     @property
     def biunit(self) -> pd.DataFrame:
         """diag(w) S diag(w), whose rows sum to the importances; by indicator if two-stage."""
-        fit, matrix = self._fit, self._fit.weighting.solved
+        fit = self._fit
+        matrix = self._fit.weighting.solved
         if fit.recipe.quantify == "two-stage":
             return pd.DataFrame(
                 fit.indicators.add_up_matrix(matrix, fit.weights), fit.names, fit.names

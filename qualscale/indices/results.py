@@ -54,7 +54,8 @@ class IndexResults(Results):
         errors: ErrorChoice,
         kept: Kept,
     ) -> None:
-        sample, indicators = model._sample, model._indicators
+        sample = model._sample
+        indicators = model._indicators
         if sample.source is None:
             weighting = replace(weighting, distances=None)
         elif (

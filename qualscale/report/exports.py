@@ -185,7 +185,8 @@ class ReportFrame(Exports, pd.DataFrame):
         return ReportFrame
 
     def _document(self) -> Document:
-        title, notes = self.attrs.get("title", ""), self.attrs.get("notes", ())
+        title = self.attrs.get("title", "")
+        notes = self.attrs.get("notes", ())
         return Document(title, (), [statistics_table(pd.DataFrame(self))], notes)
 
     def __repr__(self) -> str:

@@ -225,7 +225,8 @@ class _Layout:
         return pd.DataFrame(list(cells), list(names), self.heads)
 
     def _name_in_frame(self, row: Row) -> str:
-        labeller, first = self.labeller, row.first
+        labeller = self.labeller
+        first = row.first
         own = labeller.own(*first.spellings)
         if own is not None:
             return own
@@ -274,7 +275,8 @@ class _Layout:
         return _Line(name, top), _Line("", below)
 
     def _statistic(self, entry: dict[str, float], places: int) -> Figure | str:
-        error, p = entry["error"], entry.get("pvalue", math.nan)
+        error = entry["error"]
+        p = entry.get("pvalue", math.nan)
         if math.isnan(error):
             return ""
         if self.statistic == "ci":

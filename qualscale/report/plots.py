@@ -238,7 +238,8 @@ def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None)
     handles = []
     styles = zip(lines, cycle(_MARKERS), cycle(_COLOURS), cycle(["-", "--", ":", "-."]))
     for i, (line, marker, colour, dashes) in enumerate(styles):
-        x, y = line["share"].to_numpy(), line["score"].to_numpy()
+        x = line["share"].to_numpy()
+        y = line["score"].to_numpy()
         every = 1 if len(x) <= 12 else len(x) // 8
         handles += ax.plot(x, y, ls=dashes, marker=marker, markevery=every, ms=5, color=colour)
         if len(x) <= 12 and len(lines) <= 2:

@@ -88,7 +88,9 @@ def _are_fixed(fit: Fit) -> bool:
 
 def _bread(fit: Fit, with_derived: bool) -> Floats:
     """Map the columns of ``_influence`` to the weights, and what derives from them."""
-    R, w, indicators = fit.weighting.correlations, fit.weights, fit.indicators
+    R = fit.weighting.correlations
+    w = fit.weights
+    indicators = fit.indicators
     bread: Floats
     if fit.recipe.method == "lscale":
         bread = (np.eye(len(w)) - w[:, None]) @ np.linalg.inv(leontief(R)) / len(w)
@@ -96,7 +98,8 @@ def _bread(fit: Fit, with_derived: bool) -> Floats:
         bread = -np.linalg.inv(R + np.diag(indicators.nu / w**2))
     if not with_derived:
         return bread
-    size, count = len(w), len(indicators.names)
+    size = len(w)
+    count = len(indicators.names)
     weights = np.hstack([bread, np.zeros((size, size + count))])
     relative = weights - w[:, None] / 2 * np.eye(
         size, 2 * size + count, size
@@ -115,7 +118,8 @@ def _bread(fit: Fit, with_derived: bool) -> Floats:
 
 def _variance_part(weighting: Weighting) -> Floats:
     """Give H in a row's influence on R w, which is u = z (z'w) - H z²."""
-    R, w = weighting.correlations, weighting.weights
+    R = weighting.correlations
+    w = weighting.weights
     return (np.diag(R @ w) + R * w) / 2
 
 
@@ -123,7 +127,8 @@ def _influence(
     weighting: Weighting, indicators: Indicators | None, block: Block
 ) -> tuple[None, Floats]:
     """Give u; with ``indicators``, also the change in the variance of each column and part."""
-    z, w = weighting.standardize(block), weighting.weights
+    z = weighting.standardize(block)
+    w = weighting.weights
     u = z * (z @ w)[:, None] - z**2 @ _variance_part(weighting).T
     if indicators is None:
         return None, u
@@ -134,7 +139,8 @@ def _influence(
 
 def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
     """Sum the outer products of the rows' influences, which assumes no distribution."""
-    bread, size = _bread(fit, with_derived), len(fit.weights)
+    bread = _bread(fit, with_derived)
+    size = len(fit.weights)
     influence = partial(_influence, fit.weighting, fit.indicators if with_derived else None)
     meat = fit.sample.total(
         meat_job(fit.sample, fit.errors.sampling, influence, bread.shape[1]), "A standard error"
@@ -148,8 +154,11 @@ def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
     """Take the variance of the same influence under normality, from R alone."""
     if not fit.nobs:
         raise UnavailableError("Standard errors need the number of rows. Give from_cov its nobs.")
-    R, w, H = fit.weighting.correlations, fit.weights, _variance_part(fit.weighting)
-    r, size = R @ w, len(w)
+    R = fit.weighting.correlations
+    w = fit.weights
+    H = _variance_part(fit.weighting)
+    r = R @ w
+    size = len(w)
     moments = np.block(
         [[R * (w @ r) + np.outer(r, r), 2 * R * r], [2 * R * r[:, None], 2 * R**2]]
     )  # of z (z'w) and z²

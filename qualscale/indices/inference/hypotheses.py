@@ -47,9 +47,11 @@ def equal_weights(fit: Fit) -> HypothesisTest:
     else:
         _check_testable(fit, len(fit.weights))
         hypothesis = "all the steps between the indicators' levels have equal weights"
-        weights, found = fit.weights, errors.covariance(fit)
+        weights = fit.weights
+        found = errors.covariance(fit)
     contrasts = np.diff(np.eye(len(weights)), axis=0)
-    variance, df = contrasts @ found.matrix @ contrasts.T, errors.degrees_of_freedom(fit)
+    variance = contrasts @ found.matrix @ contrasts.T
+    df = errors.degrees_of_freedom(fit)
     test = ftests.wald(contrasts @ weights, variance, df, contrasts @ contrasts.T)
     if errors.uses_t(fit):
         return HypothesisTest(hypothesis, "F", test.F, test.pvalue, test.df_num, test.df_denom)
@@ -63,7 +65,8 @@ def _contrast(fit: Fit, method: Contrast) -> tuple[Floats, float, float]:
     if method == "index":
         return fit.scores.to_numpy(), np.sqrt(2 * fit.score_variance), np.inf
     matrix = fit.indicators.add_up_matrix(fit.weighting.covariances, fit.within_weights)
-    size, within = len(matrix), matrix.trace() - matrix.sum() / len(matrix)
+    size = len(matrix)
+    within = matrix.trace() - matrix.sum() / len(matrix)
     if within < 1e-10 * matrix.trace():
         raise DataError("The ANOVA contrast needs two or more indicators that differ.")
     means = fit.parts(fit.within_weights, "The contrast").to_numpy().mean(axis=1)
@@ -85,14 +88,15 @@ def _unit(scores: pd.Series, label: Label) -> int:
     if not len(places):
         raise DataError(f"No row used has the label {show(label)}. They are {listing(index)}.")
     if np.isnan(scores.iloc[places[0]]):
-        raise DataError(f"The row {show(label)} has a gap, so it has no score.")
+        raise DataError(f"The row {show(label)} has a missing value, so it has no score.")
     return int(places[0])
 
 
 def difference(fit: Fit, a: Label, b: Label, method: Contrast) -> HypothesisTest:
     """Test two units."""
     values, deviation, df = _contrast(fit, method)
-    i, j = _unit(fit.scores, a), _unit(fit.scores, b)
+    i = _unit(fit.scores, a)
+    j = _unit(fit.scores, b)
     if i == j:
         raise DataError(f"The label {show(a)} is repeated. Name two different units.")
     effect = float(values[i] - values[j])

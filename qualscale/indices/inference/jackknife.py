@@ -55,9 +55,8 @@ def _refits(rows: Block, statistic: Callable[[Block], Floats]) -> Iterator[tuple
         try:
             yield statistic(rows.recounted(counts)), 1 if rows.clusters else rows.row_counts[first]
         except DataError as error:
-            raise _failure(
-                f"{'the cluster of ' * bool(rows.clusters)}row {show(rows.index[first])}", error
-            ) from None
+            row = f"row {show(rows.index[first])}"
+            raise _failure(f"the cluster of {row}" if rows.clusters else row, error) from None
 
 
 def _downdates(
@@ -69,16 +68,13 @@ def _downdates(
     ):
         moved = weight / (scatter.nobs - weight)
         within = scatter.within - moved * scatter.nobs * np.outer(x, x)
+        # What the row alone made vary is left as rounding, which must count as zero.
+        varies = within.diagonal() > 1e-12 * scatter.within.diagonal()
+        within *= np.outer(varies, varies)
+        offsets = scatter.offsets - moved * x
+        without = Scatter(scatter.counts - weight, scatter.origin, offsets, within)
         try:
-            # What the row alone made vary is left as rounding, which must count as zero.
-            within *= np.outer(*[within.diagonal() > 1e-12 * scatter.within.diagonal()] * 2)
-            values.append(
-                statistic(
-                    Scatter(
-                        scatter.counts - weight, scatter.origin, scatter.offsets - moved * x, within
-                    )
-                )
-            )
+            values.append(statistic(without))
         except DataError as error:
             raise _failure(f"row {show(name)}", error) from None
     return _sums(np.array(values) - centre, block.row_counts)

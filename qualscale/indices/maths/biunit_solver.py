@@ -73,9 +73,11 @@ def _rough_weights(variances: Floats, times: Product, w: Floats, nu: Floats) -> 
 
 def newton(S: Floats, nu: Floats, w: Floats) -> Solution:
     """Take Newton steps w(1 + δ), shortened so that w stays positive and ψ falls."""
-    times, limit = _multiplier(S), _RUNAWAY * np.sqrt(nu.max() / S.diagonal())
+    times = _multiplier(S)
+    limit = _RUNAWAY * np.sqrt(nu.max() / S.diagonal())
     w = _rough_weights(S.diagonal(), times, w, nu)
-    best, size = Solution(w, 0, np.inf), 1.0
+    best = Solution(w, 0, np.inf)
+    size = 1.0
     for step in range(_NEWTON_STEPS):
         shortfall = nu - w * times(w)
         error = np.abs(shortfall / nu).max()
@@ -118,7 +120,8 @@ def _newton_step(
 
 
 def _step_length(times: Product, w: Floats, nu: Floats, shortfall: Floats, delta: Floats) -> float:
-    slope, curvature = (nu - shortfall) @ delta, (w * delta) @ times(w * delta)
+    slope = (nu - shortfall) @ delta
+    curvature = (w * delta) @ times(w * delta)
     t = min(1.0, 0.95 / max(-delta.min(), 1e-9))
     for _ in range(60):
         change = t * slope + t * t * curvature / 2 - nu @ np.log1p(t * delta)
@@ -134,7 +137,8 @@ def coordinate_descent(S: Floats, nu: Floats, w: Floats) -> Solution:
     Each sweep starts from the best multiple of w, which the paper's does not: with mixed
     signs, that is the direction in which the sweeps alone crawl.
     """
-    variances, limit = S.diagonal().tolist(), _RUNAWAY * np.sqrt(nu.max() / S.diagonal())
+    variances = S.diagonal().tolist()
+    limit = _RUNAWAY * np.sqrt(nu.max() / S.diagonal())
     for sweep in range(max(1000, 200_000 // len(S))):
         Sw = S @ w
         multiple = _best_multiple(w, Sw, nu)
@@ -168,9 +172,11 @@ def balancing_combination(correlations: Floats) -> Floats | None:
 
 def _no_index(S: Floats, last: Floats, names: Sequence[Label]) -> DataError:
     spreads = np.sqrt(S.diagonal())
-    parts, how = balancing_combination(S / spreads / spreads[:, None]), "constant"
+    parts = balancing_combination(S / spreads / spreads[:, None])
+    how = "constant"
     if parts is None:
-        parts, how = last * spreads, "too near a constant, for these importances, for the solver"
+        parts = last * spreads
+        how = "too near a constant, for these importances, for the solver"
     involved = dict.fromkeys(compress(names, parts > 1e-4 * parts.max()))
     return DataError(
         f"No index can rise with all of {listing(involved)}: a positive combination of them "

@@ -25,7 +25,8 @@ class PairSums(NamedTuple):
 def pair_sums(block: Block) -> PairSums:
     """Sum a block, whose gaps are NaN."""
     present = ~np.isnan(block.numbers)
-    x, weights = np.where(present, block.numbers, 0), block.row_weights[:, None]
+    x = np.where(present, block.numbers, 0)
+    weights = block.row_weights[:, None]
     units = (present * (block.row_counts[:, None] * (weights != 0))).T @ present
     return PairSums(
         units, (present * weights).T @ present, (x * weights).T @ present, (x * weights).T @ x

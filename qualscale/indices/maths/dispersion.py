@@ -15,8 +15,10 @@ def sn_scale(values: Floats) -> float:
     A value's h nearest neighbours are a run of the sorted values, so its high median
     distance is the reach of the run that is best centred on it.
     """
-    x, h = np.sort(values), len(values) // 2 + 1
-    starts, ends = x[: len(x) - h + 1], x[h - 1 :]
+    x = np.sort(values)
+    h = len(values) // 2 + 1
+    starts = x[: len(x) - h + 1]
+    ends = x[h - 1 :]
     best = (starts + ends).searchsorted(2 * x)
     runs = np.clip([best - 1, best], 0, len(starts) - 1)
     reach = np.maximum(x - starts[runs], ends[runs] - x).min(axis=0)

@@ -61,7 +61,8 @@ def _all_subsets(n: int, size: int) -> Ints:
 
 def _simplices(rows: Floats, draws: int | None, rng: np.random.Generator) -> list[Floats]:
     """Give batches of K + 1 distinct rows: all such sets, or some ``draws``."""
-    distinct, k = np.unique(rows, axis=0), rows.shape[1]
+    distinct = np.unique(rows, axis=0)
+    k = rows.shape[1]
     if len(distinct) <= k:
         return []
     if draws is None or math.comb(len(distinct), k + 1) <= draws:
@@ -95,12 +96,14 @@ def _log_volumes(logs: Floats, squared: Floats, k: int) -> Floats:
 
 def least_simplex(rows: Floats, draws: int | None, rng: np.random.Generator) -> Ellipsoid | None:
     """Find the simplex whose inflated ellipsoid is least (Rousseeuw and Leroy 1987)."""
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for batch in _simplices(rows, draws, rng):
         simplices, logs, squared = _from_simplices(rows, batch)
         volumes = _log_volumes(logs, squared, rows.shape[1])
         if volumes.min(initial=np.inf) < least:
-            best, least = Ellipsoid.of(simplices[volumes.argmin()]), volumes.min()
+            best = Ellipsoid.of(simplices[volumes.argmin()])
+            least = volumes.min()
     return best
 
 
@@ -108,12 +111,14 @@ def _concentrate(
     rows: Floats, squared: Floats, steps: int, keep: int, by_volume: bool = False
 ) -> Ellipsoid:
     """Refit each candidate to its h nearest rows, which never raises its determinant."""
-    h, last = half(*rows.shape), np.zeros(0)
+    h = half(*rows.shape)
+    last = np.zeros(0)
     for _ in range(steps):
         found = Ellipsoid.of(rows[np.sort(squared.argpartition(h - 1, axis=1)[:, :h], axis=1)])
         solid = found.is_solid
         found = Ellipsoid(found.centre[solid], found.shape[solid])
-        logs, squared = np.linalg.slogdet(found.shape)[1], found.squared(rows)
+        logs = np.linalg.slogdet(found.shape)[1]
+        squared = found.squared(rows)
         if np.array_equal(logs, last):
             break
         last = logs

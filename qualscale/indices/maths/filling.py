@@ -21,7 +21,9 @@ class Filler:
     def of(cls, correlations: Floats, nobs: float) -> Filler:
         """Choose the shrinkage by generalised cross-validation of each column on the others."""
         values, vectors = np.linalg.eigh(correlations)
-        values, s, size = values.clip(0), _INTENSITIES[:, None], len(values)
+        values = values.clip(0)
+        s = _INTENSITIES[:, None]
+        size = len(values)
         inverses = 1 / ((1 - s) * values + s)
         diagonals = inverses @ vectors.T**2
         errors = (values * inverses**2) @ vectors.T**2 / diagonals**2
@@ -37,7 +39,9 @@ class Filler:
 
     def __call__(self, z: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Fill the gaps of standardised rows, and give the error that this leaves in Z w."""
-        gaps, filled, errors = np.isnan(z), np.nan_to_num(z), np.zeros(len(z))
+        gaps = np.isnan(z)
+        filled = np.nan_to_num(z)
+        errors = np.zeros(len(z))
         rows = np.flatnonzero(gaps.any(axis=1))
         patterns, which, counts = np.unique(
             gaps[rows], axis=0, return_inverse=True, return_counts=True

@@ -95,7 +95,8 @@ class Indicators:
     def without(self, position: int) -> Indicators:
         """Leave one indicator out."""
         keep = [i for i in range(len(self.names)) if i != position]
-        names, levels = tuple(self.names[i] for i in keep), tuple(self.levels[i] for i in keep)
+        names = tuple(self.names[i] for i in keep)
+        levels = tuple(self.levels[i] for i in keep)
         return Indicators(names, levels, self.directions[keep], self.importance[keep])
 
 

@@ -24,8 +24,10 @@ def two_stage(correlations: Floats, indicators: Indicators, solver: Solver) -> S
     """Quantify each indicator alone, to unit variance, and then weight the results."""
     marginal = np.ones(len(correlations))
     for i in np.flatnonzero(indicators.widths > 1):
-        own, size = indicators.owners == i, indicators.widths[i]
-        block, names = correlations[np.ix_(own, own)], [indicators.names[i]] * size
+        own = indicators.owners == i
+        size = indicators.widths[i]
+        block = correlations[np.ix_(own, own)]
+        names = [indicators.names[i]] * size
         marginal[own] = solve(block, np.full(size, 1 / size), names, solver).weights
     quantified = indicators.add_up_matrix(correlations, marginal)
     second = solve(quantified, indicators.importance, indicators.names, solver)
@@ -89,7 +91,8 @@ def functional_curves(
     The interpolation is linear in the normal scores. It is thus exact in the Gaussian
     limit of Theorem 5, depends on the ranks alone, and keeps distinct values in order.
     """
-    tables, codes = {}, []
+    tables = {}
+    codes = []
     for i, levels in enumerate(indicators.levels):
         own = x[:, indicators.owners == i]
         if levels:

@@ -184,7 +184,8 @@ class Recipe:
             return self.of_moments(scatter, indicators)
         if not self.robust:
             return self._bend(rows, indicators)
-        x, counts = rows.dense() * indicators.signs, rows.row_counts
+        x = rows.dense() * indicators.signs
+        counts = rows.row_counts
         distances = screening.robust_distances(
             x, counts, indicators.owner_names, self.robust, self.seed, quick
         )
@@ -204,10 +205,12 @@ class Recipe:
         )
 
     def _bend(self, rows: Block, indicators: Indicators) -> Weighting:
-        scatter, curves = Scatter.of(rows), None
+        scatter = Scatter.of(rows)
+        curves = None
         if self.quantify in CURVED:
             scatter.spreads(indicators.column_names)  # a constant has no curve
-            x, weights = rows.dense(), rows.row_weights
+            x = rows.dense()
+            weights = rows.row_weights
             if self.bins is None:
                 curves = quantification.normal_curves(x, weights, indicators)
             else:
@@ -229,7 +232,8 @@ class Recipe:
         """Standardise, repair, shrink and solve. Ledoit and Wolf's shrinkage needs the ``rows``."""
         standardize, matrix = Standardizer.of(scatter, indicators, curves)
         mended = correlation.repaired(matrix) if self.pairwise else None
-        matrix, intensity = matrix if mended is None else mended, self.shrinkage or 0.0
+        matrix = matrix if mended is None else mended
+        intensity = self.shrinkage or 0.0
         if isinstance(intensity, str):
             assert rows is not None
             measure = partial(correlation.noise, standardize, matrix)

@@ -15,8 +15,10 @@ from .ellipsoids import Ellipsoid, can_try_all, concentrated, half, least_simple
 
 Screening: TypeAlias = Literal["mve", "mcd"]
 
-# The subsets that a search draws: among few rows, among many, and in a bootstrap replicate.
-_DRAWS = (2500, 500, 25)
+# The subsets that a search draws.
+_DRAWS_AMONG_FEW = 2500
+_DRAWS_AMONG_MANY = 500
+_DRAWS_IN_A_REPLICATE = 25
 _FEW_ROWS = 100
 _SEARCH_ROWS = 2000  # among more rows, the search looks at a sample of this many
 _MOST_CELLS = 500_000_000
@@ -58,11 +60,15 @@ def robust_distances(
             f"Over half the values of {listing(compress(names, spread == 0))} "
             "are tied, so all the others would be outliers. Leave it out, or drop robust=."
         )
-    bulk, x = (bulk - median) / spread, (x - median) / spread
+    bulk = (bulk - median) / spread
+    x = (x - median) / spread
     # Clipped, so that one gross error cannot make the columns look collinear.
     covariances = np.atleast_2d(np.cov(np.clip(bulk, -1e3, 1e3).T))
     check_independent(covariances, names, "no ellipsoid has any volume")
-    rng, draws = np.random.default_rng(seed), _DRAWS[2 if quick else n > _FEW_ROWS]
+    rng = np.random.default_rng(seed)
+    draws = _DRAWS_AMONG_MANY if n > _FEW_ROWS else _DRAWS_AMONG_FEW
+    if quick:
+        draws = _DRAWS_IN_A_REPLICATE
     rows = bulk if n <= _SEARCH_ROWS else rng.choice(bulk, _SEARCH_ROWS, replace=False)
     found = _mve(rows, bulk, draws, rng, quick) if method == "mve" else _mcd(rows, bulk, draws, rng)
     if found is None:
@@ -89,7 +95,8 @@ def _small_sample(n: int, k: int, reweighted: bool) -> float:
 
 def _reweighted(bulk: Floats, found: Ellipsoid) -> Ellipsoid | None:
     """Refit to the rows that are not flagged."""
-    (n, k), kept = bulk.shape, bulk[found.squared(bulk) < cutoff(bulk.shape[1]) ** 2]
+    n, k = bulk.shape
+    kept = bulk[found.squared(bulk) < cutoff(bulk.shape[1]) ** 2]
     if len(kept) <= k or not (refit := Ellipsoid.of(kept)).is_solid:
         return None
     return refit.scaled(
@@ -99,7 +106,8 @@ def _reweighted(bulk: Floats, found: Ellipsoid) -> Ellipsoid | None:
 
 def _mcd(rows: Floats, bulk: Floats, draws: int, rng: np.random.Generator) -> Ellipsoid | None:
     """Give the reweighted MCD, with the corrections that R's robustbase makes."""
-    (n, k), found = bulk.shape, concentrated(rows, bulk, draws, rng, by_volume=False)
+    n, k = bulk.shape
+    found = concentrated(rows, bulk, draws, rng, by_volume=False)
     return found and _reweighted(
         bulk, found.scaled(_consistency(k, half(n, k) / n) * _small_sample(n, k, False))
     )
@@ -113,7 +121,8 @@ def _mve(
     The best of a mere sample of subsets hangs on the seed. So then the subsets are concentrated
     first, and the result is reweighted, as R's MASS does.
     """
-    (n, k), exact = bulk.shape, can_try_all(*bulk.shape)
+    n, k = bulk.shape
+    exact = can_try_all(*bulk.shape)
     if exact:
         found = least_simplex(rows, 20 * draws if quick else None, rng)
     else:

@@ -46,10 +46,12 @@ def residual_pca(fit: Fit) -> ResidualComponents:
     # Each contribution's slope on the index is ν/Σν, unless S was shrunk.
     residual = np.eye(len(parts)) - parts.sum(axis=0) / parts.sum()
     values, vectors = np.linalg.eigh(residual.T @ parts @ residual)
-    values, vectors = values[:0:-1].clip(0), vectors[:, :0:-1]
+    values = values[:0:-1].clip(0)
+    vectors = vectors[:, :0:-1]
     leading = (np.abs(vectors) > np.abs(vectors).max(axis=0) - 1e-9).argmax(axis=0)
     vectors = vectors * np.sign(vectors[leading, range(len(values))])
-    columns, scores = pd.RangeIndex(1, len(values) + 1, name="component"), None
+    columns = pd.RangeIndex(1, len(values) + 1, name="component")
+    scores = None
     if fit.sample.source is not None:
         directions = (residual @ vectors)[fit.indicators.owners] * fit.weights[:, None]
         scores = fit.projected(directions, columns, "residual_pca()")

@@ -13,16 +13,22 @@ _CURVE_POINTS = 99
 
 def quantified(fit: Fit) -> dict[Label, pd.DataFrame]:
     """Give each level's or value's contribution, and the share of units below it."""
-    standardize, indicators, found = fit.weighting.standardize, fit.indicators, {}
-    raw, origin = fit.weights / standardize.units, fit.sample.design.origin
+    standardize = fit.weighting.standardize
+    indicators = fit.indicators
+    found = {}
+    raw = fit.weights / standardize.units
+    origin = fit.sample.design.origin
     for (name, own), levels in zip(indicators.slices.items(), indicators.levels, strict=True):
-        means, curve = standardize.means[own], standardize.curves and standardize.curves[own.start]
+        means = standardize.means[own]
+        curve = standardize.curves and standardize.curves[own.start]
         if levels:
-            values, index = steps(len(levels)), label_index(levels)
+            values = steps(len(levels))
+            index = label_index(levels)
             shares = 1 - (np.append(1, means) + np.append(means, 0)) / 2
         elif curve:
             places = np.unique(np.linspace(0, len(curve.x) - 1, _CURVE_POINTS).round().astype(int))
-            values, shares = curve.y[places, None], curve.shares[places]
+            values = curve.y[places, None]
+            shares = curve.shares[places]
             index = pd.Index(curve.x[places] + origin[own.start])
         else:
             continue

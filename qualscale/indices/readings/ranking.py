@@ -44,7 +44,8 @@ def _replicated(
 ) -> Floats:
     """Compute a statistic under resampled weights; normal ones, if rows cannot be drawn."""
     if fit.errors.replicated or len(fit.sample.clusters) > 1:
-        raw, units = errors.derived(fit)[0].matrix, np.abs(fit.weighting.standardize.units)
+        raw = errors.derived(fit)[0].matrix
+        units = np.abs(fit.weighting.standardize.units)
         draws = generator(seed).multivariate_normal(
             fit.weights, raw * np.outer(units, units), reps, "ignore", method="eigh"
         )

@@ -75,7 +75,8 @@ def summarize(
 
 
 def _weights_table(fit: Fit, frame: pd.DataFrame, alpha: float, has_errors: bool) -> Table:
-    columns, limits = {"weight": frame["value"]}, None
+    columns = {"weight": frame["value"]}
+    limits = None
     if has_errors:
         columns["std err"] = frame["error"]
         limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
@@ -94,9 +95,11 @@ def _ends(fit: Fit) -> Table:
             "score": fit.scores.to_numpy(),
         }
     )
-    units, title = units.dropna().sort_values("rank", kind="stable"), "Units"
+    units = units.dropna().sort_values("rank", kind="stable")
+    title = "Units"
     if len(units) > 2 * _ENDS:
-        units, title = units.iloc[np.r_[:_ENDS, -_ENDS:0]], "Top and bottom units"
+        units = units.iloc[np.r_[:_ENDS, -_ENDS:0]]
+        title = "Top and bottom units"
     table = statistics_table(units.set_axis(fit.scores.index[units.index]), title)
     return replace(
         table, formats={**table.formats, "score": common_format([units["score"].abs().max()])}
@@ -147,7 +150,9 @@ def _error_note(fit: Fit) -> str:
 
 
 def _notes(fit: Fit) -> list[str]:
-    indicators, weighting, rows = fit.indicators, fit.weighting, fit.sample.count
+    indicators = fit.indicators
+    weighting = fit.weighting
+    rows = fit.sample.count
     notes = ["corr. is the correlation with the index."]
     if len(reverse := fit.names[indicators.directions < 0]):
         notes.append(f"Reversed, since less is better: {', '.join(map(str, reverse))}.")
@@ -167,13 +172,14 @@ def _notes(fit: Fit) -> list[str]:
         notes.append(f"Rows flagged, and left out of the weights: {weighting.flagged:,.0f}{names}.")
     if not fit.recipe.pairwise:
         return [*notes, rows.describe()]
-    mended = " Their matrix was repaired to be positive semi-definite." * weighting.repaired
-    where = f" The gaps are in {rows.describe_gaps()}." * bool(rows.gaps)
-    return [
-        *notes,
-        "Covariances are pairwise, and a row with a gap has no score without "
-        f"fill=True.{mended}{where}",
+    sentences = [
+        "Covariances are pairwise, and a row with a missing value has no score without fill=True."
     ]
+    if weighting.repaired:
+        sentences.append("Their matrix was repaired to be positive semi-definite.")
+    if rows.gaps:
+        sentences.append(f"The missing values are in {rows.describe_gaps()}.")
+    return [*notes, " ".join(sentences)]
 
 
 def outliers(fit: Fit) -> pd.Index:
