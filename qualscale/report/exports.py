@@ -137,6 +137,8 @@ class Exports:
                 f"save chooses the format by the file's ending, so {target.name!r} must end in "
                 f"one of {listing(_WRITERS)}."
             )
+        if not target.parent.is_dir():
+            raise FileNotFoundError(f"There is no folder {str(target.parent)!r} to save in.")
         contents = write(self._document())
         if isinstance(contents, str):
             contents = (contents.removesuffix("\n") + "\n").encode()

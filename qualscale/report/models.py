@@ -142,7 +142,7 @@ def table(
     layout = _Layout(columns, heads, Labeller(labels), statistic, stars, digits, alpha)
     added = layout.added_rows({} if rows is None else rows)
     printed, own_notes = layout.printed(keep, drop, added)
-    document = Document(title, (), [printed], [*own_notes, *map(label, as_list(notes))])
+    document = Document(title, (), [printed], [*own_notes, *map(label, as_list(notes or ()))])
     return ModelTable(document, layout.frame(keep, drop, added))
 
 

@@ -8,7 +8,7 @@ the results that a table takes, so they are what is read here.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -17,7 +17,8 @@ from ..errors import DataError
 from .document import label
 
 Labels: TypeAlias = Mapping[Label, str] | None
-Levels: TypeAlias = Mapping[str, Collection[str]]  # by factor; that of i(year) is "year::"
+Spellings: TypeAlias = Mapping[str, str]  # from each way that a name writes a level, to its text
+Levels: TypeAlias = Mapping[str, Spellings]  # by factor; that of i(year) is "year::"
 
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 _CATEGORICAL = re.compile(r"(?:C|factor|as\.factor|relevel|monotone|i)\((.*)\)")
@@ -98,8 +99,13 @@ def variable_of(factor: str) -> str:
 
 
 def level_text(level: Label) -> str:
-    """Write a level so that 2 and 2.0 are one."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", str(level))
+    """Write a level so that 2 and 2.0 are one, and a date has no midnight."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", str(level)).removesuffix(" 00:00:00")
+
+
+def spellings(levels: Iterable[Label]) -> Spellings:
+    """List how names may write some levels. patsy takes the repr of an interval or a date."""
+    return {write(x): level_text(x) for x in levels for write in (repr, str, level_text)}
 
 
 def _factor_at_start(name: str, levels: Levels) -> str:
@@ -116,30 +122,32 @@ def _factor_at_start(name: str, levels: Levels) -> str:
     return name[: end + 2] if name.startswith("::", end) else name[:end]
 
 
-def _end_of_level(text: str, closing: str, known: Collection[str]) -> int:
+def _end_of_level(text: str, closing: str, known: Spellings) -> int:
     """Find where a level stops. It may hold colons and brackets, as in (18, 30] or 9:30."""
     ends = [end.start() for end in re.finditer(rf"{re.escape(closing)}(?=:|$)", text)]
-    listed = [end for end in ends if level_text(text[:end].removeprefix("T.")) in known]
+    listed = [end for end in ends if text[:end].removeprefix("T.") in known]
     return max(listed, default=ends[0] if ends else len(text))
 
 
 def _first_part(name: str, levels: Levels) -> Part:
     factor = _factor_at_start(name, levels)
     rest = name[len(factor) :]
-    known = levels.get(factor, ())
+    known = levels.get(factor, {})
     if factor.endswith("::"):
         level = rest[: _end_of_level(rest, "", known)]
-        return Part(factor + level, factor, variable_of(factor[:-2]), level_text(level))
+        variable = variable_of(factor.removesuffix("::"))
+        return Part(factor + level, factor, variable, known.get(level, level_text(level)))
     if not rest.startswith("["):
         suffix = rest.partition(":")[0]
         return Part(factor + suffix, factor, factor if suffix else _unquoted(factor), None, suffix)
     suffix = rest[: _end_of_level(rest[1:], "]", known) + 2]
     inside = suffix[1:-1]
     text = factor + suffix
-    if level_text(inside) in known:
-        return Part(text, factor, variable_of(factor), level_text(inside))
+    if inside in known:
+        return Part(text, factor, variable_of(factor), known[inside])
     if inside.startswith("T."):
-        return Part(text, factor, variable_of(factor), level_text(inside[2:]))
+        level = inside.removeprefix("T.")
+        return Part(text, factor, variable_of(factor), known.get(level, level_text(level)))
     if inside.startswith(">="):
         return Part(text, factor, variable_of(factor), suffix=suffix)
     return Part(text, factor, factor, suffix=suffix)

@@ -14,7 +14,7 @@ from ..arrays import Label
 from ..errors import DataError, listing, show
 from .column import ModelColumn
 from .document import label
-from .names import Labeller, Levels, Part, level_text, parse, variable_of, with_references
+from .names import Labeller, Levels, Part, parse, spellings, variable_of, with_references
 
 T = TypeVar("T")
 Names: TypeAlias = Sequence[str] | str | None
@@ -102,10 +102,7 @@ class Row:
 
 def levels_of(column: ModelColumn) -> Levels:
     """Give each factor's levels as they are written in the names of coefficients."""
-    return {
-        str(factor): dict.fromkeys(map(level_text, levels))
-        for factor, levels in column.factors.items()
-    }
+    return {str(factor): spellings(levels) for factor, levels in column.factors.items()}
 
 
 def _described(index: pd.Index, levels: Levels) -> Iterable[Coefficient]:
@@ -131,10 +128,11 @@ def coefficients(column: ModelColumn) -> list[Coefficient]:
     for coefficient in found:
         for part in coefficient.parts:
             present.setdefault((coefficient.factors, part.factor), set()).add(part.level)
-    absent = {
-        (term, factor): [level for level in levels.get(factor, ()) if level not in seen]
-        for (term, factor), seen in present.items()
-    }
+    absent = {}
+    for (term, factor), seen in present.items():
+        known = dict.fromkeys(levels.get(factor, {}).values())
+        is_understood = seen <= known.keys()
+        absent[term, factor] = [x for x in known if x not in seen] if is_understood else []
     described = []
     for coefficient in found:
         parts = tuple(
@@ -168,7 +166,7 @@ def level_places(columns: Sequence[ModelColumn]) -> dict[str, dict[str, int]]:
             known = merged.setdefault(variable_of(factor.removesuffix("::")), [])
             seen = set(known)
             new: list[str] = []  # levels that go before the next one that is known
-            for level in levels:
+            for level in dict.fromkeys(levels.values()):
                 if level not in seen:
                     new.append(level)
                 elif new:
@@ -239,7 +237,7 @@ def _matches(rows: Sequence[Row], name: str, option: str) -> tuple[list[int], li
 
 
 def _uses(coefficient: Coefficient, name: str) -> bool:
-    return any(part.uses(name) or part.text == name for part in coefficient.parts)
+    return any(part.uses(name) for part in coefficient.parts)
 
 
 def chosen(rows: Sequence[Row], keep: Names, drop: Names) -> list[Row]:
