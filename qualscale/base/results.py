@@ -23,7 +23,9 @@ from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
 from ..inference.choosing import CovOptions, Request
 from ..inference.intervals import interval, pvalues, reaching_zero
+from ..report.column import ModelColumn
 from ..report.contrasts import Contrast, TermTests
+from ..report.tidy import tidy
 from ..saving import files
 from ..saving.values import reduced
 from . import linear
@@ -92,6 +94,9 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         """Compute the summary's statistics while the rows are still at hand."""
         raise NotImplementedError
 
+    def _column(self) -> ModelColumn:
+        raise NotImplementedError
+
     def _with_errors(self: R, request: Request) -> R:
         """Give the same estimates with another kind of standard errors."""
         raise NotImplementedError
@@ -152,6 +157,34 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         """
         limits = interval(self.params, self.bse, self.df_resid_inference, alpha)
         return reaching_zero(limits, self._least_pvalues, alpha)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """List all the estimates in one frame, for a table or a figure of your own.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimate, whose ``component`` is "coefficient", "score" or "weight".
+            The other columns are ``term``, ``estimate``, ``std_error``, ``statistic``,
+            ``p_value``, ``conf_low`` and ``conf_high``. A score has no statistic or p-value,
+            since zero is no hypothesis for it.
+
+        See Also
+        --------
+        qualscale.table : Set several models side by side.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper", qs.datasets.load_labor()).fit()
+        >>> res.tidy().groupby("component")["term"].agg(list).to_dict()
+        {'coefficient': ['Intercept', 'exper'], 'score': ['not working', 'part-time', 'full-time']}
+        """
+        return tidy(self, alpha)
 
     def cov_params(
         self,

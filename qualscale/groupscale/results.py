@@ -23,8 +23,9 @@ from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice, fixed_seed
 from ..inference.intervals import interval
 from ..inference.kept import Kept
+from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
-from ..report.models import ModelColumn
+from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
@@ -667,27 +668,40 @@ class GroupScaleResults(Results):
 
     # Plots, each on ``ax`` or new axes, which it returns
 
-    def plot_scores(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
-        """Draw the scores with their intervals; sorted, if the levels have no order."""
-        return figures.scores(self._fit, alpha, ax)
+    def plot_scores(
+        self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
+    ) -> Axes:
+        """Draw the scores with their intervals; sorted, if the levels have no order.
 
-    def plot_groups(self, ax: Axes | None = None) -> Axes:
+        Like every plot, it draws on ``ax`` or on new axes and returns them, and ``labels`` maps
+        the names of variables and levels to the words to show.
+        """
+        return figures.scores(self._fit, alpha, ax, labels)
+
+    def plot_groups(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw each level's fitted values, with the cutpoints."""
-        return figures.groups(self._fit, self.cutpoints, ax)
+        return figures.groups(self._fit, self.cutpoints, ax, labels)
 
-    def plot_canonical(self, ax: Axes | None = None) -> Axes:
+    def plot_canonical(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the rows and the levels' centroids on the first two dimensions."""
-        return figures.canonical(self._fit, self.canonical(), self.explained, ax)
+        return figures.canonical(self._fit, self.canonical(), self.explained, ax, labels)
 
-    def plot_coding(self, name: Label, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+    def plot_coding(
+        self, name: Label, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
+    ) -> Axes:
         """Draw a slope under each coding with a single step, between which all others lie."""
-        return figures.coding(self._fit, name, alpha, ax)
+        return figures.coding(self._fit, name, alpha, ax, labels)
 
     def plot_effects(
-        self, ax: Axes | None = None, *, term: Label = None, alpha: float = 0.05
+        self,
+        ax: Axes | None = None,
+        *,
+        term: Label = None,
+        alpha: float = 0.05,
+        labels: Labels = None,
     ) -> Axes:
         """Draw ``category_effects`` with their intervals, for one ``term`` or all."""
-        return figures.effects(self._fit, term, alpha, ax)
+        return figures.effects(self._fit, term, alpha, ax, labels)
 
 
 def _refuse_anova(fit: Fit) -> None:

@@ -27,7 +27,7 @@ def _limits(fit: Fit, values: pd.Series, errors: Floats, alpha: float) -> pd.Dat
     return interval(values, pd.Series(errors), joint.degrees_of_freedom(fit), alpha)
 
 
-def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels = None) -> Axes:
+def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the scores: in the levels' order, or sorted if they have none."""
     labeller = Labeller(labels)
     values = pd.Series(fit.scores, labeller.rows(fit.response.levels))
@@ -45,7 +45,7 @@ def _codes(fit: Fit, purpose: str) -> Ints:
     return fit.sample.array(lambda block: block.groups.codes, purpose).astype(int)
 
 
-def groups(fit: Fit, cutpoints: pd.Series, ax: Axes | None, labels: Labels = None) -> Axes:
+def groups(fit: Fit, cutpoints: pd.Series, ax: Axes | None, labels: Labels) -> Axes:
     """Draw weighted quantiles of each level's fitted values."""
     labeller = Labeller(labels)
     codes = _codes(fit, "plot_groups()")
@@ -64,7 +64,7 @@ def groups(fit: Fit, cutpoints: pd.Series, ax: Axes | None, labels: Labels = Non
 
 
 def canonical(
-    fit: Fit, dimensions: Canonical, explained: pd.Series, ax: Axes | None, labels: Labels = None
+    fit: Fit, dimensions: Canonical, explained: pd.Series, ax: Axes | None, labels: Labels
 ) -> Axes:
     """Draw the first two dimensions."""
     if dimensions.coef.shape[1] < 2:
@@ -77,7 +77,7 @@ def canonical(
     return plots.centroids(points, codes, centres, ax)
 
 
-def coding(fit: Fit, name: Label, alpha: float, ax: Axes | None, labels: Labels = None) -> Axes:
+def coding(fit: Fit, name: Label, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw one slope at each cut of the response."""
     check_names([name], fit.sample.design.names, "plot_coding", "slope")
     labeller = Labeller(labels)
@@ -90,7 +90,7 @@ def coding(fit: Fit, name: Label, alpha: float, ax: Axes | None, labels: Labels 
     return plots.slopes(slopes, limits, x, y, slopes.mean(), ax)
 
 
-def effects(fit: Fit, term: Label, alpha: float, ax: Axes | None, labels: Labels = None) -> Axes:
+def effects(fit: Fit, term: Label, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the effects of the levels of one categorical term, or of all."""
     labeller = Labeller(labels)
     index, rows = terms.level_contrasts(fit)
