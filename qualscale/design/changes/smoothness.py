@@ -18,12 +18,12 @@ from ...rows.reader import Rows
 from ..terms import Variable
 from .edits import RELATIVE_STEP, Derivative, with_numbers
 
-_HALVINGS = 90
+_HALVINGS = 250
 _GROWTH = 1.03  # of the slope in one halving; x ** 0.9 has 1.07 at zero, and a jump 2
 _STREAK = 8  # halvings in a row
 _ROUNDING = 1e-10
 _WIDE_TRIALS = 200
-_SETTLED = 1e-5
+_SETTLED = 1e-7
 
 Curve = Callable[[Floats], Floats]
 
