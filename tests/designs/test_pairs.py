@@ -49,7 +49,11 @@ FEATURES = {
 }
 EXCLUSIVE = [("strata", "replicates"), ("two-way", "HC3")]  # one argument gives both
 REFUSED = {
-    **{(design, x): "design sets the errors" for design in DESIGNS for x in ("two-way", "HC3")},
+    **{
+        (design, x): "design sets the standard errors"
+        for design in DESIGNS
+        for x in ("two-way", "HC3")
+    },
     ("absorbed", "HC3"): "leverage is not known",
 }
 
