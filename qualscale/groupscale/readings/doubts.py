@@ -10,9 +10,8 @@ from ...inference.kept import kept
 from ...rows.diagnosis import non_answers
 from ...rows.labels import is_number, is_numbered
 from ..fit import Fit
-from ..inference import hypotheses, joint, manova
+from ..inference import error_doubts, hypotheses, joint, manova
 from ..maths.monotone import is_monotone
-from . import error_doubts
 
 _LEVEL = 0.05
 _TINY_ANCHOR = 25

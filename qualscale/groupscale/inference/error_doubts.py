@@ -9,7 +9,7 @@ from ...errors import NoRowsError, show
 from ...inference.kept import kept
 from ...inference.thin_dummies import clusters_with
 from ..fit import Fit
-from ..inference import choice, joint
+from . import choice, joint
 
 RARE, VERY_RARE = 10, 6  # a category has fewer rows than this
 THIN, VERY_THIN = 8, 4  # a dummy is on in fewer clusters than this
