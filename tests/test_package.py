@@ -70,6 +70,11 @@ def test_only_the_design_imports_patsy():
     assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {"design"}
 
 
+def test_nothing_else_imports_scikit_learn_or_its_estimators():
+    others = set((ROOT / "qualscale").rglob("*.py")) - {ROOT / "qualscale/sklearn.py"}
+    assert [path for path in others if any("sklearn" in name for name in imports(path))] == []
+
+
 def test_the_mathematics_knows_nothing_of_frames_or_results():
     for module, used in GRAPH.items():
         if ".maths." in module or ".moments." in module:
