@@ -21,6 +21,7 @@ from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import kinds
 from ..inference.choosing import Offer, Request, choose_errors, has_few_clusters
+from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
@@ -166,6 +167,26 @@ class IndexModel(base.Model):
         """Run a recipe, and settle where its errors will come from."""
         recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")
         self._check_recipe(recipe)
+        sample, errors = self._choose_errors(recipe, request)
+        weighting = self._weighting(recipe, sample)
+        warn_of_solver(weighting.error, weighting.rescued)
+        results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
+        doubts.warn_of_fit(results._fit)
+        if request.cov_type != kinds.DELTA.name or request.cluster is not None:
+            covariance(results._fit)  # errors that cannot be had should stop the fit itself
+        return results
+
+    def _with_errors(self, old: R, request: Request) -> R:
+        """Give the same weights another kind of standard errors."""
+        if request.cov_type in ("HC0", "HC1"):  # statsmodels' names for the delta method's sandwich
+            request = replace(request, cov_type=kinds.DELTA.name)
+        recipe = old._fit.recipe
+        sample, errors = self._choose_errors(recipe, request)
+        results = type(old)(self._with_sample(sample), recipe, old._fit.weighting, errors, Kept())
+        covariance(results._fit)
+        return results
+
+    def _choose_errors(self, recipe: Recipe, request: Request) -> tuple[Sample, ErrorChoice]:
         offer = Offer(_KINDS, partial(_recommend, recipe, len(self._indicators.owners)))
         sample, errors = choose_errors(self._sample, self._sampling, request, offer, recipe.seed)
         if errors.kind.refits == "jackknife" and not _is_smooth(recipe):
@@ -178,13 +199,7 @@ class IndexModel(base.Model):
             errors = replace(
                 errors, kind=kinds.SURVEY if errors.sampling else kinds.BOOTSTRAP, reps=reps
             )
-        weighting = self._weighting(recipe, sample)
-        warn_of_solver(weighting.error, weighting.rescued)
-        results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
-        doubts.warn_of_fit(results._fit)
-        if request.cov_type != kinds.DELTA.name or request.cluster is not None:
-            covariance(results._fit)  # errors that cannot be had should stop the fit itself
-        return results
+        return sample, errors
 
     def _weighting(self, recipe: Recipe, sample: Sample) -> Weighting:
         option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"

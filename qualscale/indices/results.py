@@ -16,6 +16,7 @@ from ..base.linear import Estimates
 from ..base.results import Results
 from ..design.new_rows import new_rows
 from ..errors import DataError, UnavailableError, check_count, check_flag
+from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
 from ..report.column import ModelColumn
@@ -77,6 +78,9 @@ class IndexResults(Results):
     def _with_model(self: R, model: IndexModel) -> R:
         fit = self._fit
         return type(self)(model, fit.recipe, fit.weighting, fit.errors, fit.kept.copy())
+
+    def _with_errors(self: R, request: Request) -> R:
+        return self.model._with_errors(self, request)
 
     def _settle(self) -> None:
         for statistic in (errors.derived, gaps.complete_units):

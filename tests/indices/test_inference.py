@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import qualscale as qs
-from tests.common import close, lenient
+from tests.common import close, lenient, said
 
 pytestmark = pytest.mark.parametrize("model", [qs.LScale, qs.OGI])
 
@@ -92,3 +92,27 @@ def test_sensitivity_equals_refits(model, cities):
         ranks = model(cities.drop(columns=name)).fit().ranks
         shifts = (ranks - res.ranks).abs()
         close(row, [shifts.mean(), shifts.max(), stats.spearmanr(ranks, res.ranks)[0]])
+
+
+def test_robust_errors_are_the_jackknifes_where_rows_or_clusters_are_few(model, labor):
+    frame = labor[["educ", "exper", "huswage"]]
+    assert model(frame).fit(cov_type="robust").cov_type == "asymptotic"
+    assert model(frame[:40]).fit(cov_type="robust").cov_type == "jackknife"
+    assert model(frame).fit(cluster=frame.index % 12).cov_type == "jackknife"
+    assert model(frame).fit(cluster=frame.index % 200).cov_type == "cluster"
+
+
+def test_doubts_reach_the_summary_and_the_table(model, cities):
+    res = model(cities).fit()
+    (doubt,) = res.doubts
+    assert "too few rows" in doubt
+    assert doubt in said(res.summary()) and doubt in said(qs.table(res))
+    assert model(cities).fit(cov_type="jackknife").doubts == []
+
+
+def test_other_errors_for_the_same_weights(model, cities):
+    res = model(cities).fit()
+    jackknifed = res.get_robustcov_results("jackknife")
+    close(jackknifed.bse, model(cities).fit(cov_type="jackknife").bse)
+    close(jackknifed.get_robustcov_results("HC1").bse, res.bse)
+    assert res.cov_type == "asymptotic"

@@ -218,3 +218,12 @@ def test_two_indicators_are_refused_whatever_the_rounding(model):
     for seed in range(50):
         with refused("two indicators"):
             model(one_factor(np.random.default_rng(seed), 40, 2)).fit().test_equal_weights()
+
+
+def test_two_ordinal_indicators_test_their_steps(exam):
+    res = qs.OGI(exam).fit()
+    test = res.test_equal_weights()
+    differences = np.diff(np.eye(len(res.weights)), axis=0)
+    close(test.pvalue, res.wald_test(differences).pvalue)
+    close(test.pvalue, 0.0014056633627)  # as in the first release
+    assert "steps" in test.hypothesis
