@@ -95,11 +95,11 @@ def coefplot(
         points["series"] = points["column"]
         row_names = [row.label(labeller) for row in rows]
         ax = plots.dodged(points, row_names, heads, quantity, ax)
-    cautions = [
-        f"{name}: {', '.join(f'{level} in {heads[i]}' for i, level in levels.items())}."
-        for after, name, levels in references.clashes(shown, every_row, labeller)
-        if _period(shown[after]) is None
-    ]
+    cautions = []
+    for after, name, levels in references.clashes(shown, every_row, labeller):
+        if _period(shown[after]) is None:  # A path shows its own reference.
+            each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
+            cautions.append(f"The reference for {name} is {each}.")
     plots.footnote(ax, [*cautions, *doubts.scale_doubts(columns, heads, labeller)])
     return ax
 

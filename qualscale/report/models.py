@@ -295,7 +295,8 @@ class _Layout:
         lines: dict[int, list[_Line]] = {}
         for place, name, levels in references.clashes(rows, every_row, self.labeller):
             cells = [levels.get(i, "") for i in range(len(self.columns))]
-            lines.setdefault(place, []).append(_Line(name, cells))
+            line = _Line(f"{name}: {self.labeller('reference')}", cells)
+            lines.setdefault(place, []).append(line)
         return lines
 
     def _legend(self, rows: list[Row]) -> list[str]:

@@ -16,7 +16,7 @@ class _Comparison(NamedTuple):
 
 
 class Clash(NamedTuple):
-    """A line that names each column's reference, because they differ."""
+    """A variable whose reference differs between columns."""
 
     after: int  # the last row that it concerns
     name: str
@@ -49,10 +49,10 @@ def clashes(shown: Sequence[Row], every_row: Sequence[Row], labeller: Labeller) 
     found: list[Clash] = []
     for term, part, references in _comparisons(every_row, labeller):
         after = last.get(term, last.get(term - {part.variable}))
-        name = f"{labeller.category(part)}: {labeller('reference')}"
+        name = labeller.category(part)
         is_said = any(x.name == name and references.items() <= x.references.items() for x in found)
         if after is not None and len(set(references.values())) > 1 and not is_said:
-            found.append(Clash(after, name, references))
+            found.append(Clash(after, name, dict(sorted(references.items()))))
     return found
 
 

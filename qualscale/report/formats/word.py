@@ -83,12 +83,19 @@ def _page(document: Document) -> _Page:
     return page
 
 
+def _cells(row: _Row) -> list[_Cell]:
+    """Give a row's cells. In older python-docx, ``row.cells`` walks the whole table."""
+    from docx.table import _Cell
+
+    return [_Cell(element, row.table) for element in row._tr.tc_lst]
+
+
 def _rule(row: _Row, side: str, thickness: float) -> None:
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
 
     line = {qn("w:val"): "single", qn("w:sz"): str(round(8 * thickness))}
-    for cell in row.cells:
+    for cell in _cells(row):
         properties = cell._tc.get_or_add_tcPr()
         borders = properties.find(qn("w:tcBorders"))
         if borders is None:
@@ -133,7 +140,7 @@ def _add_grid(file: File, grid: Sequence[Sequence[str]], columns: Sequence[_Colu
         row = table.add_row()
         # A page never ends between an estimate and the unlabelled row of its standard error.
         keep_with_next = following is not None and not following[0]
-        for cell, text, column in zip(row.cells, texts, columns, strict=True):
+        for cell, text, column in zip(_cells(row), texts, columns, strict=True):
             _fill(cell, text, column, keep_with_next)
         rows.append(row)
     _rule(rows[0], "top", _HEAVY_RULE)
