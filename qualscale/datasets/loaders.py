@@ -162,6 +162,29 @@ def load_marriage() -> pd.DataFrame:
     return women
 
 
+def load_framing() -> pd.DataFrame:
+    """Load a survey experiment on news about immigration, with 265 US adults (real).
+
+    Source: Brader, Valentino and Suhay (2008), American Journal of Political Science 52, as in the
+    R package mediation (GPL >= 2).
+
+    Returns
+    -------
+    DataFrame
+        Each respondent read a news story whose tone was ``negative`` or positive, about a
+        ``latino`` or a European immigrant, both at random. ``treat`` is 1 if the story was both
+        negative and about a Latino. The outcome is ``opposition`` to more immigration, from 1 to 4.
+        ``age``, ``sex``, ``education`` and ``income``, in 19 bands, describe the respondent.
+    """
+    schooling = [
+        "less than high school",
+        "high school",
+        "some college",
+        "bachelor's degree or higher",
+    ]
+    return _read("framing", education=schooling)
+
+
 def load_counties() -> pd.DataFrame:
     """Load 16 measures of social vulnerability for 3,144 US counties (real).
 
