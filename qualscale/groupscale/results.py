@@ -29,7 +29,7 @@ from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
-from .effects import averaging
+from .effects import averaging, figure
 from .effects.averaging import Amounts, At, By, EffectRule, Which
 from .fit import Fit
 from .inference import conditional, hypotheses, joint, rsquared
@@ -702,6 +702,51 @@ class GroupScaleResults(Results):
     ) -> Axes:
         """Draw ``category_effects`` with their intervals, for one ``term`` or all."""
         return figures.effects(self._fit, term, alpha, ax, labels)
+
+    def plot_margins(
+        self,
+        variable: Label,
+        by: By = None,
+        which: Which = "score",
+        *,
+        rule: EffectRule = "linear",
+        at: At = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+        labels: Labels = None,
+    ) -> Axes:
+        """Draw the average prediction along one column of the data, with its intervals.
+
+        The intervals share the uncertainty of the scores, so two may overlap although their
+        difference is significant. Test that with ``get_margins(...).difference``.
+
+        Parameters
+        ----------
+        variable : name of a column
+            A number gives lines over its range, and a category a point for each level.
+        by, which, rule
+            As in ``get_margins``. Each group, and each answer, gets its own line.
+        at : mapping of columns to values, optional
+            The values of ``variable`` to draw; or values of other columns, with a line for each.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        ax : matplotlib axes, optional
+            Where to draw; by default, on a new figure.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib axes
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ exper * city + age", labor).fit()
+        >>> res.plot_margins("exper", by="city").get_xlabel()
+        'exper'
+        """
+        return figure.margins(self._fit, variable, which, rule, at, by, alpha, ax, labels)
 
 
 def _refuse_anova(fit: Fit) -> None:

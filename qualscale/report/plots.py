@@ -26,6 +26,7 @@ SHADE = "#9db4cc"
 FAINT = "0.88"
 _MARKERS = "o^sDvP<X>*"
 _COLOURS = ["#1f3b5c", "#c77c00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
+_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MOST_POINTS = 3000
 _MOST_LINES = 300
 _LEGEND_WIDTH = 36
@@ -366,6 +367,37 @@ def paths(
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
         _name_columns(ax, times, periods)
+    return ax
+
+
+def bands(
+    lines: Sequence[pd.DataFrame], names: Sequence[str], x: str, y: str, ax: Axes | None
+) -> Axes:
+    """Draw each frame's ``value`` along its index, shaded from ``lower`` to ``upper``."""
+    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    handles = []
+    for line, style, colour in zip(lines, cycle(_DASHES), cycle(_COLOURS)):
+        places = line.index.to_numpy(float)
+        ax.fill_between(places, line["lower"], line["upper"], color=colour, alpha=0.15, linewidth=0)
+        handles += ax.plot(places, line["value"].to_numpy(), color=colour, linestyle=style)
+    if len(names) > 1:
+        _legend(ax, handles, names)
+    return ax
+
+
+def columns(
+    points: pd.DataFrame,
+    heads: Sequence[str],
+    names: Sequence[str],
+    x: str,
+    y: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw each series' values and intervals above categories on the x axis."""
+    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    _series(ax, points, points["row"] + _offsets(points, len(names), 0.5), names, is_upright=True)
+    ax.set_xlim(-0.5, len(heads) - 0.5)
+    _name_columns(ax, np.arange(len(heads), dtype=float), heads)
     return ax
 
 

@@ -161,8 +161,10 @@ def test_dask_gives_the_same(trial):
     close(fits[1].pvalues, fits[0].pvalues)
 
 
-def test_the_summary_marks_the_pvalue_and_the_table_withholds_its_stars(trial):
-    res = model("y ~ treat", trial).fit()
+def test_the_summary_marks_the_pvalue_and_the_table_withholds_its_stars():
+    counts = [110, 90, 108, 92, 100, 90, 110, 92, 108, 100]
+    cells = pd.DataFrame({"y": [*range(5)] * 2, "treat": np.repeat([0, 1], 5), "n": counts})
+    res = model("y ~ treat", cells, freq_weights="n").fit()
     assert of_t(res)[1] < 0.05 < 0.1 < res.pvalues["treat"]
     assert f"†{res.pvalues['treat']:.3f}" in str(res.summary())
     assert "helped to choose the scores" in said(res.summary())

@@ -42,8 +42,7 @@ def doubts(fit: Fit) -> list[str]:
         _declared_order(fit) or _coded_order(fit),
         hypotheses.order_note(fit) if fit.estimate.pools is not None else "",
         _non_answers(fit),
-        _tiny_anchors(fit),
-        "" if weakness else _runner_up(fit),
+        _tiny_anchors(fit) or ("" if weakness else _runner_up(fit)),
     ]
     return [doubt for doubt in every if doubt] + of_errors(fit)
 
@@ -188,10 +187,14 @@ def _anchors(fit: Fit) -> list[int]:
     return [] if fit.estimate.is_known or scale.kind != "anchors" else [scale.low, scale.high]
 
 
+def _tiny(fit: Fit, levels: list[int]) -> list[int]:
+    least = min(_TINY_ANCHOR, fit.nobs / len(fit.scores) / 2)
+    return [level for level in levels if fit.level_counts[level] < least]
+
+
 def _tiny_anchors(fit: Fit) -> str:
     levels = fit.response.levels
-    least = min(_TINY_ANCHOR, fit.nobs / len(levels) / 2)
-    tiny = [anchor for anchor in _anchors(fit) if fit.level_counts[anchor] < least]
+    tiny = _tiny(fit, _anchors(fit))
     if not tiny:
         return ""
     sizes = " and ".join(f"{show(levels[i])} has {fit.level_counts[i]:.0f}" for i in tiny)
@@ -221,7 +224,10 @@ def _runner_up(fit: Fit) -> str:
     _, anchor, rival = min(close)
     levels = fit.response.levels
     extreme, score, side = ("lowest", 0, "low") if anchor == anchors[0] else ("highest", 1, "high")
-    ends = fit.response.ranked[[0, -1]] if fit.response.order == "declared" else anchors
+    ends = fit.response.ranked[[0, -1]]
+    are_poor = np.ptp(fit.scores[ends]) < 0.5 or _tiny(fit, ends.tolist())
+    if fit.response.order == "alphabet" or are_poor:
+        ends = np.array(anchors)
     return (
         f"The answer {show(levels[anchor])} has the {extreme} score and was set to {score}, but "
         f"{show(levels[rival])} is nearly as {side}, so the intervals may be too short. Fix the "
