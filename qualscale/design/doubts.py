@@ -19,13 +19,14 @@ def warn_of_columns(found: Scan, levels_given: bool = False) -> None:
     if unnamed := [x for x in found.contents if re.fullmatch(r"Unnamed: \d+", x.factor.name)]:
         warn(
             f"The model uses {_names(unnamed)}, which had no header in the file. If it holds "
-            "row numbers, read the file with index_col=0."
+            "row numbers, leave it out or make it the index, as pandas' index_col=0 does."
         )
     if numbers := [x for x in found.contents if _was_a_number(x)]:
         warn(
             f"The Categorical {_names(numbers)} has many numbers as categories, and each became "
-            "a column of its own. Stata and SPSS give a number so if one value has a label: read "
-            "the file with qs.read_data. Write C(x) to confirm that these are categories."
+            "a column of its own. Stata and SPSS give a number so if one value has a label; "
+            "labels=False in qs.read_data gives the numbers. Write C(x) to confirm that these "
+            "are categories."
         )
     if pairs := [
         f"{show(rare)} beside {show(common)} in {x.factor.name!r}"
@@ -56,8 +57,8 @@ def _warn_of_marks(response: Contents) -> None:
     if marks and numerals >= max(2, len(response.tally) - len(marks)):
         warn(
             f"The response {response.factor.name!r} holds {listing(marks)} among its numerals, "
-            "and that was scored as a level. If it marks a gap, read the file with qs.read_data "
-            "or na_values=; if it is an answer, list it in levels=."
+            "and that was scored as a level. If it marks a gap, read the file with "
+            "na_values=; if it is an answer, list it in levels=."
         )
 
 
@@ -97,6 +98,6 @@ def second_header(sample: Sample) -> str:
     if len(words) < 2:
         return ""
     return (
-        f"The first row ({listing(words, 3)}) looks like a second header. Drop it, or read the "
-        "file with qs.read_data."
+        f"The first row ({listing(words, 3)}) looks like a second header. Drop it, or join it "
+        "to the names with header=[0, 1] in qs.read_data."
     )

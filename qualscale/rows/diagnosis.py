@@ -130,9 +130,9 @@ def numbers_as_text(name: Label, examples: Sequence[Label]) -> DataError:
     """Word the error for a column of numbers that holds text."""
     shown = listing(list(dict.fromkeys(examples))[:5])
     return DataError(
-        f"Column {show(name)} holds numbers as text, such as {shown}. Read the file with "
-        "qs.read_data, or with read_csv's decimal=, thousands=, na_values= or dtype=; or strip "
-        f"the symbols and use pd.to_numeric. Write C({spelled(name)}) if these are categories."
+        f"Column {show(name)} holds numbers as text, such as {shown}. Read the file again with "
+        "decimal=, thousands=, na_values= or dtype=, or strip the symbols and use "
+        f"pd.to_numeric. Write C({spelled(name)}) if these are categories."
     )
 
 
@@ -150,8 +150,7 @@ def check_types(name: Label, labels: Collection[Label]) -> None:
         if twin is not None:
             raise DataError(
                 f"Column {show(name)} holds both {twin} and the text {text!r}, which would count "
-                "as two labels. Give it one type: read it with qs.read_data or with read_csv's "
-                "dtype=, or use astype."
+                "as two labels. Give it one type: read the file with dtype=, or use astype."
             )
 
 
@@ -208,11 +207,11 @@ def reading_hint(columns: Sequence[Label]) -> str:
         return " The first line names the separator: use qs.read_data, or sep= and skiprows=1."
     for mark in (";", "\t", "|", ","):
         if len(names) <= 2 and any(mark in name for name in names):
-            return f" The header was not split: use qs.read_data, or sep={mark!r}."
+            return f" The header was not split: read the file with sep={mark!r}."
     if len(names) == 1 or any(name.startswith("Unnamed:") for name in names):
         return (
-            " If a title or empty row stands above the header, use qs.read_data, or "
-            "skiprows= or header=; for a saved index, use index_col=0."
+            " If a title or empty row stands above the header, read the file with header= "
+            "(or pandas' skiprows=). If the first column names the rows, make it the index."
         )
     return ""
 
