@@ -24,15 +24,6 @@ def clean(labor):
     )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return qs.read_data(tmp_path / name, **options)
-
-    return read
-
-
 def csv(frame, **options):
     return frame.to_csv(index=False, **options)
 

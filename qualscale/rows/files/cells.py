@@ -1,129 +1,220 @@
-"""Columns of cells as numbers, booleans or labels."""
+"""A column of cells as numbers, booleans, dates or labels."""
 
+import datetime
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Label
-from ...errors import listing, show
-from ..labels import is_number
+from ...arrays import Ints, Label, Mask
+from ...errors import DataError, listing, show
+from ..labels import is_number, numeral, tidy
+from .notes import Notes
+from .numerals import USUAL_MARKS, Notation, could_be_lists, is_mark, is_padded, to_number
+from .options import Options
 
-_MARK = re.compile(
-    r"[.:?*…\u2010-\u2015\u2212-]+|\.[a-z]|#\S+|n[./]?[ad]\.?|nan|null|none|<na>|\\n", re.IGNORECASE
-)
-_SPACES = "'\u2019 \xa0\u202f\u2009"
-_MINUS = str.maketrans("\u2212\u2013", "--", _SPACES)
-
-
-def _style(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}{_SPACES}])\d{{3}}((?P=mark)\d{{3}})*"
-    digits = rf"({grouped}|\d+)([{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+\u2212\u2013]?(({digits})(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
-
-
-_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 _TRUTHS = {"true": True, "false": False}
+_FLAGGED = re.compile(r"(?P<value>:|[-\d.,]*\d) +(?P<flag>[a-z]{1,4})")
+_EUROSTAT_FLAGS = set("bcdefnprsuz")
+_LAST_EXCEL_DAY = 2_958_465
+
+_MARKS = "These marks among numbers became missing values: {}. To keep them, give dtype=str."
+_FLAGS = "These flags were dropped from their numbers: {}. To keep them, give dtype=str."
+_TWO_WAYS = (
+    "It is ambiguous whether the mark is for decimals or thousands in {}, which stays text. "
+    "Say which with decimal= or thousands=."
+)
+_LISTS = (
+    "It is ambiguous whether commas mark decimals or divide several answers in {}, which stays "
+    "text. Give decimal=',' for numbers, or dtype=str for answers."
+)
+_ZEROS = "Leading zeros were kept in {}, which stays text. For numbers, give dtype=float."
+_NA_LABEL = (
+    "'NA' stands for a missing number in this file, but stays a label in {}. If it is a missing "
+    "value there too, give na_values='NA'."
+)
+IMPOSSIBLE_DATES = "Dates outside the years 1 to 9999 became missing values in {}."
 
 
-def is_mark(cell: object) -> bool:
-    """Tell whether a cell would stand for a gap among numbers."""
-    return isinstance(cell, str) and bool(_MARK.fullmatch(cell))
+@dataclass(frozen=True)
+class Cells:
+    """A column as its distinct values, so that each is examined once."""
+
+    codes: Ints  # positions in the values
+    values: list[Label]  # None for an empty cell
+
+    @classmethod
+    def of(cls, column: np.ndarray | pd.Series) -> "Cells":
+        """Find a column's distinct values."""
+        codes, distinct = pd.factorize(column)
+        codes[codes < 0] = len(distinct)
+        return cls(codes.astype(np.min_scalar_type(len(distinct))), [*distinct.tolist(), None])
+
+    def trimmed(self) -> "Cells":
+        """Tidy text, and give it one kind of line end."""
+        values = [x.replace("\r\n", "\n") if isinstance(x, str) else x for x in self.values]
+        return Cells(self.codes, list(map(tidy, values)))
+
+    def where(self, test: Callable[[Label], object]) -> Mask:
+        """Mark the rows whose value passes a test."""
+        return np.array([bool(test(value)) for value in self.values])[self.codes]
+
+    def __getitem__(self, rows: Mask | slice) -> "Cells":
+        codes = self.codes[rows]
+        occurs = np.bincount(codes, minlength=len(self.values)) > 0
+        return Cells(
+            codes, [x if used else None for x, used in zip(self.values, occurs, strict=True)]
+        )
+
+    def spread(self, values: Sequence[object], dtype: type | str | None = None) -> pd.Series:
+        """Make a column that has these values in the place of its own."""
+        distinct = pd.Series([np.nan if x is None else x for x in values], dtype=dtype)
+        return pd.Series(distinct.array.take(self.codes), dtype=distinct.dtype, copy=False)
 
 
-def is_numeric(cell: object) -> bool:
-    """Tell whether a cell is a number, in any style."""
-    return (
-        any(x.fullmatch(cell) for x in _STYLES.values())
-        if isinstance(cell, str)
-        else is_number(cell)
+@dataclass(frozen=True)
+class Typist:
+    """Gives each column of a file its type, and notes what a user should know of it."""
+
+    notation: Notation
+    options: Options
+    notes: Notes
+    is_eurostat: bool
+    writes_na: bool  # some column of numbers has NA for its missing values
+
+    def column(self, name: Label, cells: Cells) -> pd.Series:
+        """Read a column as numbers if all its values are, and else as labels."""
+        missing = self.options.missing_values(name)
+        if missing:
+            cells = Cells(cells.codes, [None if x in missing else x for x in cells.values])
+        if not self.options.wants_text(name):
+            for read in (self._numbers, self._booleans, self._dates):
+                if (column := read(name, cells)) is not None:
+                    return column
+        if self.writes_na and "NA" in cells.values:
+            self.notes.add_case(_NA_LABEL, show(name))
+        return cells.spread(cells.values)
+
+    def _numbers(self, name: Label, cells: Cells) -> pd.Series | None:
+        forced = self.options.wants_numbers(name)
+        values, flags = self._without_flags(cells.values)
+        marks = []
+        texts = []
+        for value in values:
+            if is_mark(value):
+                marks.append(value)
+            elif isinstance(value, str) and self.notation.readings([value]):
+                texts.append(value)
+            elif value is not None and not is_number(value):
+                if forced:
+                    raise _not_a_number(name, value)
+                return None
+        readings = self.notation.readings(texts)
+        if not (forced or texts or flags or self.is_eurostat or any(map(is_number, values))):
+            return None
+        decimal = self.notation.settle(texts, readings) if readings else None
+        if decimal is None:
+            self._leave_open(name, texts, forced)
+            return None
+        if not forced and (padded := list(filter(is_padded, texts))):
+            return None if flags else self._codes(name, cells, padded, marks)
+        missing = self.options.missing_values(name)
+        numbers: dict[Label, Label] = {text: to_number(text, decimal) for text in texts}
+        numbers |= dict.fromkeys(marks)
+        read = [numbers.get(value, value) for value in values]
+        column = _number_column(cells, [None if x in missing else x for x in read])
+        if column is not None:
+            self.note_marks(name, marks)
+            if flags:
+                self.notes.add_case(_FLAGS, f"{listing(flags, 4)} in {show(name)}")
+        return column
+
+    def _without_flags(self, values: list[Label]) -> tuple[list[Label], list[str]]:
+        """Split off Eurostat's flags, as in "3810 p". Letters on every number are a unit."""
+        bare = []
+        flags = set()
+        unflagged = False
+        for value in values:
+            flagged = _FLAGGED.fullmatch(value) if isinstance(value, str) else None
+            if flagged:
+                flags.add(flagged["flag"])
+            elif isinstance(value, str) and value[0].isalpha() and not is_mark(value):
+                return values, []
+            else:
+                unflagged = unflagged or value == ":" or not (value is None or is_mark(value))
+            bare.append(flagged["value"] if flagged else value)
+        if self.is_eurostat or (unflagged and set("".join(flags)) <= _EUROSTAT_FLAGS):
+            return bare, sorted(flags)
+        return values, []
+
+    def _leave_open(self, name: Label, texts: list[str], forced: bool) -> None:
+        example = next(text for text in texts if "." in text or "," in text)
+        if forced:
+            raise DataError(
+                f"dtype asks for numbers in {show(name)}, where {example!r} can be read in two "
+                "ways. Say which with decimal= or thousands=."
+            )
+        remark = _LISTS if could_be_lists(texts) else _TWO_WAYS
+        self.notes.add_case(remark, f"{show(name)} ({example})")
+
+    def _codes(self, name: Label, cells: Cells, padded: list[str], marks: list[Label]) -> pd.Series:
+        """Keep codes as text. A month such as 07, or an amount such as 07.5, gets a remark."""
+        looks_like_a_code = all(x.isdigit() for x in padded) and max(map(len, padded)) > 2
+        if not (looks_like_a_code or name in self.options.index or self.options.dtype_of(name)):
+            self.notes.add_case(_ZEROS, f"{show(name)} ({padded[0]})")
+        self.note_marks(name, marks)
+        missing = self.options.missing_values(name)
+        return cells.spread(
+            [
+                None if x is None or x in marks or numeral(x) in missing else str(x)
+                for x in cells.values
+            ]
+        )
+
+    def note_marks(self, name: Label, marks: Sequence[Label]) -> None:
+        """Note the marks that were taken for missing values in a column."""
+        if set(marks).difference(USUAL_MARKS):
+            self.notes.add_case(_MARKS, f"{listing(dict.fromkeys(marks), 3)} in {show(name)}")
+
+    def _booleans(self, name: Label, cells: Cells) -> pd.Series | None:
+        if not all(x is None or str(x).lower() in _TRUTHS or is_mark(x) for x in cells.values):
+            return None
+        truths = [_TRUTHS.get(str(x).lower()) for x in cells.values]
+        if all(truth is None for truth in truths):
+            return None
+        column = cells.spread(truths, "boolean")
+        return column if column.hasnans else column.astype(bool)
+
+    def _dates(self, name: Label, cells: Cells) -> pd.Series | None:
+        """Read a workbook's dates, among which an impossible one arrives as a number."""
+        dates = [x if isinstance(x, datetime.datetime) else None for x in cells.values]
+        if not any(dates):
+            return None
+        others = [x for x, date in zip(cells.values, dates, strict=True) if x and not date]
+        if not all(isinstance(x, int | float) and x > _LAST_EXCEL_DAY for x in others):
+            return None
+        if others:
+            self.notes.add_case(IMPOSSIBLE_DATES, show(name))
+        return cells.spread(dates)
+
+
+def _not_a_number(name: Label, value: Label) -> DataError:
+    return DataError(
+        f"dtype asks for numbers in {show(name)}, which holds {show(value)}. If that is a missing "
+        "value, list it in na_values=; if it is a number, check decimal= and thousands=."
     )
 
 
-class _Cells:
-    """A column, by its distinct values, with the decimal marks under which all are numbers."""
-
-    def __init__(self, column: pd.Series, gaps: set[Label]) -> None:
-        self.column = column.mask(column.isin(gaps)) if gaps else column
-        self.codes, self.distinct = pd.factorize(self.column.to_numpy())
-        self.marks = [x for x in self.distinct if is_mark(x)]
-        values = [x for x in self.distinct if x not in self.marks]
-        self.texts, self.gaps = [x for x in values if isinstance(x, str)], gaps
-        numeric = len(values) and all(isinstance(x, str) or is_number(x) for x in values)
-        self.decimals = [
-            mark for mark, x in _STYLES.items() if numeric and all(map(x.fullmatch, self.texts))
-        ]
-        self.example = next((x for x in self.texts if "." in x or "," in x), None)
-
-    def numbers(self, decimal: str) -> pd.Series:
-        """Read the column with a decimal mark."""
-
-        def number(cell: object) -> object:
-            if not isinstance(cell, str):
-                return cell
-            text = (
-                cell.translate(_MINUS).replace("," if decimal == "." else ".", "").replace(",", ".")
-            )
-            return int(text) if text.lstrip("+-").isdigit() else float(text)
-
-        values = [
-            None if x in self.marks or (n := number(x)) in self.gaps else n for x in self.distinct
-        ]
-        found = pd.Series(np.array([*values, None], object)[self.codes], dtype=object)
-        if not all(isinstance(x, int | None) for x in values):
-            return found.astype(float)
-        largest = max((abs(x) for x in values if isinstance(x, int)), default=0)
-        if largest >= 2**63:  # identifiers, which no number could hold exactly
-            return self.labels()
-        return found.astype(
-            np.int64 if found.notna().all() else "Int64" if largest > 2**53 else float
-        )
-
-    def labels(self) -> pd.Series:
-        """Read the column as booleans, dates or text."""
-        values = [x for x in self.distinct if x not in self.marks]
-        if values and all(str(x).lower() in _TRUTHS for x in values):
-            truths = self.column.map(lambda x: _TRUTHS.get(str(x).lower()))
-            return truths.astype("boolean" if truths.isna().any() else bool)
-        return self.column.where(self.column.notna(), np.nan).pipe(lambda x: pd.Series(x.tolist()))
-
-
-def _decimal(cells: _Cells, shown: set[str], separator: str) -> str | None:
-    """Settle a column's decimal mark, by its own values or those ``shown`` in the other columns."""
-    if len(cells.decimals) == 1 or cells.example is None:
-        return cells.decimals[0]
-    if "," in cells.example:
-        return "," if shown == {","} else None
-    return "." if shown == {"."} or (not shown and separator != ";") else None
-
-
-def typed(
-    frame: pd.DataFrame, separator: str, gaps: Callable[[Label], set[Label]], notes: list[str]
-) -> pd.DataFrame:
-    """Give each column its type, and note the gaps made and the readings left open."""
-    columns = [_Cells(column, gaps(name)) for name, column in frame.items()]
-    shown = {x.decimals[0] for x in columns if len(x.decimals) == 1}
-    found: list[pd.Series] = []
-    marked, ambiguous = [], []
-    for name, cells in zip(frame.columns, columns, strict=True):
-        decimal = _decimal(cells, shown, separator) if cells.decimals else None
-        found.append(cells.numbers(decimal) if decimal else cells.labels())
-        if cells.decimals and not decimal:
-            ambiguous.append(f"{show(name)} ({cells.example})")
-        elif decimal and set(cells.marks) - {"NA", "NaN", "nan"}:
-            marked.append(f"{listing(cells.marks, 3)} in {show(name)}")
-    if marked:
-        notes.append(f"These marks among numbers became gaps: {_some(marked)}.")
-    if ambiguous:
-        notes.append(
-            f"It is ambiguous whether the mark is for decimals or thousands in {_some(ambiguous)}, "
-            "which stays text. Convert it with .str.replace and pd.to_numeric."
-        )
-    result = pd.concat(found, axis=1).set_axis(frame.columns, axis=1)
-    result.attrs = frame.attrs
-    return result
-
-
-def _some(items: Sequence[str]) -> str:
-    return "; ".join(items[:8]) + f"; and in {len(items) - 8} more" * (len(items) > 8)
+def _number_column(cells: Cells, numbers: list[Label]) -> pd.Series | None:
+    """Choose a type that holds the numbers exactly. None does for the longest identifiers."""
+    if not all(isinstance(x, int | None) for x in numbers):
+        return cells.spread(numbers, float)
+    largest = max((abs(x) for x in numbers if isinstance(x, int)), default=0)
+    if largest >= 2**63:
+        return None
+    column = pd.Series(pd.array(numbers, dtype="Int64").take(cells.codes))
+    if not column.hasnans:
+        return column.astype(np.int64)
+    return column if largest > 2**53 else column.astype(float)

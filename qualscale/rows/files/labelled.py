@@ -1,82 +1,220 @@
-"""Stata and SPSS files, whose codes carry labels."""
+"""Stata, SPSS and SAS files, whose codes carry labels. pyreadstat parses them."""
 
+import codecs
+import datetime
+import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ...arrays import Label
-from ...errors import DataError, require
+from ...errors import DataError, require, show
+from ..attributes import CodedColumns, VariableLabels
 from ..labels import numeral, sort_labels, tidy
+from .casting import without
+from .cells import IMPOSSIBLE_DATES
+from .notes import Notes
+from .options import Options
+from .unpacking import WINDOWS_1252
+
+Metadata = Any  # pyreadstat's record of names, labels and formats
+
+_READERS = {
+    "Stata": "read_dta",
+    "SPSS": "read_sav",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
+_PARTLY_LABELLED = (
+    "These columns stay numeric, though labelled codes occur in them: {}. If a code is no amount, "
+    "list it in na_values=."
+)
+_DAY = datetime.timedelta(days=1)
+_SECOND = datetime.timedelta(seconds=1)
+# For each program, the patterns of its formats for dates, with the unit in which they count.
+_DATE_UNITS = {
+    "Stata": {r"%-?t?d": _DAY, r"%-?t[cC]": _SECOND / 1000},
+    "SPSS": {r".?DATE|D?TIME|YMDHMS": _SECOND},
+    "SAS": {r".*(TIME|AMPM|8601(DT|DN|TM))|TOD|HHMM": _SECOND, r".*(DAT|YY|8601DA)": _DAY},
+}
 
 
-def read_labelled(
-    file: Path,
-    kind: str,
-    encoding: str | None,
-    gaps: Callable[[Label], set[Label]],
-    notes: list[str],
-) -> pd.DataFrame:
-    """Read the codes, with declared missing values as gaps, and apply complete sets of labels."""
+@dataclass(frozen=True)
+class _Source:
+    """A file and the way to read it."""
+
+    file: Path
+    kind: str
+    columns: list[str] | None
+    encoding: str | None
+
+    def read(self, **settings: object) -> tuple[pd.DataFrame, Metadata]:
+        read = getattr(require("pyreadstat", "files"), _READERS[self.kind])
+        return read(str(self.file), encoding=self.encoding, usecols=self.columns, **settings)
+
+
+def read_labelled(file: Path, kind: str, options: Options, notes: Notes) -> pd.DataFrame:
+    """Read the codes, without the declared missing values, and apply complete sets of labels."""
+    if kind == "SAS transport" and file.stat().st_size % 80:
+        raise DataError(
+            f"{file.name} cannot be read as a {kind} file: it is cut short, or is none."
+        )
+    wanted = options.wanted()
+    asked = None if wanted is None else [str(name) for name in options.named()]
+    source = _Source(file, kind, asked, _iconv_name(options.encoding))
+    frame, meta = _decoded(source, notes)
+    if not set(options.named()) <= set(frame.columns):
+        everything = replace(source, columns=None).read(metadataonly=True, output_format="dict")
+        options.check_against(everything[1].column_names)
+    value_labels = meta.variable_value_labels or _catalog_labels(source, meta, notes)
+    columns = {}
+    coded = CodedColumns()
+    for name in frame.columns if wanted is None else wanted:
+        labels = {code: tidy(x) or str(code) for code, x in value_labels.get(name, {}).items()}
+        missing = options.missing_values(name)
+        missing |= {code for code, text in labels.items() if text in missing}
+        single_precision = meta.readstat_variable_types[name] == "float"
+        column = without(_trimmed(frame[name]), missing, single_precision)
+        if labels and options.labels and not options.wants_numbers(name):
+            column = _with_labels(name, column, labels, notes)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            coded.append(name)
+        columns[name] = column
+    labelled = pd.DataFrame(columns)
+    descriptions = meta.column_names_to_labels
+    labelled.attrs["labels"] = VariableLabels(
+        {name: descriptions[name] for name in columns if descriptions.get(name)}
+    )
+    labelled.attrs["coded"] = coded
+    return labelled
+
+
+def _iconv_name(encoding: str | None) -> str | None:
+    """Translate Python's name for an encoding into the one that pyreadstat knows."""
+    try:
+        name = encoding and codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+    special = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift_jis": "shift_jis"}
+    return name and special.get(name, name.replace("_", "-").replace("iso8859", "iso-8859"))
+
+
+def _decoded(source: _Source, notes: Notes) -> tuple[pd.DataFrame, Metadata]:
+    """Read a file, and choose between UTF-8 and Windows-1252 where it states no encoding."""
+    if source.encoding:
+        return _with_dates(source, notes)
+    with source.file.open("rb") as stream:
+        is_old_stata = source.kind == "Stata" and not re.search(
+            rb">(11[89]|12\d)<", stream.read(40)
+        )
+    try:
+        frame, meta = _with_dates(source, notes)
+    except (UnicodeError, require("pyreadstat", "files").ReadstatError) as error:
+        if not (isinstance(error, UnicodeError) or "byte sequence" in str(error)):
+            raise
+        if not is_old_stata:
+            notes.add(WINDOWS_1252)
+        return _with_dates(replace(source, encoding="utf-8" if is_old_stata else "cp1252"), notes)
+    if is_old_stata:  # which pyreadstat has read as Windows-1252
+        values = "\n".join(_texts(frame, meta))
+        everything = "\n".join([values, *filter(None, meta.column_labels)])
+        if not everything.isascii() and _is_utf8(everything):
+            return _with_dates(replace(source, encoding="utf-8"), Notes())
+        if not values.isascii():
+            notes.add(WINDOWS_1252)
+    return frame, meta
+
+
+def _texts(frame: pd.DataFrame, meta: Metadata) -> Iterator[str]:
+    for name, kind in meta.readstat_variable_types.items():
+        yield name
+        if kind == "string":
+            yield from frame[name].dropna().unique()
+    for labels in meta.value_labels.values():
+        yield from labels.values()
+
+
+def _is_utf8(misread: str) -> bool:
+    try:
+        misread.encode("cp1252").decode("utf-8")
+    except UnicodeError:
+        return False
+    return True
+
+
+def _with_dates(source: _Source, notes: Notes) -> tuple[pd.DataFrame, Metadata]:
+    """Read a file. pyreadstat stops at an impossible date, so such columns are converted here."""
+    try:
+        return source.read()
+    except OverflowError:
+        frame, meta = source.read(disable_datetime_conversion=True)
+    origin = (
+        datetime.datetime(1582, 10, 14) if source.kind == "SPSS" else datetime.datetime(1960, 1, 1)
+    )
+    units = _DATE_UNITS[source.kind.split()[0]]
+    possible = []
+    for name, form in meta.original_variable_types.items():
+        unit = next((x for pattern, x in units.items() if re.match(pattern, form or "")), None)
+        if unit is None or meta.readstat_variable_types[name] == "string":
+            continue
+        counts = frame[name].astype(float)
+        first = (datetime.datetime.min - origin) / unit
+        last = (datetime.datetime(9999, 12, 31, 23, 59, 59) - origin) / unit
+        impossible = (counts < first) | (counts > last)
+        if not impossible.any():
+            possible.append(name)
+            continue
+        notes.add_case(IMPOSSIBLE_DATES, show(name))
+        dates = [None if pd.isna(x) else origin + x * unit for x in counts.mask(impossible)]
+        frame[name] = pd.Series(dates, dtype="datetime64[us]")
+    if possible:
+        frame[possible] = replace(source, columns=possible).read()[0][possible]
+    return frame, meta
+
+
+def _catalog_labels(source: _Source, meta: Metadata, notes: Notes) -> dict[Label, dict[Label, str]]:
+    """Give the value labels of a SAS file, which are in a catalog beside it."""
+    places = [source.file.with_suffix(".sas7bcat"), source.file.with_name("formats.sas7bcat")]
+    catalog = next(filter(Path.is_file, places), None) if source.kind == "SAS" else None
+    if catalog is None:
+        return {}
     library = require("pyreadstat", "files")
     try:
-        frame, meta = (library.read_dta if kind == "Stata" else library.read_sav)(
-            str(file), encoding=encoding
-        )
+        formats = library.read_sas7bcat(str(catalog), encoding=source.encoding)[1].value_labels
     except (library.ReadstatError, library.PyreadstatError, UnicodeError) as error:
-        raise DataError(
-            f"{file.name} cannot be read as a {kind} file: {error}. If it is one, try encoding=."
-        ) from None
-    columns, coded, partly = {}, [], []
-    for name, column in frame.items():
-        labels = {
-            code: tidy(text) or str(code)
-            for code, text in meta.variable_value_labels.get(name, {}).items()
-        }
-        column = _plain(
-            column, gaps(name) | {code for code, text in labels.items() if text in gaps(name)}
-        )
-        codes = sort_labels(column.dropna().unique().tolist()) if labels else []
-        named = {code: labels[code] for code in codes if code in labels}
-        if codes and len(named) == len(codes):
-            column = _categorical(column, named)
-            coded.append(name)
-        elif odd := [
-            f"{_code(code)} = {text}" for code, text in named.items() if numeral(text) != code
-        ]:
-            partly.append(f"{name!r} ({', '.join(odd[:4])})")
-        columns[name] = column
-    if partly:
-        rest = f" and {len(partly) - 12:,} more" * (len(partly) > 12)
-        notes.append(
-            "These columns stay numeric, though labelled codes occur in them: "
-            f"{', '.join(partly[:12])}{rest}. If a code is no amount, list it in na_values=."
-        )
-    found = pd.DataFrame(columns)
-    found.attrs = {
-        "labels": {x: text for x, text in meta.column_names_to_labels.items() if text},
-        "coded": coded,
-    }
-    return found
+        notes.add(f"Its catalog {catalog.name} cannot be read ({error}), so codes have no labels.")
+        return {}
+    # A column's format may end in a width, as SIZE8. does, and the catalog's names do not.
+    used = {name: x.rstrip(".0123456789") for name, x in meta.variable_to_label.items()}
+    return {name: formats[x] for name, x in used.items() if x in formats}
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    """Trim text, and give numbers a numeric type."""
+    if column.dtype.kind in "fiubmM":
+        return column
+    return pd.Series([tidy(x) for x in column], column.index)
+
+
+def _with_labels(
+    name: Label, column: pd.Series, labels: Mapping[Label, Label], notes: Notes
+) -> pd.Series:
+    """Make a Categorical of a column whose codes all have labels."""
+    codes = sort_labels(column.dropna().unique().tolist())
+    named = {code: labels[code] for code in codes if code in labels}
+    if codes and len(named) == len(codes):
+        uses = Counter(named.values())
+        categories = [x if uses[x] == 1 else f"{x} ({_code(code)})" for code, x in named.items()]
+        places = pd.Index(list(named)).get_indexer(column)
+        return pd.Series(pd.Categorical.from_codes(places, categories), column.index)
+    if odd := [f"{_code(code)} = {text}" for code, text in named.items() if numeral(text) != code]:
+        notes.add_case(_PARTLY_LABELLED, f"{name!r} ({', '.join(odd[:4])})")
+    return column
 
 
 def _code(code: Label) -> Label:
     return int(code) if isinstance(code, float) and code % 1 == 0 else code
-
-
-def _plain(column: pd.Series, gaps: set[Label]) -> pd.Series:
-    """Trim text, make the gaps, and give numbers a numeric type."""
-    if column.dtype.kind not in "fiubmM":
-        column = pd.Series([tidy(x) for x in column], column.index)
-    return column.mask(column.isin(gaps)) if gaps else column
-
-
-def _categorical(column: pd.Series, labels: Mapping[Label, Label]) -> pd.Series:
-    uses = Counter(labels.values())
-    names = [
-        text if uses[text] == 1 else f"{text} ({_code(code)})" for code, text in labels.items()
-    ]
-    return pd.Series(
-        pd.Categorical.from_codes(pd.Index(list(labels)).get_indexer(column), names), column.index
-    )

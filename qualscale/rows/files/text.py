@@ -1,113 +1,291 @@
-"""A text file's encoding and separator, and its cells as text."""
+"""A text file: its layout is decided from a sample, and a compiled parser reads the rest."""
 
-import bz2
-import codecs
-import csv
-import gzip
-import io
-import lzma
 import re
-from collections import Counter
-from collections.abc import Callable
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...arrays import Label
+from ...errors import DataError, show
+from ..labels import tidy
+from .cells import Cells
+from .dialect import SPACES, Row, find_separator, split_rows
+from .layout import SAMPLE_ROWS, Grid, Layout, find_layout
+from .notes import Notes
+from .numerals import Notation, is_numeric
+from .options import Options
+from .parsing import Parser, plain_columns, read_body
+from .table import NO_ROWS, Body, build_frame, column_names, learn_notation, sample_texts
+from .unpacking import Text, plain_text
 
-COMPRESSIONS: dict[str, Callable[[bytes], bytes]] = {
-    ".gz": gzip.decompress,
-    ".bz2": bz2.decompress,
-    ".xz": lzma.decompress,
-}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SEPARATORS = "\t;|,"  # a comma last, since it may be a decimal one
-_SAMPLE = 200
+_SAMPLE_BYTES = 1 << 16
+_LEAST_ROWS = 30  # of a file so wide that they exceed those bytes
 
 
-def _decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"$FL2", b"<stata_dta>")):
-        raise DataError("This is not a text file. Give it the ending of its kind, such as .xlsx.")
-    found = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if found is None and max(even, odd) > len(data[:2000]) / 8:
-        found = "utf-16-be" if even > odd else "utf-16-le"
+@dataclass(frozen=True)
+class _Sample:
+    """The first lines of a file, and what they show."""
+
+    text: str
+    sep: str
+    rows: list[Row]
+    layout: Layout
+    data: Grid  # the trimmed cells below the header
+    texts: list[list[str]]  # the distinct ones of each column
+    notation: Notation
+
+
+def read_text(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
+    """Read a file of separated values."""
+    text = plain_text(file, options.encoding, notes)
+    sample = _study(file, text, options, notes)
+    names = column_names(sample.layout)
+    options.check_against(names)
     try:
-        return data.decode(found or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if found:
-            raise DataError(f"The file cannot be read with encoding={found!r}: {error}.") from None
-    notes.append(
-        "It is not UTF-8, and was read as Windows-1252; if letters look wrong, give encoding=."
+        body = read_body(_parser(text, sample, options), sample.notation)
+    except pd.errors.ParserError:
+        _check_quotes(text, sample.sep)
+        raise
+    _check_line_breaks(body, text, sample.sep, names, notes)
+    if sample.sep == SPACES:
+        _check_short_rows(body, text, sample.layout)
+    elif options.skipfooter is None and _is_cut_short(text, sample):
+        notes.add(
+            "Its last row ends early, so the file may be incomplete. skipfooter=1 drops that row."
+        )
+    return build_frame(body, sample.layout, sample.data, sample.notation, options, notes)
+
+
+def _study(file: Path, text: Text, options: Options, notes: Notes) -> _Sample:
+    """Decide from the first lines whatever the options leave open."""
+    header = options.header_rows()
+    start = _start(text, max(header or [0]))
+    sep, notation = _dialect(file, start, options, notes)
+    rows = _rows(start, sep)
+    if _lacks_name_for_row_names(rows, sep, header):
+        notes.add("The header has no name for the first column, which is called 'Unnamed: 0'.")
+        first = header[0] if header else 0
+        rows[first] = replace(rows[first], cells=["", *rows[first].cells])
+    width = max((len(row.cells) for row in rows), default=0)
+    grid = [[*map(tidy, row.cells), *(None for _ in range(width - len(row.cells)))] for row in rows]
+    layout = find_layout(grid, header, notes)
+    named = max((len(rows[i].cells) for i in layout.header), default=width)
+    layout = replace(layout, names=layout.names[:named])
+    data = grid[layout.start :]
+    if not data or any(map(_has_open_quote, rows[: layout.start])):
+        _check_quotes(text, sep)
+    if not data:
+        raise DataError(NO_ROWS)
+    texts = sample_texts(data)
+    return _Sample(start, sep, rows, layout, data, texts, learn_notation(notation, texts))
+
+
+def _parser(text: Text, sample: _Sample, options: Options) -> Parser:
+    """Set the parser up to read as numbers the columns that plainly are."""
+    sep = sample.sep
+    texts = sample.texts
+    names = column_names(sample.layout)
+    first_row = sample.layout.start
+    offset = len(sample.text[: sample.rows[first_row - 1].end].encode()) if first_row else 0
+
+    given = sample.notation.given()
+    commas = given == "," or (given is None and sample.notation.shown == {","})
+    decimal = "," if commas and sep != "," else "."
+    plain = plain_columns(texts, sample.notation, decimal) if given in (None, decimal) else {}
+    numeric = {
+        j: plain[j] for j, name in enumerate(names) if j in plain and not options.wants_text(name)
+    }
+    numbers = {j: set(texts[j]).difference(marks) for j, marks in numeric.items()}
+    quoted = _quoted_columns(sample.rows, first_row, sep)
+    return Parser(
+        text=_with_quoted_na_kept(text, offset) if quoted else text,
+        sep=sep,
+        offset=offset,
+        first_row=first_row,
+        width=len(texts) + 1,  # the spare column shows a row that is too long
+        decimal=decimal,
+        numeric={**numeric, len(texts): []},
+        whole={j for j, cells in numbers.items() if all(x.lstrip("+-").isdigit() for x in cells)},
+        words={j for j, cells in enumerate(texts) if any(map(_is_word, cells))},
+        quoted=quoted,
+        skipped=_skipped(names, options),
+        long_numbers=any(len(x) > 16 or "e" in x.lower() for x in chain(*numbers.values())),
+        skips_spaces=sep != " " and (f"{sep} " in sample.text or text.holds(' "')),
     )
-    return data.decode("cp1252", "backslashreplace")
 
 
-def _separator(text: str) -> str:
-    """Choose the separator that cuts most of the first rows into one number of cells."""
+def _is_word(cell: str) -> bool:
+    return cell[0].isalpha() and cell.lower() not in ("true", "false", "inf", "infinity", "nan")
 
-    def regularity(separator: str) -> float:
-        rows = list(
-            islice(
-                filter(
-                    None,
-                    csv.reader(
-                        io.StringIO(text[:500_000]), delimiter=separator, skipinitialspace=True
-                    ),
-                ),
-                _SAMPLE,
+
+def _start(text: Text, header_row: int) -> str:
+    """Give the first lines, enough to hold the header and a sample of rows."""
+    with text.open() as stream:
+        lines = list(islice(stream, header_row))
+        size = 0
+        rows = 0
+        quotes = 0
+        for line in stream:
+            lines.append(line)
+            size += len(line)
+            quotes += line.count(b'"')
+            rows += quotes % 2 == 0 and bool(line.strip(b",;|\t \r\n"))
+            enough = rows >= SAMPLE_ROWS or (rows >= _LEAST_ROWS and size > _SAMPLE_BYTES)
+            if (enough and quotes % 2 == 0) or (len(lines) > header_row + 5000 and size > 1 << 20):
+                break
+    return b"".join(lines).decode()
+
+
+def _declared_separator(start: str) -> str | None:
+    """Read the first line that Excel understands, such as sep=;."""
+    declared = re.match(r'\ufeff*"?sep=([ -~\t])"?[^\w\n]*\n', start, re.IGNORECASE)
+    return declared[1] if declared else None
+
+
+def _dialect(file: Path, start: str, options: Options, notes: Notes) -> tuple[str, Notation]:
+    """Find the separator, which also bears on the way in which numbers are written."""
+    sep = options.sep or _declared_separator(start)
+    thousands = options.thousands
+    if sep is None:
+        lines = start.lstrip("\ufeff").split("\n", min(options.header_rows() or [0]))
+        is_csv = bool({".csv", ".tsv"}.intersection(map(str.lower, file.suffixes)))
+        sep, may_be_spaced = find_separator(lines[-1], spaces_are_likely=not is_csv)
+        if may_be_spaced and thousands is None:
+            notes.add(
+                "It was read as one column. If spaces divide its columns, give sep=' '; if they "
+                "group digits, give thousands=' '."
             )
-        )
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if not widths:
-            return 0
-        width, count = widths.most_common(1)[0]
-        first = next(row for row in rows if len(row) == width)
-        decimals = (
-            separator == ","
-            and first is not rows[0]
-            and all(x.lstrip("-").isdigit() for x in first)
-        )
-        return 0 if decimals and width == 2 else round(count / len(rows), 1)
-
-    return max(_SEPARATORS, key=regularity)
+            thousands = ""
+    return sep, Notation(sep, options.decimal, thousands)
 
 
-def read_grid(file: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
-    """Give a file's cells as text, with None beyond the end of a row, and its separator."""
-    data = COMPRESSIONS.get(file.suffix.lower(), bytes)(file.read_bytes())
-    text = re.sub(
-        r"\r+\n|\r", "\n", _decoded(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
+def _rows(start: str, sep: str) -> list[Row]:
+    """Split the first lines. A line that declares the separator counts as an empty row."""
+    unmarked = start.lstrip("\ufeff")
+    shift = len(start) - len(unmarked)
+    rows = [replace(row, end=row.end + shift) for row in split_rows(unmarked, sep)]
+    if _declared_separator(start):
+        rows[0] = Row([], rows[0].end)
+    return rows
+
+
+def _lacks_name_for_row_names(rows: list[Row], sep: str, header: list[int] | None) -> bool:
+    """Recognise R's write.table, whose header is one cell short of every row."""
+    if header is not None and len(header) != 1:
+        return False
+    rows = [row for row in rows[header[0] if header else 0 :] if row.cells != [""] and row.cells]
+    if len(rows) < 2 or any(len(row.cells) != len(rows[0].cells) + 1 for row in rows[1:]):
+        return False
+    names, *data = rows
+    row_names = [row.cells[0] for row in data]
+    if len(set(row_names)) < len(data) or not any(row.cells[-1].strip() for row in data):
+        return False
+    if len(names.quoted) == len(names.cells) and all(0 in row.quoted for row in data):
+        return any(map(is_numeric, data[0].cells))
+    return (
+        sep in ("\t", " ", SPACES) and len(names.cells) > 1 and any(map(is_numeric, data[0].cells))
     )
-    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
-    try:
-        text, separator = (
-            (text[declared.end() :], declared[1]) if declared else (text, _separator(text))
-        )
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = list(reader)
-    except csv.Error as error:
-        raise DataError(f"The file's quotes do not pair up: {error}.") from None
-    width = max(map(len, rows), default=0)
-    _check_quotes(rows, separator, width)
-    return pd.DataFrame(
-        [row + [None] * (width - len(row)) for row in rows], dtype=object
-    ), separator
 
 
-def _check_quotes(rows: list[list[str]], separator: str, width: int) -> None:
-    """Refuse a cell that a stray quote has made of whole rows."""
-    for number, row in enumerate(rows, start=1):
-        for cell in (x for x in row if "\n" in x):
-            if width > 1 and any(
-                line.count(separator) == width - 1 for line in cell.split("\n")[1:-1]
-            ):
-                raise DataError(
-                    f"A quote in row {number} is never closed, so the rows after it form one cell."
-                )
+def _quoted_columns(rows: list[Row], start: int, sep: str) -> set[int]:
+    """Find the columns whose labels are all quoted, as R writes them. A bare NA is no label."""
+    special = set(' \t"\r\n' if sep == SPACES else f'{sep}"\r\n')
+    by_habit = any(special.isdisjoint(row.cells[j]) for row in rows for j in row.quoted)
+    if not by_habit:
+        return set()
+    quoted = {j for row in rows[max(start - 1, 0) :] for j in row.quoted}
+    for row in rows[start:]:
+        quoted -= {
+            j
+            for j, x in enumerate(row.cells)
+            if j not in row.quoted and x.strip() not in ("", "NA")
+        }
+    return quoted
+
+
+def _with_quoted_na_kept(text: Text, offset: int) -> Text:
+    """Add a space to each quoted "NA", so that it differs from a bare one until it is trimmed."""
+    if not text.holds('"NA"'):
+        return text
+    content = text.read()
+    return Text(content[:offset] + re.sub(rb'"NA"(?<!""NA")(?!")', b'"NA "', content[offset:]))
+
+
+def _skipped(names: list[Label], options: Options) -> set[int]:
+    """Give the columns that need not be kept. The first two tell notes and headers from data."""
+    wanted = options.wanted()
+    if wanted is None:
+        return set()
+    return {j for j, name in enumerate(names) if j > 1 and name not in wanted}
+
+
+def _all_rows(text: Text, sep: str) -> enumerate[Row]:
+    return enumerate(split_rows(text.read().decode().lstrip("\ufeff"), sep), start=1)
+
+
+def _has_open_quote(row: Row) -> bool:
+    """Tell whether a quote is never closed, or only by one that was meant to open another cell."""
+    if row.stray_quote and any("\n" in cell for cell in row.cells):
+        return True
+    return any(cell.startswith('"') and j not in row.quoted for j, cell in enumerate(row.cells))
+
+
+def _check_quotes(text: Text, sep: str) -> None:
+    for number, row in _all_rows(text, sep):
+        if _has_open_quote(row):
+            raise DataError(
+                f"A quote in row {number} is never closed, so the rows after it would form one "
+                "cell. Close it or remove it."
+            )
+
+
+def _check_line_breaks(body: Body, text: Text, sep: str, names: list[Label], notes: Notes) -> None:
+    """Look into the cells of several lines, which two stray quotes may have made of whole rows."""
+    mark = " " if sep == SPACES else sep
+    per_row = len(names) - 1
+    suspects = []
+    for j, column in body.columns.items():
+        if isinstance(column, Cells) and j <= per_row and per_row:
+            for cell in (x for x in column.values if isinstance(x, str) and "\n" in x):
+                first, *inner, last = [line.count(mark) for line in cell.split("\n")]
+                ends_fit = first == per_row - j and last == j
+                if ends_fit or per_row in inner:
+                    suspects.append((names[j], cell, ends_fit and set(inner) <= {per_row}))
+    if suspects:
+        _check_quotes(text, sep)
+    for name, cell, has_shape_of_rows in suspects:
+        if has_shape_of_rows:
+            notes.add_case(
+                "A quoted cell has lines that look like rows of the table: {}. If they are, "
+                "remove the stray quotes from the file.",
+                f"{show(cell[:40])} in {show(name)}",
+            )
+
+
+def _check_short_rows(body: Body, text: Text, layout: Layout) -> None:
+    """Refuse a row that lacks a cell: where runs of spaces divide them, none can tell which."""
+    named = len(layout.names)
+    short = set(np.flatnonzero((body.sizes > 0) & (body.sizes < named)) + layout.start + 1)
+    if not short:
+        return
+    for number, row in _all_rows(text, SPACES):
+        if number in short and 1 < len(row.cells) < named and any(map(is_numeric, row.cells)):
+            raise DataError(
+                f"Row {number} has fewer cells than the header, and the spaces do not show which "
+                "is missing. Write NA in its place, give sep=' ' if single spaces divide the "
+                "cells, or use pd.read_fwf if the columns have fixed widths."
+            )
+
+
+def _is_cut_short(text: Text, sample: _Sample) -> bool:
+    """Tell whether the file ends within a row of numbers, though its other rows are whole."""
+    line = text.unfinished_line()
+    cells = line.split(sample.sep)
+    named = len(sample.layout.names)
+    if len(cells) >= named or ":" in cells[0] or line.count('"') % 2:
+        return False
+    others = sample.rows[sample.layout.start : -1]
+    return any(map(is_numeric, cells)) and all(len(row.cells) >= named for row in others)

@@ -1,0 +1,121 @@
+"""What the user said about a file, checked once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionDtype
+
+from ...arrays import Label
+from ...errors import DataError, check_choice, check_count, check_flag, check_names, show
+from ..frames import check_columns
+from ..labels import as_list, numeral, tidy
+
+Header: TypeAlias = Literal["infer"] | int | Sequence[int] | None
+NaValues: TypeAlias = Label | Iterable[Label] | Mapping[Label, Label | Iterable[Label]]
+Dtype: TypeAlias = str | type | np.dtype | ExtensionDtype
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``read_data``. None leaves a matter to be inferred, except in ``header``."""
+
+    columns: list[Label] | None
+    index: list[Label]
+    header: Header
+    skipfooter: int | None
+    sep: str | None
+    decimal: str | None
+    thousands: str | None
+    dtype: Dtype | Mapping[Label, Dtype] | None
+    na_values: NaValues
+    labels: bool
+    encoding: str | None
+    sheet: str | int | None
+
+    def __post_init__(self) -> None:
+        if self.columns == []:
+            raise DataError("columns is empty. Name at least one column, or leave it out.")
+        if self.skipfooter is not None:
+            check_count("skipfooter", self.skipfooter, 0)
+        if self.sep not in (None, r"\s+") and not _is_separator(self.sep):
+            raise DataError(
+                "sep must be one ASCII character, such as ';' or '\\t', or r'\\s+' for any run "
+                f"of spaces, not {show(self.sep)}."
+            )
+        check_choice("decimal", self.decimal, [None, ".", ","])
+        check_choice("thousands", self.thousands, [None, ",", ".", " ", "'", ""])
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise DataError(f"decimal and thousands cannot both be {self.decimal!r}.")
+        check_flag("labels", self.labels)
+        if not isinstance(self.encoding, str | None):
+            raise DataError(f"encoding must be a name such as 'latin-1', not {self.encoding}.")
+        self.header_rows()
+
+    def header_rows(self) -> list[int] | None:
+        """Give the numbers of the rows that hold the names, or None if they are to be inferred."""
+        if isinstance(self.header, str) and self.header == "infer":
+            return None
+        if self.header is None:
+            return []
+        given = as_list(self.header)
+        rows = [int(x) for x in given if isinstance(x, int | np.integer) and type(x) is not bool]
+        if not rows or len(rows) < len(given) or any(a >= b for a, b in pairwise([-1, *rows])):
+            raise DataError(
+                "header must be a row's number counted from 0, an increasing list of such "
+                f"numbers, None or 'infer', not {show(self.header)}."
+            )
+        return rows
+
+    def missing_values(self, name: Label) -> set[Label]:
+        """Give the values that ``na_values`` lists for a column, as text and as numbers."""
+        given = self.na_values.get(name) if isinstance(self.na_values, Mapping) else self.na_values
+        spellings = {
+            x for value in as_list(given) for x in (tidy(value), str(value), numeral(value))
+        }
+        return spellings - {None}
+
+    def dtype_of(self, name: Label) -> np.dtype | ExtensionDtype | None:
+        """Give the type that the user chose for a column."""
+        given = self.dtype.get(name) if isinstance(self.dtype, Mapping) else self.dtype
+        try:
+            return None if given is None else pd.api.types.pandas_dtype(given)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"dtype must be a type such as str, float or 'category', not {show(given)}."
+            ) from None
+
+    def wants_text(self, name: Label) -> bool:
+        """Tell whether the user asked for a column as text."""
+        dtype = self.dtype_of(name)
+        return dtype is not None and pd.api.types.is_string_dtype(dtype)
+
+    def wants_numbers(self, name: Label) -> bool:
+        """Tell whether the user asked for a column as numbers."""
+        dtype = self.dtype_of(name)
+        return dtype is not None and dtype.kind in "iuf"
+
+    def wanted(self) -> list[Label] | None:
+        """Give the columns to read, the index among them, or None for all."""
+        if self.columns is None:
+            return None
+        return list(dict.fromkeys([*self.columns, *self.index]))
+
+    def named(self) -> list[Label]:
+        """Give every column that an option names."""
+        mappings = [x for x in (self.na_values, self.dtype) if isinstance(x, Mapping)]
+        return [*(self.columns or []), *self.index, *(name for x in mappings for name in x)]
+
+    def check_against(self, names: Sequence[Label]) -> None:
+        """Refuse an option that names a column which the file lacks."""
+        check_columns([*(self.columns or []), *self.index], pd.Index(names, dtype=object))
+        for option, given in (("na_values", self.na_values), ("dtype", self.dtype)):
+            if isinstance(given, Mapping):
+                check_names(given, names, option, "column")
+
+
+def _is_separator(sep: object) -> bool:
+    return isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'

@@ -1,0 +1,226 @@
+"""The body of a text file, read by pandas' compiled parser.
+
+The parser reads as numbers the columns that hold plain numbers in the sample. It cannot say what it
+lost in doing so, so its result is checked, and a column in doubt is read again as text.
+"""
+
+import re
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Ints
+from .cells import Cells
+from .dialect import SPACES
+from .numerals import USUAL_MARKS, Notation, is_mark
+from .table import Body, Columns, filled
+from .unpacking import Text
+
+_CELLS_IN_A_CHUNK = 2_000_000
+_ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+
+
+@dataclass(frozen=True)
+class Parser:
+    """What pandas needs to know to read the body."""
+
+    text: Text
+    sep: str
+    offset: int  # of the first row of data, in bytes
+    first_row: int  # its number
+    width: int
+    decimal: str
+    numeric: dict[int, list[str]]  # the columns to read as numbers, with their marks for missing
+    whole: set[int]  # those of them that have no decimals in the sample
+    words: set[int]  # the columns that the parser will find to be text, which is quicker
+    quoted: set[int]  # the columns in which a bare NA is a missing value
+    skipped: set[int]  # the columns that are parsed, but not kept
+    long_numbers: bool
+    skips_spaces: bool  # at the start of a cell, which slows the parser
+
+    def chunks(self, at_once: bool) -> Iterator[pd.DataFrame]:
+        """Read the rows, empty ones included, into columns named by their position."""
+        places = range(self.width)
+        missing = {j: ["", *USUAL_MARKS, *marks] for j, marks in self.numeric.items()}
+        settings: dict[str, object] = {
+            "engine": "c",
+            "compression": None,
+            "sep": self.sep,
+            "decimal": self.decimal,
+            "header": None,
+            "names": list(places),
+            "dtype": {j: str for j in places if j not in self.numeric and j not in self.words},
+            "keep_default_na": False,
+            "na_values": {j: missing.get(j, [""]) for j in places},
+            "skipinitialspace": self.skips_spaces,
+            "skip_blank_lines": False,
+        }
+        if self.long_numbers and not _ROUNDS_EXACTLY:
+            settings["float_precision"] = "round_trip"  # slower, and needless up to 15 digits
+        with self.text.open() as stream:
+            head = stream.read(self.offset)
+            has_simple_head = self.first_row == head.count(b"\n") == 1 and head.count(b'"') % 2 == 0
+            if not at_once:
+                rows = max(1, _CELLS_IN_A_CHUNK // self.width)
+                yield from pd.read_csv(stream, chunksize=rows, **settings)
+            elif isinstance(self.text.content, Path) and has_simple_head:
+                # Given a path, pandas 3.1 and later read with several threads.
+                yield pd.read_csv(self.text.content.absolute(), skiprows=1, **settings)
+            else:
+                yield pd.read_csv(stream, **settings)
+
+    def with_text_in(self, places: Collection[int]) -> "Parser":
+        """Read some more columns as text."""
+        numeric = {j: marks for j, marks in self.numeric.items() if j not in places}
+        return replace(self, numeric=numeric, words=self.words.difference(places))
+
+
+def plain_columns(
+    texts: Sequence[Sequence[str]], notation: Notation, decimal: str
+) -> dict[int, list[str]]:
+    """Find the columns that the parser can read as numbers, and the marks that each holds."""
+    mark = re.escape(decimal)
+    plain = re.compile(rf"[-+]?((0|[1-9]\d*)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?", re.ASCII)
+    columns = {}
+    for j, cells in enumerate(texts):
+        numbers = list(filter(plain.fullmatch, cells))
+        marks = [] if len(numbers) == len(cells) else list(filter(is_mark, cells))
+        if len(numbers) + len(marks) < len(cells) or (marks and not numbers):
+            continue
+        has_decimals = any(decimal in number for number in numbers)
+        if not has_decimals or notation.settle(numbers, notation.readings(numbers)) == decimal:
+            columns[j] = marks
+    return columns
+
+
+def read_body(parser: Parser, notation: Notation) -> Body:
+    """Read the rows, as often as it takes to leave no column in doubt. Most files take once."""
+    while True:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is left out
+                parsed, sizes = _parsed(parser)
+                doubts = set(range(parser.width)).difference(parsed, parser.skipped)
+                doubts |= _in_doubt(parser, parsed, notation)
+                doubts = doubts or _witnesses(parser, parsed, sizes)
+                doubts = doubts or _with_lost_zeros(parser, parsed)
+        except pd.errors.ParserError as error:
+            parser = _widened(parser, str(error))
+            continue
+        if not doubts:
+            break
+        del parsed
+        parser = parser.with_text_in(doubts)
+    columns: Columns = {}
+    for j in list(parsed):
+        column = parsed.pop(j)
+        if isinstance(column, Cells):
+            columns[j] = trimmed = column.trimmed()
+            if None in trimmed.values[:-1]:  # some cells hold nothing but white space
+                sizes -= filled(column) & ~filled(trimmed)
+            if j in parser.quoted and "NA" in column.values:
+                trimmed.values[column.values.index("NA")] = None
+        else:
+            columns[j] = column
+    return Body(columns, sizes, parser.whole, parser.numeric, has_quoted_labels=bool(parser.quoted))
+
+
+def _parsed(parser: Parser) -> tuple[Columns, Ints]:
+    """Give the columns, and the number of filled cells in each row.
+
+    A column is left out if the parser did not find in it the type that the sample promised.
+    """
+    kept = [j for j in range(parser.width) if j not in parser.skipped]
+    pieces: dict[int, list[pd.Series]] = {j: [] for j in kept}
+    sizes = []
+    for chunk in parser.chunks(at_once=not parser.skipped):
+        counts = np.full(len(chunk), parser.width, np.int32)
+        for j, column in chunk.items():
+            if column.dtype.kind != "i":
+                counts -= pd.isna(column.array)
+            if j in pieces:
+                pieces[j].append(column.copy() if parser.skipped else column)
+        sizes.append(counts)
+    del chunk, column  # so that each column of text is freed once its distinct values are found
+    columns: Columns = {}
+    for j in list(pieces):
+        parts = pieces.pop(j)
+        if j not in parser.numeric:
+            cells = Cells.of(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=object))
+            if all(isinstance(value, str) for value in cells.values[:-1]):
+                columns[j] = cells
+        elif all(part.dtype.kind in "if" for part in parts):
+            columns[j] = parts[0].to_numpy() if len(parts) == 1 else np.concatenate(parts)
+    return columns, np.concatenate(sizes)
+
+
+def _widened(parser: Parser, complaint: str) -> Parser:
+    """Make room for a row that is longer than any in the sample, or explain the complaint."""
+    if (longer := re.search(r"saw (\d+)", complaint)) and int(longer[1]) > parser.width:
+        return replace(parser, width=max(int(longer[1]) + 1, 2 * parser.width))
+    raise pd.errors.ParserError(complaint)
+
+
+def _in_doubt(parser: Parser, columns: Columns, notation: Notation) -> set[int]:
+    """Find the columns of whole numbers that have a long or an ambiguous one after the sample."""
+    example = [f"1{parser.decimal}200"]
+    is_settled = notation.settle(example, [".", ","]) is not None
+    doubts = set()
+    unsettled = set()
+    for j, values in columns.items():
+        if j not in parser.whole or isinstance(values, Cells) or values.dtype.kind == "i":
+            continue
+        has_lost_digits = (abs(values) >= 2**53).any()
+        if has_lost_digits or (not is_settled and (values > np.floor(values)).any()):
+            doubts.add(j)
+        elif not is_settled:
+            unsettled.add(j)  # 45.000 would look whole
+    if unsettled and parser.text.holds(f"{parser.decimal}000"):
+        return doubts | unsettled
+    return doubts
+
+
+def _witnesses(parser: Parser, columns: Columns, sizes: Ints) -> set[int]:
+    """Choose two columns to read as text, if a row of NAs might pass for an empty one or a note."""
+    first_two = {j for j in list(columns)[:2] if j in parser.numeric}
+    if not first_two or not len(sizes) or (sizes.all() and sizes[-1] > 1):
+        return set()
+    has_marks = any(parser.numeric.values()) or parser.text.holds(*USUAL_MARKS)
+    return first_two if has_marks else set()
+
+
+def _with_lost_zeros(parser: Parser, columns: Columns) -> set[int]:
+    """Find the columns of numbers that have a leading zero somewhere after the sample.
+
+    Such zeros are counted in the file's bytes, which is quick. Only if the columns of text do not
+    account for them all is the file parsed again to find the rest.
+    """
+
+    def count_in(cells: np.ndarray) -> int:
+        return _count_zeros("\n".join(cells[pd.notna(cells)]).encode(), parser.sep)
+
+    in_file = sum(_count_zeros(block, parser.sep) for block in parser.text.blocks(parser.offset))
+    texts = (np.array(x.values, object)[x.codes] for x in columns.values() if isinstance(x, Cells))
+    if not in_file or in_file == sum(map(count_in, texts)):
+        return set()
+    numeric = [j for j in columns if j in parser.numeric]
+    doubts = set()
+    for chunk in parser.with_text_in(numeric).chunks(at_once=False):
+        doubts |= {j for j in numeric if count_in(chunk[j].dropna().drop_duplicates().to_numpy())}
+    return doubts
+
+
+def _count_zeros(block: bytes, sep: str) -> int:
+    """Count the zeros that start a word and stand before a digit."""
+    data = np.frombuffer(b"\n" + block, np.uint8)
+    before = data[:-2]
+    starts = before <= ord('"')  # white space, line ends and quotes
+    if sep != SPACES:
+        starts |= before == ord(sep)
+    starts &= data[1:-1] == ord("0")
+    starts &= data[2:] - np.uint8(ord("0")) < 10
+    return int(np.count_nonzero(starts))

@@ -1,0 +1,177 @@
+"""read_data on the files of statistical programs, and on damaged and compressed ones."""
+
+import bz2
+import copy
+import datetime
+import gzip
+import json
+import lzma
+import pickle
+import shutil
+import zipfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+import qualscale as qs
+from qualscale.rows.files import unpacking
+from tests.common import refused, warned
+
+SAS_FILE = Path(__file__).parent.parent / "reference/towns.sas7bdat"
+TEXT = b"a,b\n" + b"".join(b"%d,%d\n" % (i, i * i) for i in range(500))
+WRITERS = {
+    "dta": pyreadstat.write_dta,
+    "sav": pyreadstat.write_sav,
+    "xpt": pyreadstat.write_xport,
+    "parquet": pd.DataFrame.to_parquet,
+    "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+}
+
+
+@pytest.mark.parametrize("ending", WRITERS)
+def test_some_columns_of_each_kind_of_file(tmp_path, ending):
+    path = tmp_path / f"a.{ending}"
+    WRITERS[ending](pd.DataFrame({"id": ["p", "q"], "x": [0, 2.5], "y": [1.5, 9], "z": 1.0}), path)
+    frame = qs.read_data(path, columns=["y", "x"], index="id", na_values={"y": 9, "z": 1})
+    assert list(frame.columns) == ["y", "x"]
+    assert frame.fillna(-1).to_dict() == {"y": {"p": 1.5, "q": -1}, "x": {"p": 0, "q": 2.5}}
+    with refused("'X'", "Did you mean 'x'"):
+        qs.read_data(path, columns="X")
+
+
+@pytest.mark.parametrize("ending", WRITERS)
+def test_a_cut_or_misnamed_file(tmp_path, read, ending):
+    path = tmp_path / f"a.{ending}"
+    WRITERS[ending](pd.DataFrame({"x": np.arange(500.0)}), path)
+    content = path.read_bytes()
+    with refused("cannot be read"):
+        read(content[: len(content) // 2 + 1], f"b.{ending}")
+    with refused(f"the ending .{ending}"):
+        read(content, "b.csv")
+
+
+def test_a_sas_file():
+    frame = qs.read_data(SAS_FILE)
+    assert frame["town"].tolist() == ["Bogotá", "Cali", "Pasto"]
+    assert frame["rent"].dropna().to_dict() == {0: 9.5, 2: 7.25}
+    assert frame.loc[0, "seen"] == datetime.date(2020, 1, 31)
+    assert frame.attrs["labels"] == {"rent": "Rent per square metre"}
+
+
+def test_value_labels_from_a_sas_catalog(tmp_path, monkeypatch):
+    path = shutil.copy(SAS_FILE, tmp_path)
+    (tmp_path / "formats.sas7bcat").write_bytes(b"damaged")
+    with warned("formats.sas7bcat", "no labels"):
+        qs.read_data(path)
+    # Only SAS writes catalogs, so this stands in for what pyreadstat reads from one.
+    catalog = SimpleNamespace(value_labels={"SIZE": {1.0: "small", 2.0: "large"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))
+    assert qs.read_data(path)["size"].tolist() == ["large", "small", "small"]
+    assert qs.read_data(path, labels=False)["size"].tolist() == [2, 1, 1]
+
+
+@pytest.mark.parametrize("options", [{"labels": False}, {"dtype": {"trust": float}}])
+def test_the_codes_of_a_labelled_scale(tmp_path, options):
+    labels = {"trust": {0: "None at all", 5: "Some", 10: "Complete", 99: "Refused"}}
+    data = pd.DataFrame({"trust": [10.0, 0, 99, 5]})
+    pyreadstat.write_sav(data, tmp_path / "a.sav", variable_value_labels=labels)
+    frame = qs.read_data(tmp_path / "a.sav", na_values="Refused", **options)
+    assert frame["trust"].dropna().to_dict() == {0: 10, 1: 0, 3: 5}
+
+
+@pytest.mark.parametrize(
+    ("ending", "form", "counts", "first"),
+    [
+        ("dta", "%td", [1, 99_999_999], "1960-01-02"),
+        ("dta", "%tc", [1000, -1e18], "1960-01-01 00:00:01"),
+        ("sav", "DATETIME20", [86_400, 6e12], "1582-10-15"),
+        ("xpt", "DATE9", [1, 99_999_999], "1960-01-02"),
+    ],
+)
+def test_one_impossible_date(tmp_path, ending, form, counts, first):
+    path = tmp_path / f"a.{ending}"
+    data = pd.DataFrame({"bad": counts, "good": counts[0], "k": [1, 2]}, dtype=float)
+    WRITERS[ending](data, path, variable_format={"bad": form, "good": form})
+    with warned("missing values in 'bad'."):
+        frame = qs.read_data(path)
+    assert frame["bad"].isna().tolist() == [False, True]
+    assert str(frame.loc[0, "bad"]).startswith(first)
+    assert str(frame.loc[1, "good"]).startswith(first)
+
+
+def old_stata_file(folder, town):
+    """Put some bytes in a file of Stata 13, which states no encoding."""
+    path = folder / "a.dta"
+    pd.DataFrame({"town": ["Q" * len(town)]}).to_stata(path, version=117, write_index=False)
+    path.write_bytes(path.read_bytes().replace(b"Q" * len(town), town))
+    return path
+
+
+@pytest.mark.parametrize("town", ["Bogotá", "Ávila"])
+def test_the_encoding_of_an_old_stata_file(tmp_path, town):
+    assert qs.read_data(old_stata_file(tmp_path, town.encode())).loc[0, "town"] == town
+    path = old_stata_file(tmp_path, town.encode("cp1252"))
+    assert qs.read_data(path, encoding="latin-1").loc[0, "town"] == town
+    with warned("Windows-1252", "encoding="):
+        assert qs.read_data(path).loc[0, "town"] == town
+
+
+def test_long_strings(tmp_path):
+    texts = ["ab" * 1500, "cd"]
+    pd.DataFrame({"s": texts}).to_stata(tmp_path / "a.dta", version=119)
+    assert qs.read_data(tmp_path / "a.dta")["s"].tolist() == texts
+
+
+@pytest.mark.parametrize("ending", ["dta", "parquet"])
+def test_na_values_in_single_precision(tmp_path, ending):
+    data = pd.DataFrame({"bmi": np.float32([22.5, 99.9])})
+    (data.to_stata if ending == "dta" else data.to_parquet)(tmp_path / f"a.{ending}")
+    frame = qs.read_data(tmp_path / f"a.{ending}", na_values=99.9)
+    assert frame["bmi"].isna().tolist() == [False, True]
+
+
+def test_many_labels_are_not_copied_for_each_lookup(tmp_path):
+    data = pd.DataFrame(np.ones((1, 600))).add_prefix("q")
+    labels = {name: f"Question {name}" for name in data}
+    pyreadstat.write_dta(data, tmp_path / "a.dta", column_labels=labels)
+    frame = qs.read_data(tmp_path / "a.dta")
+    assert frame["q1"].attrs["labels"] is frame.attrs["labels"]
+    assert json.loads(json.dumps(frame.attrs)) == {"labels": labels, "coded": []}
+    assert b"qualscale" not in pickle.dumps(frame)
+    few = qs.read_data(tmp_path / "a.dta", columns=["q1"])
+    copy.deepcopy(few).attrs["labels"]["q1"] = "Changed"
+    assert few.attrs["labels"] == {"q1": "Question q1"}
+
+
+@pytest.mark.parametrize(("ending", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_compressed_files(read, monkeypatch, ending, library):
+    name = f"a.csv.{ending}"
+    packed = library.compress(TEXT)
+    assert read(packed, name).equals(read(TEXT))
+    assert read(TEXT, name).equals(read(packed, "a.csv"))
+    for damaged in (packed[:-10], packed[:20] + b"\xff" * 20 + packed[40:]):
+        with refused(name, "damaged"):
+            read(damaged, name)
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED", 1000)
+    assert len(read(packed, name)) == 500
+    with refused("200 times", "unpack"):
+        read(library.compress(b"0,0\n" * 100_000), name)
+
+
+def test_a_workbook_that_expands_too_far(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED", 1000)
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", b" " * 1_000_000)
+    with refused("200 times"):
+        qs.read_data(tmp_path / "a.xlsx")
+
+
+def test_files_that_hold_no_table(read):
+    with refused("a.xls cannot be read"):
+        read(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\0" * 600, "a.xls")
+    with refused("binary"):
+        read(bytes(range(256)) * 9)
