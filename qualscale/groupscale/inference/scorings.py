@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -59,14 +60,7 @@ def span_of(coding: Floats) -> Floats:
 
 
 def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
-    """Test, at the null, that the best scores combine the columns of ``codings``.
-
-    With y the best such scores, f its fitted value and z the scorings uncorrelated with it, the
-    null says that Σ z f = 0. A row's influence on that is z (f - λy) + Γ'u e, where Γ = Σ u⊥ z' is
-    shrunk for its noise.
-
-    A lesser eigenvector passes too, so the coding must also not lose to the best rival.
-    """
+    """Test, at the null, that the best scores combine the columns of ``codings``."""
     if fit.sample.source is None:
         test = _wald(fit, linalg.null_space(codings.T).T)
         warn(
@@ -74,30 +68,107 @@ def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
             "or with a weak relation. Make the test before remove_data()."
         )
         return test
-    projection, geometry = fit.projection, fit.projection.geometry
-    null, tested, rival = _directions(geometry, codings)
-    slopes, size = projection.slopes(null), tested.shape[1]
-    explained = projection.scatter.total @ slopes
-    across = np.eye(len(slopes)) - np.outer(slopes, explained) / max(
-        float(slopes @ explained), 1e-300
-    )
-    gamma = across @ projection.slopes(tested)
-    influence = partial(_influence, projection, null, tested, gamma, rival)
-    job = meat_job(fit.sample, fit.errors.sampling, influence, 2 * size + 1)
-    noise_job = _noise_job(fit, across @ projection.whitener, tested)
-    meat, noise = fit.within.run(job, noise_job, purpose="A test of the scores")
-    meat, signal = relation.restored(fit, meat), (gamma * (projection.scatter.total @ gamma)).sum()
-    shrink = np.sqrt(1 - noise / signal) if signal > noise else 0.0
-    mix = np.hstack([np.eye(size), shrink * np.eye(size), np.zeros((size, 1))])
-    test = _score_test(meat, mix @ meat.total, mix @ meat.outer @ mix.T)
-    lead = np.diff(np.arctanh(np.sqrt([max(geometry.rsquared(x), 0) for x in (null, rival)])))[0]
-    if lead <= 0 or meat.outer[-1, -1] <= 0:
-        return test
-    beaten = pvalues(lead / np.sqrt(meat.outer[-1, -1]), meat.units - 1) / 2
-    return test._replace(pvalue=min(test.pvalue, float(_RIVAL_PENALTY * size * beaten)))
+    null = NullCoding(fit.projection, *directions(fit.projection.geometry, codings))
+    job = meat_job(fit.sample, fit.errors.sampling, null.influence, null.width)
+    meat, noise = fit.within.run(job, _noise_job(fit, null), purpose="A test of the scores")
+    meat = relation.restored(fit, meat)
+    test = score_test(meat, null.mix(noise), np.eye(null.size))
+    beaten = null.beaten(meat.outer[-1, -1], meat.units - 1)
+    return test._replace(pvalue=min(test.pvalue, beaten))
 
 
-def _directions(geometry: Geometry, codings: Floats) -> tuple[Floats, Floats, Floats]:
+@dataclass(frozen=True)
+class NullCoding:
+    """The scores under a null hypothesis, and the sums that test whether they are the best.
+
+    With y those scores, f its fitted value and z the scorings uncorrelated with it, the null says
+    that Σ z f = 0. A row's influence on that is z (f - λy) + Γ'u e, where Γ = Σ u⊥ z' is shrunk
+    for its noise.
+
+    A lesser eigenvector passes too, so the coding must also not lose to the best rival.
+    """
+
+    projection: Projection
+    scores: Floats
+    tested: Floats  # z
+    rival: Floats
+
+    @property
+    def size(self) -> int:
+        """The number of sums that are tested."""
+        return self.tested.shape[1]
+
+    @property
+    def width(self) -> int:
+        """The number of columns of influence."""
+        return 2 * self.size + 1
+
+    @cached_property
+    def _across(self) -> Floats:
+        """The map that takes the direction of f out of some slopes."""
+        slopes = self.projection.slopes(self.scores)
+        explained = self.projection.scatter.total @ slopes
+        squares = max(float(slopes @ explained), 1e-300)
+        return np.eye(len(slopes)) - np.outer(slopes, explained) / squares
+
+    @cached_property
+    def _gamma(self) -> Floats:
+        return self._across @ self.projection.slopes(self.tested)
+
+    @cached_property
+    def _sides(self) -> Floats:
+        """The map from a centred row to u⊥."""
+        return self._across @ self.projection.whitener
+
+    def influence(self, block: Block) -> tuple[None, Floats]:
+        """Give z (f - λy), then Γ'u e, and last the influence on the rival's lead."""
+        projection = self.projection
+        both = np.column_stack([self.scores, self.rival])
+        rsquared = np.clip([projection.geometry.rsquared(x) for x in both.T], 1e-12, 1)
+        y = block.score(both)
+        f = projection.apply(block, projection.slopes(both))
+        fisher = ((1 - rsquared) * y**2 - (y - f) ** 2) / (2 * np.sqrt(rsquared) * (1 - rsquared))
+        parts = [
+            block.score(self.tested) * (f - rsquared * y)[:, :1],
+            projection.apply(block, self._gamma) * (y - f)[:, :1],
+            np.diff(fisher),
+        ]
+        return None, np.hstack(parts)
+
+    @property
+    def noise_width(self) -> int | None:
+        """The number of products u⊥ z', or None if they are too many to hold for each cluster."""
+        width = len(self._sides) * self.size
+        return width if width <= _MOST_PRODUCTS else None
+
+    def noise_influence(self, block: Block) -> tuple[None, Floats]:
+        """Give u⊥ z', whose meat has the noise in Γ as its trace."""
+        return relation.products(self.projection, self._sides, self.tested, None, block)
+
+    def row_noise(self, block: Block) -> float:
+        """Give that trace for independent rows, which is Σ‖u⊥ z'‖²."""
+        lengths = block.quadratic(self._sides @ self._sides.T, self.projection.scatter.offset)
+        lengths = lengths * (block.score(self.tested) ** 2).sum(axis=1)
+        return float(lengths @ (block.row_weights * block.unit_weights))
+
+    def mix(self, noise: float) -> Floats:
+        """Map the columns of influence to the tested sums, with Γ shrunk for this much noise."""
+        signal = (self._gamma * (self.projection.scatter.total @ self._gamma)).sum()
+        shrink = np.sqrt(1 - noise / signal) if signal > noise else 0.0
+        identity = np.eye(self.size)
+        return np.hstack([identity, shrink * identity, np.zeros((self.size, 1))])
+
+    def beaten(self, variance: float, df: float) -> float:
+        """Give the p-value of the rival's lead in Fisher's z, allowing for its being the best."""
+        geometry = self.projection.geometry
+        rsquared = [max(geometry.rsquared(x), 0) for x in (self.scores, self.rival)]
+        lead = np.diff(np.arctanh(np.sqrt(rsquared)))[0]
+        if lead <= 0 or variance <= 0:
+            return 1.0
+        return float(_RIVAL_PENALTY * self.size * pvalues(lead / np.sqrt(variance), df) / 2)
+
+
+def directions(geometry: Geometry, codings: Floats) -> tuple[Floats, Floats, Floats]:
     """Give the null scores, the scorings to test, and the best rival, all with a'Ω a = 1."""
     values, vectors = geometry.within(codings).spectrum
     null, nuisance = codings @ vectors[:, 0], codings @ vectors[:, 1:]
@@ -112,42 +183,26 @@ def _directions(geometry: Geometry, codings: Floats) -> tuple[Floats, Floats, Fl
     return null, tested + nuisance @ carried, rival
 
 
-def _influence(
-    projection: Projection, null: Floats, tested: Floats, gamma: Floats, rival: Floats, block: Block
-) -> tuple[None, Floats]:
-    both = np.column_stack([null, rival])
-    rsquared = np.clip([projection.geometry.rsquared(x) for x in both.T], 1e-12, 1)
-    y, f = block.score(both), projection.apply(block, projection.slopes(both))
-    fisher = ((1 - rsquared) * y**2 - (y - f) ** 2) / (2 * np.sqrt(rsquared) * (1 - rsquared))
-    balance, residuals = (f - rsquared * y)[:, :1], (y - f)[:, :1]
-    parts = [
-        block.score(tested) * balance,
-        projection.apply(block, gamma) * residuals,
-        np.diff(fisher),
-    ]
-    return None, np.hstack(parts)
-
-
-def _noise_job(fit: Fit, sides: Floats, tested: Floats) -> Job[float]:
+def _noise_job(fit: Fit, null: NullCoding) -> Job[float]:
     """Plan Σ‖u⊥ z'‖² over the units; over the rows, if the products are too many to hold."""
-    size = sides.shape[1] * tested.shape[1]
-    if (fit.sample.clustered or fit.errors.sampling) and size <= _MOST_PRODUCTS:
-        influence = partial(relation.products, fit.projection, sides, tested, None)
-        return meat_job(fit.sample, fit.errors.sampling, influence, size).then(_trace)
-    return Job(partial(_row_noise, sides @ sides.T, fit.projection.scatter.offset, tested))
+    if (fit.sample.clustered or fit.errors.sampling) and null.noise_width:
+        job = meat_job(fit.sample, fit.errors.sampling, null.noise_influence, null.noise_width)
+        return job.then(trace)
+    return Job(null.row_noise)
 
 
-def _trace(meat: Meat) -> float:
+def trace(meat: Meat) -> float:
+    """Add up the variances in a meat."""
     return float(meat.outer.trace())
 
 
-def _row_noise(metric: Floats, centre: Floats, tested: Floats, block: Block) -> float:
-    lengths = block.quadratic(metric, centre) * (block.score(tested) ** 2).sum(axis=1)
-    return float(lengths @ (block.row_weights * block.unit_weights))
+def score_test(meat: Meat, mix: Floats, working: Floats) -> ftests.FTest:
+    """Test that some combinations of a meat's sums are zero, as Hotelling does.
 
-
-def _score_test(meat: Meat, total: Floats, outer: Floats) -> ftests.FTest:
-    """Make Hotelling's test, from squares about zero or, in a survey, about the strata's means."""
+    The squares are about zero or, in a survey, about the strata's means.
+    """
+    total = mix @ meat.total
+    outer = mix @ meat.outer @ mix.T
     if not meat.centred:
         outer = (outer - np.outer(total, total) / meat.units) * meat.units / (meat.units - 1)
-    return ftests.wald(total, outer, meat.units - 1, np.eye(len(total)))
+    return ftests.wald(total, outer, meat.units - 1, working)
