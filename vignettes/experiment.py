@@ -56,7 +56,8 @@ print(by_answer)
 # %%
 formula = "opposition ~ treat + age + sex + education + income"
 model = qs.GroupScale.from_formula(formula, people)
-even = model.fit(scores={1: -0.5, 2: 0, 3: 0.5, 4: 1}, cov_type="robust")
+steps = {1: -0.5, 2: 0, 3: 0.5, 4: 1}
+even = model.fit(scores=steps, cov_type="robust")
 adjusted = model.fit(**options)
 labels = {"treat": "Negative Latino story", "opposition": "Opposition"}
 table = qs.table(
@@ -79,7 +80,7 @@ ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
 # They do not add power against the usual alternative. If a treatment moves everyone a little way
 # up the scale and there are no covariates, OLS on even codes detects it
 # [more often](manual/error-rates.md#power-of-the-test-of-a-treatment), because it does not pay for
-# estimating the scores. Here too its p-value is the smallest. If such a shift is your hypothesis,
+# estimating the scores. Here too its p-value is the smaller. If such a shift is your hypothesis,
 # register even codes as the main test.
 #
 # Estimated scores say *where* on the scale the movement is, and they detect a treatment that moves
@@ -88,8 +89,9 @@ ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
 # steps, however:
 
 # %%
-print(f"Even codes: p = {even.pvalues['treat']:.3f}")
-print(f"Estimated scores: p = {adjusted.pvalues['treat']:.3f}")
+ols = alone.model.fit(scores=steps, cov_type="robust")
+print(f"No covariates, even codes: p = {ols.pvalues['treat']:.4f}")
+print(f"No covariates, estimated scores: p = {alone.pvalues['treat']:.4f}")
 print(f"Test of even spacing: p = {adjusted.test_spacing().pvalue:.2f}")
 
 # %% [markdown]

@@ -1,12 +1,13 @@
 """Print the tables of the page on error rates: python -m tests.simulation.error_rates [samples]
 
-To print some only, name them after the number: size power coverage large designs indices.
+To print some only, name them after the number. The names are the keys of TABLES.
 """
 
 import os
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,45 +15,107 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import qualscale as qs
-from tests.simulation import groupscale_rates, index_rates
+from tests.simulation import groupscale_rates, index_rates, placebos
 from tests.simulation.populations import POPULATIONS
 
 LARGE = ["skewed, 7 levels", "unequal spreads", "weak relation", "clusters of 10"]
-INDICES = {
-    f"{m.__name__}, {kind}, n = {n}": (m, kind, n)
-    for m, kind, n in product((qs.LScale, qs.OGI), ("normal", "skewed"), (15, 45, 500))
-}
+
+
+def in_200_rows(measure, name, reps):
+    return measure(POPULATIONS[name](), 200, reps)
+
+
+def power(name, reps):
+    return groupscale_rates.power(POPULATIONS[name](), 200, reps // 4)
+
+
+def in_2000_rows(name, reps):
+    population = POPULATIONS[name]()
+    sizes = groupscale_rates.sizes(population, 2000, reps)
+    covered = groupscale_rates.coverage(population, 2000, reps)
+    ours = [size for test, size in sizes.items() if test not in ("OLS F", "Wilks")]
+    shown = {x: covered[x] for x in ("classical", "coefficients", "scores", "R²")}
+    return {"size, all our tests": ours, **shown}
+
+
+# Each table has the rate that it should show, if any, and a function of the samples for each row.
 TABLES = {
-    "size": POPULATIONS,
-    "power": POPULATIONS,
-    "coverage": POPULATIONS,
-    "large": LARGE,
-    "designs": ["survey", "panel"],
-    "indices": INDICES,
+    "placebos": (
+        5,
+        {
+            f"{levels} levels, {covariates}, n = {n:,}": partial(
+                placebos.coin_flips, levels, covariates, n
+            )
+            for levels, covariates, n in product(
+                (3, 5, 7, 11), ("none", "weak", "strong"), (200, 1000)
+            )
+        }
+        | {f"spreading, n = {n:,}": partial(placebos.spreading, n) for n in (200, 1000)}
+        | {"joint test of two arms, n = 300": partial(placebos.three_arms, 300)},
+    ),
+    "clustered-placebos": (
+        5,
+        {
+            f"20 clusters, {covariates}, n = {n:,}": partial(placebos.by_cluster, covariates, n)
+            for covariates, n in product(("none", "weak", "strong"), (200, 1000))
+        }
+        | {
+            "20 PSUs of a survey, none, n = 1,000": partial(
+                placebos.by_cluster, "none", 1000, as_survey=True
+            )
+        },
+    ),
+    "panel-placebos": (
+        5,
+        {
+            f"{treated} of {clusters} clusters": partial(
+                placebos.difference_in_differences, clusters, treated
+            )
+            for clusters, treated in ((10, 5), (30, 3))
+        },
+    ),
+    "treatment-power": (
+        None,
+        {
+            f"strong covariates, n = {n:,}": partial(placebos.coin_flips, 5, "strong", n, moved=x)
+            for n, x in ((200, 0.4), (1000, 0.17))
+        },
+    ),
+    "even-codes": (
+        None,
+        {x: partial(placebos.against_even_codes, 1000, shift=x) for x in ("all", "middle")},
+    ),
+    "probabilities": (
+        95,
+        {
+            f"{terms}, n = {n:,}": partial(
+                placebos.effects_on_probabilities, f"health ~ {terms}", n
+            )
+            for terms, n in product(("active", "active + smoked + income + age"), (1000, 5000))
+        },
+    ),
+    "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),
+    "power": (None, {x: partial(power, x) for x in POPULATIONS}),
+    "coverage": (95, {x: partial(in_200_rows, groupscale_rates.coverage, x) for x in POPULATIONS}),
+    "large": (95, {x: partial(in_2000_rows, x) for x in LARGE}),
+    "designs": (95, {x: partial(groupscale_rates.designs, x) for x in groupscale_rates.DESIGNS}),
+    "indices": (
+        95,
+        {
+            f"{model.__name__}, {kind}, n = {n}": partial(index_rates.rates, model, kind, n)
+            for model, kind, n in product((qs.LScale, qs.OGI), ("normal", "skewed"), (15, 45, 500))
+        },
+    ),
 }
+
+
+# These take long, so they get half as many samples.
+HALVED = ("panel-placebos", "probabilities", "designs")
 
 
 def row(table, name, reps):
     warnings.simplefilter("ignore", qs.QualscaleWarning)
-    if table == "designs":
-        return groupscale_rates.designs(name, reps)
-    if table == "indices":
-        return index_rates.rates(*INDICES[name], reps)
-    population = POPULATIONS[name]()
-    if table == "large":
-        sizes, covered = (
-            f(population, 2000, reps) for f in (groupscale_rates.sizes, groupscale_rates.coverage)
-        )
-        ours = [x for name, x in sizes.items() if name not in ("OLS F", "Wilks")]
-        return {
-            "size, all our tests": ours,
-            **{x: covered[x] for x in ("classical", "coefficients", "scores", "R²")},
-        }
-    if table == "power":
-        return groupscale_rates.power(population, 200, reps // 4)
-    return (groupscale_rates.sizes if table == "size" else groupscale_rates.coverage)(
-        population, 200, reps
-    )
+    return TABLES[table][1][name](reps // 2 if table in HALVED else reps)
 
 
 def cell(table, column, values):
@@ -61,31 +124,29 @@ def cell(table, column, values):
     if np.isnan(low):
         return ""
     text = f"{low:.1f}" if low == high else f"{low:.1f}-{high:.1f}"
-    stated = 5 if table == "size" or column.startswith("size") else 95
-    judged = table != "power" and column not in ("R² bias", "adjusted")
-    return f"**{text}**" if judged and max(stated - low, high - stated) > 2 else text
+    stated = 5 if column.startswith("size") else TABLES[table][0]
+    if stated is None or column in ("R² bias", "adjusted"):
+        return text
+    return f"**{text}**" if max(stated - low, high - stated) > 2 else text
+
+
+def markdown(table, rows):
+    """Write the figures of each row as a table."""
+    columns = list(next(iter(rows.values())))
+    lines = [["Population", *columns], ["---"] * (len(columns) + 1)]
+    lines += [[name, *(cell(table, x, own[x]) for x in columns)] for name, own in rows.items()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def main(reps="2000", *tables):
     with ProcessPoolExecutor(2) as pool:
         jobs = {
-            x: [(name, pool.submit(row, x, name, int(reps))) for name in TABLES[x]]
-            for x in tables or TABLES
+            table: {name: pool.submit(row, table, name, int(reps)) for name in TABLES[table][1]}
+            for table in tables or TABLES
         }
         for table, rows in jobs.items():
-            columns = list(rows[0][1].result())
-            print(
-                f"\n{table}\n\n| Population |",
-                " | ".join(columns),
-                "|\n" + "|---" * len(columns) + "|---|",
-            )
-            for name, job in rows:
-                print(
-                    f"| {name} |",
-                    " | ".join(cell(table, *x) for x in job.result().items()),
-                    "|",
-                    flush=True,
-                )
+            figures = {name: job.result() for name, job in rows.items()}
+            print(f"\n{table}\n\n{markdown(table, figures)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
 
 import qualscale as qs
 
@@ -157,21 +157,68 @@ def panel_sample(rng, units=300, periods=3):
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-def design_fit(kind, data):
-    if kind == "panel":
-        model = qs.GroupScale.from_formula("y ~ x + z + idle | i + t", data)
-        return model.fit(anchors=(0, 3), cov_type="cluster", cov_kwds={"groups": "i"})
-    survey = qs.Survey(weights="w", strata="stratum", psu="psu")
-    return qs.GroupScale.from_formula("y ~ x + z + idle", data, survey=survey).fit(anchors=(0, 3))
+def crossed_sample(rng, size=30):
+    """Draw one row for each firm and year, both of which move the regressors and the errors."""
+    firm, year = np.indices((size, size)).reshape(2, -1)
+    shocks = 0.4 * rng.normal(size=(2, 4, size))
+    x, z, noise, idle = shocks[0][:, firm] + shocks[1][:, year] + rng.normal(size=(4, size**2))
+    y = np.digitize(x + z / 2 + noise, [-1, 0, 1.2])
+    return pd.DataFrame({"y": y, "x": x, "z": z, "idle": idle, "firm": firm, "year": year})
+
+
+def replicated_sample(rng, strata=15):
+    """Keep two PSUs in each stratum of a survey, and give it Fay's replicate weights."""
+    rows = survey_sample(rng, strata)
+    side = rows["psu"] - rows.groupby("stratum")["psu"].transform("min")
+    rows, side = rows[side < 2], side[side < 2].to_numpy()
+    signs = linalg.hadamard(16)[:, 1 + rows["stratum"] % 15] * (1 - 2 * side)
+    factors = pd.DataFrame(1 + signs.T / 2, rows.index).add_prefix("r")
+    return pd.concat([rows.assign(w=1.0), factors], axis=1)
+
+
+def ordered_sample(rng, n=400):
+    """Draw a regressor of four grades, of which the middle two have one effect."""
+    z, idle, noise = rng.normal(size=(3, n))
+    grade = rng.integers(4, size=n)
+    y = np.digitize(np.array([0, 0.6, 0.6, 1.2])[grade] + z / 2 + noise, [-0.2, 0.6, 1.5])
+    return pd.DataFrame({"y": y, "x": grade, "z": z, "idle": idle})
+
+
+FAY = qs.Survey(weights="w", replicates=[f"r{i}" for i in range(16)], method="fay", rho=0.5)
+# The sampler and the size of its population; the terms; the options of the model and of the fit.
+DESIGNS = {
+    "survey": (
+        survey_sample,
+        30_000,
+        "x + z + idle",
+        {"survey": qs.Survey(weights="w", strata="stratum", psu="psu")},
+        {},
+    ),
+    "replicate weights": (replicated_sample, 15_000, "x + z + idle", {"survey": FAY}, {}),
+    "panel": (panel_sample, 300_000, "x + z + idle | i + t", {}, {"cluster": "i"}),
+    "two-way clusters": (crossed_sample, 2000, "x + z + idle", {}, {"cluster": ["firm", "year"]}),
+    "monotone regressor": (
+        ordered_sample,
+        2_000_000,
+        "monotone(x) + z + idle",
+        {},
+        {"cov_type": "robust"},
+    ),
+}
 
 
 def designs(kind, reps, seed=0):
-    """Give coverage and size in a stratified, clustered sample or a panel of three periods."""
-    draw = panel_sample if kind == "panel" else survey_sample
-    truth = design_fit(kind, draw(np.random.default_rng(1), 300_000 if kind == "panel" else 30_000))
+    """Give coverage and size under one of the ``DESIGNS``."""
+    draw, size, terms, design, options = DESIGNS[kind]
+
+    def fitted(rows, **options):
+        model = qs.GroupScale.from_formula(f"y ~ {terms}", rows, **design)
+        return model.fit(anchors=(0, 3), **options)
+
+    truth = fitted(draw(np.random.default_rng(1), size))
 
     def measure(rng):
-        res = design_fit(kind, draw(rng))
+        res = fitted(draw(rng), **options)
         return {
             "coefficients": covers(res.conf_int(), truth.params),
             "scores": covers(res.scores_conf_int(), truth.scores)[1:-1],

@@ -5,7 +5,7 @@ import pytest
 
 import qualscale as qs
 from tests.common import lenient
-from tests.simulation import groupscale_rates, index_rates
+from tests.simulation import groupscale_rates, index_rates, placebos
 from tests.simulation.populations import POPULATIONS
 
 pytestmark = lenient
@@ -43,3 +43,9 @@ def test_intervals_cover_in_surveys_and_panels(kind):
 @pytest.mark.parametrize("model", [qs.LScale, qs.OGI])
 def test_the_jackknife_covers_90_percent_in_45_skewed_rows(model):
     assert index_rates.rates(model, "skewed", 45, REPS)["jackknife"].mean() > 90
+
+
+def test_a_placebo_is_rejected_as_often_as_it_should_be():
+    rejected = placebos.coin_flips(11, "none", 200, REPS)
+    assert min(rejected["default t"], rejected["robust t"]) > 20
+    assert max(abs(rejected["default"] - 5), abs(rejected["robust"] - 5)) < SLACK
