@@ -1,8 +1,9 @@
-"""Which columns the absorbed effects make redundant, and the moments without them."""
+"""Which columns the fixed effects make redundant, and the moments without them."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Floats, Ints, Mask
 from ..design.sample import Sample
@@ -19,9 +20,13 @@ _TRACE = 1e-10
 def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]:
     """Drop the columns that add nothing to the effects, and give the moments of the others."""
     scatter = Scatter.from_sums(sample.design.origin, sums)
-    if scatter.effects is None:
-        return sample, sums, scatter
-    kept = _independent(sample.design, scatter.total, sums.products.diagonal())
+    floors = _ABSORBED * sums.products.diagonal()
+    kept = np.ones(len(floors), bool)
+    if not np.isfinite(floors).all():
+        return sample, sums, scatter  # the check of the spreads names the column that overflows
+    if scatter.effects is not None:
+        kept = _independent(sample.design, scatter.total, floors)
+    kept[_spanned_by_dummies(sample.design, scatter, floors, kept)] = False
     if not kept.any():
         raise DataError(
             f"The regressor {listing(term.name for term in sample.design.terms)} has no variation "
@@ -32,7 +37,8 @@ def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]
         sums = _only(sums, kept)
         sample = replace(sample, design=sample.design.only(kept), fingerprint=Fingerprint.of(sums))
         scatter = Scatter.from_sums(sample.design.origin, sums)
-    assert scatter.effects is not None
+    if scatter.effects is None:
+        return sample, sums, scatter
     effects = scatter.effects.counted(sums)
     return sample, sums, replace(scatter, metric=_invertible_metric(scatter), effects=effects)
 
@@ -51,6 +57,7 @@ def _invertible_metric(scatter: Scatter) -> Floats:
 
     They then have the eigenvalue 0, and the other results move by about ``_TRACE``.
     """
+    assert scatter.metric is not None
     weighted = absorbed_scores(scatter) * scatter.counts[:, None]
     return scatter.metric + _TRACE * weighted @ weighted.T
 
@@ -64,14 +71,13 @@ def _only(sums: Sums, kept: Mask) -> Sums:
     )
 
 
-def _independent(design: Design, within: Floats, squares: Floats) -> Mask:
-    """Mark the columns to keep, from their cross-products within the effects and their squares.
+def _independent(design: Design, within: Floats, floors: Floats) -> Mask:
+    """Mark the columns to keep, from their cross-products within the effects.
 
     A column goes if the effects absorb it alone, or together with others of its term. A dependence
     between terms is left to be refused, since dropping one would change what the other means.
     """
-    floors = _ABSORBED * squares
-    kept = ~(within.diagonal() <= floors) | ~np.isfinite(squares)
+    kept = within.diagonal() > floors
     arbitrary = []
     for term in design.terms:
         place = design.slices[term.name]
@@ -94,6 +100,35 @@ def _independent(design: Design, within: Floats, squares: Floats) -> Mask:
             "choose two references yourself, as in ref=[-1, -5]."
         )
     return kept
+
+
+def _spanned_by_dummies(design: Design, scatter: Scatter, floors: Floats, kept: Mask) -> Ints:
+    """Find the main effects that ``treated*post + C(unit) + C(year)`` holds twice.
+
+    Such dummies are fixed effects too, and the interaction means the same without the repeats.
+    """
+    members = {x.name: {i for own in x.products for i in own.variables} for x in design.terms}
+    interacted = {i for own in members.values() if len(own) > 1 for i in own}
+    is_margin, is_dummy = np.zeros((2, len(kept)), bool)
+    for name, (i, *others) in members.items() if interacted else ():
+        variable = design.variables[i]
+        if not others:
+            is_margin[design.slices[name]] = i in interacted
+            is_effect = bool(variable.levels) and not variable.monotone
+            is_dummy[design.slices[name]] = is_effect and i not in interacted
+    margins = np.flatnonzero(is_margin & kept)
+    dummies = np.flatnonzero(is_dummy & kept)
+    if not (len(margins) and len(dummies)):
+        return margins[:0]
+    total = scatter.total
+    try:
+        root = linalg.cholesky(total[np.ix_(dummies, dummies)], lower=True)
+    except linalg.LinAlgError:
+        return margins[:0]  # the dummies are collinear themselves, which is refused later
+    explained = linalg.solve_triangular(root, total[np.ix_(dummies, margins)], lower=True)
+    squares = total.diagonal()[margins]
+    left = squares - (explained**2).sum(axis=0)
+    return margins[(np.abs(left) <= floors[margins]) & (squares > floors[margins])]
 
 
 def _is_reference(term: Term, design: Design) -> Mask:

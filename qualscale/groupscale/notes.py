@@ -21,7 +21,7 @@ def _dropped(design: Design) -> str:
     ]
     if not names:
         return ""
-    return f"Dropped, since the absorbed effects leave no variation of their own: {listing(names)}."
+    return f"Dropped, since the fixed effects leave them no variation: {listing(names)}."
 
 
 def _order(response: Response) -> str:

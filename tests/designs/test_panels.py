@@ -113,7 +113,7 @@ def test_fitted_values_effects_and_classes(workers):
     ]
     assert list(res.predict(which="class")) == list(nearest)
     close(res.classification_table().accuracy, (nearest == data["occupation"]).mean())
-    assert "only clustered errors hold" in said(res.summary())
+    assert "only clustered standard errors hold" in said(res.summary())
 
 
 @pytest.mark.parametrize("which", ["score", "class"])
@@ -202,6 +202,15 @@ def test_each_spelling_of_a_design_gives_the_same_fit(terms, formula):
 def test_an_event_study_may_list_its_year_effects(extra):
     res = given(f"treat * C(year, Treatment(1983)) {extra} | worker", PANEL)
     close(res.params[7:], EXPECTED["panels"][EVENT_STUDY]["params"], 1e-7)
+
+
+@pytest.mark.parametrize(
+    "terms", ["treat * post + C(year) | worker", "treated * later + factor(worker) + factor(year)"]
+)
+def test_effects_may_be_written_as_dummies(terms):
+    res, expected = given(terms, PANEL), EXPECTED["panels"]["treat * post | worker + year"]
+    close([res.params[-1:], res.bse[-1:]], [expected["params"], expected["bse"]], 1e-7)
+    assert res.df_resid == expected["df"]
 
 
 def test_dropped_columns_are_named_and_stay_dropped():
