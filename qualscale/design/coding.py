@@ -172,7 +172,7 @@ class _Computed(patsy.EvalFactor):
         self.origin = None
 
     def eval(self, state: object, data: Mapping[Label, ArrayLike]) -> pd.DataFrame:
-        values = [np.zeros(0)] * (max(self.members) + 1)
+        values: list[np.ndarray] = [np.zeros(0) for _ in range(max(self.members) + 1)]
         for i, factor in self.members.items():
             own = factor.values(data)
             values[i] = _codes(own) if factor.variable.levels else own.to_numpy()

@@ -78,7 +78,7 @@ def _code(level: object, variable: Variable, option: str) -> int:
 
 def _relevelled(contrast: Relevel, variable: Variable, listed: list[Label]) -> Label:
     reference = tidy(contrast.reference)
-    if np.ndim(reference):
+    if isinstance(reference, list):
         raise DataError(f"{variable.factor.name} must name one level as ref=.")
     is_position = is_number(reference) and reference in range(1, len(listed) + 1)
     if is_position and reference not in listed:

@@ -112,17 +112,16 @@ class Intake:
         if not doubtful:
             return self, formula
         source = source if self.subset is None else source.restrict(self.subset)
-        chunk = source.head(list(dict.fromkeys(x for factor in doubtful for x in factor.columns)))
-        rows = Rows({name: read(x, name) for name, x in chunk.columns.items()}, chunk.index)
+        names = list(dict.fromkeys(name for factor in doubtful for name in factor.columns))
+        if not isinstance(source, FrameSource):
+            _refuse_spanning(source, names, doubtful)
+            return self, formula
+        rows = _every_row(source.rows(names))
         rewritten = {}
         for factor in doubtful:
             rewritten[factor], derived = separated(factor, rows)
-            if rewritten[factor].spans_rows and not isinstance(source, FrameSource):
-                raise _not_portable([factor.name], "in each chunk")
             for name, column in derived.items():
-                source = source.derive(name, column)  # type: ignore[attr-defined]
-        if not isinstance(source, FrameSource):
-            return self, formula
+                source = source.derive(name, column)
         intake = replace(self, source=replace(source, mask=None), subset=source.mask)
         return intake, formula.with_factors(rewritten)
 
@@ -199,6 +198,25 @@ class Intake:
             total = sample.total(job, "A fit")
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
+
+
+def _every_row(chunk: Chunk) -> Rows:
+    return Rows({name: read(values, name) for name, values in chunk.columns.items()}, chunk.index)
+
+
+def _spanning(factors: Sequence[Factor], chunk: Chunk) -> list[str]:
+    rows = _every_row(chunk)
+    return [factor.name for factor in factors if separated(factor, rows)[0].spans_rows]
+
+
+def _refuse_spanning(source: Source, names: Sequence[Label], factors: Sequence[Factor]) -> None:
+    """Refuse a lag in chunks for what it is, before its first rows are refused as undefined."""
+    if isinstance(source, DaskSource):
+        spanning = source.on_first(names, partial(_spanning, factors))
+    else:
+        spanning = _spanning(factors, source.head(names))
+    if spanning:
+        raise _not_portable(spanning, "in each chunk")
 
 
 def _check_saw_all_rows(found: Scan) -> None:

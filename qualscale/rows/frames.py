@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ def to_pandas(column: Any) -> Any:
     return array.to_pandas().rename(name)
 
 
-def is_expression(value: object) -> bool:
+def is_expression(value: object) -> TypeGuard[pl.Expr]:
     """Recognise a polars expression, such as ``pl.col("age") > 30``, without importing polars."""
     return _library(value) == "polars" and type(value).__name__ == "Expr"
 

@@ -219,6 +219,10 @@ def test_a_missing_value_stays_missing_through_a_term_across_rows(typed, meant):
 def test_a_term_that_cannot_see_all_the_rows_asks_for_a_column():
     with refused("would miss those that are dropped", "column"):
         given("center(lwage).rank()", DATA)
+    with refused("make it a column"):
+        given("center(lwage).shift(1)", DATA)
+    with refused("depends on the other rows", "column"):
+        given(LAG, dd.from_pandas(DATA, 2))
 
 
 @pytest.mark.parametrize("terms", ["i(year, region, ref=1983)", "i(year, lwage) + lwage:union"])

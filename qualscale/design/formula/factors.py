@@ -182,7 +182,7 @@ class Factor:
             raise DataError(
                 f"The term {self.name!r} is {fault} in row "
                 f"{show(rows.index[faulty.argmax()])}. Correct the value, set it to "
-                "missing, or change the term."
+                "missing, or change the term. If it should be missing there, make it a column."
             )
         return column
 

@@ -31,12 +31,12 @@ def poly(
     return np.column_stack(columns[2:])
 
 
-def check_degree(degree: object) -> None:
+def check_degree(degree: int) -> None:
     """Refuse a degree that is not a small whole number."""
     if np.ndim(degree):
         raise DataError("poly() takes one variable. For two, write poly(x, 2) * poly(z, 2).")
     check_count("The degree of poly()", degree, 1)
-    if degree > MOST_DEGREES:  # type: ignore[operator]
+    if degree > MOST_DEGREES:
         raise DataError(f"poly() takes degrees up to {MOST_DEGREES}. Use a spline, bs(x, df=...).")
 
 

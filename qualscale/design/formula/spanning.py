@@ -10,6 +10,7 @@ from __future__ import annotations
 import ast
 import re
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,7 @@ def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
     return rewritten, separator.derived
 
 
-def _is_slot(node: ast.AST) -> bool:
+def _is_slot(node: ast.AST) -> TypeGuard[ast.Name]:
     return isinstance(node, ast.Name) and _SLOT.fullmatch(node.id) is not None
 
 
@@ -136,15 +137,13 @@ class _Part:
 
     def spans_rows(self) -> bool:
         """Tell, by trying some of the rows alone, whether a row's value needs the others."""
-        rows = self.rows[self.present]
+        rows = self.rows if self.present.all() else self.rows[self.present]
         whole = self._on(rows)
         if isinstance(whole, Column):
             columns = [whole, *(rows.columns[name] for name in self.inputs)]
             parts = [part for column in columns for part in trial_parts(column.values)]
-            differs = (
-                not _same(self._on(rows[part], align=False), whole[part])
-                for part in [*parts, slice(None, None, 2)]
-            )
+            parts.append(slice(None, None, max(2, len(rows) // 1000)))  # this splits any groups
+            differs = (not _same(self._on(rows[x], align=False), whole[x]) for x in parts)
             return any(differs) or self._fills_from_other_rows()
         if not (np.isscalar(whole) or isinstance(whole, np.ndarray | pd.Series | list)):
             return False
