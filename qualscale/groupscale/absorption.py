@@ -107,15 +107,7 @@ def _spanned_by_dummies(design: Design, scatter: Scatter, floors: Floats, kept: 
 
     Such dummies are fixed effects too, and the interaction means the same without the repeats.
     """
-    members = {x.name: {i for own in x.products for i in own.variables} for x in design.terms}
-    interacted = {i for own in members.values() if len(own) > 1 for i in own}
-    is_margin, is_dummy = np.zeros((2, len(kept)), bool)
-    for name, (i, *others) in members.items() if interacted else ():
-        variable = design.variables[i]
-        if not others:
-            is_margin[design.slices[name]] = i in interacted
-            is_effect = bool(variable.levels) and not variable.monotone
-            is_dummy[design.slices[name]] = is_effect and i not in interacted
+    is_margin, is_dummy = _margins_and_dummies(design)
     margins = np.flatnonzero(is_margin & kept)
     dummies = np.flatnonzero(is_dummy & kept)
     if not (len(margins) and len(dummies)):
@@ -129,6 +121,27 @@ def _spanned_by_dummies(design: Design, scatter: Scatter, floors: Floats, kept: 
     squares = total.diagonal()[margins]
     left = squares - (explained**2).sum(axis=0)
     return margins[(np.abs(left) <= floors[margins]) & (squares > floors[margins])]
+
+
+def _margins_and_dummies(design: Design) -> tuple[Mask, Mask]:
+    """Mark the main effects of the interacted variables, and the dummies of other categories."""
+    is_margin = np.zeros(len(design.names), bool)
+    is_dummy = np.zeros(len(design.names), bool)
+    products = [product for term in design.terms for product in term.products]
+    interacted = [design.variables[i] for x in products if x.variables[1:] for i in x.variables]
+    if not interacted:
+        return is_margin, is_dummy
+    factors = {variable.factor for variable in interacted}
+    categories = {name for x in interacted if x.levels for name in x.factor.columns}
+    for term in design.terms:
+        variable = design.main_effect(term)
+        if variable is None or variable.monotone:
+            continue
+        if variable.factor in factors:
+            is_margin[design.slices[term.name]] = True
+        elif variable.levels and categories.isdisjoint(variable.factor.columns):
+            is_dummy[design.slices[term.name]] = True
+    return is_margin, is_dummy
 
 
 def _is_reference(term: Term, design: Design) -> Mask:
