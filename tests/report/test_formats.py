@@ -13,7 +13,7 @@ import pytest
 
 import qualscale as qs
 from qualscale.report.formats.latex import escape
-from tests.common import LABOR, close, fit, lenient, refused
+from tests.common import LABOR, close, fit, grouped, lenient, refused
 from tests.report.test_exports import ODD, odd_fits
 
 pytestmark = lenient
@@ -56,6 +56,15 @@ def test_five_models_stay_in_one_piece(five_models):
     assert table.as_latex().count(r"\begin{tabular}") == 1
     assert r"\begin{table}" not in table.as_latex()  # so that it can go into the author's own
     assert five_models(title="Health").as_latex().count(r"\begin{table}") == 1
+
+
+def test_a_long_response_and_long_labels_cost_latex_no_room():
+    frame = grouped(0, levels=5, columns=16).rename(columns={"y": "Satisfaction"})
+    res = fit("Satisfaction ~ .", frame)
+    labels = {f"x{i}": f"Years of schooling of relative {i}" for i in range(16)}
+    latex = qs.table([res] * 5, labels=labels).as_latex()
+    assert latex.count(r"\begin{tabular}") == 1
+    assert r"Response & \multicolumn{5}{c}{Satisfaction}" in latex
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

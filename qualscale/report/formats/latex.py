@@ -32,6 +32,7 @@ _INTERVAL = re.compile(r"(\[\S+,) (\S+\])")
 _LEAST_STUB = 14
 _WIDEST_FACT = 25
 _WIDEST_CELL = 20
+_WIDEST_REPEATED = 9  # A longer word that every model shares is set once, across the columns.
 
 
 @dataclass(frozen=True)
@@ -147,9 +148,29 @@ def _column_widths(columns: list[tuple[str, ...]], room: int, wanted: int) -> li
     return widths
 
 
+def _spans(row: list[str], table: Table) -> bool:
+    """Tell whether a row repeats one long text, such as the response, in every column."""
+    if not table.centred:
+        return False
+    _, first, *others = row
+    return (
+        set(others) == {first}
+        and len(first) > _WIDEST_REPEATED
+        and not re.match(r"[-(\[\d]", first)
+    )
+
+
+def _hangs(rows: list[list[str]], i: int, most: int) -> bool:
+    """Tell whether a label's second line can stand beside the standard errors below it."""
+    has_room = i + 1 < len(rows) and not rows[i + 1][0]
+    return has_room and len(rows[i][0]) > most and len(textwrap.wrap(rows[i][0], most - 2)) == 2
+
+
 def _layout(table: Table, size: _Size) -> list[dict[int, int]]:
     """Give the columns of each panel, with the most characters that each takes on a line."""
-    columns = list(zip(*table.grid, strict=True))
+    header, *rows = table.grid
+    narrow = [[row[0]] + [""] * (len(row) - 1) if _spans(row, table) else row for row in rows]
+    columns = list(zip(header, *narrow, strict=True))
     longest_label = max(map(_length, columns[0]))
     room = size.characters - min(longest_label, _LEAST_STUB)
     widths = _column_widths(columns, room, size.characters - min(longest_label, 2 * _LEAST_STUB))
@@ -160,8 +181,14 @@ def _layout(table: Table, size: _Size) -> list[dict[int, int]]:
     return layout
 
 
-def _heights(rows: list[list[str]], panel: dict[int, int]) -> list[float]:
-    return [max(_height(row[i], most) for i, most in panel.items()) for row in rows]
+def _heights(table: Table, panel: dict[int, int]) -> list[float]:
+    _, *rows = table.grid
+    heights = []
+    for i, row in enumerate(rows):
+        stub = 1 if _hangs(rows, i, panel[0]) else _height(row[0], panel[0])
+        cells = [_height(row[j], most) for j, most in panel.items() if j]
+        heights.append(stub if _spans(row, table) else max([stub, *cells]))
+    return heights
 
 
 def _size_of_one_page(document: Document) -> _Size | None:
@@ -171,7 +198,7 @@ def _size_of_one_page(document: Document) -> _Size | None:
         first, *others = _layout(table, size)
         width = sum(first.values()) if len(first) > 4 else size.characters // 2
         notes = len(textwrap.wrap(" ".join(document.notes), width))
-        if not others and sum(_heights(table.grid, first)) + notes <= size.lines:
+        if not others and 1 + sum(_heights(table, first)) + notes <= size.lines:
             return size
     return None
 
@@ -194,6 +221,19 @@ def _row(row: list[str], panel: dict[int, int], centred: bool, is_head: bool = F
     return cells
 
 
+def _body(table: Table, rows: list[list[str]], panel: dict[int, int]) -> list[list[str]]:
+    body = []
+    for i, row in enumerate(rows):
+        stub, *cells = _row(row, panel, table.centred)
+        if _hangs(rows, i, panel[0]):
+            stub = rf"\smash{{{stub}}}"
+        if _spans(row, table):
+            text = _boxed(row[1], escape(row[1]), sum(panel.values()) - panel[0], r"\centering")
+            cells = [rf"\multicolumn{{{len(cells)}}}{{c}}{{{text}}}"]
+        body.append([stub, *cells])
+    return body
+
+
 def _tabulars(table: Table, size: _Size) -> list[str]:
     header, *rows = table.grid
     starred = any(cell.endswith("*") for row in rows for cell in row[1:])
@@ -203,9 +243,9 @@ def _tabulars(table: Table, size: _Size) -> list[str]:
     parts = []
     for panel in _layout(table, size):
         head = _row(header, panel, table.centred, is_head=True)
-        body = [_row(row, panel, table.centred) for row in rows]
+        body = _body(table, rows, panel)
         columns = "l" + column * (len(panel) - 1)
-        for start, stop in _pages(table, _heights(rows, panel), size.lines):
+        for start, stop in _pages(table, _heights(table, panel), size.lines):
             rules = [row - start for row in table.rules]
             parts.append(_tabular(columns, [head], body[start:stop], rules))
     if table.title:
@@ -233,10 +273,12 @@ def _in_one_piece(document: Document, size: _Size) -> str:
 
 def render(document: Document) -> str:
     r"""Write a document as LaTeX that needs only ``\usepackage{booktabs}``."""
+    size = _SMALL
     if [table.centred for table in document.tables] == [True]:
-        size = _size_of_one_page(document)
-        if size is not None:
-            return _in_one_piece(document, size)
+        if whole := _size_of_one_page(document):
+            return _in_one_piece(document, whole)
+        # The table must be cut between rows, but its columns may still stay together.
+        size = next((x for x in _SIZES if len(_layout(document.tables[0], x)) == 1), _SMALL)
     parts = [rf"\textbf{{{escape(document.title)}}}"] if document.title else []
     if document.facts:
         rows = [
@@ -245,9 +287,11 @@ def render(document: Document) -> str:
         ]
         parts.append(_tabular("@{}lrlr@{}", [], rows))
     for table in document.tables:
-        parts += _tabulars(table, _SMALL)
+        parts += _tabulars(table, size)
     if document.notes:
         notes = "\\par\n".join(map(escape, document.notes))
         parts.append(rf"{{\footnotesize\raggedright {notes}\par}}")
     body = "\\par\\medskip\n".join(part + "\n" for part in parts)
-    return f"\\begin{{center}}\\small\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\\end{{center}}"
+    return (
+        f"\\begin{{center}}{size.command}\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\\end{{center}}"
+    )
