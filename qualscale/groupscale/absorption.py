@@ -34,7 +34,7 @@ def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]
             "Use a regressor that varies within them, or absorb fewer effects."
         )
     if not kept.all():
-        sums = _only(sums, kept)
+        sums = only_columns(sums, kept)
         sample = replace(sample, design=sample.design.only(kept), fingerprint=Fingerprint.of(sums))
         scatter = Scatter.from_sums(sample.design.origin, sums)
     if scatter.effects is None:
@@ -62,7 +62,8 @@ def _invertible_metric(scatter: Scatter) -> Floats:
     return scatter.metric + _TRACE * weighted @ weighted.T
 
 
-def _only(sums: Sums, kept: Mask) -> Sums:
+def only_columns(sums: Sums, kept: Mask) -> Sums:
+    """Keep the sums of some columns of the design."""
     with_dummies = np.append(kept, np.ones(len(sums.counts), bool))
     return sums._replace(
         by_group=sums.by_group[:, kept],
@@ -89,7 +90,7 @@ def _independent(design: Design, within: Floats, floors: Floats) -> Mask:
             continue
         is_reference = _is_reference(term, design)
         order = place.start + np.argsort(is_reference, kind="stable")
-        redundant = _redundant(within, floors, order[kept[order]])
+        redundant = redundant_columns(within, floors, order[kept[order]])
         kept[redundant] = False
         arbitrary += [design.names[j] for j in redundant if not is_reference[j - place.start]]
     if arbitrary:
@@ -155,7 +156,7 @@ def _is_reference(term: Term, design: Design) -> Mask:
     return np.concatenate(marks)
 
 
-def _redundant(products: Floats, floors: Floats, order: Ints) -> list[int]:
+def redundant_columns(products: Floats, floors: Floats, order: Ints) -> list[int]:
     """Find the columns that those before them in an order explain, by Cholesky's steps."""
     factor = np.zeros((len(order), len(order)))
     redundant = []

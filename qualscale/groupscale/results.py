@@ -32,6 +32,8 @@ from ..saving.values import saved
 from .effects import averaging, figure
 from .effects.averaging import Amounts, At, By, EffectRule, Which
 from .fit import Fit
+from .groups import comparing
+from .groups.results import GroupComparison
 from .inference import conditional, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
@@ -383,6 +385,40 @@ class GroupScaleResults(Results):
     def test_order(self) -> HypothesisTest:
         """Test that the scores follow the order of the levels. If the sample's do, p is 1."""
         return hypotheses.order(self._fit)
+
+    def compare_groups(self, by: Label | list[Label]) -> GroupComparison:
+        """Ask whether one coding of the answers serves all groups, such as women and men.
+
+        Each group gets its own scores, slopes and absorbed effects, with the anchors of this fit.
+        The test is robust, and follows this fit's weights, clusters or survey design. Scores also
+        depend on how the regressors are distributed, so a difference does not prove that the
+        groups understand the answers differently.
+
+        Parameters
+        ----------
+        by : name of a column, or a list of them
+            The column of the data that defines the groups. It need not be in the formula.
+            Every group must have every level of the response.
+
+        Returns
+        -------
+        GroupComparison
+            Prints as a table, and has ``scores`` and ``scores_bse`` (levels by groups),
+            ``common_scores``, ``pvalue`` and ``plot()``.
+
+        See Also
+        --------
+        get_margeff : With ``by=``, compares the groups' effects on one coding.
+        test_scores : Tests a coding of your own.
+
+        Examples
+        --------
+        >>> res = qs.GroupScale.from_formula("status ~ exper + age", qs.datasets.load_labor()).fit()
+        >>> groups = res.compare_groups("city")
+        >>> groups.scores.shape, groups.pvalue < 0.05
+        ((3, 2), False)
+        """
+        return comparing.compare_groups(self._fit, by)
 
     # Predictions
 

@@ -73,13 +73,15 @@ def coefplot(
     ['Schooling', 'Experience']
     """
     check_fraction("alpha", alpha)
-    columns, heads = read_models(results, names, "coefplot")
-    heads = list(map(label, heads))
     labeller = Labeller(labels)
+    columns, heads = read_models(results, names, labeller, "coefplot")
+    heads = list(map(label, heads))
     every_row = readable_rows(columns)
     shown = chosen(every_row, keep, drop)
     if keep is None:
         shown = [x for x in shown if x.first.name != "Intercept" and not x.first.is_cutpoint]
+    if not every_row:
+        raise DataError("These results have no coefficients. To draw their scores, call plot().")
     if not shown:
         raise DataError("No coefficient is left to draw. Change keep= or drop=.")
     places = level_places(columns)

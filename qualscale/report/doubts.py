@@ -57,7 +57,7 @@ def name_columns(places: Sequence[int], heads: Sequence[str]) -> str:
 
 def _scales(columns: Sequence[ModelColumn], response: str) -> dict[int, pd.Series]:
     """Give the scores of each column of this response. OLS scores each number as itself."""
-    own = {i: column for i, column in enumerate(columns) if column.response == response}
+    own = {i: x for i, x in enumerate(columns) if x.response == response and len(x.estimates)}
     scales = {i: column.scores["value"] for i, column in own.items() if len(column.scores)}
     codes = {level: level for x in scales.values() for level in x.index if is_quantity(level)}
     for i, column in own.items():

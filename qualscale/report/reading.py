@@ -15,6 +15,7 @@ from scipy import stats
 from ..arrays import Label
 from ..errors import DataError
 from .column import ModelColumn
+from .names import Labeller
 from .rows import as_list
 
 # Other packages' results have no class in common, and pyfixest need not be installed.
@@ -25,7 +26,7 @@ _PYFIXEST_ERRORS = {"iid": "classical", "hetero": "HC1", "CRV1": "cluster", "CRV
 
 
 def read_models(
-    results: Models, names: Sequence[str] | None, caller: str
+    results: Models, names: Sequence[str] | None, labeller: Labeller, caller: str
 ) -> tuple[list[ModelColumn], list[str]]:
     """Give the column and the head of each of one or several models."""
     fits: list[Foreign]
@@ -38,14 +39,34 @@ def read_models(
         fits = [results]
     # One call of pyfixest may fit several models.
     fits = [x for fit in fits for x in (fit.to_list() if hasattr(fit, "fetch_model") else [fit])]
-    columns = [_column(fit, caller) for fit in fits]
-    heads = [f"({i + 1})" for i in range(len(fits))] if names is None else as_list(names)
+    parts = [_parts(fit, labeller, caller) for fit in fits]
+    columns = [column for own in parts for _, column in own]
+    heads = _heads([[head for head, _ in own] for own in parts], names)
     if not columns or len(heads) != len(columns):
         raise DataError(
             f"{caller} needs one or more models and as many names, but it has {len(columns)} "
             f"and {len(heads)}."
         )
     return columns, heads
+
+
+def _parts(results: Foreign, labeller: Labeller, caller: str) -> list[tuple[str, ModelColumn]]:
+    """Give a model's one column, or a head and a column for each group that it compares."""
+    if hasattr(type(results), "_columns"):
+        return results._columns(labeller)
+    return [("", _column(results, caller))]
+
+
+def _heads(groups: Sequence[Sequence[str]], names: Sequence[str] | None) -> list[str]:
+    """Head each column by its group or its number, unless each model or column has a name."""
+    if names is None:
+        every = [group for own in groups for group in own]
+        return [group or f"({i + 1})" for i, group in enumerate(every)]
+    names = as_list(names)
+    if len(names) != len(groups):
+        return names
+    pairs = zip(names, groups, strict=True)
+    return [f"{name}: {group}" if group else name for name, own in pairs for group in own]
 
 
 def _column(results: Foreign, caller: str) -> ModelColumn:

@@ -52,11 +52,12 @@ def _frame(fit: Fit, tests: Mapping[Label, FTest], title: str, robust: bool) -> 
     if not robust:
         return ReportFrame.of(frame, title)
     return ReportFrame.of(
-        frame, title, [f"The sandwich test is Rao and Scott's, and allows for {_allowance(fit)}."]
+        frame, title, [f"The sandwich test is Rao and Scott's, and allows for {allowance(fit)}."]
     )
 
 
-def _allowance(fit: Fit) -> str:
+def allowance(fit: Fit) -> str:
+    """Name what a sandwich test of this fit allows for."""
     if fit.errors.sampling is not None:
         return "the design"
     present = {"survey weights": fit.sample.weighted, "clusters": fit.sample.clustered}

@@ -1,0 +1,1 @@
+"""Whether one coding of the answers serves several groups of respondents."""

@@ -1,0 +1,185 @@
+"""The test that one coding serves all groups, and the standard errors of each group's scores.
+
+The test is made at the common scores. Each group gives the sums that would test them as a given
+coding. These are stacked, so that a cluster or a stratum may span groups, and the combinations that
+the common scores were fitted to are left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...arrays import Floats
+from ...design.passes import Job
+from ...design.sample import Sample
+from ...errors import DataError
+from ...inference.ftests import FTest
+from ...inference.nesting import nested_effects
+from ...inference.sandwich import Meat, meat_job_on_columns
+from ...moments.blocks import Block
+from ...rows.reader import Rows
+from ..fit import Fit
+from ..inference.influence import Influence
+from ..inference.relation import MOST_RESTRICTIONS
+from ..inference.scorings import NullCoding, directions, score_test, span_of
+from ..maths.estimate import Estimate
+from .common import sensitivity
+from .splitting import PURPOSE, Group, Split
+
+_MOST_NOISE_COLUMNS = 2000
+
+
+class Inference(NamedTuple):
+    """The test, and the standard errors of the scores, with a column for each group."""
+
+    test: FTest
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class _Stacked:
+    """An influence with columns of its own for each group, which are 0 in the other rows."""
+
+    split: Split
+    influences: Sequence[Callable[[Block], tuple[None, Floats]]]
+    widths: Sequence[int]
+
+    @property
+    def places(self) -> list[slice]:
+        stops = np.cumsum(self.widths).tolist()
+        return [slice(stop - width, stop) for stop, width in zip(stops, self.widths, strict=True)]
+
+    def __call__(self, rows: Rows, block: Block) -> tuple[None, Floats]:
+        stacked = np.zeros((len(block), sum(self.widths)))
+        places = self.places
+        for i, members, seen in self.split.parts(rows, block):
+            stacked[members, places[i]] = self.influences[i](seen)[1]
+        return None, stacked
+
+    def job(self, fit: Fit, sample: Sample) -> Job[Meat]:
+        return meat_job_on_columns(sample, fit.errors.sampling, self, sum(self.widths))
+
+    def traces(self, meat: Meat) -> Floats:
+        return np.array([meat.outer[place, place].trace() for place in self.places])
+
+
+def infer(
+    fit: Fit, sample: Sample, split: Split, estimates: Sequence[Estimate], common: Floats
+) -> Inference:
+    """Make the test and the standard errors, in one pass over the rows."""
+    groups = split.groups
+    if (restrictions := (len(groups) - 1) * (len(common) - 2)) > MOST_RESTRICTIONS / 2:
+        raise DataError(
+            f"Comparing {len(groups)} groups on {len(common)} levels would test {restrictions:,} "
+            f"restrictions, and the limit is {MOST_RESTRICTIONS // 2:,}. Merge groups or levels."
+        )
+    nulls = [_null_coding(group, common) for group in groups]
+    on_sums = _Stacked(split, [null.influence for null in nulls], [null.width for null in nulls])
+    on_scores = _Stacked(
+        split, list(map(_influence_on_scores, groups, estimates)), [len(common)] * len(groups)
+    )
+    of_sums, noises, of_scores = sample.run(
+        on_sums.job(fit, sample),
+        _noise_job(fit, sample, split, nulls),
+        on_scores.job(fit, sample),
+        purpose=PURPOSE,
+    )
+    variances = of_scores.outer.diagonal().clip(0).reshape(len(groups), -1).T
+    test = _test(_restored(fit, groups, of_sums), groups, nulls, noises, common)
+    return Inference(test, np.sqrt(variances * _small_sample_factors(fit, groups)))
+
+
+def _null_coding(group: Group, common: Floats) -> NullCoding:
+    geometry = group.projection.geometry
+    _, tested, rival = directions(geometry, span_of(common))
+    scores = geometry.centred(common) / np.sqrt(geometry.squares(common))
+    return NullCoding(group.projection, scores, tested, rival)
+
+
+def _test(
+    meat: Meat,
+    groups: Sequence[Group],
+    nulls: Sequence[NullCoding],
+    noises: Floats,
+    common: Floats,
+) -> FTest:
+    geometries = [group.projection.geometry for group in groups]
+    tested = [null.tested for null in nulls]
+    moved = np.vstack(list(map(sensitivity, geometries, [common] * len(groups), tested)))
+    size = nulls[0].size
+    # Only these combinations of the sums stay where they are when the common scores move.
+    contrasts = linalg.svd(moved)[0][:, size:].T
+    mix = contrasts @ linalg.block_diag(*map(NullCoding.mix, nulls, noises))
+
+    rsquared = np.array([geometry.spectrum[0][0] for geometry in geometries])
+    variances = rsquared * (1 - rsquared) / [group.effective for group in groups]
+    test = score_test(meat, mix, contrasts * variances.repeat(size) @ contrasts.T)
+
+    of_leads = meat.outer.diagonal().reshape(len(groups), -1)[:, -1]
+    beaten = [
+        null.beaten(variance, min(meat.units, group.clusters or group.nobs) - 1)
+        for group, null, variance in zip(groups, nulls, of_leads, strict=True)
+    ]
+    return test._replace(pvalue=min(test.pvalue, len(groups) * min(beaten)))
+
+
+def _restored(fit: Fit, groups: Sequence[Group], meat: Meat) -> Meat:
+    """Give back to independent rows the variance that absorbing the effects took."""
+    if fit.sample.clustered or not fit.sample.absorbed:
+        return meat
+    sizes = np.array([group.nobs - group.singletons for group in groups])
+    roots = np.sqrt(sizes / (sizes - [group.constants for group in groups]))
+    roots = roots.repeat(len(meat.outer) // len(groups))
+    return meat._replace(outer=meat.outer * np.outer(roots, roots))
+
+
+def _noise_job(fit: Fit, sample: Sample, split: Split, nulls: Sequence[NullCoding]) -> Job[Floats]:
+    """Plan each group's noise over the units; over the rows, if there is too much to hold."""
+    widths = [null.noise_width or _MOST_NOISE_COLUMNS for null in nulls]
+    if (sample.clustered or fit.errors.sampling) and sum(widths) <= _MOST_NOISE_COLUMNS:
+        stacked = _Stacked(split, [null.noise_influence for null in nulls], widths)
+        return stacked.job(fit, sample).then(stacked.traces)
+    return Job(partial(_row_noises, split, nulls), reads_columns=True)
+
+
+def _row_noises(split: Split, nulls: Sequence[NullCoding], rows: Rows, block: Block) -> Floats:
+    noises = np.zeros(len(nulls))
+    for i, _, seen in split.parts(rows, block):
+        noises[i] = nulls[i].row_noise(seen)
+    return noises
+
+
+def _influence_on_scores(
+    group: Group, estimate: Estimate
+) -> Callable[[Block], tuple[None, Floats]]:
+    influence = Influence(group.projection, estimate.unconstrained(group.projection.geometry))
+    first_score = 1 + group.columns.sum()
+    return partial(_through_bread, influence, influence.bread()[first_score:-1])
+
+
+def _through_bread(influence: Influence, bread: Floats, block: Block) -> tuple[None, Floats]:
+    residuals, rest = influence(block)
+    of_design, of_rest = np.split(bread.T, [-influence.width])
+    return None, block.dot(of_design) * residuals[:, None] + rest @ of_rest
+
+
+def _small_sample_factors(fit: Fit, groups: Sequence[Group]) -> Floats:
+    """Give the factor κ that a fit to each group alone would have."""
+    if not fit.errors.kind.counts_parameters:
+        return np.ones(len(groups))
+    is_free = np.zeros(len(fit.sample.absorbed), bool)
+    if fit.sample.absorbed and fit.sample.clustered:
+        is_free = nested_effects(fit.sample)
+    factors = []
+    for group in groups:
+        nobs = group.nobs - group.singletons
+        units = group.clusters or nobs
+        df = group.df_resid + (group.effect_levels[is_free] - 1).sum()
+        factors.append(units / (units - 1) * (nobs - 1) / df)
+    return np.array(factors)
