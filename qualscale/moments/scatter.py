@@ -40,7 +40,7 @@ class Scatter:
         """Centre sums and cross-products that were taken about ``origin``."""
         if sums.by_effect:
             return cls._absorbing(origin, sums)
-        offsets = sums.by_group / np.where(sums.counts > 0, sums.counts, 1)[:, None]
+        offsets = sums.by_group / np.where(sums.counts != 0, sums.counts, 1)[:, None]
         with np.errstate(invalid="ignore", over="ignore"):
             within = sums.products - offsets.T @ sums.by_group
             return cls(sums.counts, origin, offsets, (within + within.T) / 2)

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Label
-from ...design.sample import Job
-from ...errors import DataError, NoRowsError
+from ...arrays import Floats
+from ...design.sample import Job, Sample
+from ...errors import DataError, NoRowsError, listing
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
 from ...inference.kept import kept
@@ -19,6 +19,7 @@ from ...inference.resampling import resampled_moments
 from ...inference.sandwich import Meat, meat_job
 from ...moments.scatter import Scatter
 from ...saving.values import saved
+from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import Estimate
 from ..maths.geometry import Projection
@@ -60,9 +61,9 @@ def if_possible(fit: Fit) -> Covariance | None:
 
 def of_coefficients(fit: Fit) -> Floats:
     """Give the covariance of ``params``, of the kind that the user chose."""
-    own = fit.coefficient_slice
+    shown = fit.coefficient_slice
     matrix = classical(fit) if fit.errors.kind.is_classical else covariance(fit).matrix
-    return matrix[own, own]
+    return matrix[shown, shown]
 
 
 def degrees_of_freedom(fit: Fit) -> float:
@@ -209,18 +210,47 @@ def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float
 
 def _resampled(fit: Fit) -> JointPass:
     estimate = fit.estimate if fit.errors.kind.refits == "bootstrap" else fit.unconstrained
-    statistic = partial(_replicate, fit.sample.design.names, replace(estimate, history=None))
+    statistic = partial(_refit, fit.sample, replace(estimate, history=None))
     scatter = fit.projection.scatter
     centred = resampled_moments(fit.sample, fit.errors, scatter, statistic)
     matrix = _moved(_moved(centred.matrix, -scatter.origin).T, -scatter.origin)
     return JointPass(replace(centred, matrix=matrix), centred.part(slice(fit.columns + 1)).matrix)
 
 
-def _replicate(names: list[Label], estimate: Estimate, scatter: Scatter) -> Floats:
-    projection = Projection.of(scatter, names)
+def _refit(sample: Sample, estimate: Estimate, scatter: Scatter) -> Floats:
+    """Give a replicate's fitted value at the design's origin, slopes, scores and R²."""
+    if estimate.estimator.method != "given":
+        _check_levels(sample, scatter)
+    projection = Projection.of_any_levels(scatter, sample.design.names)
     estimate = estimate.repeated(projection)
     projection = estimate.restrict(projection)
+    geometry = projection.geometry
     scores = estimate.scores
     slopes = projection.slopes(scores)
-    at_origin = projection.geometry.shares @ scores - scatter.offset @ slopes
-    return np.r_[at_origin, slopes, scores, projection.geometry.rsquared(scores)]
+    at_origin = geometry.shares @ scores - scatter.offset @ slopes
+    # A replicate may leave given scores no variation, and so nothing to explain.
+    varies = geometry.squares(scores) > 1e-12 * scatter.nobs * np.ptp(scores) ** 2
+    rsquared = geometry.rsquared(scores) if varies else 0.0
+    return np.r_[at_origin, slopes, scores, rsquared]
+
+
+def _check_levels(sample: Sample, scatter: Scatter) -> None:
+    """Name a level whose score a replicate cannot estimate."""
+    assert sample.response is not None
+    if (scatter.counts < 0).any():
+        faulty = scatter.counts < 0
+        fault = "has weights that add up to 0 or less"
+    elif not scatter.counts.all():
+        faulty = scatter.counts == 0
+        fault = "does not occur"
+    else:
+        stuck = absorbed_scores(scatter)
+        if not stuck.size:
+            return
+        distances = (stuck**2).sum(axis=1)
+        faulty = distances == distances.max()
+        fault = "has no variation left within the absorbed effects"
+    raise DataError(
+        f"The level {listing(sample.response.levels[faulty])} of {sample.response.name!r} {fault}, "
+        "so it has no score. Merge it with a neighbour, or give the scores with scores=."
+    )

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...inference.ftests import FTest, f_test
+from ..absorption import absorbed_scores
 from ..maths.geometry import Projection
 
 
@@ -19,9 +20,17 @@ def _log_wilks(eigenvalues: Floats) -> float:
     return float(np.log1p(-eigenvalues).sum())
 
 
+def _dummies(projection: Projection) -> int:
+    """Count the independent dummies of the levels. One that no unit leaves is absorbed."""
+    return len(projection.geometry.counts) - 1 - absorbed_scores(projection.scatter).shape[1]
+
+
 def wilks(projection: Projection, nobs: float, first: int = 0) -> FTest:
     """Test that the eigenvalues from the ``first`` on are all zero."""
-    k, q = len(projection.lengths), len(projection.geometry.counts) - 1
+    k = len(projection.lengths)
+    q = _dummies(projection)
+    if first >= q:
+        return FTest(np.nan, np.nan, np.nan, np.nan, np.nan)
     log_wilks = _log_wilks(projection.geometry.spectrum[0][first:])
     return _rao(log_wilks, k - first, q - first, nobs - (k + q + 3) / 2)
 
@@ -29,11 +38,17 @@ def wilks(projection: Projection, nobs: float, first: int = 0) -> FTest:
 def overall(projection: Projection, nobs: float) -> dict[str, FTest]:
     """Test that the groups have equal means, in three ways."""
     values = projection.geometry.spectrum[0]
-    k, q = len(projection.lengths), len(values)
-    s, spare = min(k, q), nobs - q - 1 - k
-    pillai, hotelling = values.sum(), (values / (1 - values)).sum()
-    df_pillai, df_hotelling = s * (spare + s), s * (spare - 1) + 2
+    k = len(projection.lengths)
+    q = _dummies(projection)
+    s = min(k, q)
+    spare = nobs - q - 1 - k
+
+    pillai = values.sum()
+    df_pillai = s * (spare + s)
     f_pillai = pillai / (s - pillai) * df_pillai / (k * q)
+
+    hotelling = (values / (1 - values)).sum()
+    df_hotelling = s * (spare - 1) + 2
     f_hotelling = hotelling / s * df_hotelling / (k * q)
     return {
         "Wilks": wilks(projection, nobs),
@@ -45,7 +60,9 @@ def overall(projection: Projection, nobs: float) -> dict[str, FTest]:
 def partial_wilks(projection: Projection, nobs: float, term: slice) -> FTest:
     """Test a term by Λ of the full model over Λ of the model without it."""
     columns = np.arange(term.start, term.stop)
-    full, reduced = projection.geometry, projection.without(columns).geometry
+    full = projection.geometry
+    reduced = projection.without(columns).geometry
     log_wilks = _log_wilks(full.spectrum[0]) - _log_wilks(reduced.spectrum[0])
-    p, q = len(full.counts) - 1, len(columns)
+    p = _dummies(projection)
+    q = len(columns)
     return _rao(log_wilks, p, q, nobs - len(projection.lengths) - 1 - (p - q + 1) / 2)

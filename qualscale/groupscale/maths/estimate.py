@@ -95,15 +95,14 @@ class Scale:
         """Anchor at the order's extremes, with its last level not below its first."""
         ranked = np.delete(np.arange(len(scores)), list(free))
         rise = (scores[ranked] - scores[ranked[0]]) / np.ptp(scores)
-        if not (clear := [x for x in (rise[-1], *rise) if abs(x) > TIED]):
+        clear = [x for x in (rise[-1], *rise) if abs(x) > TIED]
+        if not clear:
             raise DataError(
                 "All the levels but the free ones have one score, so they fix no scale."
             )
         turned = rise * np.sign(clear[0])
-        low, high = (
-            ranked[turned < turned.min() + TIED][0],
-            ranked[turned > turned.max() - TIED][-1],
-        )
+        low = ranked[turned < turned.min() + TIED][0]
+        high = ranked[turned > turned.max() - TIED][-1]
         return cls(kind, int(low), int(high), chosen=True)
 
     def fits(self, scores: Floats) -> bool:
@@ -123,11 +122,9 @@ class Scale:
 
     def loosely(self, scores: Floats) -> Scale:
         """Give this scale, or the nearest kind if these scores tie its anchors."""
-        return (
-            self
-            if self.kind == "given" or self.fits(scores)
-            else Scale.spanning(self.kind, scores, ())
-        )
+        if self.kind == "given" or self.fits(scores):
+            return self
+        return Scale.spanning(self.kind, scores, ())
 
 
 @saved("estimate")
@@ -148,10 +145,13 @@ class Estimate:
         cls, estimator: Estimator, scale: Scale, solution: Solution, geometry: Geometry
     ) -> Estimate:
         """Put a solution and its history on a scale."""
-        scores, history, *rest = solution
+        history = solution.history
         if history is not None:
             history = np.array([scale.loosely(row).apply(row, geometry) for row in history])
-        return cls(estimator, scale, scale.apply(scores, geometry), history, *rest)  # type: ignore[arg-type]
+        scores = scale.apply(solution.scores, geometry)
+        return cls(
+            estimator, scale, scores, history, solution.converged, solution.pools, solution.flat
+        )
 
     def repeated(self, projection: Projection) -> Estimate:
         """Estimate anew on other moments, with the same anchors."""

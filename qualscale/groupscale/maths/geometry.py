@@ -83,20 +83,20 @@ class Geometry:
         Σ n a = 0 and a'Ω a = 1.
         """
         if self.metric is None:
-            roots, unit = np.sqrt(self.counts), np.sqrt(self.shares)
+            roots = np.sqrt(self.counts)
             matrix = self.products * roots[..., :, None] * roots[..., None, :]
+            unit = np.sqrt(self.shares)
         else:
             half = np.linalg.cholesky(self.metric)
-            matrix, unit = (
-                half.T @ self.products @ half,
-                half.sum(axis=0) / self.counts.sum() ** 0.5,
-            )
+            matrix = half.T @ self.products @ half
+            unit = half.sum(axis=0) / self.counts.sum() ** 0.5
         # Constant scores are an eigenvector too. Move theirs from 0 to -1, and drop it.
         values, vectors = np.linalg.eigh(matrix - unit[..., :, None] * unit[..., None, :])
         vectors = vectors[..., :0:-1]
-        scores = (
-            vectors / roots[..., None] if self.metric is None else np.linalg.solve(half.T, vectors)
-        )
+        if self.metric is None:
+            scores = vectors / roots[..., None]
+        else:
+            scores = np.linalg.solve(half.T, vectors)
         return np.clip(values[..., :0:-1], 0, 1), scores
 
     def within(self, codings: Floats) -> Geometry:
@@ -124,9 +124,18 @@ class Projection:
 
     @classmethod
     def of(cls, scatter: Scatter, names: Sequence[Label]) -> Projection:
-        """Factorise T on columns scaled to unit length, refusing collinear ones."""
-        if not scatter.counts.all():
+        """Factorise the moments of rows that hold every level, as estimated scores need."""
+        if scatter.counts.min() <= 0:
             raise DataError("A level has no rows.")
+        return cls.of_any_levels(scatter, names)
+
+    @classmethod
+    def of_any_levels(cls, scatter: Scatter, names: Sequence[Label]) -> Projection:
+        """Factorise T on columns scaled to unit length, refusing collinear ones.
+
+        If a level has no weight, or a negative one, there is no spectrum. Given scores can still
+        be regressed on X.
+        """
         lengths = scatter.spreads(names) * np.sqrt(scatter.nobs)
         correlations = scatter.total / lengths / lengths[:, None]
         cholesky, failed = linalg.lapack.dpotrf(correlations, lower=True)
@@ -165,16 +174,17 @@ class Projection:
         """Hold some coefficients at zero. ``inverse`` stays that of all the columns."""
         if not len(columns):
             return self
-        own = self.directions[columns]
-        solved = np.linalg.solve(self.inverse[np.ix_(columns, columns)], own)
+        held = self.directions[columns]
+        solved = np.linalg.solve(self.inverse[np.ix_(columns, columns)], held)
         directions = self.directions - self.inverse[:, columns] @ solved
         directions[columns] = 0
-        geometry = replace(self.geometry, products=self.geometry.products - own.T @ solved)
+        geometry = replace(self.geometry, products=self.geometry.products - held.T @ solved)
         return replace(self, directions=directions, geometry=geometry)
 
     def coefficients(self, scores: Floats) -> Floats:
         """Give the intercept and slopes of the regression on these scores."""
-        slopes, scatter = self.slopes(scores), self.scatter
+        scatter = self.scatter
+        slopes = self.slopes(scores)
         mean = self.geometry.shares @ scores
         return np.append(mean - scatter.offset @ slopes - scatter.origin @ slopes, slopes)
 
@@ -188,7 +198,8 @@ class Projection:
 
     def fitted(self, scores: Floats, block: Block) -> Floats:
         """Compute each row's fitted value, with its absorbed effects."""
-        slopes, effects = self.slopes(scores), self.scatter.effects
+        slopes = self.slopes(scores)
+        effects = self.scatter.effects
         if effects is None:
             return self.geometry.shares @ scores + self.apply(block, slopes)
         return block.dot(slopes) + effects.fitted(block, np.append(-slopes, scores))
