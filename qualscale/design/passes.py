@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..moments.blocks import Block, added
-from ..rows.reader import Rows, checked_numbers
+from ..rows.reader import Rows, replicate_columns
 from ..rows.sources import Chunk, fold
 from .groupings import Grouping
 
@@ -74,12 +74,14 @@ class Pass:
         return weights if rows.counts is None else weights * rows.counts
 
     def _replicates(self, rows: Rows) -> Floats | None:
-        names = self.sample.reader.replicates
-        if not names:
+        """Give the full replicate weights, each on whatever scale the data have it."""
+        reader = self.sample.reader
+        weights = self._weights(rows) if reader.replicates else None
+        if weights is None:
             return None
-        every = np.ones(len(rows), bool)
-        replicates = np.array([checked_numbers(rows, name, every) for name in names]).T
-        replicates *= self.sample.weight_unit
+        replicates = replicate_columns(rows, reader.replicates, weights > 0)
+        if not reader.combined:
+            replicates *= weights[:, None]
         return replicates
 
     def parts(self, rows: Rows, width: int) -> Iterator[tuple[slice, Block]]:
@@ -119,7 +121,10 @@ class Pass:
     def marks(self, block: Block) -> Marks:
         """Give a block's part of the marks."""
         fingerprint = self.sample.fingerprint
-        return Marks(len(block), np.zeros(0) if fingerprint is None else fingerprint.measure(block))
+        rows = len(block)
+        if block.replicates is not None:  # the first pass skipped the rows that only they count
+            rows = int(np.count_nonzero(block.row_weights))
+        return Marks(rows, np.zeros(0) if fingerprint is None else fingerprint.measure(block))
 
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
         """Add up the marks, and then each job's measure, over a chunk."""

@@ -201,9 +201,10 @@ class Sample:
             return None
         return next(self.for_pass().blocks(source.chunk[-1:]), None)
 
-    def used(self) -> Mask:
-        """Mark the rows of the frame that the fit uses."""
-        source, reader = self.require_memory("This"), self.reader.for_estimates()
+    def used(self, by_replicates: bool = False) -> Mask:
+        """Mark the rows of the frame that the fit uses, or that it or a replicate does."""
+        source = self.require_memory("This")
+        reader = self.reader if by_replicates else self.reader.for_estimates()
         used = np.ones(len(source.chunk), bool) if source.mask is None else source.mask.copy()
         used[used] = np.concatenate(
             [rows.mask for rows in reader.slices(source.rows(reader.names))]
@@ -218,7 +219,9 @@ class Sample:
         """Keep the used columns, if in memory: their used rows, or ``incomplete`` ones too."""
         if not isinstance(self.source, FrameSource):
             return self.without_rows()
-        source = self.source if incomplete else replace(self.source, mask=self.used())
+        source = self.source
+        if not incomplete:
+            source = replace(source, mask=self.used(by_replicates=True))
         rows = source.rows(self.reader.names)
         columns = {name: read(values, name) for name, values in rows.columns.items()}
         return replace(self, source=FrameSource(Chunk(dict(columns.items()), rows.index)))

@@ -1,7 +1,8 @@
 """The bootstrap, replicate weights and folds, all done by reweighting the rows of one block."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 
 from ..arrays import Floats, Seed
 from ..design.sample import Job, Sample
-from ..errors import DataError, warn
+from ..errors import DataError, listing, show, warn
 from ..moments.blocks import Block, Sums
 from ..moments.products import weighted_gram
-from ..moments.replicates import replicate_sums
+from ..moments.replicates import replicate_scatter, replicate_sums
 from ..moments.scatter import Scatter
 from ..progress import progress
 from .covariance import Covariance, ErrorChoice, fixed_seed
@@ -21,6 +22,8 @@ from .sandwich import check_clusters
 from .survey import Sampling
 
 Statistic: TypeAlias = Callable[[Block], Floats]
+
+_LOST = 1e-12  # a smaller share of a sum of squares is what rounding leaves of it
 
 
 class Replicates(NamedTuple):
@@ -49,9 +52,10 @@ def bootstrap(
     A replicate whose statistic raises ``DataError`` is counted, and reported.
     """
     rng = generator(seed)
-    draw, units = (
-        _resampler(rows, rng) if sampling is None else _rao_wu(sample, sampling, rows, rng)
-    )
+    if sampling is None:
+        draw, units = _resampler(rows, rng)
+    else:
+        draw, units = _rao_wu(sample, sampling, rows, rng)
     values = []
     causes: Counter[str] = Counter()
     for _ in progress(range(reps), "Bootstrap"):
@@ -96,35 +100,97 @@ def _rao_wu(
     starts = sizes.cumsum() - sizes
     places = starts[strata] + pd.Series(psus).groupby(strata).rank("dense").to_numpy(int) - 1
     drawn_from = np.repeat(np.arange(len(sizes)), sizes - 1)
-    share, lonely = np.sqrt(1 - sampling.fractions)[strata], sizes == 1
+    share = np.sqrt(sampling.corrections)[strata]
+    lonely = sizes == 1
+    expansion = np.repeat(sizes / np.maximum(sizes - 1, 1), sizes)
 
     def draw() -> Block:
         picks = starts[drawn_from] + rng.integers(sizes[drawn_from])
-        times = np.bincount(picks, minlength=sizes.sum()) * np.repeat(
-            sizes / (sizes - 1 + lonely), sizes
-        )
+        times = np.bincount(picks, minlength=sizes.sum()) * expansion
         times[starts[lonely]] = 2 * rng.integers(2, size=lonely.sum())
         return rows.reweighted(rows.row_weights * (1 - share + share * times[places]))
 
     return draw, sampling.df + 1
 
 
-def _of_replicates(sampling: Sampling, estimate: Floats, values: Iterable[Floats]) -> Covariance:
-    """Give scale · Σ rscales (θ_r - θ)(θ_r - θ)'."""
+def _of_replicates(
+    sampling: Sampling, estimate: Floats, refit: Callable[[int], Floats]
+) -> Covariance:
+    """Give scale · Σ rscales (θ_r - θ)(θ_r - θ)', where ``refit`` gives θ_r for each r.
+
+    R leaves out the replicates that fail, and keeps the scale. Half of the balanced replicates can
+    fail together, which would halve every variance, so here a failure is an error.
+    """
+    factors = sampling.factors
+    deviations = np.zeros((len(factors), len(estimate)))
+    causes = {}
+    for r in progress(np.flatnonzero(factors).tolist(), "Replicates"):
+        try:
+            deviations[r] = _finite(refit, r) - estimate
+        except DataError as error:
+            causes[sampling.survey.replicates[r]] = error
+    if causes:
+        first, *others = causes
+        also = f" (nor do {listing(others, 3)})" if others else ""
+        raise DataError(
+            f"The variance needs an estimate from every replicate, but the replicate {show(first)} "
+            f"gives none{also}. In the rows that it weights: {causes[first]}"
+        )
+    return Covariance(weighted_gram(deviations, factors), sampling.df + 1)
+
+
+def _finite(refit: Callable[[int], Floats], replicate: int) -> Floats:
+    """Refit, and name what negative weights can do to a variance."""
     try:
-        deviations = np.array(list(values)) - estimate
-    except DataError as error:
-        raise DataError(f"A set of replicate weights gives no estimate. {error}") from None
-    return Covariance(weighted_gram(deviations, sampling.factors), sampling.df + 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values = refit(replicate)
+        if np.isfinite(values).all():
+            return values
+    except np.linalg.LinAlgError:
+        pass
+    raise DataError("A variance is 0 or negative. Use a larger subset, or merge rare categories.")
+
+
+def _replicated_rows(sampling: Sampling, rows: Block, statistic: Statistic) -> Covariance:
+    weights = np.asarray(rows.replicates)
+    rescalings = sampling.rescalings(rows.row_weights.sum(), weights.sum(axis=0))
+
+    def refit(r: int) -> Floats:
+        return statistic(rows.reweighted(weights[:, r] * rescalings[r]))
+
+    return _of_replicates(sampling, statistic(rows), refit)
+
+
+def _replicated_moments(
+    sample: Sample, sampling: Sampling, scatter: Scatter, statistic: Callable[[Scatter], Floats]
+) -> Covariance:
+    job: Job[tuple[Sums, ...]] = Job(replicate_sums, width=100, clustered=True)
+    sums = sample.total(job, "A replicate")
+    rescalings = sampling.rescalings(scatter.nobs, np.array([x.counts.sum() for x in sums]))
+
+    def refit(r: int) -> Floats:
+        replicate = replicate_scatter(sums[r], rescalings[r], scatter)
+        _check_variation(sample, replicate, scatter)
+        return statistic(replicate)
+
+    return _of_replicates(sampling, statistic(scatter), refit)
+
+
+def _check_variation(sample: Sample, replicate: Scatter, main: Scatter) -> None:
+    """Name the columns, such as rare dummies, whose variation a replicate leaves out."""
+    is_lost = replicate.total.diagonal() <= _LOST * main.total.diagonal()
+    if is_lost.any():
+        raise DataError(
+            f"{listing(compress(sample.design.names, is_lost))} does not vary. Merge a rare "
+            "category with another, or leave the term out."
+        )
 
 
 def resampled(sample: Sample, errors: ErrorChoice, statistic: Statistic) -> Covariance:
     """Give a statistic's covariance under the replicate weights, or else the bootstrap."""
     rows = sample.gather("Resampling, which gives this fit's errors,", clustered=True)
     if errors.sampling is not None and errors.replicated:
-        each = progress(np.asarray(rows.replicates).T, "Replicates")
-        values = (statistic(rows.reweighted(weights)) for weights in each)
-        return _of_replicates(errors.sampling, statistic(rows), values)
+        return _replicated_rows(errors.sampling, rows, statistic)
     drawn, failed, units = bootstrap(
         sample, errors.sampling, rows, statistic, errors.reps, errors.seed
     )
@@ -138,11 +204,9 @@ def resampled_moments(
     """Do the same for a statistic of the moments, whose replicates all take one pass."""
     if errors.kind.refits == "jackknife":
         return jackknife(sample, scatter, statistic)
-    if errors.sampling is None or not errors.replicated:
-        return resampled(sample, errors, lambda rows: statistic(Scatter.of(rows)))
-    job: Job[tuple[Sums, ...]] = Job(replicate_sums, width=100, clustered=True)
-    each = (Scatter.from_sums(scatter.origin, x) for x in sample.total(job, "A replicate"))
-    return _of_replicates(errors.sampling, statistic(scatter), map(statistic, each))
+    if errors.sampling is not None and errors.replicated:
+        return _replicated_moments(sample, errors.sampling, scatter, statistic)
+    return resampled(sample, errors, lambda rows: statistic(Scatter.of(rows)))
 
 
 def stratified_folds(block: Block, folds: int, seed: Seed) -> Iterator[Floats]:
@@ -151,7 +215,7 @@ def stratified_folds(block: Block, folds: int, seed: Seed) -> Iterator[Floats]:
     left = block.row_counts.astype(np.int64)
     if folds > left.sum() or left.sum() >= 1e9:
         raise DataError(f"cv cannot split {left.sum():,} rows into {folds:,} folds.")
-    members = [np.flatnonzero(block.groups.codes == g) for g in range(block.groups.size)]
+    members = [np.flatnonzero(block.groups.codes == group) for group in range(block.groups.size)]
     # Dealing the units out in turn, group after group, evens the folds' sizes too.
     bounds = np.cumsum([0, *(left[rows].sum() for rows in members)])
     for fold in progress(range(folds), "Folds"):

@@ -131,11 +131,14 @@ def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
 def _sums_by(ways: Sequence[Codes], influences: Influences, block: Block) -> tuple[Floats, ...]:
     """Give each unit's number of rows, and then its sum of influences."""
     residuals, rest = influences
-    found = []
+    by_way = []
     for way in ways:
-        first = [] if residuals is None else [block.sums(way, block.row_weights * residuals)]
-        found.append(np.column_stack([way.totals(None), *first, way.sums(rest, block.weights)]))
-    return tuple(found)
+        columns = [way.totals(None)]
+        if residuals is not None:
+            columns.append(block.sums(way, block.row_weights * residuals))
+        columns.append(way.sums(rest, block.weights))
+        by_way.append(np.column_stack(columns))
+    return tuple(by_way)
 
 
 def _by_cluster(influences: Influences, block: Block) -> tuple[Floats, ...]:
@@ -151,7 +154,8 @@ def _of_clusters(ways: tuple[Floats, ...]) -> Meat:
     fourths = [float((np.einsum("ij,ij->i", x, x) ** 2).sum()) for x in sums]
     if len(sums) == 1:
         return Meat(outers[0], sums[0].sum(axis=0), units, fourths[0])
-    both, fourth = outers[0] + outers[1], fourths[0] + fourths[1] - fourths[2]
+    both = outers[0] + outers[1]
+    fourth = fourths[0] + fourths[1] - fourths[2]
     return Meat(both - outers[2], sums[0].sum(axis=0), units, fourth, positive=both)
 
 
@@ -179,15 +183,20 @@ def _of_strata(sampling: Sampling, strata: Ints, sums: tuple[Floats, Floats]) ->
     return Meat(outer, sums[1].sum(axis=0), sampling.df + 1, centred=True)
 
 
-def _by_replicate(influences: Influences, block: Block) -> Floats:
-    residuals, rest = influences
+def _by_replicate(influences: Influences, block: Block) -> tuple[Floats, Floats]:
+    """Sum the weights and the influences, under the main weights and then each replicate."""
     weights = np.column_stack([block.row_weights, np.asarray(block.replicates)])
-    first = [] if residuals is None else [block.cross(weights * residuals[:, None])]
-    return np.vstack([*first, rest.T @ weights]).T
+    residuals, rest = influences
+    sums = weights.T @ rest
+    if residuals is not None:
+        sums = np.hstack([block.cross(weights * residuals[:, None]).T, sums])
+    return weights.sum(axis=0), sums
 
 
-def _of_replicates(sampling: Sampling, sums: Floats) -> Meat:
-    outer = weighted_gram(sums[1:] - sums[0], sampling.factors)
+def _of_replicates(sampling: Sampling, totals: tuple[Floats, Floats]) -> Meat:
+    weights, sums = totals
+    replicated = sums[1:] * sampling.rescalings(weights[0], weights[1:])[:, None]
+    outer = weighted_gram(replicated - sums[0], sampling.factors)
     return Meat(outer, sums[0], sampling.df + 1, centred=True)
 
 

@@ -4,14 +4,18 @@ import numpy as np
 
 from ..arrays import Floats
 from .blocks import Block, Sums
+from .crossings import Crossing
+from .scatter import Scatter
 
 _WIDEST = 100  # with more columns, tabulating each replicate's factors is faster
+_NEGLIGIBLE = 1e-8  # of a group's weight
 
 
 def replicate_sums(block: Block) -> tuple[Sums, ...]:
     """Give ``moment_sums`` for each column of ``block.replicates``."""
     weights: Floats = np.asarray(block.replicates)
-    size, groups = len(block.origin), block.groups.size
+    size = len(block.origin)
+    groups = block.groups.size
     if block.absorbed or size + groups > _WIDEST:
         return tuple(block.reweighted(column).moment_sums() for column in weights.T)
     x = np.ascontiguousarray(block.dense().T)
@@ -25,3 +29,24 @@ def replicate_sums(block: Block) -> tuple[Sums, ...]:
     members = [block.groups.codes == group for group in range(groups)]
     by_group = np.stack([(x[:, rows] @ weights[rows]).T for rows in members], axis=1)
     return tuple(map(Sums, block.groups.sums(weights).T, by_group, products))
+
+
+def replicate_scatter(sums: Sums, factor: float, main: Scatter) -> Scatter:
+    """Give the moments under a replicate's weights, multiplied by a factor."""
+    counts = sums.counts * factor
+    by_group = sums.by_group * factor
+    if not sums.by_effect:
+        # Positive and negative weights may cancel in a group, whose sums then have no mean to
+        # stand for them. A negligible total gives them one; being negative, it yields no score.
+        least = _NEGLIGIBLE * main.counts
+        has_cancelled = (np.abs(counts) < least) & by_group.any(axis=1)
+        counts[has_cancelled] = -least[has_cancelled]
+    by_effect = tuple(effect * factor for effect in sums.by_effect)
+    crossed = tuple(_scaled(crossing, factor) for crossing in sums.crossed)
+    scaled = Sums(counts, by_group, sums.products * factor, by_effect, crossed)
+    return Scatter.from_sums(main.origin, scaled)
+
+
+def _scaled(crossing: Crossing, factor: float) -> Crossing:
+    parts = tuple((cells, weights * factor) for cells, weights in crossing.parts)
+    return Crossing(crossing.shape, parts)

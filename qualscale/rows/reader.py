@@ -22,6 +22,9 @@ from .sources import Chunk
 _SLICE_CELLS = 2**21
 _SLICE_ROWS = range(4096, 2**17)
 
+_CORRECT = "Correct it, or leave the row out."
+_MISSING_WEIGHT = "Correct it, or use subset= to keep the rows that have one."
+
 Missing: TypeAlias = Literal["drop", "raise", "pairwise"]
 
 
@@ -66,9 +69,14 @@ class Rows:
         """Keep the named columns."""
         return replace(self, columns={name: self.columns[name] for name in names})
 
+    def gaps_in(self, names: Sequence[Label]) -> dict[Label, Mask]:
+        """Mark the missing values of each of the named columns that has any."""
+        masks = {name: self.columns[name].gaps for name in names}
+        return {name: mask for name, mask in masks.items() if mask is not None}
+
     def complete(self, names: Sequence[Label]) -> tuple[Rows, Mask | None]:
         """Keep the rows with a value in each named column, and give their mask."""
-        gaps = [g for x in names if (g := self.columns[x].gaps) is not None]
+        gaps = list(self.gaps_in(names).values())
         if not gaps:
             return self, None
         present = ~np.logical_or.reduce(gaps)
@@ -92,12 +100,14 @@ class RowCount:
     def of(cls, rows: Rows) -> RowCount:
         """Count one slice."""
         nobs = float(len(rows) if rows.counts is None else rows.counts.sum())
-        weight, norm = nobs, math.sqrt(nobs)
+        weight = nobs
+        norm = math.sqrt(nobs)
         if rows.weights is not None and len(rows):
             counts = 1 if rows.counts is None else rows.counts
             weight = float((rows.weights * counts).sum())
             norm = weight * math.sqrt((counts * (rows.weights / weight) ** 2).sum())
-        return cls(nobs, len(rows), len(rows.dropped or ()), rows.gaps, weight, norm)
+        dropped = 0 if rows.dropped is None else len(rows.dropped)
+        return cls(nobs, len(rows), dropped, rows.gaps, weight, norm)
 
     def __add__(self, other: RowCount) -> RowCount:
         return RowCount(
@@ -146,7 +156,9 @@ class Reader:
     counts: Label = None
     weights: Label = None
     clusters: tuple[Label, ...] = ()  # or a survey's strata and PSUs
+    # With replicates, a row of weight 0 is usable if one of them counts it.
     replicates: tuple[Label, ...] = ()
+    combined: bool = True  # False: the replicates are factors of the weights
     unchecked: tuple[Label, ...] = ()  # read as they are, gaps and all
     whole: bool = False  # a term must see all the rows of a chunk together
     keep: Callable[[Rows], Mask] | None = None  # a last filter; saved rows have passed it
@@ -188,34 +200,44 @@ class Reader:
 
     def _rows(self, chunk: Chunk) -> Rows:
         columns = {name: read(chunk.columns[name], name) for name in self.names}
-        gaps = {x: g for x in self.variables if (g := columns[x].gaps) is not None}
         rows = Rows(columns, chunk.index)
+        gaps = rows.gaps_in(self.variables)
         if not gaps and not self._roles:
             return rows
         usable = self._usable(gaps, len(chunk))
+        counts = None if self.counts is None else _checked_counts(rows, self.counts, usable)
+        weights = None if self.weights is None else checked_weights(rows, self.weights, usable)
         counted = np.ones(len(chunk), bool)
-        counts = weights = None
-        if self.counts is not None:
-            counts = checked_weights(rows, self.counts, usable)
-            remedy = "freq_weights are counts; give survey weights as sample_weights."
-            refuse_rows(
-                rows, self.counts, usable & (counts != counts.round()), "a fraction", remedy
-            )
-            counted &= counts != 0
-        if self.weights is not None:
-            weights = checked_weights(rows, self.weights, usable)
-            counted &= weights != 0
+        for values in (counts, weights):
+            if values is not None:
+                counted &= values != 0
+        gap_counts = self._count_gaps(rows, gaps, counted)
         kept = usable & counted
-        found = {x: n for x, g in gaps.items() if (n := int(np.count_nonzero(g & counted)))}
-        if self.missing == "raise" and found:
-            first = min(found, key=lambda name: (gaps[name] & counted).argmax())
-            remedy = f"There are gaps in {listing(found)}. Fill them, or use missing='drop'."
-            refuse_rows(rows, first, gaps[first] & counted, "a missing value", remedy)
-        for name in self.clusters:
-            if (absent := columns[name].gaps) is not None:
-                refuse_rows(rows, name, absent & kept, "a missing cluster")
+        for name, absent in rows.gaps_in(self.clusters).items():
+            refuse_rows(rows, name, absent & kept, "a missing cluster")
+        if self.replicates and self.combined:
+            kept |= self._in_a_replicate(rows, usable & ~counted)
         dropped = None if usable.all() else rows[np.flatnonzero(counted & ~usable)]
-        return Rows(columns, chunk.index, counts, weights, None, dropped, found).where(kept)
+        return Rows(columns, chunk.index, counts, weights, None, dropped, gap_counts).where(kept)
+
+    def _count_gaps(self, rows: Rows, gaps: dict[Label, Mask], counted: Mask) -> dict[Label, int]:
+        """Count each column's missing values in the rows that have weight, or refuse them."""
+        masks = {name: mask & counted for name, mask in gaps.items()}
+        counts = {name: int(np.count_nonzero(mask)) for name, mask in masks.items() if mask.any()}
+        if self.missing == "raise" and counts:
+            first = min(counts, key=lambda name: masks[name].argmax())
+            remedy = f"There are gaps in {listing(counts)}. Fill them, or use missing='drop'."
+            refuse_rows(rows, first, masks[first], "a missing value", remedy)
+        return counts
+
+    def _in_a_replicate(self, rows: Rows, candidates: Mask) -> Mask:
+        """Mark those of the ``candidates`` to which some replicate gives weight."""
+        marks = candidates.copy()
+        if candidates.any():
+            own = rows[candidates]
+            replicates = replicate_columns(own, self.replicates, np.zeros(len(own), bool))
+            marks[candidates] = replicates.any(axis=1)
+        return marks
 
     def _usable(self, gaps: dict[Label, Mask], size: int) -> Mask:
         if self.missing != "pairwise" and gaps:
@@ -230,7 +252,7 @@ def refuse_rows(
     name: Label,
     faulty: Mask,
     fault: str,
-    remedy: str = "Correct it, or leave the row out.",
+    remedy: str = _CORRECT,
 ) -> None:
     """Name the first of the ``faulty`` rows, if there is one."""
     if faulty.any():
@@ -242,7 +264,8 @@ def checked_numbers(rows: Rows, name: Label, usable: Mask, noun: str = "weight")
     """Read a column that must hold a finite number in each usable row."""
     column = rows.columns[name]
     if column.gaps is not None:
-        refuse_rows(rows, name, column.gaps & usable, f"a missing {noun}")
+        remedy = _MISSING_WEIGHT if noun == "weight" else _CORRECT
+        refuse_rows(rows, name, column.gaps & usable, f"a missing {noun}", remedy)
     if column.kind not in ("number", "boolean") and usable.any():
         if column.kind == "plain":
             check_text(name, column.labels)
@@ -260,3 +283,22 @@ def checked_weights(rows: Rows, name: Label, usable: Mask) -> Floats:
     values = checked_numbers(rows, name, usable)
     refuse_rows(rows, name, usable & (values < 0), "a negative weight")
     return values
+
+
+def _checked_counts(rows: Rows, name: Label, usable: Mask) -> Floats:
+    counts = checked_weights(rows, name, usable)
+    remedy = "freq_weights are counts; give survey weights as sample_weights."
+    refuse_rows(rows, name, usable & (counts != counts.round()), "a fraction", remedy)
+    return counts
+
+
+def replicate_columns(rows: Rows, names: Sequence[Label], required: Mask) -> Floats:
+    """Read replicate weights, which may be negative, or missing where not ``required``."""
+    columns = np.empty((len(rows), len(names)), order="F")
+    for j, name in enumerate(names):
+        gaps = rows.columns[name].gaps
+        usable = np.ones(len(rows), bool) if gaps is None else required | ~gaps
+        columns[:, j] = checked_numbers(rows, name, usable)
+        if gaps is not None:
+            columns[gaps, j] = 0
+    return columns

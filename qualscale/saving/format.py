@@ -22,7 +22,7 @@ RECORDS = {
     "column": "values kind labels gaps finite untidied",
     "chunk": "columns index",
     "frame": "chunk",
-    "reader": "variables missing counts weights clusters replicates whole",
+    "reader": "variables missing counts weights clusters replicates combined whole",
     "row-count": "nobs rows dropped gaps weight weight_norm singletons",
     # The design
     "factor": "name columns code namespace row_by_row inputs categories",
@@ -41,8 +41,8 @@ RECORDS = {
     "fingerprint": "probe expected",
     "moments": "scatter names response count",
     # The errors
-    "survey": "weights strata psu fpc lonely replicates method rho scale rscales",
-    "sampling": "survey strata sizes fractions df",
+    "survey": "weights strata psu fpc lonely replicates method rho scale rscales combined df",
+    "sampling": "survey strata sizes fractions df inflation",
     "errors": "kind reps seed sampling",
     "covariance": "matrix units reps failed",
     "kept": "statistics",
@@ -140,6 +140,9 @@ def _kept_in_format_1(results: Record) -> Record:
 
 
 _NEW_FIELDS_OF_3: dict[str, dict[str, object]] = {
+    "reader": {"combined": True},
+    "survey": {"combined": True, "df": None},
+    "sampling": {"inflation": 1.0},
     "variable": {"reference": None, "prefix": ""},
     "product": {"kept": None},
     "design": {"dropped": (), "notes": ()},

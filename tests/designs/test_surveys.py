@@ -69,6 +69,36 @@ def test_linearised_errors(health, name, design, subset, in_chunks):
     check(data, qs.Survey(weights="weight", **design), R[name], subset)
 
 
+@pytest.mark.parametrize("lonely", ["certainty", "average"])
+@pytest.mark.parametrize(("rows", "without"), [("all", []), ("domain", [91, 95, 96])])
+def test_other_rules_for_lonely_psus(health, lonely, rows, without):
+    health = health.dropna(subset=["health", "age", "income"])
+    health = health.assign(unit=health["psu"].mask(health["stratum"].isin([90, 91, 92]), 1))
+    survey = qs.Survey(
+        weights="weight", strata="stratum", psu="unit", fpc="population", lonely=lonely
+    )
+    model = qs.GroupScale.from_formula(
+        "health ~ age + income", health, survey=survey, subset=~health["stratum"].isin(without)
+    )
+    res = model.fit(scores={level: i for i, level in enumerate(model.levels)})
+    expected = reference("surveys")[lonely][rows]
+    close(res.bse, expected["errors"], 1e-7, 0)
+    assert res.df_resid_inference == expected["df"]
+
+
+@pytest.mark.parametrize("lonely", ["certainty", "average"])
+def test_resampling_follows_the_rule_for_lonely_psus(health, lonely):
+    health = health.assign(unit=health["psu"].mask(health["stratum"] % 2 == 0, 1))[::10]
+    survey = qs.Survey(weights="weight", strata="stratum", psu="unit", lonely=lonely)
+    model = qs.OGI.from_formula(f"~ {TERMS}", health, survey=survey)
+    close(model.fit(shrinkage=1e-9).bse, model.fit().bse, 0.15)
+
+
+def test_a_weight_may_be_missing_outside_the_domain(health):
+    health["weight"] = health["weight"].where(health.eval(DOMAIN))
+    check(health, NHANES, R["domain"], DOMAIN)
+
+
 def with_replicates(health, method):
     expected = R["replicates"][method]
     cells = pd.factorize(health["stratum"] * 10 + health["psu"].clip(upper=2), sort=True)[0]
@@ -139,7 +169,7 @@ def test_an_index_without_a_formula_resamples_the_psus(health):
         ),
         (
             lambda d: fit(
-                "health ~ age", d.assign(weight=d["weight"].mask(d.index == 1)), survey=NHANES
+                "health ~ age", d.assign(weight=d["weight"].mask(d.index == 0)), survey=NHANES
             ),
             ["'weight'"],
         ),
@@ -153,6 +183,12 @@ def test_an_index_without_a_formula_resamples_the_psus(health):
             ["'age' varies"],
         ),
         (lambda d: fit("health ~ age", d, survey=qs.Survey(weights="wt")), ["no column 'wt'"]),
+        (lambda d: qs.Survey(weights="w", psu=["p", "q"]), ["first stage", "psu='p'"]),
+        (lambda d: qs.Survey(weights="w", lonely="adjust"), ["lonely='center'"]),
+        (lambda d: qs.Survey(weights="w", replicates="r.*", method="JK1"), ["method='jk1'"]),
+        (lambda d: qs.Survey(weights="w", replicates="*r", method="sdr"), ["regular expression"]),
+        (lambda d: qs.Survey(weights="w", combined=False), ["combined=", "replicates="]),
+        (lambda d: qs.Survey(weights="w", df=0), ["df", "at least 1"]),
         (lambda d: qs.Survey(weights=d["weight"]), ["names of columns"]),
         (lambda d: qs.Survey(weights="w", replicates=["a", "b"], method="fay"), ["rho"]),
         (
