@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints, Label
+from ...arrays import Floats, Ints
 from ...design.sample import Sample
 from ...errors import DataError, listing
 from ...saving.values import saved
@@ -56,9 +57,7 @@ class Sampling:
         That frees every result from the scale of any one set of weights.
         """
         is_empty = replicate_totals <= 0
-        names: list[Label] = [
-            self.survey.replicates[i] for i in np.flatnonzero(is_empty & (self.factors > 0))
-        ]
+        names = list(compress(self.survey.replicates, is_empty & (self.factors > 0)))
         if names:
             raise DataError(
                 f"The replicate weights {listing(names, 3)} add up to 0 or less in the rows used, "
