@@ -1,6 +1,7 @@
 """Scaling of qualitative and multivariate data, with R-style formulas."""
 
 from . import datasets
+from . import old_pickles as _old_pickles  # noqa: F401 - it registers their modules' names
 from .base.moments import Moments
 from .errors import DataError, QualscaleWarning
 from .groupscale import GroupScale, GroupScaleResults

@@ -170,15 +170,15 @@ def _rebuild(state: object, version: int) -> Any:
     return migrated(Record(*parts), version) if kind == "record" else _BUILDERS[kind](*parts)
 
 
-def _built(value: Any) -> object:
+def built(value: Any) -> object:
     """Turn each record into an instance of its class."""
     if isinstance(value, Record):
         cls = _CLASSES[value.tag]
-        fields = {field: _built(value.fields[field]) for field in RECORDS[value.tag].split()}
+        fields = {field: built(value.fields[field]) for field in RECORDS[value.tag].split()}
         return getattr(cls, "_of", cls)(**fields)
     if type(value) is dict:
-        return {key: _built(item) for key, item in value.items()}
-    return type(value)(map(_built, value)) if type(value) in (list, tuple) else value
+        return {key: built(item) for key, item in value.items()}
+    return type(value)(map(built, value)) if type(value) in (list, tuple) else value
 
 
 def reduced(value: object) -> tuple[Callable[[int, object], object], tuple[int, object]]:
@@ -194,7 +194,7 @@ def restore(version: int, state: object) -> object:
             f"{FORMAT}. Upgrade qualscale to open it."
         )
     try:
-        return _built(_rebuild(state, version))
+        return built(_rebuild(state, version))
     except (ImportError, AttributeError) as error:
         raise DataError(
             f"The saved formula needs code that cannot be imported here: {error}."
