@@ -91,7 +91,7 @@ def test_qualtrics_headers_above_two_answers(read):
     [
         [["Dataset:", "Population"], ["Last updated:", "spring"], []],
         [["Population", "thousands"], []],
-        [["# made by hand"], ["# on Monday"]],
+        [["# made by a script"], ["# on Monday"]],
     ],
 )
 def test_notes_above_a_header_of_years(read_sheet, titles):
@@ -148,6 +148,11 @@ def test_a_last_row_with_little_in_it_is_data(read, last):
 
 def test_skipfooter_keeps_a_footnote(read):
     assert len(read("a,b,c\nx,2,3\n\nSource: OECD\n", skipfooter=0)) == 2
+
+
+def test_a_row_of_totals_is_kept_and_named(read):
+    with warned("'Total'", "skipfooter="):
+        assert len(read("land,x\nA,1\nB,2\nTotal,3\n")) == 3
 
 
 def test_a_file_that_ends_within_a_row(read):

@@ -124,8 +124,8 @@ def test_labels_that_turn_into_numerals_after_the_sample(read, monkeypatch):
 
 def test_every_digit_of_a_float_is_kept(read):
     numbers = [*np.random.default_rng(0).normal(size=50).tolist(), 1.2345678e-16]
-    text = "x,y\n" + "".join(f"{x:.40f},1\n" for x in numbers)
-    assert read(text)["x"].tolist() == numbers
+    text = "x,y\n" + "0.5,1\n" * SAMPLE_ROWS + "".join(f"{x:.40f},1\n" for x in numbers)
+    assert read(text)["x"].tolist()[SAMPLE_ROWS:] == numbers
 
 
 def test_types_in_a_workbook(read_sheet):

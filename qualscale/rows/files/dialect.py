@@ -119,6 +119,7 @@ def find_separator(text: str, spaces_are_likely: bool) -> tuple[str, bool]:
     best = max(tables, key=merit, default=None)
     if best and (best.sep == "\t" or (best.first == 0 and best.sound_rows())):
         return best.sep, False
+    # Titles hold spaces too, so spaces win only if the other table would have data for its names.
     spaced = max(_Trial(text, SPACES), _Trial(text, " "), key=_Trial.sound_rows)
     if (
         best

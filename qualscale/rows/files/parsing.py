@@ -39,7 +39,6 @@ class Parser:
     words: set[int]  # the columns that the parser will find to be text, which is quicker
     quoted: set[int]  # the columns in which a bare NA is a missing value
     skipped: set[int]  # the columns that are parsed, but not kept
-    long_numbers: bool
     skips_spaces: bool  # at the start of a cell, which slows the parser
 
     def chunks(self, at_once: bool) -> Iterator[pd.DataFrame]:
@@ -59,8 +58,9 @@ class Parser:
             "skipinitialspace": self.skips_spaces,
             "skip_blank_lines": False,
         }
-        if self.long_numbers and not _ROUNDS_EXACTLY:
-            settings["float_precision"] = "round_trip"  # slower, and needless up to 15 digits
+        blocks = self.text.blocks(self.offset)
+        if not _ROUNDS_EXACTLY and any(_has_long_number(x, self.decimal) for x in blocks):
+            settings["float_precision"] = "round_trip"  # which takes twice as long
         with self.text.open() as stream:
             head = stream.read(self.offset)
             has_simple_head = self.first_row == head.count(b"\n") == 1 and head.count(b'"') % 2 == 0
@@ -224,3 +224,15 @@ def _count_zeros(block: bytes, sep: str) -> int:
     starts &= data[1:-1] == ord("0")
     starts &= data[2:] - np.uint8(ord("0")) < 10
     return int(np.count_nonzero(starts))
+
+
+def _has_long_number(block: bytes, decimal: str) -> bool:
+    """Look for an exponent or over 15 digits, which pandas before 3.1 does not round exactly."""
+    data = np.frombuffer(block, np.uint8)
+    digits = data - np.uint8(ord("0")) < 10
+    if (digits[:-1] & (data[1:] | np.uint8(32) == ord("e"))).any():  # 32 makes E lower case
+        return True
+    run = digits | (data == ord(decimal))
+    for length in (1, 2, 4, 8):  # each step doubles the length of the runs that are marked
+        run = run[:-length] & run[length:]
+    return bool(run.any())

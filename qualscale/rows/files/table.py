@@ -21,8 +21,9 @@ from .options import Options
 Columns: TypeAlias = dict[int, Cells | np.ndarray]  # an array holds numbers that a parser has read
 
 NO_ROWS = "The file has no rows below its header. If it has no header, give header=None."
+_TOTALS = ("total", "totals", "grand total", "sum")
 _LONGEST_FOOTER = 200
-_NOTE = re.compile(r"(sources?|notes?|quelle|fuente|fonte) ?:|# \D|©", re.IGNORECASE)
+_NOTE = re.compile(r"(sources?|notes?|quelle|fuente|fonte) ?:|# \D|©|```", re.IGNORECASE)
 
 
 @dataclass
@@ -95,6 +96,10 @@ def build_frame(
     frame.columns = pd.Index([names[j] for j in columns])
     if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
         notes.add(f"Several columns are called {listing(repeated)}.")
+    last = frame.iat[-1, 0]
+    is_total = str(last).lower() in _TOTALS and (frame.iloc[:, 0] == last).sum() == 1
+    if is_total and options.skipfooter is None:
+        notes.add(f"The last row, {last!r}, was kept. If it is a sum, drop it with skipfooter=.")
     frame.attrs["labels"] = VariableLabels(
         {names[j]: text for j, text in layout.descriptions.items() if j in columns}
     )

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -112,7 +112,6 @@ def _parser(text: Text, sample: _Sample, options: Options) -> Parser:
         words={j for j, cells in enumerate(texts) if any(map(_is_word, cells))},
         quoted=quoted,
         skipped=_skipped(names, options),
-        long_numbers=any(len(x) > 16 or "e" in x.lower() for x in chain(*numbers.values())),
         skips_spaces=sep != " " and (f"{sep} " in sample.text or text.holds(' "')),
     )
 
