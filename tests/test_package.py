@@ -137,6 +137,7 @@ def test_results_are_of_statsmodels_kinds(labor, cities):
         ("workers", 4360, "real"),
         ("counties", 3144, "real"),
         ("marriage", 9958, "real"),
+        ("framing", 265, "real"),
     ],
 )
 def test_each_loader_says_what_its_data_are(name, rows, kind):

@@ -65,6 +65,12 @@ def test_a_filled_ranking_says_what_it_lacks(units, missing):
     assert "filled_pillars" not in complete and "not ranked" not in complete.as_text()
 
 
+def test_units_without_weight_are_counted_with_those_left_out(units):
+    units.loc["u0"] = np.nan
+    res = qs.OGI(units, sample_weights=1.0 * (units.index != "u5")).fit()
+    assert "not ranked (2): 'u0', 'u5'." in said(res.ranking(fill=True, reps=0).as_text())
+
+
 def test_rank_intervals_say_that_they_hold_singly(units):
     res = qs.OGI(units).fit()
     assert all("unit singly" in said(x) for x in (res.ranking(reps=5), res.rank_intervals(reps=5)))

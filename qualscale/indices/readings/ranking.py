@@ -21,7 +21,7 @@ from ..maths.recipe import Weighting
 from . import gaps
 
 _MOST_REPLICATED_RANKS = 100_000_000
-_MOST_NAMED = 20
+_MOST_NAMED = 50
 _FILLED_PILLARS = (
     "A unit has no indicator of its filled pillars, so their scores are predicted from the other "
     "pillars alone."
@@ -190,10 +190,10 @@ def _incomplete_units_note(fit: Fit, scores: Floats) -> str:
 
 
 def _empty_units_note(fit: Fit, ranked: int) -> str:
-    count = fit.sample.count.rows + fit.sample.count.dropped - ranked
-    if count <= 0:
-        return ""
     units = gaps.empty_units(fit)
+    count = max(len(units), fit.sample.count.rows + fit.sample.count.dropped - ranked)
+    if not count:
+        return ""
     names = f": {listing(map(label, units), _MOST_NAMED)}" if len(units) else ""
     causes = " or no weight" if fit.sample.reader.weighting else ""
     return f"Units with no value{causes} are not ranked ({count:,}){names}."
