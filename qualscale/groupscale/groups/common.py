@@ -5,36 +5,58 @@ are normal within each answer.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ...arrays import Floats
 from ..maths.geometry import Geometry
 
+_MOST_STEPS = 500
+_SETTLED = 1e-9
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """Each group's covariances of some codings, in all and after its regression."""
+
+    shares: Floats
+    totals: Floats
+    residuals: Floats
+
+    def loss(self, point: Floats) -> float:
+        unexplained = (self.residuals @ point @ point) / (self.totals @ point @ point)
+        return float(self.shares @ np.log(unexplained))
+
+    def improved(self, point: Floats) -> Floats:
+        """Step toward the eigenvector that would be best if the groups' variances stayed put."""
+        totals = self.totals / (self.totals @ point @ point)[:, None, None]
+        residuals = self.residuals / (self.residuals @ point @ point)[:, None, None]
+        target = np.linalg.eigh(np.tensordot(self.shares, totals - residuals, 1))[1][:, -1]
+        step = np.copysign(1, target @ point) * target - point
+        loss = self.loss(point)
+        while np.abs(step).max() > _SETTLED and self.loss(point + step) >= loss:
+            step /= 2
+        return (point + step) / np.linalg.norm(point + step)
+
 
 def common_scores(geometries: Sequence[Geometry], sizes: Floats) -> Floats:
     """Give the best scores for groups of these sizes, on no particular scale."""
-    shares = sizes / sizes.sum()
     basis = geometries[int(sizes.argmax())].spectrum[1]
     totals, explained = np.array([_forms(x, basis) for x in geometries]).swapaxes(0, 1)
-    residuals = totals - explained
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        residual_pull = residuals @ point
-        total_pull = totals @ point
-        residual = residual_pull @ point
-        total = total_pull @ point
-        gradients = 2 * (residual_pull / residual[:, None] - total_pull / total[:, None])
-        return float(shares @ np.log(residual / total)), shares @ gradients
+    problem = _Problem(sizes / sizes.sum(), totals, totals - explained)
 
     # There may be a local minimum near each group's own scores, so the best of these is the start.
-    pairs = list(zip(explained, totals, strict=True))
-    pairs.append((np.tensordot(shares, explained, 1), np.tensordot(shares, totals, 1)))
-    starts = [linalg.eigh(*pair)[1][:, -1] for pair in pairs]
-    start = min(starts, key=lambda point: loss(point)[0])
-    best = optimize.minimize(loss, start / np.linalg.norm(start), jac=True, tol=1e-9)
-    return basis @ best.x
+    starts = [linalg.eigh(*pair)[1][:, -1] for pair in zip(explained, totals, strict=True)]
+    point = min(starts, key=problem.loss)
+    point = point / np.linalg.norm(point)
+    for _ in range(_MOST_STEPS):
+        previous = point
+        point = problem.improved(point)
+        if np.abs(point - previous).max() <= 2 * _SETTLED:
+            break
+    return basis @ point
 
 
 def _forms(geometry: Geometry, basis: Floats) -> tuple[Floats, Floats]:
