@@ -84,7 +84,8 @@ def code_terms(
     except (patsy.PatsyError, ValueError, TypeError, AttributeError) as error:
         coded = [f.name for f, c in zip(factors, contrasts, strict=True) if c is not None]
         raise DataError(f"The contrasts of {', '.join(coded)} do not fit: {error}") from None
-    names, slices = info.column_names, info.term_slices
+    names = info.column_names
+    slices = info.term_slices
     coded_terms = tuple(
         _term(term, subterms, names[slices[term]], places)
         for term, subterms in info.term_codings.items()

@@ -96,9 +96,9 @@ class Grouping:
     def of(cls, factors: Sequence[Factor], labels: pd.Index) -> Grouping:
         """Put the cells in order, refusing labels that come in two types."""
         for i, factor in enumerate(factors):
-            own = labels.levels[i] if len(factors) > 1 else labels
-            if own.dtype == object:
-                check_types(factor.name, own)
+            levels = labels.levels[i] if len(factors) > 1 else labels
+            if levels.dtype == object:
+                check_types(factor.name, levels)
         try:
             labels = labels.sort_values()
         except TypeError:
@@ -145,9 +145,10 @@ def without_singletons(groupings: Sequence[Grouping], cells: pd.Series) -> tuple
     codes = np.array([cells.index.get_level_values(i) for i in range(len(groupings))])
     counts = cells.to_numpy()
     while len(counts):
-        kept = np.logical_and.reduce([np.bincount(own, counts)[own] > 1 for own in codes])
+        kept = np.logical_and.reduce([np.bincount(level, counts)[level] > 1 for level in codes])
         if kept.all():
             break
-        codes, counts = codes[:, kept], counts[kept]
+        codes = codes[:, kept]
+        counts = counts[kept]
     pairs = zip(groupings, codes, strict=True)
     return tuple(Grouping(x.factors, x.labels[np.unique(own)]) for x, own in pairs)

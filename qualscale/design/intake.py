@@ -284,7 +284,8 @@ def _absorb(
     if loose := [f.name for term in formula.absorbed for f in term if not f.row_by_row]:
         raise DataError(f"Compute the absorbed effect {listing(loose)} before the fit.")
     counts = [cells.combined for cells in found.cells]
-    absorbed = tuple(map(Grouping.of, formula.absorbed, (x.index for x in counts)))
+    terms = zip(formula.absorbed, counts, strict=True)
+    absorbed = tuple(Grouping.of(factors, cells.index) for factors, cells in terms)
     if min(x.min() for x in counts) > 1:
         return reader, absorbed, found
     cells: Any = over_rows(source, reader, partial(joint_cells, absorbed))

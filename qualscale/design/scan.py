@@ -54,7 +54,7 @@ class Contents:
         if len(rows) > 100 and "_t0" in factor.namespace:  # a spline's width shows on a few rows
             _check_width(factor, rows[:2])
         column = factor.evaluate(rows)
-        found = partial(
+        contents = partial(
             cls,
             factor,
             is_response=is_response,
@@ -64,13 +64,13 @@ class Contents:
         )
         if column.kind == "number" and not is_response:
             origin, extremes = _centre_and_extremes(column, rows)
-            return found("number", origin=origin, extremes=extremes)
+            return contents("number", origin=origin, extremes=extremes)
         if column.values.ndim > 1:
             raise DataError(f"The response {factor.name!r} must be one column.")
         column = column.as_labels()
         orders = (tuple(column.labels.tolist()),) if column.is_categorical else ()
         tally = Counter(column.tally(rows.counts))
-        return found(column.kind, tally=tally, orders=orders, contrast=column.contrast)
+        return contents(column.kind, tally=tally, orders=orders, contrast=column.contrast)
 
     def __post_init__(self) -> None:
         """Stop the pass as soon as there are too many labels."""

@@ -326,7 +326,9 @@ class Design:
         computed, tabulated = self._products
         values = [variable.values(rows) for variable in self.variables]
         # Most products are one numeric column, which goes straight into the block.
-        plain, others, width = [], [], 0
+        plain = []
+        others = []
+        width = 0
         for product, place in computed:
             first = width
             width += place.stop - place.start

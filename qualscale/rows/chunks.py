@@ -41,7 +41,8 @@ def kept_chunk(subset: Subset, names: Sequence[Label], frame: pd.DataFrame) -> C
     if subset is None:
         return Chunk.of(frame, names)
     mask = subset_mask(frame, subset) if len(frame) else np.zeros(0, bool)
-    for rows in trial_parts(mask) if len(frame) > 1 else ():
+    trials = trial_parts(mask) if len(frame) > 1 else []
+    for rows in trials:
         if (subset_mask(frame.iloc[rows], subset) != mask[rows]).any():
             raise DataError(
                 "subset depends on the other rows, as a mean or a quantile does, so it would "

@@ -41,14 +41,16 @@ def to_pandas(column: Any) -> Any:
     import pyarrow as pa
 
     if _library(column) == "pyarrow":
-        array, name = column, None
+        array = column
+        name = None
         if pa.types.is_dictionary(array.type) and not array.type.ordered:
             array = array.cast(array.type.value_type)
     elif type(column.dtype).__name__ == "Enum":
         return column.to_pandas().cat.as_ordered()
     else:
         unordered = type(column.dtype).__name__ == "Categorical"
-        array, name = (column.cast(str) if unordered else column).to_arrow(), column.name
+        array = (column.cast(str) if unordered else column).to_arrow()
+        name = column.name
     if pa.types.is_integer(array.type) and array.null_count:
         return pd.Series(pd.arrays.ArrowExtensionArray(array), name=name).convert_dtypes()
     return array.to_pandas().rename(name)

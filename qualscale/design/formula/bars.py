@@ -28,7 +28,10 @@ def _operands(code: str, outline: str, at: int) -> tuple[str, str]:
 
 def split_at_bar(code: str, scope: Scope) -> Sides:
     """Split a formula at its bar. A bar between two booleans means "or", and stays."""
-    outline, outside = between_terms(code), outermost(code)
+    if "|" not in code:
+        return Sides(code)
+    outline = between_terms(code)
+    outside = outermost(code)
     bars, disjunctions = [], []
     for match in re.finditer(r"\|", outline):
         at = match.start()
@@ -92,7 +95,10 @@ def crossed(effects: str) -> str:
 
 def expanded(model: str, scope: Scope) -> str:
     """Turn R's ``(a + b)^2`` into ``(a + b)**2``, and refuse a caret that has two readings."""
-    outline, characters = between_terms(model), list(model)
+    if "^" not in model:
+        return model
+    outline = between_terms(model)
+    characters = list(model)
     for match in re.finditer(r"\^", outline):
         at = match.start()
         left, right = _operands(model, outline, at)
@@ -101,7 +107,8 @@ def expanded(model: str, scope: Scope) -> str:
         if left in ("", "."):
             characters[at] = "**"
             continue
-        left, right = scope.unquote(left), scope.unquote(right) or "2"
+        left = scope.unquote(left)
+        right = scope.unquote(right) or "2"
         crossing = "" if right[0].isdigit() else f" For an interaction, write {left}:{right}."
         raise DataError(
             f"Between terms, ^ crosses a sum with itself, as in (a + b)^2, and takes no power of "

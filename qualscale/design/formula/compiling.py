@@ -59,7 +59,8 @@ def compile_factor(code: str, scope: Scope) -> Factor:
 
 
 def _check_subscript(tree: ast.Subscript, scope: Scope) -> None:
-    group, variable = ast.unparse(tree.value), ast.unparse(tree.slice).strip("[]")
+    group = ast.unparse(tree.value)
+    variable = ast.unparse(tree.slice).strip("[]")
     if group in scope.columns and variable in scope.columns:
         raise habits.varying_slopes(group, variable)
 

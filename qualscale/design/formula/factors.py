@@ -256,8 +256,10 @@ class Factor:
 
     def positional_categories(self, column: Column, rows: Rows) -> dict[Label, tuple[Label, ...]]:
         """Find the Categoricals whose positions are read, by putting a category in front."""
+        if self.row_by_row:
+            return {}
         found = {}
-        for name in () if self.row_by_row else self.columns:
+        for name in self.columns:
             if rows.columns[name].is_categorical:
                 levels = tuple(rows.columns[name].labels)
                 if not replace(self, categories={name: ("\0", *levels)})._gives(column, rows):

@@ -87,7 +87,7 @@ _STATA_PREFIX = re.compile(r"(?P<prefix>i|ib\d+|c|[LFDlfd]\d*)\.(?P<name>\w+)")
 
 def check_syntax(code: str) -> None:
     """Refuse operators that Python cannot read, or would read as something else."""
-    if between_terms(code).count("~") > 1:
+    if code.count("~") > 1 and between_terms(code).count("~") > 1:
         raise DataError(_INSTRUMENTS)
     bare = without_strings(code)
     for pattern, advice in _SYNTAX.items():

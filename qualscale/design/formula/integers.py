@@ -30,8 +30,10 @@ def _widened(operation: Callable[[Any, Any], Any], reflected: bool = False) -> C
 class Integers(pd.Series):
     """A Series whose products and powers turn to floats where integers cannot hold them."""
 
-    __mul__, __rmul__ = _widened(operator.mul), _widened(operator.mul, reflected=True)
-    __pow__, __rpow__ = _widened(operator.pow), _widened(operator.pow, reflected=True)
+    __mul__ = _widened(operator.mul)
+    __rmul__ = _widened(operator.mul, reflected=True)
+    __pow__ = _widened(operator.pow)
+    __rpow__ = _widened(operator.pow, reflected=True)
     mul = multiply = __mul__
     pow = __pow__
 

@@ -16,7 +16,8 @@ def without_strings(code: str) -> str:
 
 def outermost(code: str) -> str:
     """Blank out all that lies in quotes or in brackets of any kind."""
-    outline, depth = [], 0
+    outline = []
+    depth = 0
     for character in without_strings(code):
         if character in "([{":
             depth += 1
@@ -28,7 +29,9 @@ def outermost(code: str) -> str:
 
 def between_terms(code: str) -> str:
     """Blank out the insides of calls and subscripts, but keep the parentheses that group terms."""
-    outline, depth, previous = [], 0, "~"
+    outline = []
+    depth = 0
+    previous = "~"
     for character in without_strings(code):
         groups_terms = character == "(" and not depth and previous in _OPERATORS
         if character in "([{" and not groups_terms:

@@ -111,7 +111,7 @@ def _formula(code: str, evaluator: _Terms) -> Formula:
     tree = parse_formula(expanded(model, evaluator.scope))
     response = evaluator.response(tree)
     absorbed = () if effects is None else evaluator.effects(effects)
-    if not absorbed and _NO_CONSTANT.search(between_terms(model).rstrip()):
+    if not absorbed and _removes_constant(model):
         notes += (
             "The formula removes the constant, but it was kept: the zero of the scores is a "
             "convention, which no slope should depend on.",
@@ -119,6 +119,10 @@ def _formula(code: str, evaluator: _Terms) -> Formula:
     formula = Formula(response, evaluator.terms(tree), absorbed, notes)
     _warn_of_both_sides(formula)
     return formula
+
+
+def _removes_constant(model: str) -> bool:
+    return bool(_NO_CONSTANT.search(model) and _NO_CONSTANT.search(between_terms(model)))
 
 
 def _warn_of_both_sides(formula: Formula) -> None:
