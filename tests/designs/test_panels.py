@@ -11,7 +11,6 @@ import statsmodels.formula.api as smf
 from scipy import optimize
 
 import qualscale as qs
-from qualscale.groupscale.notes import design_notes
 from qualscale.moments import absorbed, crossings
 from tests.common import close, fit, lenient, reference, refused, said, warned
 from tests.panel import EXPECTED, given, panel
@@ -217,8 +216,8 @@ def test_dropped_columns_are_named_and_stay_dropped():
     terms = "poly(exper, 2) + educ + treat:C(year) + C(region) | worker + year"
     fitted = given(terms, lambda: iter([PANEL[:501], PANEL[501:]]), BY_WORKER)
     res = pickle.loads(pickle.dumps(fitted))
-    (note,) = design_notes(res._fit.sample.design, res._fit.response)
-    assert note.endswith("'C(region)', 'poly(exper, 2)[0]', 'educ', 'treat:C(year)[1980]'.")
+    dropped = "'C(region)', 'poly(exper, 2)[0]', 'educ', 'treat:C(year)[1980]'."
+    assert f"leave them no variation: {dropped}" in said(res.summary())
     expected = given("I(exper^2) + i(year, treat, ref=1980) | worker + year", PANEL, BY_WORKER)
     close(res.tvalues, expected.tvalues, 1e-7)
     close(res.predict(PANEL), expected.predict(PANEL))
@@ -248,11 +247,12 @@ def test_degrees_of_freedom_do_not_depend_on_the_order_of_the_effects(route, mon
         assert given(f"lwage | {' + '.join(order)}", PANEL).df_resid == expected
 
 
-def test_only_rows_that_the_fit_does_not_link_are_marked():
-    res = given("lwage | worker + state^year", PANEL)
-    rows = PANEL[:3].assign(state=[13 % 7, 0, 13 % 7], worker=[13, 13, -1])
-    block = qs.design.new_rows.new_rows(res._fit.sample, rows).gather("")
-    assert res.model._scatter.effects.unlinked(block).tolist() == [False, True, False]
+@pytest.mark.filterwarnings("error:.*arbitrary")
+def test_predict_warns_only_of_levels_that_the_fit_does_not_link():
+    res = pickle.loads(pickle.dumps(given("lwage | worker + state^year", PANEL)))
+    close(res.predict(PANEL.loc[res.fittedvalues.index]), res.fittedvalues)
+    with warned("arbitrary"):
+        res.predict(PANEL[:3].assign(state=0))
 
 
 @pytest.mark.parametrize("fitting", [{}, {"cov_type": "HC1"}], ids=str)

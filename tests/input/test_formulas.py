@@ -1,6 +1,7 @@
 """Formulas as users of R, fixest and lme4 type them, against those programs."""
 
 import pickle
+import re
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,8 +12,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import qualscale as qs
-from qualscale.groupscale.notes import design_notes
-from tests.common import close, fit, lenient, refused, warned
+from tests.common import close, fit, lenient, refused, said, warned
 from tests.panel import EXPECTED, given, panel
 
 pytestmark = lenient
@@ -145,8 +145,9 @@ def test_a_formula_that_may_be_meant_otherwise_warns(terms, words):
 
 
 def notes(res):
-    res = pickle.loads(pickle.dumps(res))
-    return " ".join(design_notes(res._fit.sample.design, res._fit.response))
+    """Give the sentences of a saved fit's summary on how its input was read."""
+    text = said(pickle.loads(pickle.dumps(res)).summary())
+    return " ".join(re.findall(r"The (?:bar|formula|levels of)[^[]*", text))
 
 
 @pytest.mark.parametrize(
@@ -264,6 +265,11 @@ def test_a_level_of_the_index_serves_as_a_column(source):
     expected = given(terms, DATA, fitting, **options)
     close([res.params, res.bse], [expected.params, expected.bse])
     close(res.predict(indexed[1:5]), expected.predict(DATA[1:5]))
+
+
+def test_the_index_of_a_dask_frame_serves_as_a_column():
+    lazy = dd.from_pandas(DATA.set_index("worker"), 2)
+    close(given("lwage | worker", lazy).bse, given("lwage | worker", DATA).bse)
 
 
 def test_the_index_clusters_an_index_and_is_no_indicator():
