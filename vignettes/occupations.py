@@ -3,7 +3,7 @@
 #
 # These are real records of 545 young US men in each year from 1980 to 1987. Their nine
 # occupations have no order. Which ladder do wages imply? Terms after the bar are absorbed, so
-# this fit compares men within a year, and its errors are clustered by man.
+# this fit compares men within a year, and its standard errors are clustered by man.
 
 # %%
 import matplotlib.pyplot as plt
@@ -11,10 +11,9 @@ import matplotlib.pyplot as plt
 import qualscale as qs
 
 workers = qs.datasets.load_workers()
-clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "worker"}}
 anchors = ("service", "professional")
 across = qs.GroupScale.from_formula("occupation ~ lwage | year", workers)
-across = across.fit(anchors=anchors, **clusters)
+across = across.fit(anchors=anchors, cluster="worker")
 print(across.summary())
 
 # %% [markdown]
@@ -23,7 +22,7 @@ print(across.summary())
 
 # %%
 moves = qs.GroupScale.from_formula("occupation ~ lwage | worker + year", workers)
-fixed = moves.fit(scores=across.scores, **clusters)
+fixed = moves.fit(scores=across.scores, cluster="worker")
 print(fixed.test_overall())
 
 # %% [markdown]
@@ -34,7 +33,7 @@ print(fixed.test_overall())
 
 # %%
 formula = "occupation ~ lwage + union + hours | worker + year"
-within = qs.GroupScale.from_formula(formula, workers).fit(anchors=anchors, **clusters)
+within = qs.GroupScale.from_formula(formula, workers).fit(anchors=anchors, cluster="worker")
 print(qs.table([across, fixed, within], names=["across", "within, same", "within, own"]))
 print(within.test_terms())
 
@@ -55,3 +54,5 @@ for ax, res, title in zip(
 # - The scale within men rests on hours and unions, not wages. It sets managers and professionals
 #   apart from service work, and does not order the occupations between them.
 # - None of this is causal. Men choose when to move.
+#
+# For a panel with a dated event, see the [event study of marriage](marriage.md).
