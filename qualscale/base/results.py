@@ -138,8 +138,9 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         They are those of ``tvalues``, except where a regressor of GroupScale largely determines
         the scores. Its t statistic is then too large, and its p-value is raised to allow for that.
         """
-        of_t = pvalues(self.tvalues, self.df_resid_inference)
-        return pd.Series(np.maximum(of_t, self._least_pvalues), self.params.index)
+        tvalues = self.tvalues
+        of_t = pvalues(tvalues, self.df_resid_inference)
+        return pd.Series(np.maximum(of_t, self._least_pvalues), tvalues.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give confidence intervals for ``params``.

@@ -185,10 +185,13 @@ class GroupScaleResults(Results):
     @property
     def params(self) -> pd.Series:
         """The coefficients on these scores; ``Intercept`` first, unless effects absorb it."""
+        return self._params.copy()
+
+    @cached_property
+    def _params(self) -> pd.Series:
         fit = self._fit
-        return pd.Series(
-            fit.restricted.coefficients(fit.scores)[fit.coefficient_slice], label_index(fit.names)
-        )
+        coefficients = fit.restricted.coefficients(fit.scores)[fit.coefficient_slice]
+        return pd.Series(coefficients, label_index(fit.names))
 
     @property
     def fixed_effects(self) -> dict[str, pd.Series]:

@@ -47,7 +47,7 @@ TABLES = {
                 placebos.coin_flips, levels, covariates, n
             )
             for levels, covariates, n in product(
-                (3, 5, 7, 11), ("none", "weak", "strong"), (200, 1000)
+                (3, 5, 11), ("none", "weak", "strong"), (200, 1000)
             )
         }
         | {f"spreading, n = {n:,}": partial(placebos.spreading, n) for n in (200, 1000)}

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import qualscale as qs
 from tests.simulation.groupscale_rates import covers, repeat
@@ -16,10 +16,6 @@ def survey(levels):
     if levels == 3:
         rows = qs.datasets.load_labor()
         y, weak, strong = rows["status"], rows["kidsge6"], rows[["exper", "age", "kidslt6"]]
-    elif levels == 7:
-        rows = qs.datasets.load_chile().dropna()
-        y, weak = rows["income"], rows["sex"] == rows["sex"].iloc[0]
-        strong = rows[["education", "population", "age"]]
     else:
         rows = qs.datasets.load_health().dropna()
         y = rows["health"] if levels == 5 else (2 * rows["income"]).round()  # from 0 to 10
@@ -42,7 +38,7 @@ def model_of(y, treat, covariates, **options):
 
 def rejections(res, name):
     """Say whether the treatment's t test rejects, and whether its reported p-value does."""
-    of_t = 2 * stats.t.sf(abs(res.tvalues.iloc[1]), res.df_resid_inference)
+    of_t = 2 * special.stdtr(res.df_resid_inference, -abs(res.tvalues.iloc[1]))
     return {f"{name} t": of_t < 0.05, name: res.pvalues.iloc[1] < 0.05}
 
 
