@@ -42,7 +42,7 @@ def accepts(now, then):
             kind != "KEYWORD_ONLY" and (new_place, new_kind) != (place, kind)
         ):
             return False
-    return all(default is not None for _, _, default in known.values())
+    return all(default is not None or kind.startswith("VAR") for _, kind, default in known.values())
 
 
 def test_every_released_name_and_argument_stays():

@@ -82,7 +82,9 @@ def test_saving_without_data_keeps_the_rows_in_memory(labor, tmp_path):
     res.save(tmp_path / "bare", remove_data=True)
     assert str(qs.load(tmp_path / "bare").summary()) == str(res.summary())
     assert len(res.resid) == 753
-    assert (tmp_path / "bare").stat().st_size < 6000
+    fit(LABOR, pd.concat([labor] * 4), sample_weights="huswage").save(tmp_path / "more", True)
+    growth = (tmp_path / "more").stat().st_size - (tmp_path / "bare").stat().st_size
+    assert growth < 100  # a single column of the added rows would take thousands of bytes
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from ...inference.ftests import FTest
 from ...inference.kept import kept
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, position
+from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import Estimator
 from ..maths.geometry import Projection
@@ -115,7 +116,8 @@ def _each(
 
 def dimensions(fit: Fit) -> ReportFrame:
     """Test that each eigenvalue, and all after it, are zero."""
-    firsts: dict[Label, int] = {j + 1: j for j in range(min(fit.columns, len(fit.scores) - 1))}
+    dummies = len(fit.scores) - 1 - absorbed_scores(fit.projection.scatter).shape[1]
+    firsts: dict[Label, int] = {j + 1: j for j in range(min(fit.columns, dummies))}
     title = "Tests that this and all later dimensions are zero"
     frame = _each(fit, firsts, manova.wilks, relation.dimensions_job, title)
     frame.index.name = "dimension"
