@@ -44,6 +44,8 @@ def test_spaces_that_are_no_separator(read):
     assert table(read("income\n1 200\n3 400\n", "a.txt")) == [["income"], [1200], [3400]]
     with warned("one column", "sep=' '", "thousands=' '"):
         assert table(read("id score\n1 200\n4 500\n"))[1] == ["1 200"]
+    with warned("one column"):
+        assert table(read("age in years\n18 to 24\n25 to 34\n"))[1] == ["18 to 24"]
     assert table(read("id score\n1 200\n4 500\n", sep=" "))[1] == [1, 200]
     assert table(read("id score\n1 200\n4 500\n", thousands=" "))[1] == [1200]
 

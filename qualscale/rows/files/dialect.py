@@ -98,10 +98,10 @@ class _Trial:
         """Count the rows of the usual width whose quotes enclose whole cells."""
         return sum(not row.stray_quote for row in self.regular)
 
-    def has_numbers(self) -> bool:
-        """Tell whether some column holds mostly numbers."""
+    def numeric_columns(self) -> list[bool]:
+        """Tell of each column whether it holds mostly numbers."""
         columns = zip(*(row.cells for row in self.regular[1:]), strict=True)
-        return any(sum(map(is_numeric, column)) > len(column) / 2 for column in columns)
+        return [sum(map(is_numeric, column)) > len(column) / 2 for column in columns]
 
 
 def find_separator(text: str, spaces_are_likely: bool) -> tuple[str, bool]:
@@ -127,16 +127,18 @@ def find_separator(text: str, spaces_are_likely: bool) -> tuple[str, bool]:
         and not (best.misses_header_of(spaced) and _starts_with_data(best))
     ):
         return best.sep, False
+    numeric = spaced.numeric_columns()
     if _is_spaced(spaced):
         quoted_names = len(spaced.rows[spaced.first].quoted) > 1
-        if quoted_names or (spaced.has_numbers() and (spaces_are_likely or spaced.width > 2)):
+        all_numbers = len(numeric) > 2 and all(numeric[1:])  # unlike "1 200" or "18 to 24"
+        if quoted_names or all_numbers or (spaces_are_likely and any(numeric)):
             return spaced.sep, False
     if best:
         return best.sep, False
     if not spaced.regular or spaced.first:
         return NO_SEPARATOR, False
     is_regular = len(spaced.regular) == len(spaced.rows)
-    return NO_SEPARATOR, spaces_are_likely or (is_regular and spaced.has_numbers())
+    return NO_SEPARATOR, spaces_are_likely or (is_regular and any(numeric))
 
 
 def _starts_with_data(trial: _Trial) -> bool:
