@@ -167,7 +167,7 @@ class FrameSource:
             values = evaluated(values, self.frame, name)
         return self._with({name: vector(values, self.chunk.index, name)})
 
-    def derive(self, name: str, column: Column) -> FrameSource:
+    def derive(self, name: Label, column: Column) -> FrameSource:
         """Add a column that was computed on the rows of the subset."""
         if self.mask is not None:  # the other rows are never read, so any value serves there
             column = column[np.maximum(self.mask.cumsum() - 1, 0)]
