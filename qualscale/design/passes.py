@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..moments.blocks import Block, added
 from ..rows.reader import Rows, replicate_columns
 from ..rows.sources import Chunk, fold
+from .formula.factors import Factor
 from .groupings import Grouping
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 T = TypeVar("T")
+
+_LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 
 
 def unchanged(total: T) -> T:
@@ -50,6 +53,18 @@ class Job(Generic[R]):
 
 def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
     return second(first(total))
+
+
+def are_safe_in_threads(factors: Iterable[Factor]) -> bool:
+    """Tell whether some factors run no code of the user's, which need not be safe in threads."""
+
+    def is_a_librarys(value: object) -> bool:
+        if isinstance(value, np.ufunc):  # one made from a Python function takes only objects
+            return any("O" not in types for types in value.types)
+        module = getattr(value, "__module__", None) or type(value).__module__
+        return module.partition(".")[0] in _LIBRARIES
+
+    return all(x.row_by_row and all(map(is_a_librarys, x.namespace.values())) for x in factors)
 
 
 class Marks(NamedTuple):
@@ -128,8 +143,12 @@ class Pass:
 
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
         """Add up the marks, and then each job's measure, over a chunk."""
-        slices = self.sample.reader.slices(chunk)
-        return fold((total for rows in slices for total in self._measures(jobs, rows)), added)
+
+        def of_slice(rows: Rows) -> tuple[Any, ...] | None:
+            return fold(self._measures(jobs, rows), added)
+
+        in_threads = are_safe_in_threads(self.sample.factors)
+        return self.sample.reader.total(chunk, of_slice, added, in_threads=in_threads)
 
     def _measures(self, jobs: Sequence[Job[Any]], rows: Rows) -> Iterator[tuple[Any, ...]]:
         for part, block in self.parts(rows, max(job.width for job in jobs)):

@@ -65,6 +65,13 @@ class Sample:
         return bool(self.reader.clusters)
 
     @property
+    def factors(self) -> list[Factor]:
+        """Every column or expression that a pass computes."""
+        response = [self.response.variable] if self.response else []
+        variables = [variable.factor for variable in (*response, *self.design.variables)]
+        return variables + [factor for effect in self.absorbed for factor in effect.factors]
+
+    @property
     def weight_unit(self) -> float:
         """The factor that gives the survey weights a mean of 1."""
         return self.count.nobs / self.count.weight

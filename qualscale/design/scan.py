@@ -22,6 +22,7 @@ from ..rows.sources import Chunk, Source, fold
 from .formula.factors import Factor
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .groupings import CellCounts
+from .passes import are_safe_in_threads
 
 MOST_LEVELS = 1000
 _MOST_EXTREMES = 1000
@@ -202,7 +203,8 @@ def scan_chunk(reader: Reader, formula: Formula, chunk: Chunk) -> Scan | None:
             _lost_labels(formula.response, rows),
         )
 
-    return fold(map(measure, reader.slices(chunk)), merge_scans)
+    in_threads = are_safe_in_threads(formula.every_factor)
+    return reader.total(chunk, measure, merge_scans, in_threads=in_threads)
 
 
 def _lost_labels(response: Factor | None, rows: Rows) -> frozenset[Label]:

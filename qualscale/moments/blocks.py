@@ -113,7 +113,7 @@ class Block(DesignRows):
 
     def _reusing(self, counts: Floats | None, weights: Floats) -> Block:
         block = replace(self, counts=counts, weights=weights)
-        vars(block)["_by_row"] = self._by_row  # replicates share the transposed copy
+        vars(block)["_transposed"] = self._by_row  # replicates share the transposed copy
         return block
 
     def with_columns(self, origin: Floats, numbers: Floats) -> Block:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -32,9 +31,12 @@ class DesignRows:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    @cached_property
+    @property
     def _by_row(self) -> Floats:
-        return np.ascontiguousarray(self.numbers)
+        # Before Python 3.12, cached_property would make all threads take turns at this copy.
+        if "_transposed" not in vars(self):
+            vars(self)["_transposed"] = np.ascontiguousarray(self.numbers)
+        return vars(self)["_transposed"]
 
     @property
     def _numeric(self) -> slice:

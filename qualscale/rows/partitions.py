@@ -15,6 +15,7 @@ from ..progress import DELAY_SECONDS, progress, watched
 from .chunks import Partitioned, kept_chunk
 from .frames import Subset, Vector, index_levels
 from .sources import Chunk, R, T, fold
+from .threads import dask_task
 
 if TYPE_CHECKING:
     from dask.delayed import Delayed
@@ -30,7 +31,8 @@ def is_dask(data: object) -> bool:
 def _on_chunk(
     function: Callable[[Chunk], T], subset: Subset, names: Sequence[Label], frame: pd.DataFrame
 ) -> T:
-    return function(kept_chunk(subset, names, frame))
+    with dask_task():
+        return function(kept_chunk(subset, names, frame))
 
 
 def _merge_all(merge: Callable[[T, T], T], *parts: T | None) -> T | None:

@@ -15,9 +15,10 @@ from ..arrays import Floats, Label, Mask
 from ..errors import DataError, listing, show
 from ..progress import progress
 from ..saving.values import saved
+from . import threads
 from .columns import Column, Selector, read
 from .diagnosis import check_text
-from .sources import Chunk
+from .sources import Chunk, T, fold
 
 _SLICE_CELLS = 2**21
 _SLICE_ROWS = range(4096, 2**17)
@@ -184,16 +185,44 @@ class Reader:
         """Skip the columns that only the errors need."""
         return replace(self, clusters=(), replicates=())
 
-    def slices(self, chunk: Chunk) -> Iterator[Rows]:
-        """Read a chunk in slices small enough that a copy of one costs little."""
+    def _pieces(self, chunk: Chunk) -> list[slice]:
+        """Cut a chunk into slices small enough that a copy of one costs little."""
+        if self.whole:
+            return [slice(len(chunk))]
         size = _SLICE_CELLS // max(1, len(self.variables) + len(self.replicates))
         size = max(min(size, _SLICE_ROWS.stop), _SLICE_ROWS.start, self.least_slice)
-        if self.whole or len(chunk) <= size:
-            yield self._filtered(self._rows(chunk))
-            return
-        chunk = chunk.only(self.names)
-        for start in progress(range(0, len(chunk), size), "Rows"):
-            yield self._filtered(self._rows(chunk[start : start + size]))
+        return [slice(start, start + size) for start in range(0, max(1, len(chunk)), size)]
+
+    def _read(self, chunk: Chunk, piece: slice) -> Rows:
+        is_all = piece.stop >= len(chunk) and not piece.start
+        return self._filtered(self._rows(chunk if is_all else chunk.only(self.names)[piece]))
+
+    def slices(self, chunk: Chunk) -> Iterator[Rows]:
+        """Read a chunk, slice by slice."""
+        pieces = self._pieces(chunk)
+        for piece in progress(pieces, "Rows") if len(pieces) > 1 else pieces:
+            yield self._read(chunk, piece)
+
+    def total(
+        self,
+        chunk: Chunk,
+        measure: Callable[[Rows], T | None],
+        merge: Callable[[T, T], T],
+        *,
+        in_threads: bool,
+    ) -> T | None:
+        """Measure each slice of a chunk, ``in_threads`` if that is safe, and merge in order."""
+        if len(chunk) <= _SLICE_ROWS.start:
+            return fold(map(measure, self.slices(chunk)), merge)
+        pieces = self._pieces(chunk)
+
+        def work(piece: slice) -> T | None:
+            return measure(self._read(chunk, piece))
+
+        with threads.allowed_threads() as allowed:
+            count = min(allowed, len(pieces)) if in_threads else 1
+            with threads.in_order(work, pieces, count) as totals:
+                return fold(progress(totals, "Rows", len(pieces)), merge)
 
     def _filtered(self, rows: Rows) -> Rows:
         return rows.where(self.keep(rows)) if self.keep and len(rows) else rows

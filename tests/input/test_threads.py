@@ -1,0 +1,107 @@
+"""Passes in threads: the same numbers, the user's limits, and a prompt stop."""
+
+import threading
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import qualscale as qs
+from qualscale.moments.blocks import Block
+from qualscale.rows import reader, threads
+from tests.common import lenient, refused
+
+pytestmark = lenient
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(30_000, 3)), columns=["x", "z", "noise"])
+    frame["y"] = np.digitize(frame["x"] + frame["noise"], [-1, 0, 1])
+    return frame.assign(g=rng.integers(300, size=len(frame)), w=rng.uniform(1, 2, len(frame)))
+
+
+@pytest.fixture
+def used(monkeypatch):
+    """Allow four threads and small slices, and collect the threads that sum blocks."""
+    monkeypatch.setattr(threads, "_cores", lambda: 4)
+    monkeypatch.setattr(reader, "_SLICE_CELLS", 1)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    names = []
+    monkeypatch.setattr(Block, "sums_and_gram", recording(Block.sums_and_gram, names))
+    with threadpool_limits(4):
+        yield names
+
+
+def recording(method, names):
+    def recorded(*args):
+        names.append(threading.current_thread().name)
+        return method(*args)
+
+    return recorded
+
+
+def in_pool(names):
+    return any(name.startswith("qualscale") for name in names)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [("y ~ x + np.exp(z) + C(g % 7)", {"cov_type": "HC3"}), ("y ~ x + z | g", {"cluster": "g"})],
+)
+def test_results_do_not_depend_on_the_number_of_threads(data, used, formula, options):
+    figures = []
+    for count in (1, 2, 3):
+        used.clear()
+        with threadpool_limits(count):
+            res = qs.GroupScale.from_formula(formula, data, sample_weights="w").fit(**options)
+            figures.append(np.r_[res.params, res.bse, res.scores_bse, res.test_overall()["F"]])
+            assert {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"} == {
+                count
+            }
+        assert in_pool(used) == (count > 1)
+    assert figures[0].tobytes() == figures[1].tobytes() == figures[2].tobytes()
+
+
+def test_one_thread_serves_small_data_dask_tasks_and_omp_num_threads(data, used, monkeypatch):
+    qs.GroupScale.from_formula("y ~ x", data[:4000])
+    qs.GroupScale.from_formula("y ~ x", dd.from_pandas(data, 2))
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    qs.GroupScale.from_formula("y ~ x", data)
+    assert used
+    assert not in_pool(used)
+
+
+def test_a_users_function_stays_on_the_callers_thread(data, used):
+    callers = set()
+
+    def own(x):
+        callers.add(threading.current_thread())
+        return x * 2
+
+    each = np.frompyfunc(own, 1, 1)  # noqa: F841 - the formula's
+    for term in ("own(x)", "each(x)"):
+        res = qs.GroupScale.from_formula(f"y ~ {term} + z", data).fit(cov_type="HC1")
+        res.classification_table(data=data)
+    assert callers == {threading.current_thread()}
+
+
+def test_the_first_faulty_row_is_named_whichever_thread_meets_one_first(data, used):
+    faulty = data.assign(w=data["w"].mask(data.index.isin([9000, 29_000]), -1))
+    with refused("negative weight in row 9000"):
+        qs.GroupScale.from_formula("y ~ x", faulty, sample_weights="w")
+
+
+def test_an_interrupt_drops_the_work_not_yet_begun():
+    begun = []
+    with (
+        pytest.raises(KeyboardInterrupt),
+        threads.in_order(begun.append, range(1000), 2) as results,
+    ):
+        for _ in results:
+            raise KeyboardInterrupt
+    assert len(begun) <= 5
+    assert not in_pool(thread.name for thread in threading.enumerate())
