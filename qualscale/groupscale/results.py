@@ -570,9 +570,7 @@ class GroupScaleResults(Results):
         Intervals are at the level 1 - alpha. ``xname`` renames the coefficients, all by a list
         or some by a mapping, and ``yname`` the response.
         """
-        return Summary(
-            summary.summarize(self._fit, alpha, title or "Group Scaling Results", xname, yname)
-        )
+        return summary.summarize(self._fit, alpha, title or "Group Scaling Results", xname, yname)
 
     def get_margeff(
         self,

@@ -160,16 +160,23 @@ class Printable(Exports):
 class Summary(Printable):
     """A model's summary. ``tables`` holds its tables as frames, at full precision."""
 
-    def __init__(self, document: Document) -> None:
+    _tables: Sequence[pd.DataFrame] = ()
+
+    def __init__(self, document: Document, tables: Sequence[pd.DataFrame] = ()) -> None:
         self._contents = document
+        self._tables = tables  # if they hold more than is printed
 
     def _document(self) -> Document:
         return self._contents
 
     @property
     def tables(self) -> list[pd.DataFrame]:
-        """The tables, in the order printed."""
-        return [table.frame for table in self._contents.tables]
+        """The tables, in the order printed.
+
+        Where GroupScale prints the sandwich test of no relation, its last table also holds Wilks',
+        unless weights or clusters rule that out.
+        """
+        return list(self._tables or (table.frame for table in self._contents.tables))
 
 
 class ReportFrame(Exports, pd.DataFrame):

@@ -81,5 +81,5 @@ def _newton_step(x: Floats, weights: Floats, observed: Floats, chances: Floats) 
 
     mixed = curvature(0, 1)
     hessian = np.block([[curvature(0, 0), mixed], [mixed, curvature(1, 1)]])
-    step = np.linalg.lstsq(hessian, gradient.ravel(), rcond=1e-14)[0]
+    step: Floats = np.linalg.lstsq(hessian, gradient.ravel(), rcond=1e-14)[0]
     return np.insert(step.reshape(2, -1), 0, 0, axis=1)

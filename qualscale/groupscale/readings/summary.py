@@ -20,7 +20,7 @@ from ...report.document import (
     pvalue,
     three_decimals,
 )
-from ...report.exports import estimates_table, statistics_table
+from ...report.exports import Summary, estimates_table, statistics_table
 from ..fit import Fit
 from ..inference import hypotheses, joint, rsquared
 from ..maths.monotone import EXACT_UP_TO
@@ -48,7 +48,7 @@ def summarize(
     title: str,
     xname: Sequence[str] | Mapping[str, str] | None,
     yname: str | None,
-) -> Document:
+) -> Summary:
     """Put the scores first, then the coefficients, then the test of no relation."""
     check_fraction("alpha", alpha)
     response = fit.response.name if yname is None else yname
@@ -57,19 +57,20 @@ def summarize(
         _scores_table(fit, alpha, response),
         _coefficients_table(fit, renamed(coefficients, xname), alpha),
     ]
+    frames = [table.frame for table in tables]
     notes = [_error_note(fit), *_estimate_notes(fit)]
     if coefficients["raised"].any():
         notes.insert(0, _RAISED)
     try:
         tests = hypotheses.overall(fit)
-        shown = [name for name in ("Sandwich", "Wilks") if name in tests.index]
-        tables.append(statistics_table(pd.DataFrame(tests).loc[shown], tests.attrs["title"]))
+        frames.append(pd.DataFrame(tests).filter(["Sandwich", "Wilks"], axis=0))
+        tables.append(statistics_table(frames[-1][:1], tests.attrs["title"]))
         notes += tests.attrs["notes"]
     except DataError as error:
         notes.append(f"There is no test of no relation. {error}")
     notes += [*doubts.doubts(fit), *design_notes(fit.sample.design, fit.response)]
     notes += [_connected_sets(fit), fit.sample.count.describe()]
-    return Document(title, _facts(fit, response), tables, numbered(notes))
+    return Summary(Document(title, _facts(fit, response), tables, numbered(notes)), frames)
 
 
 def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
