@@ -159,7 +159,7 @@ def _check_discrete(contents: Contents) -> None:
     else:
         continuous = len(numbers) > max(50, rows / 3)
     if continuous:
-        gaps = f" qs.read_data takes {listing(marks)} for a gap." if marks else ""
+        gaps = f" If {listing(marks)} marks a missing value, list it in na_values=." if marks else ""
         raise DataError(
             f"The response {contents.factor.name!r} looks continuous: it has {len(numbers):,} "
             f"values in {rows:,} rows. Group them with pd.cut or pd.qcut, or write "

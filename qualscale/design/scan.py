@@ -233,7 +233,7 @@ def warn_of_unmatched(found: Scan) -> None:
         label = min(missed[0].unmatched, key=str)
         warn(
             f"The term {name!r} names {tidy(label)!r}, and so misses the rows that spell it "
-            f"{label!r}: an expression sees labels as they are. Use .str.strip(), or qs.read_data."
+            f"{label!r}: an expression sees labels as they are. Use .str.strip()."
         )
 
 

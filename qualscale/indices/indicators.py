@@ -138,7 +138,8 @@ def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
     elif numeric_categories(contents.tally):
         raise DataError(
             f"Column {show(name)} is a Categorical of numbers. Stata and SPSS give a number so if "
-            "one value has a label: read the file with qs.read_data, or use pd.to_numeric."
+            "one value has a label. labels=False in qs.read_data gives the numbers, as does "
+            "pd.to_numeric."
         )
     raise DataError(
         f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. "
