@@ -90,6 +90,8 @@ def infer(
         on_scores.job(fit, sample),
         purpose=PURPOSE,
     )
+    if fit.errors.sampling is None:
+        of_sums = of_sums._replace(units=split.units)
     variances = of_scores.outer.diagonal().clip(0).reshape(len(groups), -1).T
     test = _test(_restored(fit, groups, of_sums), groups, nulls, noises, common)
     return Inference(test, np.sqrt(variances * _small_sample_factors(fit, groups)))

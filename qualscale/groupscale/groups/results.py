@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
+from ...arrays import Floats, Label
 from ...inference.intervals import interval
 from ...report import plots
 from ...report.column import ModelColumn
@@ -189,7 +189,7 @@ class GroupComparison(Printable):
     def _scores_table(self, names: Sequence[str]) -> Table:
         """Set each group's scores beside their standard errors, and the common scores last."""
         columns = {}
-        heads = {}
+        heads: dict[Label, str] = {}
         for i, name in enumerate(names):
             columns[f"{name}: score"] = self.scores.iloc[:, i]
             columns[f"{name}: std err"] = self.scores_bse.iloc[:, i]

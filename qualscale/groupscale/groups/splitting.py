@@ -92,6 +92,7 @@ class Split:
 
     cells: Groups
     groups: list[Group]
+    units: float  # the clusters, or else the observations, that are in any group
 
     def parts(self, rows: Rows, block: Block) -> list[tuple[int, Ints, Block]]:
         """Give each group that a block holds: its number, its rows' places, and those rows."""
@@ -120,7 +121,10 @@ def split(fit: Fit, by: object) -> tuple[Sample, Split]:
             "to compare. Fit the model to all the groups together, without subset=."
         )
     groups = [_group(fit, columns, cell, tally) for cell, tally in held.items()]
-    return sample, Split(replace(every, cells=tuple(held)), groups)
+    by_way = zip(*(tally.by_cluster for tally in held.values()), strict=True)
+    clusters = [_how_many(np.sum(rows, axis=0) > 0) for rows in by_way]
+    units = min(clusters, default=sum(group.nobs for group in groups))
+    return sample, Split(replace(every, cells=tuple(held)), groups, units)
 
 
 def _every_cell(sample: Sample, columns: list[Label]) -> Groups:
@@ -167,12 +171,16 @@ def _group(fit: Fit, by: list[Label], cell: tuple[Label, ...], tally: Tally) -> 
         projection=Projection.of(scatter, list(compress(fit.sample.design.names, columns))),
         level_counts=tally.by_level,
         effective=tally.sums.counts.sum() ** 2 / tally.squared_weights,
-        clusters=min(map(np.count_nonzero, tally.by_cluster), default=None),
-        effect_levels=np.array([np.count_nonzero(units > 1) for units in tally.by_effect], int),
-        singletons=max((np.count_nonzero(units == 1) for units in tally.by_effect), default=0),
+        clusters=min((_how_many(rows > 0) for rows in tally.by_cluster), default=None),
+        effect_levels=np.array([_how_many(units > 1) for units in tally.by_effect], int),
+        singletons=max((_how_many(units == 1) for units in tally.by_effect), default=0),
     )
     _check_information(fit, group)
     return group
+
+
+def _how_many(marks: Mask) -> int:
+    return int(marks.sum())
 
 
 def _check_levels(fit: Fit, name: str, tally: Tally) -> None:
