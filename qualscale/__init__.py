@@ -7,6 +7,7 @@ from .errors import DataError, QualscaleWarning
 from .groupscale import GroupScale, GroupScaleResults
 from .indices import OGI, LScale, LScaleResults, OGIResults, biunit, compare_indices
 from .inference.survey import Survey
+from .pooling import pool
 from .report.coefplot import coefplot
 from .report.models import table
 from .rows.files import read_data
@@ -32,6 +33,7 @@ __all__ = [
     "compare_indices",
     "datasets",
     "load",
+    "pool",
     "read_data",
     "table",
 ]

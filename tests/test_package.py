@@ -27,6 +27,7 @@ STAGES = [
 MAY_USE = {name: set(STAGES[: i + 1]) for i, name in enumerate(STAGES)}
 MAY_USE |= {name: {name, *STAGES} for name in ("groupscale", "indices")}
 MAY_USE |= {"datasets": {"datasets"}, "report": {"arrays", "errors", "saving", "report"}}
+MAY_USE["pooling"] = {"pooling", "groupscale", "indices", *STAGES}
 MAY_USE["moments"] -= {"rows"}
 
 

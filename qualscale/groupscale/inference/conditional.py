@@ -144,10 +144,24 @@ def without_rows(fit: Fit) -> Callable[[Sequence[Floats]], Floats]:
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
     if fit.errors.kind.is_classical:
         return WithoutRows(spectrum, None)
+    return WithoutRows(spectrum, _design_effect(fit))
+
+
+def variances(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
+    """Give the variance of c for each restriction on one slope; without rows, approximately."""
+    is_classical = fit.errors.kind.is_classical
+    if not is_classical and fit.sample.source is not None:
+        return _sandwiches(fit, restrictions)
+    spectrum = Spectrum.of(fit.projection, fit.df_resid)
+    design_effect = 1.0 if is_classical else _design_effect(fit)
+    return [design_effect * spectrum.classical_variance(x) for x in restrictions]
+
+
+def _design_effect(fit: Fit) -> float:
     try:
-        return WithoutRows(spectrum, _of_each_slope(fit)[1])
-    except NoRowsError:  # an earlier release removed them
-        return WithoutRows(spectrum, fit.nobs / fit.sample.count.effective)
+        return _of_each_slope(fit)[1]
+    except NoRowsError:  # an earlier release removed them, or the scale stood without the test
+        return fit.nobs / fit.sample.count.effective
 
 
 def of_slopes(fit: Fit) -> Floats:

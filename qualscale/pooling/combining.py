@@ -1,0 +1,265 @@
+"""``pool``: from the fits to each imputed data set to one result."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..base.facts import factor_levels, table_facts
+from ..errors import DataError, listing, show, warn
+from ..groupscale.fit import Fit as ScaleFit
+from ..groupscale.inference import joint
+from ..groupscale.maths.estimate import Scale
+from ..groupscale.options import Pair
+from ..groupscale.readings import doubts as scale_doubts
+from ..groupscale.results import GroupScaleResults
+from ..indices.fit import Fit as IndexFit
+from ..indices.inference import errors as index_errors
+from ..indices.readings import doubts as index_doubts
+from ..indices.results import IndexResults
+from ..rows.labels import label_index
+from . import anchoring, conditional
+from .results import Description, PooledIndex, PooledResults, PooledScale
+from .rubin import Pooled
+from .sameness import Fit, check_same_model
+
+Results = GroupScaleResults | IndexResults
+
+
+def pool(
+    results: Iterable[Results] | Mapping[object, Results], *, anchors: Pair | None = None
+) -> PooledResults:
+    """Combine the fits of one model to several imputed data sets, or to plausible values.
+
+    Each fit may have chosen its own anchors and direction, so averaging their coefficients by hand
+    can mix different scales. This function first puts all the fits on one scale, and then applies
+    Rubin's rules, whose standard errors include the uncertainty about the missing values.
+
+    Parameters
+    ----------
+    results : list of fitted results
+        Two or more fits of GroupScale, LScale or OGI, with the same formula, levels and options.
+    anchors : (level at 0, level at 1), optional
+        For GroupScale. By default, the anchors that the fits were given, or else the levels with
+        the lowest and the highest mean score.
+
+    Returns
+    -------
+    PooledResults
+        It has ``params``, ``bse``, ``pvalues``, ``conf_int()``, ``scores``, ``scores_bse``,
+        ``missing_information``, ``doubts``, ``tidy()`` and ``summary()``.
+
+    See Also
+    --------
+    table, coefplot : Show pooled results beside others.
+
+    Examples
+    --------
+    >>> from statsmodels.imputation.mice import MICEData
+    >>> health = qs.datasets.load_health()[["health", "age", "income"]][:800]
+    >>> health["health"] = health["health"].cat.rename_categories([1, 2, 3, 4, 5]).astype(float)
+    >>> imputer = MICEData(health)
+    >>> completed = [imputer.next_sample().copy() for _ in range(5)]
+    >>> models = [qs.GroupScale.from_formula("health ~ age + income", data) for data in completed]
+    >>> pooled = qs.pool([model.fit(cov_type="robust") for model in models])
+    >>> pooled.nobs, bool(pooled.pvalues["income"] < 0.01)
+    (800.0, True)
+    """
+    every = _checked(results)
+    fits: list[Fit] = [own._fit for own in every]
+    check_same_model(fits)
+    if isinstance(every[0], GroupScaleResults):
+        return _of_scales([fit for fit in fits if isinstance(fit, ScaleFit)], anchors)
+    if anchors is not None:
+        raise DataError("An index has no anchors. Leave out anchors=.")
+    return _of_indices([fit for fit in fits if isinstance(fit, IndexFit)], every[0].model._name)
+
+
+def _fitted(results: object) -> Results:
+    if isinstance(results, GroupScaleResults | IndexResults):
+        return results
+    advice = "Fit the model to each completed data set, and give the list of results."
+    if hasattr(results, "results_list"):
+        advice = "For statsmodels' MICE, call its fit(), and then pool its results_list."
+    raise DataError(
+        "pool takes fitted results of GroupScale, LScale or OGI, but it was given a "
+        f"{type(results).__name__}. {advice}"
+    )
+
+
+def _checked(results: object) -> list[Results]:
+    if isinstance(results, Mapping):
+        results = results.values()
+    if not isinstance(results, Iterable) or isinstance(results, str | pd.DataFrame):
+        results = [results]
+    every = list(map(_fitted, results))
+    if len(every) < 2:
+        raise DataError(
+            f"pool needs a list of two or more fits, one for each imputed data set, and has "
+            f"{len(every)}. A single imputation cannot show how uncertain the imputed values are."
+        )
+    if len(kinds := dict.fromkeys(type(own.model).__name__ for own in every)) > 1:
+        raise DataError(
+            f"These fits cannot be pooled, because they are of different models: {listing(kinds)}."
+        )
+    return every
+
+
+def _of_scales(fits: Sequence[ScaleFit], anchors: Pair | None) -> PooledScale:
+    first = fits[0]
+    scale = anchoring.common_scale(fits, anchors)
+    every = [anchoring.anchored(fit, scale, i) for i, fit in enumerate(fits, start=1)]
+    moved = [own.fit for own in every]
+    df = min(map(joint.degrees_of_freedom, fits))
+    estimates = np.array([own.coefficients for own in every])
+    coefficients = Pooled.of(
+        label_index(first.names), estimates, [own.covariance for own in every], df
+    )
+    scores = Pooled.of(
+        first.response.levels,
+        np.array([own.scores for own in every]),
+        [own.scores_covariance for own in every],
+        df,
+    )
+
+    doubts = list(map(scale_doubts.doubts, moved))
+    for fit, own, sentences in zip(fits, moved, doubts, strict=True):
+        if scale.chosen and own is not fit:  # the doubts about the data's choice still hold
+            sentences.extend(scale_doubts.doubts(fit))
+    # Fisher's z of the correlation is nearer to normal than R² is.
+    rsquared = np.tanh(np.arctanh(np.sqrt([fit.rsquared for fit in moved])).mean()) ** 2
+    description = _description(fits, first.response.name, estimates, doubts)
+    return PooledScale(
+        replace(coefficients, least_pvalues=conditional.least_pvalues(fits)),
+        replace(description, notes=_scale_notes(fits, scale)),
+        scores,
+        _fixed_scores(first, scale),
+        float(rsquared),
+    )
+
+
+def _fixed_scores(fit: ScaleFit, scale: Scale) -> list[int]:
+    if scale.kind == "standard":
+        return []
+    return list(range(len(fit.scores))) if fit.estimate.is_known else [scale.low, scale.high]
+
+
+def _scale_notes(fits: Sequence[ScaleFit], scale: Scale) -> list[str]:
+    first = fits[0]
+    notes = []
+    low, high = map(show, first.response.levels[[scale.low, scale.high]])
+    if scale.kind == "standard":
+        notes.append(
+            f"In each fit, the scores have mean 0 and variance 1, and {high} is above {low}."
+        )
+    elif moved := sum(not anchoring.is_on(fit, scale) for fit in fits):
+        notes.append(
+            f"All the fits were put on one scale, with {low} at 0 and {high} at 1. That changed "
+            f"the anchors of {moved} of the {len(fits)}."
+        )
+    if first.errors.kind.is_classical and not first.estimate.is_known:
+        notes.append(
+            "The standard errors of the coefficients take each fit's scores as known. For those "
+            "to publish, fit with cov_type='robust'."
+        )
+    return notes
+
+
+def _of_indices(fits: Sequence[IndexFit], name: str) -> PooledIndex:
+    first = fits[0]
+    df = min(map(index_errors.degrees_of_freedom, fits))
+    weights = np.array([fit.weights for fit in fits])
+    covariances = [index_errors.covariance(fit).matrix for fit in fits]
+    totals, of_totals = zip(*map(index_errors.by_indicator, fits), strict=True)
+    description = _description(fits, name, weights, list(map(index_doubts.doubts, fits)))
+    return PooledIndex(
+        Pooled.of(first.columns, weights, covariances, df),
+        replace(description, factors=dict.fromkeys(map(str, first.names), ())),
+        Pooled.of(first.names, np.array(totals), [own.matrix for own in of_totals], df),
+        _mean_index(fits),
+    )
+
+
+def _mean_index(fits: Sequence[IndexFit]) -> pd.Series | None:
+    """Average each unit's index, if every fit lists the same units under the same labels."""
+    if not all(fit.sample.in_memory for fit in fits):
+        return None
+    units = fits[0].scores.index
+    if not all(fit.scores.index.equals(units) for fit in fits):
+        return None
+    return pd.Series(np.mean([fit.scores for fit in fits], axis=0), units, name="score")
+
+
+def _description(
+    fits: Sequence[Fit], response: str, estimates: Floats, doubts: Sequence[Sequence[str]]
+) -> Description:
+    first = fits[0]
+    own = [doubt for doubt in (_identical(estimates), _unequal_sizes(fits)) if doubt]
+    for doubt in own:
+        warn(doubt)
+    nobs = float(np.mean([fit.nobs for fit in fits]))
+    return Description(
+        response,
+        len(fits),
+        nobs,
+        first.errors.kind.name,
+        table_facts(first.sample, first.errors) | {"N": nobs or "", "Imputations": len(fits)},
+        factor_levels(first.sample.design),
+        [*own, *_carried_over(doubts), *filter(None, [_still_missing(fits)])],
+    )
+
+
+def _identical(estimates: Floats) -> str:
+    if np.ptp(estimates, axis=0).any():
+        return ""
+    return (
+        "All the fits have the same estimates, so the standard errors allow for no imputation. "
+        "If the model uses an imputed column, the data sets are copies of one. statsmodels' "
+        "MICEData overwrites its frame, so keep imputer.next_sample().copy()."
+    )
+
+
+def _unequal_sizes(fits: Sequence[Fit]) -> str:
+    sizes = [fit.nobs for fit in fits]
+    if min(sizes) == max(sizes):
+        return ""
+    return (
+        f"The fits have from {min(sizes):,.0f} to {max(sizes):,.0f} observations. That is to be "
+        "expected if subset= depends on an imputed column. Otherwise they are not fits to "
+        "completed copies of one data set, and Rubin's rules do not hold."
+    )
+
+
+def _still_missing(fits: Sequence[Fit]) -> str:
+    count = fits[0].sample.count
+    if not count.dropped or not count.gaps:
+        return ""
+    return (
+        f"Missing values remain in {count.describe_gaps()}, and each fit dropped those "
+        "observations."
+    )
+
+
+def _carried_over(doubts: Sequence[Sequence[str]]) -> list[str]:
+    """Give each kind of doubt once, with the figures of the first fit that has it."""
+    by_kind: dict[str, dict[int, str]] = {}
+    for number, own in enumerate(doubts, start=1):
+        for doubt in own:
+            kind = re.sub(r"\d[\d,.]*(e-\d+)?", "", doubt)
+            by_kind.setdefault(kind, {}).setdefault(number, doubt)
+    sentences = []
+    for by_fit in by_kind.values():
+        number, doubt = next(iter(by_fit.items()))
+        if len(by_fit) == 1:
+            doubt = f"In fit {number} of {len(doubts)}: {doubt}"
+        elif len(by_fit) < len(doubts):
+            doubt = f"In {len(by_fit)} of the {len(doubts)} fits, such as fit {number}: {doubt}"
+        elif len(set(by_fit.values())) > 1:
+            doubt = f"In every fit, with the figures of the first: {doubt}"
+        sentences.append(doubt)
+    return sentences

@@ -1,0 +1,70 @@
+"""The least p-value of a pooled slope, where its regressor helped to choose the scores.
+
+Each fit's test rests on c = D'x̃, the regressor's products with the dummies of the answers, whatever
+the scores. Rubin's rules are applied to c, and the test is made once, on the mean cross-products.
+Averaging the fits' p-values would not do, since none of them allows for the imputation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Floats, Ints
+from ..groupscale.fit import Fit
+from ..groupscale.inference import conditional
+from ..groupscale.maths.conditional import Restriction, Spectrum
+from .rubin import between_variance
+
+
+class _Evidence(NamedTuple):
+    """What one fit says about one slope, in terms of the dummies of all answers but the first."""
+
+    total: Floats  # T
+    of_others: Floats  # B₀
+    products: Floats  # c
+    variance: Floats
+
+
+def least_pvalues(fits: Sequence[Fit]) -> Floats:
+    """Give the floor of each coefficient's p-value; 0 if every fit's scale stands without it."""
+    first = fits[0]
+    least = np.zeros(first.columns + 1)
+    slopes = np.flatnonzero(np.any([conditional.of_slopes(fit) for fit in fits], axis=0))
+    if len(slopes):
+        spectrum = Spectrum.of(first.projection, first.df_resid)
+        by_slope = zip(*(_evidence(fit, slopes) for fit in fits), strict=True)
+        least[slopes + 1] = [_pvalue(spectrum, evidence) for evidence in by_slope]
+    return least[first.coefficient_slice]
+
+
+def _evidence(fit: Fit, slopes: Ints) -> list[_Evidence]:
+    geometry = fit.projection.geometry
+    spectrum = Spectrum.of(fit.projection, fit.df_resid)
+    restrictions = [spectrum.restriction(np.eye(1, fit.columns, j)) for j in slopes]
+    to_dummies = geometry.weighed(geometry.spectrum[1].T)[:, 1:]
+    total = to_dummies.T @ to_dummies
+    explained = to_dummies.T * spectrum.eigenvalues @ to_dummies
+    evidence = []
+    for restriction, variance in zip(
+        restrictions, conditional.variances(fit, restrictions), strict=True
+    ):
+        products = restriction.products[0] @ to_dummies
+        of_others = explained - np.outer(products, products)
+        evidence.append(_Evidence(total, of_others, products, to_dummies.T @ variance @ to_dummies))
+    return evidence
+
+
+def _pvalue(spectrum: Spectrum, evidence: Sequence[_Evidence]) -> float:
+    mean = _Evidence(*(np.mean(part, axis=0) for part in zip(*evidence, strict=True)))
+    variance = mean.variance + between_variance(np.array([own.products for own in evidence]))
+    explained = mean.of_others + np.outer(mean.products, mean.products)
+    eigenvalues, vectors = linalg.eigh(explained, mean.total)
+    vectors = vectors[:, ::-1]
+    restriction = Restriction(np.zeros((0, 1)), mean.products[None] @ vectors)
+    pooled = replace(spectrum, eigenvalues=eigenvalues[::-1])
+    return pooled.pvalue(restriction, vectors.T @ variance @ vectors)
