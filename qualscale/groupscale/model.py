@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Label
 from ..base.habits import explaining_habits
+from ..base.mice import ANCHORS, serving_mice
 from ..base.model import FIELDS, Model, ModelNames
 from ..base.moments import Moments, as_sample
 from ..design.doubts import second_header, warn_of_columns, warn_of_extremes
@@ -19,7 +20,7 @@ from ..design.intake import Intake, joined_source
 from ..design.learning import least_widths, regression_design, response_of, variable_of
 from ..design.scan import Scan
 from ..design.terms import Design, Response
-from ..errors import DataError, check_choice
+from ..errors import DataError, check_choice, listing, warn
 from ..inference.choosing import CovOptions, Groups, Request
 from ..inference.kept import Kept
 from ..inference.survey import Survey, open_rows, surveyed
@@ -34,7 +35,10 @@ from .maths.estimate import Estimate
 from .maths.geometry import Projection
 from .options import CovType, Method, Normalize, Pair, Scores
 from .readings.doubts import warn_of_fit
+from .readings.estimates import coefficient_frame
 from .results import GroupScaleResults
+
+_CLEAR = 0.001  # below this, a raised p-value changes no conclusion
 
 
 def _build(
@@ -234,6 +238,7 @@ class GroupScale(Model):
         regressors = rows.dense() + rows.origin
         return regressors if rows.absorbed else np.column_stack([np.ones(len(rows)), regressors])
 
+    @serving_mice
     @explaining_habits
     def fit(
         self,
@@ -300,6 +305,26 @@ class GroupScale(Model):
         )
         estimate = Estimate.of(estimator, scale, solution, projection.geometry)
         return self._results(estimate, Request(cov_type, cov_kwds, cluster))
+
+    def _fit_after(self, earlier: pd.Series | None, **options: Any) -> GroupScaleResults:
+        """Make one of the fits of statsmodels' MICE, with the anchors of the fit before it."""
+        if earlier is not None and options.get("anchors") is None and options.get("scores") is None:
+            anchors = getattr(earlier, "attrs", {}).get(ANCHORS)
+            if anchors is None:
+                raise DataError(
+                    "GroupScale needs no start_params. To begin the iteration at some scores, "
+                    "use method='iterative' with start=."
+                )
+            options["anchors"] = list(self.levels[anchors])
+        results = self.fit(**options)
+        slopes = coefficient_frame(results._fit)
+        if len(flattered := slopes.index[slopes["raised"] & (slopes["pvalue"] > _CLEAR)]):
+            warn(
+                f"MICE's p-values are those of t statistics, which are too large for "
+                f"{listing(flattered)}, because the scores were chosen to fit it. For valid ones, "
+                "call qs.pool on the results_list of the MICE object."
+            )
+        return results
 
     def _results(self, estimate: Estimate, request: Request) -> GroupScaleResults:
         """Give an estimate its standard errors."""

@@ -15,6 +15,7 @@ import pandas as pd
 from ..arrays import Floats, Label, Seed
 from ..base.habits import Absent, HabitError
 from ..base.linear import Estimates
+from ..base.mice import ANCHORS
 from ..base.results import Results
 from ..design.new_rows import new_rows
 from ..design.sample import Sample
@@ -191,7 +192,9 @@ class GroupScaleResults(Results):
     def _params(self) -> pd.Series:
         fit = self._fit
         coefficients = fit.restricted.coefficients(fit.scores)[fit.coefficient_slice]
-        return pd.Series(coefficients, label_index(fit.names))
+        params = pd.Series(coefficients, label_index(fit.names))
+        params.attrs[ANCHORS] = [fit.estimate.scale.low, fit.estimate.scale.high]
+        return params
 
     @property
     def fixed_effects(self) -> dict[str, pd.Series]:

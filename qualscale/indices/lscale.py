@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.habits import explaining_habits
+from ..base.mice import serving_mice
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count, listing
 from ..inference.choosing import CovOptions, Groups, Request
@@ -132,6 +133,7 @@ class LScale(IndexModel):
                 "L-scaling needs two or more."
             )
 
+    @serving_mice
     @explaining_habits
     def fit(
         self,

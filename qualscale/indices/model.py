@@ -163,6 +163,12 @@ class IndexModel(base.Model):
         """The number of rows used, or None for a covariance matrix without one."""
         return self._sample.count.nobs or None
 
+    def _fit_after(self, earlier: object, **options: object) -> IndexResults:
+        """Make one of the fits of statsmodels' MICE. Weights are on one scale as they are."""
+        results = self.fit(**options)
+        results.scale = 1.0  # MICE divides the covariance by it, and multiplies again
+        return results
+
     def _fit(self, kind: type[R], recipe: Recipe, request: Request) -> R:
         """Run a recipe, and settle where its errors will come from."""
         recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.habits import explaining_habits
+from ..base.mice import serving_mice
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count
 from ..inference.choosing import CovOptions, Groups, Request
@@ -136,6 +137,7 @@ class OGI(IndexModel):
             matrix, nobs, means, Roles(reverse, importance, pillars, weigh_pillars=True)
         )
 
+    @serving_mice
     @explaining_habits
     def fit(
         self,
