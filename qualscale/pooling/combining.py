@@ -64,6 +64,7 @@ def pool(
     >>> health = qs.datasets.load_health()[["health", "age", "income"]][:800]
     >>> health["health"] = health["health"].cat.rename_categories([1, 2, 3, 4, 5]).astype(float)
     >>> imputer = MICEData(health)
+    >>> imputer.rng = np.random.default_rng(0)
     >>> completed = [imputer.next_sample().copy() for _ in range(5)]
     >>> models = [qs.GroupScale.from_formula("health ~ age + income", data) for data in completed]
     >>> pooled = qs.pool([model.fit(cov_type="robust") for model in models])
@@ -86,6 +87,8 @@ def _fitted(results: object) -> Results:
     advice = "Fit the model to each completed data set, and give the list of results."
     if hasattr(results, "results_list"):
         advice = "For statsmodels' MICE, call its fit(), and then pool its results_list."
+    if hasattr(results, "margeff"):
+        advice = "It pools coefficients, scores and weights, but not average effects."
     raise DataError(
         "pool takes fitted results of GroupScale, LScale or OGI, but it was given a "
         f"{type(results).__name__}. {advice}"

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARK = "†"
+_NO_CONTRASTS = (
+    "Only single coefficients are tested after pooling. Write the model so that your contrast is "
+    "one of them, as with relevel() or an interaction."
+)
 _ONE_FIT = (
     "Only the estimates are pooled. Call it on each fit, and give all the fits the same anchors= "
     "so that their results are on one scale."
@@ -54,6 +58,13 @@ class PooledResults:
 
     _params: Pooled
     _about: Description
+
+    t_test = Absent(_NO_CONTRASTS)
+    """Absent; write the model so that the contrast is a coefficient."""
+    wald_test = Absent(_NO_CONTRASTS)
+    """Absent, like ``t_test``."""
+    save = Absent("Write the report with summary().save(path), or keep the results with pickle.")
+    """Absent; use ``summary().save`` or ``pickle``."""
 
     @property
     def params(self) -> pd.Series:

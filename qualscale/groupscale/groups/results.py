@@ -193,7 +193,7 @@ class GroupComparison(Printable):
         for i, name in enumerate(names):
             columns[f"{name}: score"] = self.scores.iloc[:, i]
             columns[f"{name}: std err"] = self.scores_bse.iloc[:, i]
-            heads |= {f"{name}: score": name, f"{name}: std err": "std err"}
+            heads |= {f"{name}: score": name, f"{name}: std err": "se"}
         frame = pd.DataFrame(columns | {"common": self.common_scores})
         write = common_format(self.scores_bse.to_numpy().ravel().tolist(), decimals=3)
         fixed = {(row, 2 * i + 1): "fixed" for row in self._anchors for i in range(len(names))}
