@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Cost of living: L-scaling
 #
-# Blankmeyer (1996) combines three real price indices of 15 US cities in 1988. The weights
-# bring each weighted indicator as close as they can to the index itself. With so few rows, the
-# errors come from the jackknife.
+# Which city is the dearest to live in? Blankmeyer (1996) combines three price indices of 15 US
+# cities in 1988 (real data). His method, L-scaling, standardises the indicators and gives most
+# weight to those that agree with the others. With so few cities, `cov_type="robust"` takes its
+# standard errors from the jackknife.
 
 # %%
 import numpy as np
@@ -14,18 +15,22 @@ import qualscale as qs
 
 cities = qs.datasets.load_cost_of_living()
 model = qs.LScale.from_formula("~ food + apparel + entertainment", cities)
-res = model.fit(cov_type="jackknife")
+res = model.fit(cov_type="robust")
 print(res.summary())
 
 # %% [markdown]
-# The paper has the weights .3619, .3207 and .3174, c = .1762 and a variance of .4751. Its
-# printed data give slightly other correlations than it prints, which explains the last
-# digits here and below.
+# The weights sum to 1, and a city's *score* is the weighted mean of its three z-scores. Food gets a
+# little more than a third of the weight, because it is correlated with both of the other prices.
 #
-# ## Table 2, and the outliers
+# The paper has the weights .3619, .3207 and .3174, the minimum c = .1762, and a variance of .4751.
+# The correlations of its printed data differ slightly from those that it reports, which explains
+# the differences in the last digits here and below.
 #
-# The minimum volume ellipsoid flags the paper's three cities. `standardize="all"` follows
-# the paper in standardising with all 15; our default uses the other 12.
+# ## Do outliers drive the weights?
+#
+# `robust="mve"` flags the cities that lie far from the rest, and computes the weights without them.
+# It flags the same three as the paper's Table 2. `standardize="all"` follows the paper in
+# standardising with all 15 cities, where our default uses the other 12.
 
 # %%
 robust = model.fit(robust="mve", standardize="all")
@@ -48,27 +53,28 @@ print("Spread:", robust.dispersion().round(3).to_dict())
 # %% [markdown]
 # ## Is Boston dearer than Washington?
 #
-# The paper finds z = .746, and .948 by the ANOVA contrast, with a deviation of .729.
-# Neither rejects.
+# The first test asks whether the two differ by more than two random cities would. The second treats
+# the three prices as repeated measures of one cost. The paper's statistics are .746 and .948, the
+# second with a standard deviation of .729. Neither is significant.
 
 # %%
 print(res.test_difference("Boston", "Washington"))
 print(res.test_difference("Boston", "Washington", method="anova"))
 
 # %% [markdown]
-# That test is a hard one to pass. A milder question is whether the ranking hangs on the
-# weights, or on any one indicator.
+# Few pairs of cities differ by that much. It is often more useful to ask how far the ranks move if
+# an indicator is left out, as the table does, or if the weights vary by chance, as the figure does.
 
 # %%
 print(res.sensitivity())
 ax = res.plot_ranks()
 
 # %% [markdown]
-# ## The appendix's simulation
+# ## Does the test's assumption hold?
 #
-# The test treats the scores as independent and normal, with variance w'Rw. For the
-# appendix's matrix that is .6682. We draw 1,000 samples of each size, as the paper does,
-# and keep the scores of three rows.
+# The first test treats the scores as independent and normal, with the variance w'Rw. The
+# paper's appendix checks that in a simulation, for a matrix R that gives the variance .6682. Like
+# the paper, we draw 1,000 samples of each size T, and keep the scores of three units.
 
 # %%
 R = np.eye(5)

@@ -2,8 +2,9 @@
 # # Counties: an index with pillars
 #
 # The CDC's Social Vulnerability Index ranks 3,144 US counties by 16 indicators in four pillars
-# (real data, 2022). It counts old age as a vulnerability, yet it falls as the share of people
-# over 64 rises, because old counties score low on most of the rest.
+# (real data, 2022). It counts old age as a vulnerability, and yet it falls as the share of people
+# over 64 rises, because old counties are low on most of the other indicators. Can an index be
+# positively correlated with all 16? The objective general index, OGI, always is.
 
 # %%
 import pandas as pd
@@ -18,12 +19,13 @@ pillars = {
     "minority": ["minority"],
     "housing": names[11:16],
 }
-res = qs.OGI.from_formula("~ . - official", counties, pillars=pillars).fit()
+res = qs.OGI.from_formula("~ . - official", counties, pillars=pillars).fit(cov_type="robust")
 print(res.summary())
 
 # %% [markdown]
-# One OGI is fitted to all 16, and each pillar supplies a quarter of its variance. The index rises
-# with every indicator. To rise with old age at all, it must give that the largest weight.
+# One OGI is fitted to all 16, and each pillar supplies a quarter of its variance. A weight is the
+# change in a county's score for one standard deviation of the indicator. To be positively
+# correlated with old age at all, the index must give it the largest weight.
 
 # %%
 both = {"official": counties[names[:16]].corrwith(counties["official"]), "OGI": res.correlations}
@@ -32,10 +34,10 @@ print(pd.DataFrame(both).round(2))
 ax = res.plot_weights()
 
 # %% [markdown]
-# ## The ranking
+# ## Which counties are the most vulnerable?
 #
-# The pillars add up to the score. The intervals show how far a rank hangs on the estimated
-# weights, and nothing of the errors in the counties' figures.
+# The pillars add up to the score. The intervals show how much a rank depends on the estimated
+# weights. They do not allow for errors in the counties' own figures.
 
 # %%
 ranking = res.ranking(quantiles=5, reps=200)
@@ -53,14 +55,14 @@ print(f"Two or more quintiles apart {((quintile - official).abs() >= 2).mean():.
 ax = res.plot_against(counties["official"].rename("Official percentile"))
 
 # %% [markdown]
-# ## The case against each
+# ## What speaks against each?
 #
-# **The official index** adds percentile ranks, so indicators that repeat each other count several
-# times, a pillar of one indicator counts a fifth as much as the others, and one of its own
-# indicators runs against it.
+# **The official index** adds up percentile ranks. Indicators that repeat each other therefore count
+# several times, and a pillar of one indicator counts a fifth as much as the others. The index is
+# also negatively correlated with one of its own indicators.
 #
-# **OGI** buys its guarantee with weights that no one chose. Old age weighs nearly ten times as much
-# as poverty, per standard deviation, for no reason but that it disagrees with the rest. It also
-# works on the percentages themselves, so a small county with an extreme share can leap up the
-# ranking; `quantify="normal-scores"` would use ranks. If old age does not belong in the index,
-# OGI makes that mistake larger.
+# **OGI** has weights that no one chose. Per standard deviation, old age weighs nearly ten times as
+# much as poverty, only because it disagrees with the other indicators. If old age does not belong
+# in the index, OGI makes that mistake larger. It also works on the percentages themselves, so a
+# small county with one extreme share can rank very high. `quantify="normal-scores"` would use the
+# indicators' ranks instead.

@@ -2,8 +2,9 @@
 # # Self-rated health: a complex survey
 #
 # The US health survey NHANES asked adults in 2011-12 whether their health was poor, fair, good,
-# very good or excellent (real data). It sampled two or three areas in each of 14 strata, and
-# oversampled some groups. `qs.Survey` names the columns that say so.
+# very good or excellent (real data). It was no simple random sample: it drew two or three areas in
+# each of 14 strata, and oversampled some groups. `qs.Survey` names the columns that describe this
+# design, and every standard error and test then follows it.
 
 # %%
 import pandas as pd
@@ -17,13 +18,18 @@ res = qs.GroupScale.from_formula(formula, health, survey=survey).fit()
 print(res.summary())
 
 # %% [markdown]
+# Each answer has an estimated *score* between poor, which is fixed at 0, and excellent, which is
+# fixed at 1. Income is measured in multiples of the poverty line. One more such unit goes with
+# health that is higher by 4.2% of the distance from poor to excellent.
+#
 # ## Are the answers evenly spaced?
 #
-# The steps into and out of "good" are longer than the two at the ends. A test that ignored the
-# design would take uneven steps as proved. The design's own test falls just short.
+# The steps into and out of "good" are longer than the two at the ends. A test that ignores the
+# design rejects even steps decisively. The test that allows for it does not quite reject them at
+# the 5% level.
 
 # %%
-ignoring = qs.GroupScale.from_formula(formula, health).fit(cov_type="HC1")
+ignoring = qs.GroupScale.from_formula(formula, health).fit(cov_type="robust")
 print(f"Ignoring the design, p = {ignoring.test_spacing().pvalue:.0e}")
 print(res.test_spacing())
 ax = res.plot_scores()
@@ -31,9 +37,9 @@ ax = res.plot_scores()
 # %% [markdown]
 # ## What does ignoring the design do?
 #
-# Without the weights, the scores describe the sample and not the country. With the weights
-# alone the estimates are right, but the errors are not, and they miss in both directions.
-# They also claim thousands of degrees of freedom, where the design has 17.
+# Without the weights, the estimates describe the sample and not the country. With the weights
+# alone they are right, but their standard errors are too small for some coefficients and too large
+# for others. Those tests also assume thousands of degrees of freedom, where the design has 17.
 
 # %%
 fits = {
@@ -41,8 +47,8 @@ fits = {
     "weights only": qs.GroupScale.from_formula(formula, health, sample_weights="weight").fit(),
     "nothing": ignoring,
 }
-print(qs.table(fits.values(), names=list(fits), drop="Intercept", digits=4))
-print("\nErrors, over the design's")
+print(qs.table(fits, drop="Intercept", digits=4))
+print("\nStandard errors, as multiples of the design's")
 print(pd.DataFrame({name: x.bse / res.bse for name, x in fits.items()}).iloc[:, 1:].round(2))
 
 # %% [markdown]
@@ -54,31 +60,38 @@ older = qs.GroupScale.from_formula(formula, health, survey=survey, subset="age >
 print(older.scores.round(2).to_dict())
 
 # %% [markdown]
-# ## Does a result hang on the coding?
+# ## Does a result depend on the coding?
 #
-# A slope is a weighted mean of its values at the four cuts between answers, so those bound it
-# under every increasing coding. Income, activity and body mass matter however the answers are
-# coded. For the others, some coding leaves nothing significant.
+# A referee may suspect that other scores would reverse a result. `coding_bounds()` finds the range
+# of each slope over all the codings that keep the answers in order. The extremes come from codings
+# with a single step, such as 0 for poor and 1 for every other answer.
 
 # %%
 print(res.coding_bounds())
 ax = res.plot_coding("smoked[T.yes]")
 
 # %% [markdown]
-# ## How large are the effects?
+# The signs of income, activity and body mass hold however the answers are coded. The other three
+# are undetermined, because some coding leaves them insignificant. The figure shows why for smoking.
+# It makes no difference to the chance of poor health, though it matters higher up the scale.
 #
-# A coefficient is a share of the distance from poor to excellent. The effects on the chance of
-# each answer are easier to tell, though they assume more: that one scale carries the whole
-# relation, and that fitted values are normal within each answer.
+# ## How much does the chance of each answer change?
+#
+# These effects come from a linear probability model for each answer, so they do not depend on the
+# scores.
 
 # %%
 print(res.get_margeff("prob", ["income", "smoked"]))
 
 # %% [markdown]
-# ## Education, in order
+# Those who have smoked are 9 percentage points less likely to call their health excellent, and 12
+# points more likely to call it merely good.
+#
+# ## How do I use an ordered regressor?
 #
 # `monotone()` lets each level of education have its own effect, as long as the effects only
-# rise or only fall.
+# rise or only fall. `importance()` then compares the terms: its last column gives each one's share
+# of R².
 
 # %%
 ordered = qs.GroupScale.from_formula(
@@ -86,3 +99,9 @@ ordered = qs.GroupScale.from_formula(
 ).fit()
 print(ordered.importance())
 ax = ordered.plot_effects(term="monotone(education)")
+
+# %% [markdown]
+# Education accounts for about a fifth of R², a little less than income or body mass does.
+#
+# [More on health](health_questions.md) goes on to interactions, comparisons between groups, and the
+# respondents who were dropped for missing values.

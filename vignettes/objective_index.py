@@ -5,7 +5,7 @@
 #
 # An index should rise with each of its indicators. With the correlations of Sei's (2015)
 # equation 1, the sum of z-scores falls as the first indicator rises: their covariance is
-# -1/6. The rows below are invented to have exactly those correlations.
+# -1/6. The four units below are invented to have exactly those correlations.
 
 # %%
 import numpy as np
@@ -18,22 +18,24 @@ corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 print(qs.compare_indices(corners @ np.linalg.cholesky(S).T))
 
 # %% [markdown]
-# OGI's weights and correlations are positive on any data. Here the weights are the paper's
-# 2√2, 3√2/2 and 3√2/2, and every row of the bi-unit form sums to one, as in equation 6.
+# The objective general index, OGI, has positive weights and positive correlations on any data. Here
+# its weights are the paper's 2√2, 3√2/2 and 3√2/2. They make each indicator supply the same part of
+# the variance of the index, so every row of the weighted covariance matrix sums to one. The paper
+# calls such a matrix *bi-unit*, and prints this one as its equation 6.
 
 # %%
 print(qs.biunit(S).matrix.round(3))
 
 # %% [markdown]
-# ## The judges
+# ## What happens when indicators repeat each other?
 #
 # Lawyers rated 43 judges on 12 points (real data). Eleven ratings say much the same, so
 # they share their weight. As the paper finds, the number of contacts, `CONT`, gets about
-# three times the weight of any other.
+# three times the weight of any other, because it is nearly unrelated to them.
 
 # %%
 judges = qs.datasets.load_judges()
-res = qs.OGI(judges).fit(cov_type="jackknife")
+res = qs.OGI(judges).fit(cov_type="robust")
 print(res.summary())
 
 # %% [markdown]
@@ -52,8 +54,8 @@ for ax, scale in zip(axes, ["raw", "standardized", "textile", "index"], strict=T
 # ## Is the decathlon fair?
 #
 # The official total gives each event's points the same weight. These 41 real results are
-# another sample than the paper's, and agree with it: 1500 m would deserve the largest
-# weight, yet the index correlates .985 with the total (paper: .986).
+# a different sample from the paper's, and agree with it. OGI gives the 1500 m the largest weight,
+# and yet its correlation with the official total is .985, where the paper has .986.
 
 # %%
 decathlon = qs.datasets.load_decathlon(points=True)
@@ -63,14 +65,14 @@ ax = res.plot_against(decathlon["points"].rename("Official total"))
 
 # %% [markdown]
 # The paper's Figure 2 sets the weights of a sum of z-scores beside the objective ones, per point
-# and with one standard error. Full shrinkage gives the former. The z-scores favour the sprints,
-# whose points vary least; OGI singles out 1500 m.
+# and with one standard error. `shrinkage=1` ignores the correlations, and so gives the sum of
+# z-scores. That favours the sprints, whose points vary least, while OGI singles out the 1500 m.
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
 fits = {
-    "Sum of z-scores": res.model.fit(shrinkage=1, cov_type="jackknife"),
-    "OGI": res.model.fit(cov_type="jackknife"),
+    "Sum of z-scores": res.model.fit(shrinkage=1, cov_type="robust"),
+    "OGI": res.model.fit(cov_type="robust"),
 }
 for ax, (name, x) in zip(axes, fits.items(), strict=True):
     ax.errorbar(
@@ -80,17 +82,18 @@ for ax, (name, x) in zip(axes, fits.items(), strict=True):
     ax.label_outer()
 
 # %% [markdown]
-# On seconds and metres, the races must be reversed. With 41 athletes, the weights are
-# far from certain.
+# We can also use the raw seconds and metres. Less is better in a race, so the races go in
+# `reverse`. With only 41 athletes, the intervals of the weights are wide.
 
 # %%
 races = ["run_100m", "run_400m", "hurdles_110m", "run_1500m"]
-res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit(cov_type="jackknife")
+res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit(cov_type="robust")
 ax = res.plot_weights()
 
 # %% [markdown]
-# What the index leaves over is uncorrelated with it. Its first component sets the pole vault
-# against 1500 m, and its second sets both against the discus.
+# Athletes with the same index can still have different strengths. `residual_pca()` finds the main
+# ways in which they differ. The first component sets the pole vault against the 1500 m, and the
+# second sets both against the discus.
 
 # %%
 residual = res.residual_pca()

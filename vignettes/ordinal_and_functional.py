@@ -1,9 +1,10 @@
 # %% [markdown]
 # # Ordinal and functional indices
 #
-# ## Exam marks
+# ## How do I combine grades?
 #
-# OGI scores the levels of an ordered Categorical by treating each step up as an indicator.
+# Grades have an order, but no distances. The objective general index, OGI, gives each grade of an
+# ordered Categorical a score, by treating each step up as an indicator of its own.
 # These are the real marks of 26 students in Sei (2015). Geometry alone gives the paper's
 # Example 4: steps of 1.905, 1.012, .731 and 1.162.
 
@@ -20,7 +21,8 @@ exam = qs.datasets.load_exam()
 print(qs.OGI(exam[["geometry"]]).fit().raw_weights.round(3).to_string())
 
 # %% [markdown]
-# Both exams can be scored at once (Table 4), or each alone and then weighted (Table 5).
+# The two exams can be scored at once, as in the paper's Table 4. Or each can be scored alone and
+# the results then weighted, as in its Table 5. A student's index is the sum of two of these scores.
 
 # %%
 together = qs.OGI(exam).fit()
@@ -53,11 +55,12 @@ for ax, res, title in zip(axes, [together, staged], ["Simultaneous", "Two-stage"
     ax.set(title=title, xlabel="Geometry", ylabel="Probability", aspect="equal")
 
 # %% [markdown]
-# ## The Gaussian limit
+# ## What if an indicator is very skewed?
 #
-# With ever more levels, the scores become an increasing function of each indicator.
-# Theorem 5 says that under a Gaussian copula this function is v Φ⁻¹ of the rank, where v
-# are the copula's own objective weights. We simulate such data, and skew two columns.
+# `quantify="functional"` treats a number as a grade with many levels. It fits an increasing
+# function of each indicator, so the index depends only on their ranks. The paper's Theorem 5 says
+# what it should find if the indicators are transformations of jointly normal variables: each
+# normal variable, multiplied by its own OGI weight v. We simulate such data, and skew two columns.
 
 # %%
 R = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]])
@@ -77,11 +80,13 @@ print(pd.DataFrame(table).round(3))
 ax = res.plot_quantification()
 
 # %% [markdown]
-# ## A continuum of indicators
+# The fitted weights are close to v, so the skewness has done no harm.
 #
-# Measurements along a line, with Matérn covariances, have a weight function. As in the
-# paper's Figure 7, it rises toward the edges, where a point has fewer neighbours to speak
-# for it; the rougher the field, the more so.
+# ## What if there is a continuum of indicators?
+#
+# Measurements along a line have a weight function in place of weights. Here their covariances
+# follow a Matérn kernel. As in the paper's Figure 7, the weight rises toward the ends, where a
+# point has fewer neighbours that repeat it. The less smooth the measurements, the more it rises.
 
 # %%
 grid = (np.arange(100) + 0.5) / 100

@@ -1,10 +1,17 @@
 # %% [markdown]
 # # Rubinfeld's Tables 2 to 4, on synthetic teachers
 #
-# The paper's records were never published. **The teachers here are synthetic: no one was
-# surveyed.** They were tuned to the group sizes and to Scale 1 of Table 3, so Scale 1 shows
-# only that the code agrees with the tuning. The other scales and the classifications
-# played no part in it, and are real checks.
+# Does the package reproduce Rubinfeld's (1982) study of teachers' work? His records were never
+# published. **The teachers here are synthetic: no one was surveyed.** They were tuned to the group
+# sizes and to Scale 1 of Table 3, so Scale 1 shows only that the code agrees with the tuning. The
+# other scales and the classifications played no part in the tuning, and are real checks.
+#
+# The paper fixes the score of full-time work at 0 and that of not working at 1, and estimates the
+# score of part-time work in six ways. Scale 1 is the best one, which is our default. Scales 2 to 4
+# come from his [one-step estimator](manual/methods.md#the-estimators), started from each pair of
+# answers. We keep the paper's classical standard errors, in order to compare them.
+#
+# ## Table 2: the scores
 
 # %%
 import pandas as pd
@@ -33,11 +40,15 @@ print("Table 2: the part-time score (synthetic teachers)")
 print(pd.DataFrame([here, paper], ["here", "paper"], range(1, 7)).round(3))
 
 # %% [markdown]
-# Scales 5 and 6 are each one regression from the scale before. Above, they start from the paper's
-# figures, .399 and .699. Our own Scale 4 leads to other iterates, and to the same limit.
+# Scales 5 and 6 each take one step of the iteration from the scale before. Above, they start from
+# the paper's figures, .399 and .699. From our own Scale 4 the steps differ, but lead to the same
+# limit:
 
 # %%
 print(teachers.fit(method="iterative", start=(PART, NONE)).history[PART][:3].round(3).tolist())
+
+# %% [markdown]
+# ## Table 3: the coefficients
 
 # %%
 printed = {
@@ -52,13 +63,20 @@ printed_errors = {
 }
 values, errors = {}, {}
 for number in printed:
-    x, name = scales[number], f"Scale {number}"
-    values[name, "here"] = [*x.params, x.rsquared, x.scale**0.5]
+    res = scales[number]
+    name = f"Scale {number}"
+    values[name, "here"] = [*res.params, res.rsquared, res.scale**0.5]
     values[name, "paper"] = printed[number]
-    errors[name, "here"], errors[name, "paper"] = x.bse, printed_errors[number]
-print("Table 3: coefficients, then errors (synthetic teachers)")
-print(pd.DataFrame(values, [*x.params.index, "R-squared", "S.E."]).round(4))
+    errors[name, "here"] = res.bse
+    errors[name, "paper"] = printed_errors[number]
+print("Table 3: coefficients, then standard errors (synthetic teachers)")
+print(pd.DataFrame(values, [*res.params.index, "R-squared", "S.E."]).round(4))
 print(pd.DataFrame(errors).round(4))
+
+# %% [markdown]
+# ## Table 4: the classifications
+#
+# The paper's counts are in parentheses.
 
 # %%
 printed = {
@@ -75,7 +93,9 @@ for number, counts in printed.items():
     print(table.counts.astype(str) + " (" + theirs.astype(str) + ")")
 
 # %% [markdown]
-# The paper's counts are in brackets. Scales 2, 3 and 6 reproduce, and Scale 5 nearly does.
+# ## What reproduces?
+#
+# Scales 2, 3 and 6 reproduce, and Scale 5 nearly does.
 # Scale 2's coefficients and the classifications are only close: they depend on details of
 # the lost records that the tuning cannot recover.
 #

@@ -4,8 +4,12 @@
 # ## Michigan, 1978
 #
 # Rubinfeld (1982) asked whether those who did not vote on a tax limit were more like its
-# supporters or its opponents. **The counts here are reconstructed**: they were fitted to
-# the paper's Table 5, so agreement with it checks the code and says nothing new of Michigan.
+# supporters or its opponents. He regressed the vote on whether people wanted more or less public
+# spending. **The counts here are reconstructed**: they were fitted to the paper's Table 5, so
+# agreement with it checks the code and says nothing new about Michigan.
+#
+# Each row of the data stands for several people, so the column `count` is given as `freq_weights`.
+# A bare `fit()` gives the paper's classical standard errors, which we need for the comparison.
 
 # %%
 import pandas as pd
@@ -27,70 +31,96 @@ print(f"not voted {res.scores['not voted']:.3f} (paper 0.096)")
 print(f"R-squared {res.rsquared:.3f} (paper 0.03)")
 
 # %% [markdown]
-# The paper reached that score by least squares, in three steps from a yes-no dummy.
+# A no vote has the *score* 0 and a yes vote the score 1. Not voting scores 0.096, so the nonvoters
+# are much like the opponents. Those who want less spending are nearer to yes, by 12% of the
+# distance from no to yes, than those who want the same spending.
+#
+# The paper reached that score by repeating least squares, starting from a dummy for yes against no.
+# `method="iterative"` takes the same steps.
 
 # %%
 steps = model.fit(method="iterative", start=("no", "yes")).history["not voted"][:3]
 print(pd.DataFrame({"here": steps, "paper": [0.155, 0.102, 0.096]}).round(3))
 
 # %% [markdown]
-# The paper gave that score no error. With one, the reconstructed nonvoters cannot be told
-# from no voters, and are clearly unlike yes voters.
+# The paper gave no standard error for that score. The tests below show that the reconstructed
+# nonvoters cannot be told apart from the no voters, and that they clearly differ from the yes
+# voters.
 
 # %%
+res = model.fit(cov_type="robust")
 print(res.test_equal_scores("not voted", "no"))
 print(res.test_equal_scores("not voted", "yes"))
 
 # %% [markdown]
 # ## Chile, 1988
 #
-# The same question, of a real survey: FLACSO asked 2,700 people how they would vote on
-# keeping Pinochet in power.
+# We now ask the same question of a real survey. The institute FLACSO asked 2,700 people how they
+# would vote on keeping Pinochet in power. `statusquo` measures their support for the status quo,
+# in standard deviations.
 
 # %%
 chile = qs.datasets.load_chile()
-formula = "vote ~ statusquo + sex + age + education + np.log(income)"
-res = qs.GroupScale.from_formula(formula, chile).fit(cov_type="HC1")
+res = qs.GroupScale.from_formula("vote ~ statusquo + sex + age", chile).fit(cov_type="robust")
 print(res.summary())
-
-# %%
 ax = res.plot_scores()
 
 # %% [markdown]
-# Abstainers lie nearer to the no voters, and the undecided a little nearer to the yes
-# voters. Unlike Michigan's nonvoters, the abstainers differ from the no voters; they also
-# differ from the undecided.
+# The abstainers score 0.39, which is nearer to no, and the undecided lie about halfway. One
+# standard deviation more support for the status quo goes with a move of 32% of the distance from
+# no to yes. Unlike Michigan's nonvoters, these abstainers differ significantly from the no voters.
+# They also differ from the undecided.
 
 # %%
 print(res.test_equal_scores("abstain", "no"))
 print(res.test_equal_scores("abstain", "undecided"))
 
 # %% [markdown]
-# ## Levels outside the order
+# ## Answers outside the order
 #
-# The four answers are not a scale from no to yes: "undecided" is no step along it. With only
-# background variables, the undecided lie beyond the yes voters, so by default they would anchor
-# the scale. `free_levels` scores them without letting them anchor it, turn it, or count as out of
-# order. Use it for "don't know" and "refused" too.
+# Nothing says that the undecided must lie between no and yes. If we use only their background,
+# they lie beyond the yes voters. By default the highest answer is an *anchor*, whose score is fixed
+# at 1, so the scale would then run from no to undecided.
+#
+# Name such an answer in `free_levels`. It still gets a score, but it is never an anchor, does not
+# set the direction of the scale, and is not expected to follow the order. Do the same for "don't
+# know" and "refused".
 
 # %%
-background = "vote ~ sex + age + education + np.log(income)"
-free = qs.GroupScale.from_formula(background, chile, free_levels=["undecided"]).fit(cov_type="HC1")
+background = "vote ~ sex + age + education + log(income)"
+model = qs.GroupScale.from_formula(background, chile, free_levels=["undecided"])
+free = model.fit(cov_type="robust")
 print(free.scores.round(2).to_dict())
 print(free.test_order())
 
 # %% [markdown]
+# The scores depend on the regressors. In their opinion of the status quo the undecided are in the
+# middle, but in sex, age, education and income they are an extreme version of the yes voters.
+#
 # ## Is one scale enough?
 #
-# In the full model, one scale carries nearly all of the relation, though the further
-# dimensions are significant.
-# The two middle groups are hard to classify with any number of dimensions.
+# Four answers can differ along as many as three dimensions, and GroupScale reports the first.
+# `explained` gives the share of the relation that each one carries.
 
 # %%
 print(res.explained.round(3).to_dict())
 print(res.test_dimensions())
+ax = res.plot_canonical()
+
+# %% [markdown]
+# The first dimension carries 99% of the relation, although the second is significant too. In the
+# figure, the means of the four groups lie almost on one line.
+#
+# ## How well does it predict a vote?
+#
+# The first table predicts each person's vote from a fit that leaves that person out. The second
+# compares GroupScale with other models, where a smaller log loss is better.
+
+# %%
 print(res.classification_table(rule="bayes", cv="loo"))
 print(res.compare())
 
-# %%
-ax = res.plot_canonical()
+# %% [markdown]
+# Most yes and no votes are predicted correctly, but few of the undecided and none of the
+# abstainers are. The models with more dimensions are hardly more accurate, so little is lost by
+# using one scale.
