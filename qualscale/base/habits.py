@@ -11,9 +11,9 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _WEIGHTS = (
-    "Say which kind they are, when you build the model: freq_weights= for counts, which repeat "
-    "rows, or sample_weights= for survey weights, which make the standard errors robust. For "
-    "strata and sampling units, give survey=qs.Survey(...)."
+    "Weights are given when you build the model, by their kind: freq_weights= for counts, which "
+    "repeat rows, or sample_weights= for survey weights, which make the standard errors robust. "
+    "For strata and sampling units, give survey=qs.Survey(...)."
 )
 _ERRORS = (
     "Standard errors are chosen in fit(): cov_type='robust' for robust ones, or cluster='firm', "

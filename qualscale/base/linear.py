@@ -49,7 +49,8 @@ class Estimates:
         """Give the covariance under another residual variance."""
         if self.scale is None:
             raise DataError(
-                "scale= replaces a residual variance, and only classical errors have one."
+                "scale= replaces the residual variance, which only classical standard errors use. "
+                "Leave out scale=."
             )
         return self.cov * (scale / self.scale)
 
@@ -110,7 +111,10 @@ def _joint(
     else:
         statistic, rank = ftests.quadratic_form(effect, restrict(estimates.cov))
     if not (size := size or rank):
-        raise DataError("The hypothesis is about a quantity that has no sampling error.")
+        raise DataError(
+            "The hypothesis is about a quantity that has no sampling error, such as the score of "
+            "an anchor, which is fixed at 0 or 1. There is nothing to test."
+        )
     if estimates.hotelling:
         return ftests.hotelling(statistic, size, df)
     return ftests.f_test(statistic, statistic / size, size, df)

@@ -41,7 +41,7 @@ class ModelNames:
     def design_info(self) -> DesignInfo:
         """The terms, under the name that statsmodels 0.14 reads."""
         if self._design is None:
-            raise AttributeError("An index has no patsy design.")
+            raise AttributeError("An index is not a regression, so it has no patsy design.")
         return design_info(self._design, intercept=len(self.xnames) > len(self._design.names))
 
     @property

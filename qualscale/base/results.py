@@ -35,8 +35,9 @@ from .model import Model
 R = TypeVar("R", bound="Results")
 
 _NO_LIKELIHOOD = (
-    "No method here has a likelihood. To choose between GroupScale models, use rsquared_adj, "
-    "test_terms(), or the cross-validated log loss of compare(cv=10)."
+    "These models are not fitted by maximum likelihood, so they have no likelihood, AIC or BIC. "
+    "To choose between GroupScale models, use rsquared_adj, test_terms(), or the cross-validated "
+    "log loss of compare(cv=10)."
 )
 _NO_NESTED_TEST = (
     "Two fits have different scales, so their sums of squares cannot be compared. Test the added "
@@ -290,8 +291,8 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         factors = [x.name for x in design.terms if (v := design.main_effect(x)) and v.levels]
         if term_name not in factors or not hasattr(self.model.data, "design_info"):
             raise DataError(
-                f"t_test_pairwise needs a categorical regressor, and {show(term_name)} is none. "
-                f"This model has {listing(factors) or 'none'}."
+                f"t_test_pairwise needs a categorical regressor, and {show(term_name)} is not "
+                f"one. The categorical regressors of this model are: {listing(factors) or 'none'}."
             )
         return super().t_test_pairwise(term_name, method, alpha, factor_labels)
 

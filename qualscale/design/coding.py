@@ -141,7 +141,10 @@ class _Learned(patsy.EvalFactor):
         """Give each row's numbers or level code, with NaN where it has none."""
         variable = self.variable
         if not variable.portable:
-            raise DataError(f"{self.code!r} depends on the other rows, so it has no new values.")
+            raise DataError(
+                f"{self.code!r} depends on the other rows, so it cannot be computed for new data. "
+                "Make it a column of the data before the fit."
+            )
         names = variable.factor.columns
         frame = (
             data if isinstance(data, pd.DataFrame) else pd.DataFrame({x: data[x] for x in names})

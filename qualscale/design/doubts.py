@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import listing, show, warn
 from ..moments.scatter import Scatter
-from ..rows.diagnosis import lookalikes, missing_marks, numeric_categories
+from ..rows.diagnosis import lookalikes, missing_marks, numeric_categories, spelled
 from ..rows.labels import numeral
 from .sample import Sample
 from .scan import Contents, Scan
@@ -23,10 +23,10 @@ def warn_of_columns(found: Scan, levels_given: bool = False) -> None:
         )
     if numbers := [x for x in found.contents if _was_a_number(x)]:
         warn(
-            f"The Categorical {_names(numbers)} has many numbers as categories, and each became "
-            "a column of its own. Stata and SPSS give a number so if one value has a label; "
-            "labels=False in qs.read_data gives the numbers. Write C(x) to confirm that these "
-            "are categories."
+            f"The Categorical {_names(numbers)} has many numbers as categories, and each became a "
+            "column of its own. A numeric variable from Stata or SPSS is read this way if some of "
+            "its values have labels. To get the numbers, give labels=False to qs.read_data. Write "
+            f"C({spelled(numbers[0].factor.name)}) to confirm that these are categories."
         )
     if pairs := [
         f"{show(rare)} beside {show(common)} in {x.factor.name!r}"
@@ -35,8 +35,8 @@ def warn_of_columns(found: Scan, levels_given: bool = False) -> None:
         for rare, common in lookalikes(x.tally)
     ]:
         warn(
-            f"A rare level looks like a misspelling of a common one: {'; '.join(pairs[:5])}. "
-            "They were kept apart. Use one spelling if they are the same."
+            f"A rare level looks like a misspelling of a common one: {'; '.join(pairs[:5])}. They "
+            "were treated as different levels. Use one spelling if they are the same."
         )
     if found.response and not levels_given:
         _warn_of_marks(found.response)
@@ -56,9 +56,9 @@ def _warn_of_marks(response: Contents) -> None:
     numerals = sum(numeral(label) is not None for label in response.tally)
     if marks and numerals >= max(2, len(response.tally) - len(marks)):
         warn(
-            f"The response {response.factor.name!r} holds {listing(marks)} among its numerals, "
-            "and that was scored as a level. If it marks a gap, read the file with "
-            "na_values=; if it is an answer, list it in levels=."
+            f"The response {response.factor.name!r} holds {listing(marks)} among its numbers, and "
+            "that was scored as a level. If it marks a missing value, read the file with "
+            f"na_values=[{listing(marks)}]; if it is an answer, list it in levels=."
         )
 
 
@@ -78,7 +78,10 @@ def warn_of_extremes(found: Scan, design: Design, scatter: Scatter) -> None:
         mean = scatter.origin[j] + scatter.offset[j]
         is_dummy = np.isclose(total / scatter.nobs, mean * (1 - mean), rtol=1e-8, atol=0)
         if share > 0.5 and reach > min(10, 0.8 * np.sqrt(count.rows)) and not is_dummy:
-            dominated.append(f"{show(term.name)} ({share:.0%}, up to {reach:.0f} deviations out)")
+            dominated.append(
+                f"{show(term.name)} ({share:.0%}, up to {reach:.0f} standard deviations from the "
+                "mean)"
+            )
     if dominated:
         warn(
             f"A few extreme rows hold most of the variance of {', '.join(dominated[:8])}, and so "

@@ -23,7 +23,9 @@ from .formula.factors import Factor
 def _labelled(factor: Factor, rows: Rows) -> Column:
     column = factor.evaluate(rows)
     if column.values.ndim > 1:
-        raise DataError(f"{factor.name!r} must be one column, to put the rows in groups.")
+        raise DataError(
+            f"{factor.name!r} must be one column, since its values define groups of observations."
+        )
     return column
 
 

@@ -292,8 +292,9 @@ def _absorb(
     absorbed = without_singletons(absorbed, cells.combined)
     if not len(absorbed[0].labels):
         raise DataError(
-            f"No rows are left: each is alone at a level of {listing(x.name for x in absorbed)}. "
-            "An absorbed effect must be a category with several rows at a level."
+            "No rows are left: each observation is alone at a level of "
+            f"{listing(x.name for x in absorbed)}. An absorbed effect must be a category with "
+            "several rows at a level."
         )
     reader = replace(reader, keep=partial(within_groupings, absorbed))
     kept = scan(source, reader, formula)

@@ -47,8 +47,9 @@ def variable_of(contents: Contents) -> Variable:
     order, basis = _natural_order(contents, (), ())
     if basis == "alphabet":
         raise DataError(
-            f"{factor.name} needs an order, and only the alphabet gives one: {listing(order)}. "
-            "Use an ordered Categorical, or write monotone(x, levels=[...])."
+            f"{factor.name} needs an order of its levels, and they have none but that of the "
+            f"alphabet: {listing(order)}. Use an ordered Categorical, or write monotone(x, "
+            "levels=[...])."
         )
     return _labelled(contents, order, contents.contrast)
 
@@ -143,7 +144,10 @@ def response_of(found: Scan, levels: object = None, free_levels: object = None) 
         dtype = pd.CategoricalIndex([], label_index(categories), contents.kind == "ordered")
     places = tuple(i for i, level in enumerate(variable.levels) if level in free)
     if places and len(variable.levels) - len(places) < 2:
-        raise DataError(f"free_levels must leave two levels of {name!r}, to anchor the scale.")
+        raise DataError(
+            f"free_levels must leave two levels of {name!r} in the order, to be the 0 and the 1 "
+            "of the scale."
+        )
     unused = tuple(label for label in order if label not in tally)
     return Response(variable, basis, dtype, places, unused)
 
@@ -159,7 +163,12 @@ def _check_discrete(contents: Contents) -> None:
     else:
         continuous = len(numbers) > max(50, rows / 3)
     if continuous:
-        gaps = f" If {listing(marks)} marks a missing value, list it in na_values=." if marks else ""
+        gaps = (
+            f" If {listing(marks)} marks a missing value, read the file with "
+            f"na_values=[{listing(marks)}]."
+            if marks
+            else ""
+        )
         raise DataError(
             f"The response {contents.factor.name!r} looks continuous: it has {len(numbers):,} "
             f"values in {rows:,} rows. Group them with pd.cut or pd.qcut, or write "

@@ -97,8 +97,9 @@ class Sample:
         """Give the source, or say that ``purpose`` needs one."""
         if self.source is None:
             raise NoRowsError(
-                f"{purpose} needs the rows, and only their moments are at hand: the model "
-                "was built from moments or a matrix, or its data were removed. Fit on the data."
+                f"{purpose} needs the rows of the data, and these results have only their means "
+                "and covariances: the model was built from moments or a matrix, or its data were "
+                "removed. Fit the model on the data again."
             )
         return self.source
 
@@ -270,8 +271,9 @@ def _former(first: Rows, second: Rows) -> Rows:
 
 def _changed(found: str) -> DataError:
     return DataError(
-        f"The data now give {found}, unlike the first pass. They, and any function in the "
-        "formula, must be the same on every pass. Build the model again."
+        f"The data have changed since the model was built: they now give {found}, unlike the "
+        "first pass over them. The data, and any function in the formula, must be the same on "
+        "every pass. Build the model again."
     )
 
 

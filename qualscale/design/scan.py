@@ -245,6 +245,7 @@ def warn_of_fillings(found: Scan) -> None:
         if incomplete and _HANDLES_MISSING.search(factor.code):
             warn(
                 f"The term {factor.name!r} never sees a missing value, since the rows that lack "
-                f"{listing(incomplete)} are dropped first. To keep them, make it a column."
+                f"{listing(incomplete)} are dropped first. To keep them, compute the term as a "
+                "column of the data before the fit."
             )
             return

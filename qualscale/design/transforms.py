@@ -163,8 +163,9 @@ def _repeated(factor: Factor, rows: Rows, value: object) -> object:
         return np.asarray(value)
     if rows.counts.sum() > _MOST_REPEATS:
         raise DataError(
-            f"The term {factor.name!r} learns from each repeated row, and freq_weights add "
-            f"up to more than {_MOST_REPEATS:,}. Compute its columns before the fit."
+            f"The term {factor.name!r} is computed with each row repeated as often as its weight "
+            f"says, and freq_weights add up to more than {_MOST_REPEATS:,}. Compute its columns "
+            "before the fit."
         )
     return np.repeat(np.asarray(value), rows.counts.astype(int), axis=0)
 
@@ -187,5 +188,7 @@ def _transform(factor: Factor, seen: Seen) -> Standardized | Learned | dict[str,
             transform.memorize_chunk(*args, **kwargs)
         transform.memorize_finish()
     except Exception as error:
-        raise DataError(f"The term {factor.name!r} cannot be learned: {error}") from error
+        raise DataError(
+            f"The term {factor.name!r} cannot be computed from these data: {error}"
+        ) from error
     return Learned({kind.__name__: kind}, vars(transform))

@@ -95,9 +95,9 @@ def _independent(design: Design, within: Floats, floors: Floats) -> Mask:
         arbitrary += [design.names[j] for j in redundant if not is_reference[j - place.start]]
     if arbitrary:
         warn(
-            f"Given the absorbed effects, {listing(arbitrary)} follows from the other columns of "
-            "its term. It was dropped, so it serves as a second reference, and the other "
-            "coefficients depend on that choice. In an event study without untreated units, "
+            f"Given the absorbed effects, {listing(arbitrary)} is collinear with the other "
+            "columns of its term. It was dropped, so it serves as a second reference, and the "
+            "other coefficients depend on that choice. In an event study without untreated units, "
             "choose two references yourself, as in ref=[-1, -5]."
         )
     return kept

@@ -113,10 +113,12 @@ def warn_of_levels(response: Response, counts: Floats) -> None:
     """Warn of levels with no row, or with one."""
     if response.unused:
         warn(
-            f"No usable row of {response.name!r} has {listing(response.unused)}, so it is dropped."
+            f"No usable row of {response.name!r} has {listing(response.unused)}, so it is dropped "
+            "from the levels and gets no score."
         )
     if len(lone := response.levels[np.array(response.variable.counts or counts) == 1]):
         warn(
-            f"The level {listing(lone)} of {response.name!r} has a single row, so its score "
-            "and that score's error mean little. Consider merging it with a neighbour."
+            f"The level {listing(lone)} of {response.name!r} has a single row of data, so its "
+            "score and the standard error of that score are unreliable. Consider merging it with "
+            "a neighbour."
         )

@@ -132,7 +132,9 @@ class Fit:
     def refuse_absorbed(self, what: str, remedy: str = "") -> None:
         """Say that something has no meaning with absorbed effects, if there are any."""
         if self.sample.absorbed:
-            raise UnavailableError(f"{what} has no meaning with absorbed effects. {remedy}".strip())
+            raise UnavailableError(
+                f"{what} is not available with absorbed effects. {remedy}".strip()
+            )
 
     def refuse_monotone_regressors(self, what: str, remedy: str) -> None:
         """Say that something needs a plain regression, if there are monotone regressors."""

@@ -320,7 +320,7 @@ class GroupScale(Model):
         slopes = coefficient_frame(results._fit)
         if len(flattered := slopes.index[slopes["raised"] & (slopes["pvalue"] > _CLEAR)]):
             warn(
-                f"MICE's p-values are those of t statistics, which are too large for "
+                "MICE's p-values come from t statistics, which overstate the evidence for "
                 f"{listing(flattered)}, because the scores were chosen to fit it. For valid ones, "
                 "call qs.pool on the results_list of the MICE object."
             )

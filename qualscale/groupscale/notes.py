@@ -31,6 +31,7 @@ def _order(response: Response) -> str:
     if was_given or not is_reordered(levels):
         return ""
     return (
-        f"The levels of {response.name!r} are ordered by the numbers that they begin with, and not "
-        f"by the alphabet: {listing(levels)}. The order sets the signs; give another in levels=."
+        f"The levels of {response.name!r} are ordered by the numbers that they begin with, and "
+        f"not by the alphabet: {listing(levels)}. The order sets the signs of the coefficients. "
+        "To change it, give the model levels=[...]."
     )

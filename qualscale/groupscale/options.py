@@ -118,8 +118,8 @@ def choose_scale(
         raise DataError(f"{listing(free)} is among the free_levels, so it cannot be an anchor.")
     if not scale.fits(scores):
         raise DataError(
-            f"The anchors {listing(anchors)} have equal scores, so they fix no scale. "
-            f"Choose two others of the levels {listing(levels)}."
+            f"The anchors {listing(anchors)} have equal scores, so they cannot be the 0 and the 1 "
+            f"of the scale. Choose two others of the levels {listing(levels)}."
         )
     return scale
 

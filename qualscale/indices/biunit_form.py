@@ -91,5 +91,6 @@ def warn_of_solver(error: float, rescued: bool) -> None:
     if error > ACCURATE:
         warn(
             "A positive combination of the indicators is nearly constant, so the weights are "
-            f"large and meet their equation only to {error:.0e}. Check reverse=, or shrink."
+            f"large and meet their equation only to {error:.0e}. Check reverse=, or use "
+            "shrinkage=."
         )

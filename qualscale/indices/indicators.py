@@ -137,14 +137,15 @@ def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
         check_text(name, contents.tally)
     elif numeric_categories(contents.tally):
         raise DataError(
-            f"Column {show(name)} is a Categorical of numbers. Stata and SPSS give a number so if "
-            "one value has a label. labels=False in qs.read_data gives the numbers, as does "
-            "pd.to_numeric."
+            f"Column {show(name)} is a Categorical of numbers. A numeric variable from Stata or "
+            "SPSS is read this way if some of its values have labels. To get the numbers, give "
+            "labels=False to qs.read_data, or use pd.to_numeric."
         )
     raise DataError(
-        f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. "
-        "If they name the units, use set_index. If they are grades, give OGI a "
-        f"pd.Categorical(column, categories=[...], ordered=True).{reading_hint(columns)}"
+        f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. If "
+        f"they name the units, use data.set_index({show(name)}). If they are ordered grades, use "
+        f"OGI and make the column pd.Categorical(data[{show(name)}], categories=[...], "
+        f"ordered=True).{reading_hint(columns)}"
     )
 
 

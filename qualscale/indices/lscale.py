@@ -123,9 +123,10 @@ class LScale(IndexModel):
     def _check_indicators(self, indicators: Indicators) -> None:
         if indicators.ordinal:
             raise DataError(
-                f"L-scaling needs numbers, and {listing(indicators.ordinal)} is ordinal. Use "
-                "OGI, which scores the levels, or give each level a number with "
-                "column.map({level: number}).astype(float), which keeps the gaps."
+                f"L-scaling needs numbers, and {listing(indicators.ordinal)} is ordinal. Use OGI, "
+                "which scores the levels, or give each level a number with "
+                "column.map({level: number}).astype(float), which keeps the gaps where values are "
+                "missing."
             )
         if len(indicators.names) < 2:
             raise DataError(
@@ -228,8 +229,8 @@ class LScaleResults(IndexResults):
         self._fit.sample.require_memory("dispersion()")
         if self._fit.sample.weighted or self._fit.nobs > _MOST_REPEATS:
             raise DataError(
-                f"MAD, Qn and Sn count rows, at most {_MOST_REPEATS:,}, and cannot use "
-                "sample_weights."
+                "MAD, Qn and Sn cannot use sample_weights, nor freq_weights that add up to more "
+                f"than {_MOST_REPEATS:,}."
             )
         scores = self._fit.scores.to_numpy()
         if self._fit.counts is not None:

@@ -197,8 +197,8 @@ class IndexModel(base.Model):
         sample, errors = choose_errors(self._sample, self._sampling, request, offer, recipe.seed)
         if errors.kind.refits == "jackknife" and not _is_smooth(recipe):
             raise DataError(
-                "Screening and bins jump as rows are left out, so the jackknife fails. Use the "
-                "bootstrap."
+                "The jackknife is not valid with robust screening or bins, which jump as rows are "
+                "left out. Use cov_type='bootstrap'."
             )
         if errors.kind.refits is None and not recipe.has_formula:
             reps = _COSTLY_REPS if recipe.needs_all_rows else errors.reps
@@ -224,12 +224,14 @@ class IndexModel(base.Model):
             )
         if recipe.robust and self._sample.weighted:
             raise DataError(
-                "Robust screening counts rows, so it cannot use sample_weights or a survey."
+                "Robust screening gives each observation the same weight, so it cannot use "
+                "sample_weights or a survey."
             )
         if recipe.robust and self._indicators.ordinal:
             raise DataError(
-                f"The steps of {listing(self._indicators.ordinal)} have over half their values "
-                "tied, so they cannot be screened. Leave them out, or drop robust=."
+                f"The dummies for the levels of {listing(self._indicators.ordinal)} have over "
+                "half their values tied, so they cannot be screened. Leave them out, or drop "
+                "robust=."
             )
 
 

@@ -213,7 +213,9 @@ class IndexResults(Results):
         """
         check_flag("fill", fill)
         if data is not None and not self.model._has_means:
-            raise UnavailableError("Scores need the indicators' means. Give from_cov its means.")
+            raise UnavailableError(
+                "Scores need the indicators' means. Give them to from_cov as means=."
+            )
         rows = new_rows(self._fit.sample, data, self.model._array_columns)
         return gaps.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
 

@@ -60,8 +60,8 @@ class ErrorChoice:
                 "corrects for that."
             )
         return (
-            f"There are only {covariance.units:.0f} clusters. So few make the standard errors "
-            f"unreliable.{remedy}"
+            f"There are only {covariance.units:.0f} clusters. With so few, the standard errors "
+            f"are unreliable.{remedy}"
         )
 
     @property
@@ -98,7 +98,8 @@ class Covariance:
             if sum(_clip(matrix[part, part], scales[part]) for part in parts):
                 warn(
                     "The two-way covariance had negative eigenvalues, which were set to zero. "
-                    "That happens with few clusters; compare with one-way errors."
+                    "That happens with few clusters; compare with one-way clustered standard "
+                    "errors."
                 )
         return cls(matrix, meat.units)
 
@@ -118,8 +119,12 @@ class Covariance:
             failed = f", of which {self.failed:,} failed" if self.failed else ""
             notes.append(f"The bootstrap drew {self.reps:,} replicates{failed}.")
         if sample.clustered and not sample.nested:
-            ways = " in the smaller of two ways" if len(sample.reader.clusters) > 1 else ""
-            notes.append(f"The rows are in {self.units:,.0f} clusters{ways}.")
+            ways = (
+                ", counted in the dimension that has fewer"
+                if len(sample.reader.clusters) > 1
+                else ""
+            )
+            notes.append(f"The observations are in {self.units:,.0f} clusters{ways}.")
         return notes
 
 

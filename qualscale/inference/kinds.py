@@ -31,15 +31,24 @@ class Kind:
 CLASSICAL = Kind(
     "nonrobust", "the classical formula", is_classical=True, in_statsmodels="nonrobust"
 )
-HC0 = Kind("HC0", "the HC0 sandwich", counts_parameters=False, in_statsmodels="HC0")
-HC1 = Kind("HC1", "the HC1 sandwich", in_statsmodels="HC1")
+HC0 = Kind(
+    "HC0",
+    "the heteroskedasticity-robust HC0 estimator",
+    counts_parameters=False,
+    in_statsmodels="HC0",
+)
+HC1 = Kind("HC1", "the heteroskedasticity-robust HC1 estimator", in_statsmodels="HC1")
 HC3 = Kind(
-    "HC3", "the HC3 sandwich", corrects_leverage=True, for_few_units=True, in_statsmodels="HC3"
+    "HC3",
+    "the heteroskedasticity-robust HC3 estimator",
+    corrects_leverage=True,
+    for_few_units=True,
+    in_statsmodels="HC3",
 )
 DELTA = Kind("asymptotic", "the delta method", counts_parameters=False)
 CLUSTER = Kind(
     "cluster",
-    "the cluster sandwich",
+    "the cluster-robust estimator",
     options=("groups",),
     needs_groups=True,
     most_ways=2,
@@ -47,7 +56,7 @@ CLUSTER = Kind(
 )
 CR3 = Kind(
     "CR3",
-    "the CR3 sandwich",
+    "the cluster-robust CR3 estimator",
     options=("groups",),
     needs_groups=True,
     corrects_leverage=True,

@@ -188,7 +188,7 @@ def _check_variation(sample: Sample, replicate: Scatter, main: Scatter) -> None:
 
 def resampled(sample: Sample, errors: ErrorChoice, statistic: Statistic) -> Covariance:
     """Give a statistic's covariance under the replicate weights, or else the bootstrap."""
-    rows = sample.gather("Resampling, which gives this fit's errors,", clustered=True)
+    rows = sample.gather("Resampling, which gives this fit's standard errors,", clustered=True)
     if errors.sampling is not None and errors.replicated:
         return _replicated_rows(errors.sampling, rows, statistic)
     drawn, failed, units = bootstrap(

@@ -97,7 +97,10 @@ def _summing(sample: Sample, sampling: Sampling | None, width: int) -> Job[Meat]
     if sampling is not None and sampling.replicated:
         return Job(_by_replicate, partial(_of_replicates, sampling), width, clustered=True)
     if sum(len(way.labels) for way in sample.clusters) * width > MOST_CLUSTER_CELLS:
-        raise DataError("There are too many clusters to hold this many sums for each.")
+        raise DataError(
+            "With this many clusters and parameters, the clustered covariance would take too much "
+            "memory. Use fewer terms, or absorb fixed effects after a bar."
+        )
     if sampling is None:
         return Job(_by_cluster, _of_clusters, width, clustered=True)
     strata = sampling.strata_of(sample)
@@ -203,4 +206,6 @@ def _of_replicates(sampling: Sampling, totals: tuple[Floats, Floats]) -> Meat:
 def check_clusters(count: int) -> None:
     """Refuse a single cluster."""
     if count < 2:
-        raise DataError("All the rows are in one cluster. Clustered errors need many.")
+        raise DataError(
+            "All the rows are in one cluster. Clustered standard errors need many clusters."
+        )

@@ -326,7 +326,8 @@ class _Layout:
             return []
         return [
             f"{doubts.name_columns(sorted(raised), list(map(label, self.heads)))}: The scores "
-            "were chosen to fit these regressors, so some p-values are larger than the t test's."
+            "were chosen to fit these regressors. The p-values allow for that, so some are larger "
+            "than the t test's."
         ]
 
     # The foot

@@ -113,8 +113,8 @@ def check_text(name: Label, labels: Collection[Label]) -> None:
     dates = [x for x in sample if _looks_like_date(x)]
     if len(dates) >= enough:
         raise DataError(
-            f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make "
-            "a number of them, as with pd.to_datetime(column).dt.year or days since a "
+            f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make a "
+            f"number of them, as with pd.to_datetime(data[{show(name)}]).dt.year or days since a "
             f"start, or write C({spelled(name)}) if these are categories."
         )
     annotated = set(_annotated(sample))

@@ -37,7 +37,7 @@ def _stream(target: Path, data: bytes) -> None:
         descriptor = os.open(target, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0))
     except OSError as error:
         raise DataError(
-            f"{target} is no file, nor a pipe that is being read: {error.strerror}."
+            f"{target} is neither a file nor a pipe that is being read: {error.strerror}."
         ) from None
     with open(descriptor, "wb") as file:
         os.set_blocking(descriptor, True)

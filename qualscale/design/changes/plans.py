@@ -195,5 +195,8 @@ def plan_effects(
     if causes and (were_named or not effects):
         raise DataError(" ".join(causes.values()))
     if causes:
-        warn(f"There is no effect of {' or '.join(map(show, causes))}. {' '.join(causes.values())}")
+        warn(
+            f"No effect is reported for {' or '.join(map(show, causes))}. "
+            f"{' '.join(causes.values())}"
+        )
     return effects

@@ -132,8 +132,8 @@ def grouped(sample: Sample, by: object, total_weight: float) -> tuple[Sample, Gr
     levels = tuple(values.labels or [] for values in values_of(sample, columns, "by=").values())
     if not 0 < np.prod([float(len(own)) for own in levels]) <= _MOST_GROUPS:
         raise DataError(
-            f"{listing(columns)} would make over {_MOST_GROUPS} groups. Band it with pd.cut, or "
-            "choose some of its values with at=."
+            f"{listing(columns)} would make over {_MOST_GROUPS} groups. Make wider bands with "
+            "pd.cut, or choose some values with at=."
         )
     every = Groups(tuple(columns), levels, tuple(product(*levels)))
     job: Job[Floats] = Job(partial(_group_weights, every), reads_columns=True)

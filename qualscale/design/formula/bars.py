@@ -47,7 +47,8 @@ def split_at_bar(code: str, scope: Scope) -> Sides:
     if len(bars) > 1:
         raise DataError(
             "The formula has several bars. Write one, with the absorbed effects after it, as in "
-            "'y ~ x | worker + year'. Instruments are not offered, and clusters are named in fit()."
+            "'y ~ x | worker + year'. Instrumental variables are not offered, and clusters are "
+            "given as fit(cluster=...)."
         )
     if disjunctions:
         _warn_of_or(*disjunctions[0])
@@ -64,7 +65,7 @@ def _random_effect(group: str) -> DataError:
     return DataError(
         f"A bar inside parentheses, as in (1 | {group}), is lme4's random effect, which is not "
         f"offered. Absorb fixed effects with 'y ~ x | {group}', or cluster the standard errors by "
-        f'{group} in fit(). For "or", write I(a | b).'
+        f'{group} with fit(cluster=...). For "or", write I(a | b).'
     )
 
 

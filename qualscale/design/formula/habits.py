@@ -73,7 +73,7 @@ _FUNCTIONS = {
     **_each("strata Error fe", "Fixed effects follow a bar, as in 'y ~ x | firm', and a survey's "
         "strata go in qs.Survey."),
     "i": "fixest's i() must be a term of its own, or be joined to others by : or *.",
-    "cluster": "Clusters are named in fit(), and not in the formula.",
+    "cluster": "Clusters are named in fit(), as in fit(cluster='firm'), and not in the formula.",
 }  # fmt: skip
 
 _NAMES = {

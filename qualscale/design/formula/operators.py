@@ -50,8 +50,8 @@ def with_powers(code: str, is_boolean: Callable[[str], bool]) -> str:
             continue
         if right or (left and isinstance(node.right, ast.Name)):
             raise DataError(
-                "Between a boolean and a number, ^ could be a power or an exclusive or. Write "
-                "a ** b for the one, and a != b for the other."
+                "Between a boolean and a number, ^ could be a power or an exclusive or. Write a "
+                "** b for the power, and a != b for the exclusive or."
             )
         at = expression.source.index(b"^", node.left.end_col_offset)
         return with_powers(expression.replaced(at, at + 1, "**"), is_boolean)

@@ -113,8 +113,9 @@ def _formula(code: str, evaluator: _Terms) -> Formula:
     absorbed = () if effects is None else evaluator.effects(effects)
     if not absorbed and _removes_constant(model):
         notes += (
-            "The formula removes the constant, but it was kept: the zero of the scores is a "
-            "convention, which no slope should depend on.",
+            "The formula removes the constant, but the model still has one. The zero of the "
+            "scores is arbitrary, and without a constant the slopes would depend on it. Leave out "
+            "the 0 or -1.",
         )
     formula = Formula(response, evaluator.terms(tree), absorbed, notes)
     _warn_of_both_sides(formula)

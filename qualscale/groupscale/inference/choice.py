@@ -45,7 +45,7 @@ def choose(
             cause = "absorbed effects, whose leverage is not known"
         raise DataError(
             f"cov_type={errors.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
-            "cluster=, which choose a kind that can be had."
+            "cluster=, which choose standard errors that suit this fit."
         )
     return sample, errors
 

@@ -52,8 +52,8 @@ def rare_categories(fit: Fit, limit: int = RARE) -> str:
     if not rare:
         return ""
     return (
-        "Some categories are too rare for robust standard errors, which are too small for them. "
-        f"Their numbers of observations are: {_first_few(rare)}. Merge them with others."
+        "Some categories are too rare for robust standard errors, which will be too small. These "
+        f"have only a few observations: {_first_few(rare)}. Merge them with others."
     )
 
 
@@ -94,7 +94,7 @@ def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
     counts = [f"{names[x.column]} is {x.value} in {x.clusters:.0f}" for x in thin]
     remedy = ""
     if not fit.errors.kind.for_few_units and len(fit.sample.reader.clusters) == 1:
-        remedy = " The errors of cov_type='jackknife' are safer."
+        remedy = " The standard errors of cov_type='jackknife' are safer."
     return (
         "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
         f"{_first_few(counts)} of them.{remedy}"

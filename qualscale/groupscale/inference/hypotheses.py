@@ -39,7 +39,8 @@ def order_note(fit: Fit) -> str:
         return ""
     order = listing(response.levels[response.ranked], 30)
     return (
-        f"The alphabet gave {response.name!r} the order {order}. State the true one with levels=."
+        f"The alphabet gave the levels of {response.name!r} the order {order}. If that is wrong, "
+        "give the model levels=[...], from lowest to highest."
     )
 
 
@@ -53,16 +54,21 @@ def _frame(fit: Fit, tests: Mapping[Label, FTest], title: str, robust: bool) -> 
     if not robust:
         return ReportFrame.of(frame, title)
     return ReportFrame.of(
-        frame, title, [f"The sandwich test is Rao and Scott's, and allows for {allowance(fit)}."]
+        frame,
+        title,
+        [
+            "The sandwich test is the robust F test, with Rao and Scott's correction. It allows "
+            f"for {allowance(fit)}."
+        ],
     )
 
 
 def allowance(fit: Fit) -> str:
     """Name what a sandwich test of this fit allows for."""
     if fit.errors.sampling is not None:
-        return "the design"
+        return "the survey design"
     present = {"survey weights": fit.sample.weighted, "clusters": fit.sample.clustered}
-    return " and ".join(name for name in present if present[name]) or "unequal spreads"
+    return " and ".join(name for name in present if present[name]) or "heteroskedasticity"
 
 
 def no_relation(fit: Fit) -> dict[Label, FTest]:
@@ -163,7 +169,10 @@ def equal_scores(fit: Fit, a: Label, b: Label) -> HypothesisTest:
 
 def _coding_test(fit: Fit, coding: Floats) -> FTest:
     if np.isfinite(coding).sum() < 3:
-        raise DataError("Any two scores fit as well as any other two, so the test needs three.")
+        raise DataError(
+            "This test needs three or more levels. With two, any pair of scores fits as well as "
+            "any other."
+        )
     if np.nanmin(coding) == np.nanmax(coding):
         raise DataError("scores gives equal scores to all levels, so nothing varies.")
     return scorings.coding_test(fit, scorings.span_of(coding))
@@ -177,7 +186,9 @@ def given_scores(fit: Fit, scores: object) -> HypothesisTest:
         assumed_order(fit, "A list of scores")
         scores = dict(zip(levels, np.asarray(scores), strict=True))
     coding = by_level(scores, levels, "scores", fit.response.free)
-    return _labelled("the scores are those given, up to origin and unit", _coding_test(fit, coding))
+    return _labelled(
+        "the scores are those given, apart from their origin and unit", _coding_test(fit, coding)
+    )
 
 
 @kept("spacing")
@@ -219,7 +230,13 @@ def order(fit: Fit) -> HypothesisTest:
     hypothesis, note = "the scores follow the order of the levels", assumed_order(fit, "test_order")
     pools = np.asarray(Estimator("monotone", free=fit.response.free).solve(geometry).pools)
     if not (pooled := len(pools) - pools.max() - 1):
-        return HypothesisTest(hypothesis, "F", 0.0, 1.0, note=note or "They do in the sample.")
+        return HypothesisTest(
+            hypothesis,
+            "F",
+            0.0,
+            1.0,
+            note=note or "The estimated scores are already in this order.",
+        )
     fit.sample.require_rows("test_order()")
     if fit.unconstrained.estimator.method != "eigen":
         fit = fit.with_estimate(fit.estimate.as_eigen(geometry))

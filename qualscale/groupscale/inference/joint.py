@@ -129,7 +129,7 @@ def _sandwich(fit: Fit) -> JointPass:
         with suppress(DataError):  # the test says why, when it is asked for
             jobs["test"] = relation.dimensions_job(fit, 0)
     totals = dict(
-        zip(jobs, fit.within.run(*jobs.values(), purpose="A sandwich error"), strict=True)
+        zip(jobs, fit.within.run(*jobs.values(), purpose="A robust standard error"), strict=True)
     )
 
     meat = totals["plain"]

@@ -26,7 +26,8 @@ def corrected_job(fit: Fit, influence: Influence) -> Job[Meat]:
     width = (fit.columns + 1) ** 2
     if len(fit.sample.clusters[0].labels) * width > MOST_CLUSTER_CELLS:
         raise DataError(
-            "CR3 holds a square of the columns for each cluster, and these are too many."
+            "CR3 needs a matrix for each cluster, and with this many clusters and regressors they "
+            "would take too much memory. Use cov_type='cluster'."
         )
     measure = partial(_by_cluster, influence)
     return Job(measure, partial(_of_clusters, influence), fit.columns, clustered=True)

@@ -64,8 +64,8 @@ def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
     if fit.sample.source is None:
         test = _wald(fit, linalg.null_space(codings.T).T)
         warn(
-            "Without the rows this is Wald's test, which rejects too often in small samples "
-            "or with a weak relation. Make the test before remove_data()."
+            "Without the data this is Wald's test, which rejects too often in small samples or "
+            "with a weak relation. Make the test before remove_data()."
         )
         return test
     null = NullCoding(fit.projection, *directions(fit.projection.geometry, codings))

@@ -98,7 +98,8 @@ class Scale:
         clear = [x for x in (rise[-1], *rise) if abs(x) > TIED]
         if not clear:
             raise DataError(
-                "All the levels but the free ones have one score, so they fix no scale."
+                "All the levels other than the free_levels have one score, so none can be the 0 "
+                "and the 1 of the scale."
             )
         turned = rise * np.sign(clear[0])
         low = ranked[turned < turned.min() + TIED][0]

@@ -86,8 +86,8 @@ class Problem:
             best = self._best_first(size) if size <= EXACT_UP_TO else self._best_of_many()
         if best is None:
             raise DataError(
-                "In the directions given, the monotone regressors have no effect at all. "
-                "Turn them, or leave direction= out."
+                "In the directions given, the monotone regressors have no effect at all. Reverse "
+                "their direction=, or leave it out."
             )
         return best
 

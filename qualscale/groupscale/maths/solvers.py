@@ -39,8 +39,8 @@ def next_scores(geometry: Geometry, scores: Floats) -> Floats:
     """Regress the scores on X and return M b, standardised."""
     if geometry.rsquared(scores) < NO_RELATION:
         raise DataError(
-            "The regressors do not tell the levels of the start apart at all. Choose "
-            "another start, or method='eigen'."
+            "The starting scores are uncorrelated with all the regressors, so the iteration "
+            "cannot begin. Choose another start, or method='eigen'."
         )
     return geometry.standardized(geometry.step(scores))
 

@@ -25,7 +25,8 @@ def _cuts(fit: Fit) -> Iterator[Floats]:
         ends = Scale("anchors", ranked[0], ranked[-1])
         if not ends.fits(scores):
             raise DataError(
-                "The first and last level have one score, so the free ones have no place."
+                "The first and last level have one score, so the free_levels cannot be placed on "
+                "a scale between them."
             )
         held = ends.apply(scores, fit.projection.geometry)
     for cut in range(1, len(ranked)):
@@ -37,7 +38,9 @@ def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the slopes and their errors in the regression of each 1{level > g}."""
     if note := hypotheses.order_note(fit):
         raise DataError(f"Bounds over codings need a declared order. {note}")
-    fit.refuse_monotone_regressors("A regression for each coding", "Fit with C() in its place.")
+    fit.refuse_monotone_regressors(
+        "A regression for each coding", "Fit with C() in place of monotone()."
+    )
     ranked, slopes, errors = fit.response.ranked, [], []
     for coding in _cuts(fit):
         scale = Scale("given", ranked[0], ranked[-1])
@@ -84,10 +87,11 @@ def coding_bounds(fit: Fit, alpha: float) -> ReportFrame:
         "verdict": [_verdict(own, df, alpha) for own in tvalues.to_numpy().T],
     }
     notes = [
-        f"Report the verdict, which allows for sampling error at the {100 * alpha:g}% level: "
-        "the sign holds under every coding, reverses under some, or is undetermined. Reversible "
-        "says only whether some coding turns the sign in this sample, and departure how uneven "
-        "that coding must be, from 0 to 1. The p-value is the largest of any coding."
+        "A coding is a choice of increasing scores for the answers. Report the verdict, which "
+        f"allows for sampling error at the {100 * alpha:g}% level: the sign holds under every "
+        "coding, reverses under some, or is undetermined. Reversible says only whether some "
+        "coding turns the sign in this sample, and departure how uneven that coding must be, from "
+        "0 to 1. The p-value is the largest of any coding."
     ]
     if fit.response.free:
         notes.append("Free levels keep their scores, which are taken as known.")

@@ -94,7 +94,9 @@ def classifier(fit: Fit, rule: RuleName, priors: Priors = None) -> Classifier:
     check_choice("rule", rule, get_args(RuleName))
     shares = fit.projection.geometry.shares
     if rule != "midpoint":
-        fit.refuse_absorbed(f"The {rule} rule, like any probability,", "Use rule='midpoint'.")
+        fit.refuse_absorbed(
+            f"The {rule} rule, which predicts a probability for each level,", "Use rule='midpoint'."
+        )
     elif priors is not None:
         raise DataError("The midpoint rule has no priors. Use rule='logit', 'bayes' or 'lda'.")
     if isinstance(priors, str):
@@ -142,9 +144,11 @@ def classes(fit: Fit, rows: Sample, rule: Classifier) -> ByRow:
 def check_refits(fit: Fit, cv: Folds) -> None:
     """Refuse the cross-validations that a fit cannot have."""
     if cv is not None:
-        fit.refuse_absorbed("Cross-validation", "A row held out may take its own effect with it.")
+        fit.refuse_absorbed(
+            "Cross-validation", "The fixed effect of a unit that is held out cannot be estimated."
+        )
     if cv == "loo":
-        fit.refuse_monotone_regressors("Leave-one-out", "Give cv a number of folds.")
+        fit.refuse_monotone_regressors("Leave-one-out", "Give cv a number of folds, such as cv=10.")
 
 
 def tabulate(

@@ -27,7 +27,10 @@ Row: TypeAlias = tuple[int, float, float, str]
 
 def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
     """Give each model's number of parameters, accuracy and log loss."""
-    fit.refuse_absorbed("compare()", "Its rivals have none.")
+    fit.refuse_absorbed(
+        "compare()",
+        "The models that it compares with cannot absorb them. Write them before the bar, with C().",
+    )
     check_refits(fit, cv)
     sample, projection = fit.sample, fit.projection
     ours = classifier(fit, "bayes")
@@ -62,7 +65,7 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
     table["GroupScale, logit rule"] = _row(parameters, calibrated)
     unordered = "needs every level in the order"
     notes = [
-        "Each model names its likeliest level. The first row uses the bayes rule, and not "
+        "Each model predicts its most likely level. The first row uses the bayes rule, and not "
         "classification_table()'s default, the midpoint rule."
     ]
     if fit.response.free:
@@ -70,7 +73,7 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
             x: (table[x][0], np.nan, np.nan, unordered)
             for x in ("OLS on 0, 1, 2, ...", "Ordered logit")
         }
-    elif note := assumed_order(fit, "An ordinal rival in compare()"):
+    elif note := assumed_order(fit, "The comparison with OLS and ordered logit"):
         notes.append(note)
     frame = pd.DataFrame(
         list(table.values()), list(table), ["parameters", "accuracy", "log_loss", "note"]

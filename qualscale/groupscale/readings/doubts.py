@@ -65,14 +65,14 @@ def _unfinished(fit: Fit) -> str:
         return ""
     if not estimate.converged:
         return (
-            f"The iteration did not converge in maxiter={estimate.estimator.maxiter} steps, "
-            "and the scores are those of the last. Raise maxiter, or use method='eigen'."
+            f"The iteration did not converge in maxiter={estimate.estimator.maxiter} steps, and "
+            "the scores are those of the last step. Raise maxiter, or use method='eigen'."
         )
     if estimate.history is not None and fit.rsquared < first * (1 - 1e-6):
         return (
             f"The iteration stopped at R-squared {fit.rsquared:.4g}, short of the largest "
-            f"eigenvalue {first:.4g}: the start had no part along its eigenvector. Use "
-            "another start, or method='eigen'."
+            f"eigenvalue {first:.4g}, which is the best R-squared. These starting scores cannot "
+            "lead to the best ones. Use another start, or method='eigen'."
         )
     return ""
 
@@ -120,7 +120,10 @@ def _broken_order(fit: Fit) -> str:
     )
     strays = [x for i, x in enumerate(levels) if is_monotone(np.delete(scores, i))]
     if outside := non_answers(levels):
-        return f"{found} Name {listing(outside)} in free_levels=, to score it outside the order."
+        return (
+            f"{found} Give the model free_levels=[{listing(outside)}], to score it outside the "
+            "order."
+        )
     advice = (
         f"If {' or '.join(map(show, strays))} has no place in the order, name it in free_levels=. "
         "Otherwise, fit"
@@ -146,8 +149,8 @@ def _cause_of_weakness(fit: Fit) -> str:
             pvalue = joint.sandwich_test(fit).pvalue
     if pvalue > _LEVEL:
         return (
-            f"the test of no relation has p = {pvalue:.2f}. It takes more rows or stronger "
-            "regressors; or give the scores with scores=."
+            f"the test of no relation has p = {pvalue:.2f}. Estimating the scores takes more "
+            "observations or stronger regressors. Otherwise, fix them with scores=."
         )
     estimate = fit.estimate
     geometry = fit.restricted.geometry
@@ -162,7 +165,10 @@ def _cause_of_weakness(fit: Fit) -> str:
             "another scale fits about as well. See test_dimensions()."
         )
     if estimate.scale.kind == "anchors" and not estimate.scale.chosen and _anchor_distance(fit) < 2:
-        return "the anchors' scores are hard to tell apart. Anchor two levels further apart."
+        return (
+            "the anchors' scores are hard to tell apart. Give anchors= two levels that lie "
+            "further apart."
+        )
     return ""
 
 
@@ -179,7 +185,10 @@ def _non_answers(fit: Fit) -> str:
     outside = non_answers(response.levels[response.ranked])
     if fit.estimate.is_known or not outside or _declared_order(fit):
         return ""
-    return f"If {listing(outside)} lies outside the order, name it in free_levels=."
+    return (
+        f"If {listing(outside)} lies outside the order of the answers, give the model "
+        f"free_levels=[{listing(outside)}]."
+    )
 
 
 def _anchors(fit: Fit) -> list[int]:
@@ -197,10 +206,12 @@ def _tiny_anchors(fit: Fit) -> str:
     tiny = _tiny(fit, _anchors(fit))
     if not tiny:
         return ""
-    sizes = " and ".join(f"{show(levels[i])} has {fit.level_counts[i]:.0f}" for i in tiny)
+    sizes = " and ".join(
+        f"the answer {show(levels[i])} has {fit.level_counts[i]:.0f}" for i in tiny
+    )
     return (
-        f"An anchor, whose score is fixed at 0 or 1, has few observations ({sizes}), which blurs "
-        "the whole scale. Name more common answers in anchors=."
+        f"An anchor, whose score is fixed at 0 or 1, has few observations ({sizes}), which makes "
+        "all the scores and coefficients imprecise. Name more common answers in anchors=."
     )
 
 

@@ -95,7 +95,10 @@ def effects(fit: Fit, term: Label, alpha: float, ax: Axes | None, labels: Labels
     labeller = Labeller(labels)
     index, rows = terms.level_contrasts(fit)
     if not len(index):
-        raise DataError("No regressor has levels. Write C(x) or monotone(x) to give a number some.")
+        raise DataError(
+            "No regressor has levels to draw. Write C(x) or monotone(x) to treat a numeric "
+            "variable as categories."
+        )
     # A number in labels= stands for an answer, so a regressor's levels are looked up as text.
     names = [f"{labeller.heading(owner)}: {labeller(str(level))}" for owner, level in index]
     if term is not None:

@@ -180,7 +180,8 @@ def with_errors(fit: Fit, rows: Sample, which: str) -> Prediction:
     """Predict the score or the probabilities, with errors by the delta method."""
     if fit.sample.absorbed:
         raise UnavailableError(
-            "Absorbed effects have no errors, so neither have predictions. Use predict()."
+            "Absorbed effects have no standard errors, so predictions that include them have "
+            "none. Use predict() for the predictions alone."
         )
     levels = None
     compute = partial(_with_errors, fit.restricted, fit.scores, joint.at_origin(fit))

@@ -30,8 +30,8 @@ from .estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
 _MARK = "†"
 _RAISED = (
-    f"A p-value marked {_MARK} is larger than the t test's, because that regressor helped to "
-    "choose the scores on which it is tested, which flatters its t statistic."
+    f"A p-value marked {_MARK} is larger than the t test's. That regressor helped to choose the "
+    "scores, so its t statistic overstates the evidence, and the p-value corrects for this."
 )
 _METHODS = {
     "eigen": "eigenproblem",
@@ -67,7 +67,7 @@ def summarize(
         tables.append(statistics_table(frames[-1][:1], tests.attrs["title"]))
         notes += tests.attrs["notes"]
     except DataError as error:
-        notes.append(f"There is no test of no relation. {error}")
+        notes.append(f"The overall test could not be computed. {error}")
     notes += [*doubts.doubts(fit), *design_notes(fit.sample.design, fit.response)]
     notes += [_connected_sets(fit), fit.sample.count.describe()]
     return Summary(Document(title, _facts(fit, response), tables, numbered(notes)), frames)
@@ -151,11 +151,11 @@ def _classical_note(fit: Fit) -> str:
         sentences = ["The standard errors of the coefficients take the scores as known."]
     if robust := robust_column(fit):
         sentences.append(
-            f"The last column has robust ones ({robust[0]}), which are the ones to publish: fit "
-            "with cov_type='robust'."
+            f"The last column has robust standard errors ({robust[0]}). For results to publish, "
+            "fit with cov_type='robust'."
         )
     if joint.if_possible(fit):
-        sentences.append("Those of the scores and of R-squared are from the HC1 sandwich.")
+        sentences.append("The scores and R-squared have robust standard errors (HC1).")
     return " ".join(sentences)
 
 
@@ -176,13 +176,16 @@ def _connected_sets(fit: Fit) -> str:
     effects = fit.projection.scatter.effects
     if effects is None or (sets := effects.components.max()) <= 1:
         return ""
-    return f"The absorbed levels form {sets:,} connected sets; effects compare only within one."
+    return (
+        f"The absorbed levels form {sets:,} connected sets, and fixed effects can be compared "
+        "only within a set."
+    )
 
 
 def _estimate_notes(fit: Fit) -> list[str]:
     estimate, levels, notes = fit.estimate, fit.response.levels, []
     if estimate.scale.kind == "standard":
-        over = "within the absorbed effects" if fit.sample.absorbed else "over the rows"
+        over = "within the absorbed effects" if fit.sample.absorbed else "over the observations"
         notes.append(f"The scores have mean 0 and variance 1 {over}.")
     if fit.response.free:
         notes.append(f"Scored outside the order: {listing(levels[list(fit.response.free)])}.")
@@ -208,11 +211,14 @@ def _pooling_notes(fit: Fit) -> list[str]:
     if not pooled:
         return ["The estimates were in order already, so no level was pooled."]
     source = (
-        "Each replicate pools anew."
+        "Each bootstrap replicate decides anew which levels to pool."
         if fit.errors.kind.refits == "bootstrap"
-        else "The errors are those of the fit without pooling."
+        else "The standard errors are those of the fit without pooling."
     )
     notes = [f"Pooled: {'; '.join(map(str, pooled))}. {source}"]
     if steps > EXACT_UP_TO:
-        notes.append("The pooling is the best found from many starts, not a proven best.")
+        notes.append(
+            "There are too many ways of pooling to try them all. This one is the best found from "
+            "many starts, and not a proven best."
+        )
     return notes

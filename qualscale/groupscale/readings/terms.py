@@ -37,8 +37,8 @@ def importance(fit: Fit) -> ReportFrame:
         "pratt": [parts[x].sum() / parts.sum() for x in places.values()],
     }
     note = (
-        "Beta is the spread of a term's contribution over that of the scores. Pratt's shares of "
-        "R-squared sum to 1."
+        "Beta is the standard deviation of a term's contribution, divided by that of the scores. "
+        "Pratt's shares of R-squared sum to 1."
     )
     return ReportFrame.of(
         pd.DataFrame(columns, label_index(places, "term")), "Importance of the terms", [note]

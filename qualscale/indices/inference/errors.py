@@ -153,7 +153,9 @@ def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
 def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
     """Take the variance of the same influence under normality, from R alone."""
     if not fit.nobs:
-        raise UnavailableError("Standard errors need the number of rows. Give from_cov its nobs.")
+        raise UnavailableError(
+            "Standard errors need the number of rows. Give it to from_cov as nobs=."
+        )
     R = fit.weighting.correlations
     w = fit.weights
     H = _variance_part(fit.weighting)

@@ -86,7 +86,9 @@ def _unit(scores: pd.Series, label: Label) -> int:
             "units unique labels, for example with reset_index."
         )
     if not len(places):
-        raise DataError(f"No row used has the label {show(label)}. They are {listing(index)}.")
+        raise DataError(
+            f"No row used has the label {show(label)}. The labels are {listing(index)}."
+        )
     if np.isnan(scores.iloc[places[0]]):
         raise DataError(f"The row {show(label)} has a missing value, so it has no score.")
     return int(places[0])

@@ -39,7 +39,7 @@ def _sums(deviations: Floats, counts: Floats) -> tuple[float, Floats, Floats]:
 
 
 def _failure(unit: str, error: DataError) -> DataError:
-    return DataError(f"The jackknife finds no index without {unit}. {error}")
+    return DataError(f"The jackknife cannot compute the index without {unit}. {error}")
 
 
 def _refits(rows: Block, statistic: Callable[[Block], Floats]) -> Iterator[tuple[Floats, float]]:

@@ -46,7 +46,9 @@ def robust_distances(
 ) -> Floats:
     """Measure each row's distance from the bulk, in which it stands ``counts`` times."""
     if counts.sum() * x.shape[1] > _MOST_CELLS:
-        raise DataError("freq_weights repeat the rows too often for robust screening.")
+        raise DataError(
+            "freq_weights repeat the rows too often for robust screening. Leave out robust=."
+        )
     # Sorted rows make the random subsets independent of the order of the data.
     order = np.lexsort(x.T[::-1])
     bulk = np.repeat(x[order], counts[order].astype(int), axis=0)
@@ -64,7 +66,9 @@ def robust_distances(
     x = (x - median) / spread
     # Clipped, so that one gross error cannot make the columns look collinear.
     covariances = np.atleast_2d(np.cov(np.clip(bulk, -1e3, 1e3).T))
-    check_independent(covariances, names, "no ellipsoid has any volume")
+    check_independent(
+        covariances, names, "robust screening cannot measure how far a row lies from the rest"
+    )
     rng = np.random.default_rng(seed)
     draws = _DRAWS_AMONG_MANY if n > _FEW_ROWS else _DRAWS_AMONG_FEW
     if quick:
@@ -73,8 +77,8 @@ def robust_distances(
     found = _mve(rows, bulk, draws, rng, quick) if method == "mve" else _mcd(rows, bulk, draws, rng)
     if found is None:
         raise DataError(
-            f"The indicators {listing(names)} are collinear in most rows, so no ellipsoid has "
-            "any volume. Leave one out, or drop robust=."
+            f"The indicators {listing(names)} are collinear in most rows, so robust screening "
+            "cannot measure how far a row lies from the rest. Leave one out, or drop robust=."
         )
     return np.sqrt(np.maximum(found.squared(x), 0))
 

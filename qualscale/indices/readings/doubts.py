@@ -28,8 +28,9 @@ def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> No
         if (found := non_answers(levels))
     ]:
         warn(
-            "An ordinal indicator has a grade that is no answer, and is scored in its place in "
-            f"the order: {'; '.join(odd[:8])}. Make it missing, with .cat.remove_categories."
+            "An ordinal indicator has a level that looks like a missing answer, and it was scored "
+            f"as part of the order: {'; '.join(odd[:8])}. Make it a missing value, with the "
+            "column's .cat.remove_categories()."
         )
     last = sample.last_row()
     if last is None or sample.count.rows < 5:

@@ -40,7 +40,8 @@ def with_gaps(rows: Sample) -> Sample:
         return rows
     if loose := [x.factor.name for x in rows.design.variables if not x.portable]:
         raise DataError(
-            f"{loose[0]!r} depends on the other rows, so the incomplete rows would change it."
+            f"{loose[0]!r} depends on the other rows, so the incomplete rows would change it. "
+            "Make it a column of the data before the fit."
         )
     reader = replace(rows.reader.for_estimates(), missing="pairwise")
     wider = NewRows.of(rows, rows.source, reader)

@@ -23,8 +23,8 @@ from . import gaps
 _MOST_REPLICATED_RANKS = 100_000_000
 _MOST_NAMED = 50
 _FILLED_PILLARS = (
-    "A unit has no indicator of its filled pillars, so their scores are predicted from the other "
-    "pillars alone."
+    "Where a unit lacks every indicator of a pillar, that pillar is listed as filled, and its "
+    "score is predicted from the other pillars alone."
 )
 _SINGLY = "Each interval holds for its own unit singly, and not for all units at once."
 
@@ -175,7 +175,11 @@ def _unobserved_pillars(fit: Fit, is_missing: Mask) -> list[str]:
 
 
 def _interval_note(alpha: float, is_filled: bool) -> str:
-    causes = "the weights and the error of filling" if is_filled else "the weights"
+    causes = (
+        "sampling error in the weights and the error of filling in missing values"
+        if is_filled
+        else "sampling error in the weights"
+    )
     return (
         f"Lower and upper bound a {100 * (1 - alpha):g}% interval for the rank, which allows "
         f"for {causes} only. {_SINGLY}"
@@ -225,7 +229,10 @@ def sensitivity(fit: Fit) -> ReportFrame:
         agreement = moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1])
         table[i] = np.average(shifts, weights=counts), shifts.max(), agreement
     if failures:
-        warn(f"There is no index without {listing(failures)}. {next(iter(failures.values()))}")
+        warn(
+            f"The index cannot be computed without {listing(failures)}. "
+            f"{next(iter(failures.values()))}"
+        )
     frame = pd.DataFrame(
         table, fit.names.rename("left out"), ["mean_shift", "max_shift", "rank_correlation"]
     )

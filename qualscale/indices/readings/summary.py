@@ -141,9 +141,11 @@ def _error_note(fit: Fit) -> str:
     if kind.refits == "bootstrap":
         detail = ", which repeats every step of the fit"
     elif kind is kinds.DELTA:
-        detail = ", and assume normal data" if fit.from_matrix else ", and assume no distribution"
+        detail = (
+            ", and assume normal data" if fit.from_matrix else ", and do not assume normal data"
+        )
     parts = [
-        f"The errors are from {kind.source}{detail}.",
+        f"The standard errors are from {kind.source}{detail}.",
         *errors.covariance(fit).notes(fit.sample),
     ]
     return " ".join(parts)
@@ -162,14 +164,17 @@ def _notes(fit: Fit) -> list[str]:
             f"Importance other than 1: {', '.join(f'{x} {v:g}' for x, v in pairs if v != 1)}."
         )
     if weighting.standardize.curves is not None:
-        notes.append("A number's weight refers to its transformed values.")
+        notes.append("The weight of a numeric indicator refers to its transformed values.")
     if weighting.shrinkage:
         notes.append(f"The correlations were shrunk toward zero by {weighting.shrinkage:.3f}.")
     if fit.recipe.robust:
         names = (
             f" ({listing(outliers(fit), 8)})" if weighting.flagged and fit.sample.in_memory else ""
         )
-        notes.append(f"Rows flagged, and left out of the weights: {weighting.flagged:,.0f}{names}.")
+        notes.append(
+            "Rows flagged as outliers, and left out of the weights: "
+            f"{weighting.flagged:,.0f}{names}."
+        )
     if not fit.recipe.pairwise:
         return [*notes, rows.describe()]
     sentences = [

@@ -70,7 +70,10 @@ def _design_cells(survey: Survey, rows: Rows) -> CellCounts:
     for position, name in enumerate((survey.strata, survey.psu, survey.fpc)):
         column = Column(np.zeros(len(rows))) if name is None else rows.columns[name]
         if column.gaps is not None:
-            remedy = "Every row needs its place in the design. Drop any that were not sampled."
+            remedy = (
+                "Every row needs its stratum and PSU, even if the model leaves it out. Drop any "
+                "rows that were not sampled."
+            )
             refuse_rows(rows, name, column.gaps, "a missing value", remedy)
         columns[position] = column
     return CellCounts.of([Factor.of_column(x) for x in columns], Rows(columns, rows.index))

@@ -30,8 +30,8 @@ _READERS = {
     "SAS transport": "read_xport",
 }
 _PARTLY_LABELLED = (
-    "These columns stay numeric, though labelled codes occur in them: {}. If a code is no amount, "
-    "list it in na_values=."
+    "These columns stay numeric, though labelled codes occur in them: {}. If a code stands for a "
+    "missing answer, list it in na_values=."
 )
 _DAY = datetime.timedelta(days=1)
 _SECOND = datetime.timedelta(seconds=1)
@@ -61,7 +61,8 @@ def read_labelled(file: Path, kind: str, options: Options, notes: Notes) -> pd.D
     """Read the codes, without the declared missing values, and apply complete sets of labels."""
     if kind == "SAS transport" and file.stat().st_size % 80:
         raise DataError(
-            f"{file.name} cannot be read as a {kind} file: it is cut short, or is none."
+            f"{file.name} cannot be read as a {kind} file: it is cut short, or is another kind of "
+            "file."
         )
     wanted = options.wanted()
     asked = None if wanted is None else [str(name) for name in options.named()]
