@@ -36,7 +36,7 @@ class Job(Generic[R]):
     """A measure to add up over the blocks, and what to make of its total.
 
     The measure is called with a block. If it ``reads_columns``, it is called with the same rows
-    as the data hold them, and then the block.
+    as the data hold them, and then the block. It must not keep the block, whose memory is reused.
     """
 
     measure: Callable[..., object]
@@ -99,7 +99,7 @@ class Pass:
             replicates *= weights[:, None]
         return replicates
 
-    def parts(self, rows: Rows, width: int) -> Iterator[tuple[slice, Block]]:
+    def parts(self, rows: Rows, width: int, reuse: bool = False) -> Iterator[tuple[slice, Block]]:
         """Cut usable rows into blocks, and say which rows each one holds."""
         if not len(rows):
             return
@@ -109,7 +109,9 @@ class Pass:
         sample.check_labels(codes.values())
         weights = self._weights(rows)
         replicates = self._replicates(rows)
-        for part, block in sample.design.blocks(rows, width, sample.reader.least_slice):
+        for part, block in sample.design.blocks(
+            rows, width, sample.reader.least_slice, reuse=reuse
+        ):
             counts = None if rows.counts is None else rows.counts[part]
             whole = replace(
                 block,
@@ -151,7 +153,7 @@ class Pass:
         return self.sample.reader.total(chunk, of_slice, added, in_threads=in_threads)
 
     def _measures(self, jobs: Sequence[Job[Any]], rows: Rows) -> Iterator[tuple[Any, ...]]:
-        for part, block in self.parts(rows, max(job.width for job in jobs)):
+        for part, block in self.parts(rows, max(job.width for job in jobs), reuse=True):
             seen = self.demeaned(block)
             measures = [
                 job.measure(rows[part], seen) if job.reads_columns else job.measure(seen)

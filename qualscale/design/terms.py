@@ -321,8 +321,13 @@ class Design:
         coding = coding[np.concatenate(places).argsort()]
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
-    def blocks(self, rows: Rows, extra_width: int, least: int = 0) -> Iterator[tuple[slice, Block]]:
-        """Yield parts of the rows with their columns, sized to stay in cache."""
+    def blocks(
+        self, rows: Rows, extra_width: int, least: int = 0, *, reuse: bool = False
+    ) -> Iterator[tuple[slice, Block]]:
+        """Yield parts of the rows with their columns, sized to stay in cache.
+
+        With ``reuse``, each block overwrites the one before, which spares fresh memory.
+        """
         computed, tabulated = self._products
         values = [variable.values(rows) for variable in self.variables]
         # Most products are one numeric column, which goes straight into the block.
@@ -345,9 +350,13 @@ class Design:
         )
         if extra_width < len(self.names) // 4 + 1:
             size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
+        memory = None
         for start in range(0, len(rows), size):
             part = slice(start, min(start + size, len(rows)))
-            numbers = np.empty((part.stop - start, width), order="F")
+            length = part.stop - start
+            if memory is None or not reuse:
+                memory = np.empty(length * width)
+            numbers = memory[: length * width].reshape((length, width), order="F")
             for column, centre, j in plain:
                 np.subtract(column[part], centre, out=numbers[:, j], dtype=float)
             for product, centres, target in others:
