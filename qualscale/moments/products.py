@@ -32,3 +32,9 @@ def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
     # Given one array twice, NumPy would choose the symmetric product, which is slow when narrow.
     upper = inner(x[:, :-1], x)
     return np.vstack([upper, np.append(upper[:, -1], x[:, -1] @ x[:, -1])])
+
+
+def row_products(u: Floats, v: Floats) -> Floats:
+    """Give each row's u ⊗ v, with the columns of v varying fastest."""
+    left, right = np.ascontiguousarray(u.T), np.ascontiguousarray(v.T)  # long inner loops are quick
+    return (left[:, None, :] * right[None, :, :]).reshape(-1, len(u)).T

@@ -15,6 +15,7 @@ from ...inference.covariance import Covariance
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
+from ...moments.products import row_products
 from ...moments.scatter import Scatter
 from ..fit import Fit
 from ..inference import joint, leverage
@@ -66,7 +67,7 @@ def _influence(
         residuals = leverage.inflated(residuals, leverage.of_rows(projection, block)[:, None])
     pulls = projection.apply(block, projection.inverse @ _centred(rows, scatter).T)
     pulls += rows[:, 0] / scatter.nobs
-    return None, np.einsum("ij,ik->ijk", pulls, residuals).reshape(len(block), -1)
+    return None, row_products(pulls, residuals)
 
 
 def _covariance(fit: Fit, rows: Floats) -> Floats:

@@ -18,6 +18,7 @@ from ...errors import NoRowsError, warn
 from ...inference.kept import kept
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
+from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.conditional import STANDS, Restriction, Spectrum
 from ..maths.geometry import Projection
@@ -87,7 +88,7 @@ def _influence(
         if leverages is not None:
             of_others = leverages - block.unit_weights * (tested**2).sum(axis=1)
             residuals = leverage.inflated(residuals, of_others[:, None])
-        parts.append((tested[:, :, None] * residuals[:, None, :]).reshape(len(block), -1))
+        parts.append(row_products(tested, residuals))
     return None, np.hstack(parts)
 
 

@@ -18,6 +18,7 @@ from ...errors import DataError
 from ...inference.ftests import FTest, rao_scott, zero_mean
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
+from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.geometry import Projection
 
@@ -57,7 +58,7 @@ def products(
     u, v = projection.apply(block, sides), block.score(scores)
     if adjustment is not None:
         v -= projection.apply(block, adjustment)
-    return None, np.einsum("ij,ik->ijk", u, v).reshape(len(block), -1)
+    return None, row_products(u, v)
 
 
 def restored(fit: Fit, meat: Meat) -> Meat:
