@@ -88,12 +88,13 @@ class Effects:
     def removed(self, block: Block, offset: Floats, shares: Floats) -> Block:
         """Take the effects out of a block, and put the overall means back."""
         first, *others = self.coefficients
-        parts = [first - np.append(offset, shares), *others]
-        numbers = block.dense().copy("C")
-        dummies = block.dummies(np.ones(len(block))).copy("C")
-        for (codes, _), values in zip(block.absorbed, parts, strict=True):
-            numbers -= values[:, : len(offset)].take(codes, axis=0)
-            dummies -= values[:, len(offset) :].take(codes, axis=0)
+        shifts = (np.append(offset, shares) - first).take(block.absorbed[0].codes, axis=0)
+        for effect, values in zip(block.absorbed[1:], others, strict=True):
+            shifts -= values.take(effect.codes, axis=0)
+        both = np.asfortranarray(shifts)
+        numbers, dummies = both[:, : len(offset)], both[:, len(offset) :]
+        numbers += block.dense()
+        dummies += block.groups.dummies(None)
         return DemeanedBlock.of(block, numbers, dummies)
 
 

@@ -79,8 +79,7 @@ class Block(DesignRows):
 
     def dummies(self, factors: Floats) -> Floats:
         """Compute diag(f) D."""
-        levels = np.arange(self.groups.size, dtype=np.int32)
-        return ((self.groups.codes == levels[:, None]) * factors).T
+        return self.groups.dummies(factors)
 
     def moment_sums(self) -> Sums:
         """Sum all that the moments need."""

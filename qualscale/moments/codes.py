@@ -10,6 +10,10 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 
+FEW_LEVELS = 12  # a matrix product with their dummies is then quicker than sorting rows into them
+_PANEL = 3000  # rows whose dummies stay in the cache
+_FEW_COLUMNS = 24  # too few to repay transposing
+
 
 class Codes(NamedTuple):
     """Each row's level, numbered from 0, and how many levels there are."""
@@ -18,15 +22,43 @@ class Codes(NamedTuple):
     size: int
 
     def sums(self, columns: Floats, weights: Floats | None = None) -> Floats:
-        """Sum weighted rows within each level."""
-        if not columns.flags.c_contiguous and columns.shape[1] < 10:  # too few to repay transposing
-            weighted = columns if weights is None else columns * weights[:, None]
-            codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
-            totals = np.array([codes.totals(column) for column in weighted.T])
-            return totals.reshape(-1, self.size).T
+        """Sum weighted rows within each level, by whichever way is quickest for their shape."""
+        if columns.flags.c_contiguous:
+            return self._sums_of_rows(columns, weights)
+        if self.size <= min(FEW_LEVELS, columns.shape[1]):
+            return self._sums_by_dummies(columns, weights)
+        if columns.shape[1] <= _FEW_COLUMNS:
+            return self._sums_of_columns(columns, weights)
+        return self._sums_of_rows(np.ascontiguousarray(columns), weights)
+
+    def _sums_of_rows(self, columns: Floats, weights: Floats | None) -> Floats:
         entries = np.ones(len(self.codes)) if weights is None else weights
         starts = np.arange(len(entries) + 1, dtype=np.int32)
         return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
+
+    def _sums_of_columns(self, columns: Floats, weights: Floats | None) -> Floats:
+        codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
+        totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
+        return np.array(totals).reshape(-1, self.size).T
+
+    def _sums_by_dummies(self, columns: Floats, weights: Floats | None) -> Floats:
+        sums = np.zeros((self.size, columns.shape[1]))
+        levels = np.arange(self.size, dtype=np.int8)[:, None]
+        memory = np.empty((self.size, min(_PANEL, len(columns))))
+        for start in range(0, len(columns), _PANEL):
+            rows = slice(start, start + _PANEL)
+            codes = self.codes[rows]
+            dummies = memory[:, : len(codes)]
+            np.equal(codes.astype(np.int8), levels, out=dummies)
+            if weights is not None:
+                dummies *= weights[rows]
+            sums += dummies @ columns[rows]
+        return sums
+
+    def dummies(self, factors: Floats | None) -> Floats:
+        """Give a column for each level, which holds a row's factor, or 1, if it has that level."""
+        marks = self.codes == np.arange(self.size, dtype=np.int32)[:, None]
+        return (marks.astype(float) if factors is None else marks * factors).T
 
     def totals(self, weights: Floats | None) -> Floats:
         """Sum the weights within each level."""

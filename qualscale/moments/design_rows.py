@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from .codes import Codes
+from .codes import FEW_LEVELS, Codes
 from .products import inner, weighted_gram
 
 
@@ -106,13 +106,19 @@ class DesignRows:
             by_part.append(factor.sums(columns) if columns.ndim > 1 else factor.totals(columns))
         return self._to_design(np.concatenate(by_part))
 
+    def _number_sums(self, by: Codes, weights: Floats | None) -> Floats:
+        """Sum the numbers within each level, from their transposed copy if that pays."""
+        is_quick = by.size <= FEW_LEVELS or self.numbers.shape[1] < 10
+        has_copy = "_transposed" in vars(self)
+        return by.sums(self.numbers if is_quick and not has_copy else self._by_row, weights)
+
     def sums(self, by: Codes, weights: Floats | None, number_sums: Floats | None = None) -> Floats:
         """Sum the weighted rows of X within each level.
 
         ``number_sums`` are those of the numbers, if the caller has them already.
         """
         if number_sums is None:
-            number_sums = by.sums(self._by_row, weights)
+            number_sums = self._number_sums(by, weights)
         if not self.factors:
             return number_sums
         tabulated = [factor.crosstab(by, weights) for factor in self.factors]
@@ -134,7 +140,7 @@ class DesignRows:
         gram[numeric, numeric] = products
         for i, (factor, place) in enumerate(places):
             if i > 0 or level_sums is None:
-                level_sums = factor.sums(self._by_row, weights)
+                level_sums = self._number_sums(factor, weights)
             gram[place, numeric] = level_sums
             gram[numeric, place] = level_sums.T
             np.fill_diagonal(gram[place, place], factor.totals(weights))
@@ -153,7 +159,8 @@ class DesignRows:
 
     def sums_and_gram(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
         """Compute X'w within each level, and X' diag(w) X over all the rows."""
-        cells = self._cell_sums(by, weights)
+        are_few = all(x.size <= FEW_LEVELS for x in (by, *self.factors[:1]))
+        cells = None if are_few else self._cell_sums(by, weights)
         if cells is None:
             return self.sums(by, weights), self.gram(weights)
         return self.sums(by, weights, cells.sum(axis=0)), self.gram(weights, cells.sum(axis=1))
