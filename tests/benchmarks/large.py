@@ -51,11 +51,11 @@ def parquet(parts):
         jobs = [
             lambda: data.map_partitions(lambda x: x.iloc[:1].copy()).compute(),
             lambda: qs.GroupScale.from_formula(f"y ~ {TERMS}", data).fit().bse,
-            lambda: summary(data, cov_type="HC1"),
+            lambda: summary(data, cov_type="robust"),
         ]
         reading, *times = np.min([[timed(job)[1] for job in jobs] for _ in range(2)], axis=0)
     for name, taken in zip(
-        ["A Dask fit from Parquet", "With HC1 and `summary()`"], times, strict=True
+        ["A Dask fit from Parquet", "With robust errors and `summary()`"], times, strict=True
     ):
         print(
             f"| {name}, against one bare read | {taken:.1f} s / {reading:.1f} s | "

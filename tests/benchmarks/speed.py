@@ -1,7 +1,8 @@
 """Speed and memory, as ratios to a peer in the same run: python tests/benchmarks/speed.py
 
-To run some groups only, name them: peers growth variations replicates panels indices biunit
-resampling. The peers come from: pip install riskparityportfolio pyfixest
+To run some groups only, name them; they are listed in GROUPS. With a number first, the groups run
+that many times, each in a new process, and each ratio is the median with its range. The peers come
+from: pip install riskparityportfolio pyfixest
 """
 
 import importlib.machinery
@@ -11,17 +12,29 @@ import sys
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from threadpoolctl import threadpool_limits
 from workloads import NUMBERS, TERMS, panel, workload
 
 import qualscale as qs
 
 
-def seconds(*jobs, rounds=7):
+class Measure(NamedTuple):
+    name: str
+    result: float
+    unit: str
+    times: tuple = ()  # ours, and the peer's
+
+
+def seconds(*jobs, rounds=3):
     """Take each job's best time, with a pause so that no BLAS thread is still spinning."""
     best = [np.inf] * len(jobs)
     for _ in range(rounds):
@@ -41,14 +54,14 @@ def ready_array(frame):
     return np.column_stack([frame[NUMBERS], pd.get_dummies(frame["f"], drop_first=True)])
 
 
-def faster(name, mine, peer, rounds=7):
+def faster(name, mine, peer, rounds=3):
     a, b = seconds(mine, peer, rounds=rounds)
-    return name, f"{a:.3f} s / {b:.3f} s", f"{b / a:.1f}× faster"
+    return Measure(name, b / a, "× faster", (a, b))
 
 
-def within(name, mine, peer, rounds=7):
+def within(name, mine, peer, rounds=3):
     a, b = seconds(mine, peer, rounds=rounds)
-    return name, f"{a:.3f} s / {b:.3f} s", f"{a / b:.1f}× the time"
+    return Measure(name, a / b, "× the time", (a, b))
 
 
 def memory(name, job):
@@ -56,10 +69,10 @@ def memory(name, job):
     job()
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    return name, "", f"{peak:.0f} MB"
+    return Measure(name, peak, " MB")
 
 
-def against_ols(name, frame, terms, rounds=2):
+def against_ols(name, frame, terms, rounds=1):
     def ols():
         return str(smf.ols(f"code ~ {terms}", frame).fit().summary())
 
@@ -68,23 +81,91 @@ def against_ols(name, frame, terms, rounds=2):
     )
 
 
-def peers():
+def headline():
+    import pyfixest
+
     frame = workload()
     x, y = ready_array(frame), frame["code"].to_numpy()
-    fits = [
-        lambda solver=solver: LinearDiscriminantAnalysis(solver=solver).fit(x, y)
-        for solver in ("lsqr", "eigen", "svd")
-    ]
-    fastest = fits[np.argmin(seconds(*fits, rounds=2))]
     jobs = {
         "A to `summary()`": lambda: str(ours(frame).summary()),
-        "A with HC1, to `summary()`": lambda: str(ours(frame, cov_type="HC1").summary()),
+        'A with `cov_type="robust"`, to `summary()`': lambda: str(
+            ours(frame, cov_type="robust").summary()
+        ),
         "A to `bse`": lambda: ours(frame).bse,
     }
-    for name, job in jobs.items():
-        yield faster(f"{name}, against scikit-learn's bare fit", job, fastest)
+    *times, lda = seconds(
+        *jobs.values(), lambda: LinearDiscriminantAnalysis(solver="lsqr").fit(x, y)
+    )
+    for name, taken in zip(jobs, times, strict=True):
+        yield Measure(
+            f"{name}, against scikit-learn's bare fit", lda / taken, "× faster", (taken, lda)
+        )
+
+    terms = " + ".join(NUMBERS[:5]) + " | worker + firm"
+    rows = panel(1_000_000, 10_000, 100, 1)
+    yield faster(
+        "1,000,000 rows, absorbing 10,000 and 100 levels, with clusters, against `pyfixest.feols`",
+        lambda: ours(rows, terms, cluster="worker").bse,
+        lambda: pyfixest.feols(f"code ~ {terms}", rows, vcov={"CRV1": "worker"}).se(),
+    )
+
+
+def peers():
+    import pyfixest
+
+    frame = workload()
+    x = ready_array(frame)
     yield against_ols("A to `summary()`", frame, TERMS)
+    yield faster(
+        "A with robust errors, against `pyfixest.feols` on the codes",
+        lambda: ours(frame, cov_type="robust").bse,
+        lambda: pyfixest.feols(f"code ~ {TERMS}", frame, vcov="hetero").se(),
+        rounds=2,
+    )
+    few = workload(20_000)
+    logit = OrderedModel(few["code"].to_numpy(), ready_array(few), distr="logit")
+    yield faster(
+        "A at 20,000 rows, with robust errors, against statsmodels' ordered logit",
+        lambda: ours(few, cov_type="robust").bse,
+        lambda: logit.fit(method="bfgs", maxiter=500, disp=False).bse,
+        rounds=1,
+    )
     yield within("A to `bse`, against a bare X'X", lambda: ours(frame).bse, lambda: x.T @ x)
+
+
+def after_the_fit():
+    frame = workload()
+
+    def fit():
+        return ours(frame, cov_type="robust")
+
+    res = fit()
+    for name, which in (("`get_margeff()`", "score"), ('`get_margeff("prob")`', "prob")):
+        yield within(
+            f"{name} on A, against its robust fit", lambda x=which: res.get_margeff(x), fit
+        )
+    for count in (50, 5000):
+        groups = np.random.default_rng(4).integers(count, size=len(frame))
+        yield within(
+            f'A with the jackknife of {count:,} clusters, against `"cluster"`',
+            lambda x=groups: ours(frame, cov_type="jackknife", cluster=x).bse,
+            lambda x=groups: ours(frame, cov_type="cluster", cluster=x).bse,
+            rounds=1,
+        )
+
+
+def threads():
+    frame = workload()
+
+    def on_one_thread():
+        with threadpool_limits(1):
+            return str(ours(frame).summary())
+
+    yield faster(
+        "A to `summary()`, against the same on one thread",
+        lambda: str(ours(frame).summary()),
+        on_one_thread,
+    )
 
 
 def growth():
@@ -125,7 +206,7 @@ def replicates():
         "A with 80 replicate weights, against 80 weighted models (built, without errors)",
         lambda: build(survey=survey).fit().bse,
         lambda: [build(sample_weights=name) for name in names],
-        rounds=2,
+        rounds=1,
     )
 
 
@@ -134,17 +215,15 @@ def panels():
 
     terms = " + ".join(NUMBERS[:5]) + " | worker + firm"
     small, large = panel(1_000_000, 10_000, 100, 1), panel(1_500_000, 300_000, 30_000, 0.2)
-    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": "worker"}}
     cases = [
-        ("1,000,000 rows, absorbing 10,000 and 100 levels", small, {}, "iid", 5),
-        ("The same with clusters", small, clusters, {"CRV1": "worker"}, 5),
-        ("1,500,000 rows of 300,000 workers in 30,000 firms", large, {}, "iid", 1),
+        ("1,000,000 rows, absorbing 10,000 and 100 levels", small, 3),
+        ("1,500,000 rows of 300,000 workers in 30,000 firms", large, 1),
     ]
-    for name, frame, options, vcov, rounds in cases:
+    for name, frame, rounds in cases:
         yield faster(
             f"{name}, against `pyfixest.feols`",
-            lambda x=frame, o=options: ours(x, terms, **o).bse,
-            lambda x=frame, v=vcov: pyfixest.feols(f"code ~ {terms}", x, vcov=v).se(),
+            lambda x=frame: ours(x, terms).bse,
+            lambda x=frame: pyfixest.feols(f"code ~ {terms}", x, vcov="iid").se(),
             rounds,
         )
     yield memory("The same, peak memory", lambda: ours(large, terms))
@@ -203,7 +282,7 @@ def resampling():
             f"1,000 replicates ({name}), against a loop of fits",
             lambda b=build, x=frame: b(x).fit(cov_type="bootstrap").bse,
             lambda b=build, x=frame, d=draws: [b(x.iloc[rows]).fit().params for rows in d],
-            rounds=2,
+            rounds=1,
         )
     robust = qs.OGI(qs.datasets.load_judges())
     for method in ("mve", "mcd"):
@@ -215,15 +294,55 @@ def resampling():
         )
 
 
-def main():
+GROUPS = {
+    group.__name__: group
+    for group in (
+        headline,
+        peers,
+        after_the_fit,
+        threads,
+        growth,
+        variations,
+        replicates,
+        panels,
+        indices,
+        biunit,
+        resampling,
+    )
+}
+
+
+def run(names):
     warnings.simplefilter("ignore", qs.QualscaleWarning)
+    return [measure for name in names for measure in GROUPS[name]()]
+
+
+def row(runs):
+    """Write one measure: its median over the runs, and its range if there are several."""
+    name, _, unit, _ = runs[0]
+    results = [measure.result for measure in runs]
+    digits = 0 if unit == " MB" else 1 if np.median(results) >= 0.1 else 3
+    result = f"{np.median(results):.{digits}f}{unit}"
+    if len(runs) > 1:
+        result += f" ({min(results):.{digits}f} to {max(results):.{digits}f})"
+    times = np.median([measure.times for measure in runs], axis=0)
+    return f"| {name} | {' / '.join(f'{x:.3f} s' for x in times)} | {result} |"
+
+
+def main(*names):
+    count = 1
+    if names and names[0].isdigit():
+        count, names = int(names[0]), names[1:]
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}\n")
     print("| Measure | Ours / peer | Result |\n|---|---|---|")
-    for group in (peers, growth, variations, replicates, panels, indices, biunit, resampling):
-        if len(sys.argv) == 1 or group.__name__ in sys.argv:
-            for cells in group():
-                print("|", " | ".join(cells), "|", flush=True)
+    for name in names or GROUPS:
+        runs = []
+        for _ in range(count):
+            with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                runs.append(process.submit(run, [name]).result())
+        for measure in zip(*runs, strict=True):
+            print(row(measure), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
