@@ -17,7 +17,9 @@ CODES = {level: level for level in range(4)}
 def panel():
     rows = qs.datasets.load_workers()[:800]
     y = np.digitize(rows["hours"], [1800, 2100, 2500])
-    return rows.assign(y=y, spell=rows.index // 4, team=rows["worker"] % 7, w=1 + rows["lwage"] % 1 / 3)
+    return rows.assign(
+        y=y, spell=rows.index // 4, team=rows["worker"] % 7, w=1 + rows["lwage"] % 1 / 3
+    )
 
 
 def cross_table(control, treated):
