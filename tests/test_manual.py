@@ -12,7 +12,7 @@ from qualscale.base.habits import Absent
 from tests.common import ROOT
 from tests.released.record import interface, public_objects
 from tests.render import SCRIPTS, VIGNETTES, render
-from vignettes.site.public_names import listed_names
+from vignettes.site.public_names import RETURNED, listed_names
 
 README = ROOT / "README.md"
 SITE_HOME = VIGNETTES / "index.md"
@@ -66,7 +66,8 @@ def test_the_reference_lists_every_member_and_nothing_else():
         if name.endswith("()"):
             public |= {definition(type(thing), x) for x in vars(thing) if not x.startswith("_")}
     assert listed == public
-    assert [x for x in names if inspect.ismodule(x.owner) and x.member not in x.owner.__all__] == []
+    of_modules = [x for x in names if inspect.ismodule(x.owner) and x.member not in RETURNED]
+    assert [x for x in of_modules if x.member not in x.owner.__all__] == []
     promised = {name.rpartition(".")[2] for name in interface()}
     assert promised <= {name.member for name in names}
 

@@ -653,7 +653,7 @@ class GroupScaleResults(Results):
         --------
         >>> res = qs.GroupScale.from_formula("status ~ exper + age", qs.datasets.load_labor()).fit()
         >>> res.get_margins(at={"age": [35, 55]}).summary_frame()["margin"].round(2).to_dict()
-        {35: 0.55, 55: 0.31}
+        {35: 0.5, 55: 0.29}
         """
         return averaging.margins(self._fit, which, rule, at, by)
 

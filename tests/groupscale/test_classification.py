@@ -115,10 +115,11 @@ def test_compare_matches_the_rivals_fitted_directly(labor):
         res.predict(which="prob", rule="lda"),
         ordered.fit(method="bfgs", disp=False).predict(),
         smf.mnlogit("code ~ educ + exper + kidslt6", labor).fit(disp=False).predict(),
+        res.predict(which="prob", rule="logit"),
     ]
     close(table["log_loss"], [log_loss(y, p) for p in probabilities], 1e-6)
     close(table["accuracy"], [(np.asarray(p).argmax(axis=1) == y).mean() for p in probabilities])
-    assert table["parameters"].tolist() == [5, 4, 8, 5, 8]
+    assert table["parameters"].tolist() == [5, 4, 8, 5, 8, 6]
 
 
 @pytest.mark.parametrize("cv", [4, "loo"])

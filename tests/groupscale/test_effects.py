@@ -150,7 +150,7 @@ def test_a_jump_or_an_infinite_slope_has_no_derivative_but_a_change(people, term
     res = fit(f"y ~ x + {term}", people)
     with refused("no derivative", f"change={{'{column}': 1}}"):
         res.get_margeff(variables=column)
-    with warned(f"no effect of '{column}'"):
+    with warned(f"No effect is reported for '{column}'"):
         assert list(res.get_margeff().margeff.index) == ["x"]
     more = people.assign(**{column: people[column] + 2})
     effect = res.get_margeff(variables=column, change=2).margeff
@@ -173,9 +173,9 @@ def test_an_expression_sees_the_labels_that_it_saw_in_the_fit(people):
 @lenient
 def test_absorbed_columns_and_dates_are_left_out(people):
     rows = people.assign(day=pd.Timestamp("2000") + pd.to_timedelta(9 * people.index, "D"))
-    with warned("no effect of 'firm'", "absorbed"):
+    with warned("No effect is reported for 'firm'", "absorbed"):
         assert list(fit("y ~ x:C(firm) | firm", rows).get_margeff().margeff.index) == ["x"]
-    with warned("no effect of 'day'", "dates"):
+    with warned("No effect is reported for 'day'", "dates"):
         assert list(fit("y ~ x + day.dt.year", rows).get_margeff().margeff.index) == ["x"]
     with refused("absorbed effects", "get_margeff()"):
         fit("y ~ x | firm", rows).get_margins()

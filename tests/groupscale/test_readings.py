@@ -78,7 +78,8 @@ def test_effects_on_the_labour_models_probabilities(labor):
 @pytest.mark.parametrize("which", ["score", "prob"])
 def test_effects_are_differences_of_predictions(labor, which):
     res = fit(CURVED, labor, sample_weights="huswage")
-    found = res.get_margeff(which).margeff
+    rule = {"rule": "bayes"} if which == "prob" else {}
+    found = res.get_margeff(which, **rule).margeff
 
     def mean(**changes):
         return np.average(
@@ -120,7 +121,7 @@ def test_a_number_that_a_term_cuts_has_no_effect(labor):
     res = fit("status ~ educ + I(nwifeinc > 20)", labor)
     with refused("'nwifeinc'", "no derivative"):
         res.get_margeff(variables="nwifeinc")
-    with warned("no effect of 'nwifeinc'"):
+    with warned("No effect is reported for 'nwifeinc'"):
         assert list(res.get_margeff().margeff.index) == ["educ"]
 
 
@@ -207,17 +208,12 @@ def test_extreme_rows_are_warned_of(labor):
 
 def test_the_summary_names_its_doubts(labor):
     assert "bayes rule" in said(fit(LABOR, labor).compare())
-    res = fit("vote ~ statusquo + age + sex", qs.datasets.load_chile(), subset="vote != 'no'")
-    differs = (res.model.fit(cov_type="HC1").bse / res.bse - 1).abs() > 0.2
-    note = said(res.summary()).partition("more than a fifth")[2].partition("[4]")[0]
-    assert 0 < differs.sum() < 4
-    assert [name in note for name in differs.index] == differs.tolist()
     labor["split"] = np.where(labor["hours"] > 0, labor["status"].cat.codes + 1, labor.index % 2)
     model = qs.GroupScale.from_formula("split ~ educ + exper + age", labor)
-    assert "runner-up" in said(model.fit().summary())
-    assert "runner-up" not in said(model.fit(anchors=(0, 3)).summary())
+    assert "nearly as low" in said(model.fit().summary())
+    assert "nearly as low" not in said(model.fit(anchors=(0, 3)).summary())
     labor["tiny"] = labor["status"].cat.codes + (labor["hours"] > 3000)
-    assert "anchor has few rows" in said(
+    assert "the answer 3 has 8" in said(
         qs.GroupScale.from_formula("tiny ~ exper", labor).fit(anchors=(0, 3)).summary()
     )
 

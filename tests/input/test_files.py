@@ -24,7 +24,7 @@ def csv(change=str, encoding="utf-8", **options):
 def excel(**options):
     def write_and_read(frame, path):
         frame.to_excel(path / "labor.xlsx", index=False, **options)
-        return pd.read_excel(path / "labor.xlsx")
+        return pd.read_excel(path / "labor.xlsx", engine="openpyxl")
 
     return write_and_read
 

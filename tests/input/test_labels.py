@@ -39,14 +39,14 @@ def test_a_number_and_its_text_are_refused(data):
 def test_a_number_with_one_value_label(data):
     labelled = through_stata(data, {"age": {45: "refused"}})
     for build in (lambda: fit("y ~ age", labelled), lambda: qs.OGI(labelled[["x", "age"]])):
-        with warned("'age'", "read_data", "C(x)"):
+        with warned("'age'", "read_data", "C(age)"):
             build()
     assert len(fit("y ~ C(age)", labelled).params) == data["age"].nunique()
 
 
 @pytest.mark.parametrize("mark", [".", "..", ":", "-"])
 def test_a_mark_among_the_numerals_of_a_response(data, mark):
-    with warned(repr(mark), "gap"):
+    with warned(repr(mark), "missing value"):
         fit("y ~ x", data.assign(y=data["y"].astype(str).mask(data.index % 8 == 0, mark)))
 
 
