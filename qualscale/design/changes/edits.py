@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...arrays import Floats, Label
+from ...arrays import Floats, Ints, Label
 from ...rows.columns import Column
 from ...rows.reader import Rows
 
@@ -36,7 +36,7 @@ class Change(Protocol):
         """Give the terms of the sum."""
 
 
-def with_numbers(rows: Rows, name: Label, values: Floats) -> Rows:
+def with_numbers(rows: Rows, name: Label, values: Floats | Ints) -> Rows:
     """Put other numbers in a column."""
     return replace(rows, columns=rows.columns | {name: Column(values)})
 

@@ -49,7 +49,7 @@ def logit(standardized: Floats, levels: Ints, weights: Floats) -> Floats:
     """
     x = np.array([np.ones(len(weights)), standardized])
     weights = weights / weights.sum()
-    observed = np.array([np.bincount(levels, weights * own) for own in x])
+    observed = np.array([np.bincount(levels, weights * own) for own in x], float)
     actual = levels, np.arange(len(levels))
 
     coefficients = np.array([np.log(observed[0]), np.zeros(len(observed[0]))])
