@@ -1,4 +1,7 @@
-"""Products of tall, narrow matrices, which is where a pass spends its time."""
+"""Products of tall, narrow matrices, which is where a pass spends its time.
+
+They use np.dot, because ``@`` holds Python's lock whenever its result is small.
+"""
 
 import numpy as np
 
@@ -13,25 +16,19 @@ def inner(a: Floats, b: Floats) -> Floats:
     """Compute A'B, as a sum over panels of rows if both are narrow."""
     panel = _PANEL_CELLS // max(1, a[:1].size * b[:1].size)
     if b.ndim == 1 or not _LEAST_PANEL <= panel < len(a):
-        return a.T @ b
+        return np.dot(a.T, b)
     count = len(a) // panel
-    left, right = (x[: count * panel].reshape(count, panel, -1) for x in (a, b))
-    return (left.swapaxes(1, 2) @ right).sum(axis=0) + a[count * panel :].T @ b[count * panel :]
+    whole = count * panel
+    left, right = (x[:whole].reshape(count, panel, -1) for x in (a, b))
+    return (left.swapaxes(1, 2) @ right).sum(axis=0) + a[whole:].T @ b[whole:]
 
 
 def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
     """Compute X' diag(w) X."""
-    size = x.shape[1]
-    if size < 2 or size**2 * _LEAST_PANEL > _PANEL_CELLS:
-        if weights is not None and weights.min(initial=0) < 0:
-            return (x.T * weights) @ x
-        rooted = x if weights is None else x * np.sqrt(weights)[:, None]
-        return rooted.T @ rooted  # the symmetric product, at half the cost
-    if weights is not None:
+    if weights is not None and weights.min(initial=0) < 0:
         return inner(x * weights[:, None], x)
-    # Given one array twice, NumPy would choose the symmetric product, which is slow when narrow.
-    upper = inner(x[:, :-1], x)
-    return np.vstack([upper, np.append(upper[:, -1], x[:, -1] @ x[:, -1])])
+    rooted = x if weights is None else x * np.sqrt(weights)[:, None]
+    return np.dot(rooted.T, rooted)  # the symmetric product, at half the cost
 
 
 def row_products(u: Floats, v: Floats) -> Floats:
