@@ -10,9 +10,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 
-FEW_LEVELS = 12  # a matrix product with their dummies is then quicker than sorting rows into them
-_PANEL = 3000  # rows whose dummies stay in the cache
-_FEW_COLUMNS = 24  # too few to repay transposing
+FEW_COLUMNS = 9  # too few to repay transposing
 
 
 class Codes(NamedTuple):
@@ -25,9 +23,7 @@ class Codes(NamedTuple):
         """Sum weighted rows within each level, by whichever way is quickest for their shape."""
         if columns.flags.c_contiguous:
             return self._sums_of_rows(columns, weights)
-        if self.size <= min(FEW_LEVELS, columns.shape[1]):
-            return self._sums_by_dummies(columns, weights)
-        if columns.shape[1] <= _FEW_COLUMNS:
+        if columns.shape[1] <= FEW_COLUMNS:
             return self._sums_of_columns(columns, weights)
         return self._sums_of_rows(np.ascontiguousarray(columns), weights)
 
@@ -40,20 +36,6 @@ class Codes(NamedTuple):
         codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
         totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
         return np.array(totals).reshape(-1, self.size).T
-
-    def _sums_by_dummies(self, columns: Floats, weights: Floats | None) -> Floats:
-        sums = np.zeros((self.size, columns.shape[1]))
-        levels = np.arange(self.size, dtype=np.int8)[:, None]
-        memory = np.empty((self.size, min(_PANEL, len(columns))))
-        for start in range(0, len(columns), _PANEL):
-            rows = slice(start, start + _PANEL)
-            codes = self.codes[rows]
-            dummies = memory[:, : len(codes)]
-            np.equal(codes.astype(np.int8), levels, out=dummies)
-            if weights is not None:
-                dummies *= weights[rows]
-            sums += dummies @ columns[rows]
-        return sums
 
     def dummies(self, factors: Floats | None) -> Floats:
         """Give a column for each level, which holds a row's factor, or 1, if it has that level."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
-from .codes import FEW_LEVELS, Codes
+from .codes import FEW_COLUMNS, Codes
 from .products import inner, weighted_gram
 
 
@@ -108,9 +108,8 @@ class DesignRows:
 
     def _number_sums(self, by: Codes, weights: Floats | None) -> Floats:
         """Sum the numbers within each level, from their transposed copy if that pays."""
-        is_quick = by.size <= FEW_LEVELS or self.numbers.shape[1] < 10
-        has_copy = "_transposed" in vars(self)
-        return by.sums(self.numbers if is_quick and not has_copy else self._by_row, weights)
+        is_narrow = self.numbers.shape[1] <= FEW_COLUMNS and "_transposed" not in vars(self)
+        return by.sums(self.numbers if is_narrow else self._by_row, weights)
 
     def sums(self, by: Codes, weights: Floats | None, number_sums: Floats | None = None) -> Floats:
         """Sum the weighted rows of X within each level.
@@ -159,8 +158,7 @@ class DesignRows:
 
     def sums_and_gram(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
         """Compute X'w within each level, and X' diag(w) X over all the rows."""
-        are_few = all(x.size <= FEW_LEVELS for x in (by, *self.factors[:1]))
-        cells = None if are_few else self._cell_sums(by, weights)
+        cells = self._cell_sums(by, weights)
         if cells is None:
             return self.sums(by, weights), self.gram(weights)
         return self.sums(by, weights, cells.sum(axis=0)), self.gram(weights, cells.sum(axis=1))
