@@ -95,6 +95,13 @@ def triangle(height):
     return qs.GroupScale(y, np.array([[-1, 0], [0, height], [1, 0]])[y] + noise)
 
 
+@lenient
+def test_one_faint_regressor_is_not_said_to_have_a_second_scale(labor):
+    weakness, order = qs.GroupScale.from_formula("status ~ age", labor).fit().doubts[:2]
+    assert "the one regressor explains too little" in weakness
+    assert "If one of them has no place in the order" in order
+
+
 def test_a_near_second_eigenvalue_is_warned_of():
     with pytest.warns(qs.QualscaleWarning, match="second eigenvalue"):
         triangle(1.7).fit()

@@ -124,10 +124,8 @@ def _broken_order(fit: Fit) -> str:
             f"{found} Give the model free_levels=[{listing(outside)}], to score it outside the "
             "order."
         )
-    advice = (
-        f"If {' or '.join(map(show, strays))} has no place in the order, name it in free_levels=. "
-        "Otherwise, fit"
-    )
+    suspects = "one of them" if len(strays) > 2 else " or ".join(map(show, strays))
+    advice = f"If {suspects} has no place in the order, name it in free_levels=. Otherwise, fit"
     return f"{found} {advice if strays else 'Fit'} with monotone=True to keep the order."
 
 
@@ -160,6 +158,11 @@ def _cause_of_weakness(fit: Fit) -> str:
     # Were two eigenvalues equal, this statistic of their Fisher z would be chi-squared(2).
     gap = np.ptp(np.arctanh(np.sqrt(values)))
     if len(values) == 2 and special.chdtrc(2, size * gap**2 / 2) > _LEVEL:
+        if fit.columns == 1:  # there is no second scale, and its eigenvalue is 0
+            return (
+                f"the one regressor explains too little (R-squared is {values[0]:.3f}) to "
+                "determine them. Add regressors, or fix the scores with scores=."
+            )
         return (
             f"the second eigenvalue ({values[1]:.3g}) is near the first ({values[0]:.3g}), so "
             "another scale fits about as well. See test_dimensions()."
