@@ -8,6 +8,7 @@ import datetime
 import inspect
 import json
 import pickle
+import re
 import sys
 import warnings
 from functools import partial
@@ -17,10 +18,20 @@ import numpy as np
 import pandas as pd
 
 import qualscale as qs
+import qualscale.sklearn
 from qualscale.base.habits import Absent
 
 HERE = Path(__file__).parent
-FIGURES = ["params", "bse", "scores", "scores_bse", "rsquared", "nobs", "category_scores"]
+FIGURES = [
+    "params",
+    "bse",
+    "pvalues",
+    "scores",
+    "scores_bse",
+    "rsquared",
+    "nobs",
+    "category_scores",
+]
 LABOR = "status ~ educ + exper + kidslt6"
 CHILE = "vote ~ center(statusquo) + bs(age, df=4) + C(region, Sum) + np.log(income) + sex"
 BOOTSTRAP = {"cov_type": "bootstrap", "cov_kwds": {"reps": 20}}
@@ -101,9 +112,25 @@ def design_examples():
     yield "replicates", index(health.assign(**halves), survey=fay).fit(), health
 
 
+def panel_examples():
+    workers, scale = qs.datasets.load_workers()[:480], qs.GroupScale.from_formula
+    workers["team"] = workers["worker"] % 7
+    workers["treated"] = workers["team"] < 3
+    workers["band"] = pd.qcut(workers["hours"], 3, labels=False)
+    study = "band ~ i(year, treated, ref=1983) + educ + poly(lwage, 2) | worker + year"
+    yield "event-study", scale(study, workers).fit(cluster="team"), workers
+    three = "band ~ union + I(lwage^2) | worker + year + team^year"
+    yield "three-effects", scale(three, workers).fit(cov_type="robust"), workers
+    labor = qs.datasets.load_labor()[::4]
+    yield "raised", scale("status ~ city", labor).fit(cov_type="robust"), labor
+    factors = {f"r{i}": 1.5 - (labor["age"] + i) % 3 / 2 for i in range(3)}
+    survey = qs.Survey(weights="huswage", replicates="r[0-9]", method="brr", combined=False, df=2)
+    yield "factors", scale(LABOR, labor.assign(**factors), survey=survey).fit(), labor
+
+
 def examples():
     """Give each kind of fit by name, with rows to predict for."""
-    found = [*groupscale_examples(), *index_examples(), *design_examples()]
+    found = [*groupscale_examples(), *index_examples(), *design_examples(), *panel_examples()]
     return {name: (results, rows) for name, results, rows in found}
 
 
@@ -122,9 +149,10 @@ def public_objects():
     """Give the exported names, and one of each kind of object that they return."""
     labor, cities = qs.datasets.load_labor(), qs.datasets.load_cost_of_living()
     res, index = qs.GroupScale.from_formula(LABOR, labor).fit(), qs.OGI(cities).fit()
+    imputed = labor.assign(educ=labor["educ"].mask(labor.index < 20, 12))
     found = {
         f"{module.__name__}.{name}": getattr(module, name)
-        for module in (qs, qs.indices, qs.datasets)
+        for module in (qs, qs.indices, qs.datasets, qualscale.sklearn)
         for name in module.__all__
         if callable(getattr(module, name))
     }
@@ -143,6 +171,9 @@ def public_objects():
         "get_prediction()": res.get_prediction(),
         "get_margeff()": res.get_margeff(),
         "table()": qs.table([res]),
+        "get_margins()": res.get_margins(),
+        "compare_groups()": res.compare_groups("city"),
+        "pool()": qs.pool([res, qs.GroupScale.from_formula(LABOR, imputed).fit()]),
         "biunit()": qs.biunit(cities.cov()),
     }
 
@@ -166,7 +197,8 @@ def interface():
         ours = [vars(x) for x in kind.__mro__ if x.__module__.startswith("qualscale")]
         for member in sorted(set(vars(thing)).union(*ours)):
             is_absent = isinstance(inspect.getattr_static(kind, member, None), Absent)
-            if not member.startswith("_") and not is_absent:
+            # scikit-learn adds the set_..._request methods to our classes.
+            if not re.fullmatch(r"_.*|set_\w+_request", member) and not is_absent:
                 value = getattr(kind, member, None)
                 is_method = inspect.isfunction(value) or inspect.ismethod(value)
                 found[f"{name}.{member}"] = signature(value) if is_method else None

@@ -54,6 +54,8 @@ def makers():
         "prediction": (lambda: res.get_prediction(labor[:3]), lambda x: [x.summary_frame()]),
         "table": (lambda: qs.table([res]), lambda table: [table.frame.shape]),
         "survey": (lambda: qs.Survey(weights="educ", psu="age"), lambda x: [surveyed(x).bse]),
+        "groups": (by_city, lambda found: [found.scores, found.pvalue]),
+        "pooled": (lambda: qs.pool(imputations()), lambda found: [found.bse, found.scores]),
         "error": (lambda: caught(lambda: index.robust_distances), lambda x: [len(str(x))]),
     }
 
@@ -62,6 +64,17 @@ def surveyed(survey):
     return qs.GroupScale.from_formula(
         "status ~ exper", qs.datasets.load_labor(), survey=survey
     ).fit()
+
+
+def by_city():
+    labor = qs.datasets.load_labor()[::3]
+    return qs.GroupScale.from_formula("status ~ exper + age", labor).fit().compare_groups("city")
+
+
+def imputations():
+    labor = qs.datasets.load_labor()[::6]
+    filled = [labor.assign(age=labor["age"].mask(labor.index < 60, age)) for age in (35, 45)]
+    return [qs.GroupScale.from_formula("status ~ exper + age", rows).fit() for rows in filled]
 
 
 def caught(action):
