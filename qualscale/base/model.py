@@ -106,5 +106,11 @@ class Model(StatsmodelsModel):
         return f"<{type(self).__name__}: {self._describe()}>"
 
     def predict(self, *args: object, **kwargs: object) -> NoReturn:
-        """Refuse: predictions come from the results of ``fit``."""
+        """Raise an error, because predictions come from the results of ``fit``.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Taken only so that a call in statsmodels' style gets this explanation.
+        """
         raise DataError("Fit the model first, then call predict on its results.")

@@ -84,7 +84,7 @@ class Moments:
     def from_arrays(
         cls, exog: Frame, groups: Vector | None = None, freq_weights: Weights = None
     ) -> Moments:
-        """Take the moments of numeric columns. Rows with gaps are dropped.
+        """Take the moments of numeric columns. Observations with missing values are dropped.
 
         Parameters
         ----------
@@ -94,6 +94,17 @@ class Moments:
             Each row's label.
         freq_weights : array or column name, optional
             Counts, with the effect of repeating the rows.
+
+        Returns
+        -------
+        Moments
+            They can be added to others, and passed to ``GroupScale.from_moments``.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> qs.Moments.from_arrays(labor[["educ"]], labor["status"]).means["educ"].round(1).tolist()
+        [11.8, 12.8, 12.5]
         """
         regressors = to_frame(as_frame(exog))
         if not len(regressors):

@@ -156,6 +156,13 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         DataFrame
             The lower and upper limits, in the columns 0 and 1. An interval reaches zero
             whenever the p-value is at least alpha.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> res.conf_int().loc["educ"].round(3).tolist()
+        [0.008, 0.035]
         """
         limits = interval(self.params, self.bse, self.df_resid_inference, alpha)
         return reaching_zero(limits, self._least_pvalues, alpha)
@@ -196,9 +203,30 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         cov_p: ArrayLike | None = None,
         other: ArrayLike | None = None,
     ) -> pd.DataFrame | Floats:
-        """Give the covariance of ``params``, with the arguments of statsmodels' method.
+        """Give the covariance matrix of ``params``, with the arguments of statsmodels' method.
 
-        ``scale`` replaces the residual variance, so only classical errors take it.
+        Parameters
+        ----------
+        r_matrix, other : arrays, optional
+            Give the covariance of the combinations in the rows of ``r_matrix``, with themselves
+            or with those of ``other``.
+        column : int or list of int, optional
+            Give only the parameters at these positions.
+        scale : float, optional
+            Replaces the residual variance, so only classical standard errors take it.
+        cov_p : array, optional
+            A covariance matrix to use in place of the fit's.
+
+        Returns
+        -------
+        DataFrame, or an array if any argument is given
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> list(res.cov_params().columns)
+        ['Intercept', 'educ', 'exper']
         """
         if all(x is None for x in (r_matrix, column, scale, cov_p, other)):
             return pd.DataFrame(self._cov, self.params.index, self.params.index, copy=True)
@@ -243,7 +271,34 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     def t_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> Contrast:
-        """Test linear hypotheses one by one, such as ``"educ = exper"``."""
+        """Test linear hypotheses about the parameters, one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array, or (array, values)
+            A hypothesis such as ``"educ = exper"``, several with commas between them, or a row
+            of coefficients for each.
+        cov_p : array, optional
+            A covariance matrix to use in place of the fit's.
+        use_t : bool, optional
+            Whether to use the t distribution or the normal; by default, that of ``pvalues``.
+
+        Returns
+        -------
+        Contrast
+            statsmodels' kind of result, with ``effect``, ``sd``, ``pvalue`` and ``conf_int()``.
+
+        See Also
+        --------
+        wald_test : Test several hypotheses jointly.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> round(float(res.t_test("educ = exper").pvalue), 2)
+        0.84
+        """
         rows, values = constraints(r_matrix, self.params.index)
         return linear.t_test(self._estimates().using(cov_p, use_t), rows, values)
 
@@ -256,7 +311,40 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> Contrast:
-        """Test linear hypotheses jointly, such as ``"educ = 0, exper = 0"``."""
+        """Test several linear hypotheses about the parameters jointly.
+
+        Parameters
+        ----------
+        r_matrix : str, array, or (array, values)
+            The hypotheses, such as ``"educ = 0, exper = 0"``, or a row of coefficients for each.
+        cov_p : array, optional
+            A covariance matrix to use in place of the fit's.
+        invcov : array, optional
+            The inverse of the covariance of the combinations, in place of the computed one.
+        use_f : bool, optional
+            Whether to use the F distribution or the chi-squared; by default, F if tests use t.
+        df_constraints : int, optional
+            The number of independent hypotheses, in place of their rank.
+        scalar : bool
+            Give the statistic and the p-value as numbers, and not as arrays.
+
+        Returns
+        -------
+        Contrast
+            statsmodels' kind of result, with ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        t_test : Test hypotheses one by one.
+        wald_test_terms : This test for each term of the formula.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> bool(res.wald_test("educ = 0, exper = 0").pvalue < 0.05)
+        True
+        """
         rows, values = constraints(r_matrix, self.params.index)
         estimates = self._estimates().using(cov_p, use_f)
         return linear.wald_test(estimates, rows, values, invcov, df_constraints, scalar)
@@ -264,7 +352,22 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     def f_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, invcov: ArrayLike | None = None
     ) -> Contrast:
-        """Make ``wald_test`` in its F form."""
+        """Test several linear hypotheses jointly, with the F distribution.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, invcov
+            As in ``wald_test``.
+
+        Returns
+        -------
+        Contrast
+            statsmodels' kind of result, with ``fvalue`` and ``pvalue``.
+
+        See Also
+        --------
+        wald_test : The general form of this test.
+        """
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
 
     def wald_test_terms(
@@ -274,7 +377,35 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> TermTests:
-        """Test that each term's coefficients are all zero, with the errors of ``bse``."""
+        """Test, for each term of the formula, that all its parameters are zero.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have only one parameter.
+        extra_constraints : list of (name, hypotheses), optional
+            Further tests to add to the table.
+        combine_terms : list of str, optional
+            For each of these, also test all the parameters whose names contain it.
+        scalar : bool
+            Give the statistics and p-values as numbers, and not as arrays.
+
+        Returns
+        -------
+        TermTests
+            Prints as a table, which ``table`` holds as a DataFrame.
+
+        See Also
+        --------
+        wald_test : Test hypotheses of your own.
+
+        Examples
+        --------
+        >>> chile = qs.datasets.load_chile()
+        >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
+        >>> res.wald_test_terms().table["df_constraint"].to_dict()
+        {'Intercept': 1, 'education': 2, 'statusquo': 1}
+        """
         extra = [(name, *constraints(x, self.params.index)) for name, x in extra_constraints or ()]
         terms, parts = self._terms, combine_terms or ()
         return linear.term_tests(self._estimates(), terms, skip_single, parts, extra, scalar)
@@ -286,7 +417,32 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         alpha: float = 0.05,
         factor_labels: Sequence[str] | None = None,
     ) -> MultiCompResult:
-        """Compare all pairs of a categorical term's levels, as statsmodels does."""
+        """Compare all pairs of a categorical regressor's levels, as statsmodels does.
+
+        Parameters
+        ----------
+        term_name : str
+            The regressor, as the formula writes it.
+        method : str or list of str
+            How to correct the p-values for the number of pairs: any method of statsmodels'
+            ``multipletests``. The default is Holm and Šidák's.
+        alpha : float
+            The significance level of the corrected tests.
+        factor_labels : list of str, optional
+            Other names for the levels.
+
+        Returns
+        -------
+        statsmodels' MultiCompResult
+            Its ``result_frame`` has a row for each pair.
+
+        Examples
+        --------
+        >>> chile = qs.datasets.load_chile()
+        >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
+        >>> list(res.t_test_pairwise("education").result_frame.index)
+        ['secondary-primary', 'post-secondary-primary', 'post-secondary-secondary']
+        """
         design = self.model._sample.design
         factors = [x.name for x in design.terms if (v := design.main_effect(x)) and v.levels]
         if term_name not in factors or not hasattr(self.model.data, "design_info"):
@@ -297,16 +453,40 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         return super().t_test_pairwise(term_name, method, alpha, factor_labels)
 
     def remove_data(self) -> None:
-        """Forget the rows. Estimates, errors, ``summary`` and ``predict`` still work."""
+        """Drop the observations from these results, to save memory or to share the fit.
+
+        The estimates, their standard errors, ``summary`` and ``predict`` still work.
+
+        See Also
+        --------
+        save : Its ``remove_data=True`` leaves the observations out of a file only.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> res.remove_data()
+        >>> res.bse.round(3).tolist()
+        [0.073, 0.007, 0.002]
+        """
         self._settle()
         bare = self._with_model(self.model._with_sample(self.model._sample.without_rows()))
         self.__dict__ = bare.__dict__
 
     def save(self, fname: files.File, remove_data: bool = False) -> None:
-        """Write the results to a file that ``qualscale.load`` opens in any later release.
+        """Write the results to a file, which ``qualscale.load`` opens in any later release.
 
-        A failed save leaves an existing file as it was. With ``remove_data``, the file
-        holds no rows, and these results keep theirs.
+        Parameters
+        ----------
+        fname : str, Path or binary file
+            Where to write. If saving fails, an existing file stays as it was.
+        remove_data : bool
+            Leave the observations out of the file. These results keep theirs.
+
+        See Also
+        --------
+        qualscale.load : Open the file again.
+        qualscale.table : Its ``save`` writes a table for a paper.
         """
         results = copy.copy(self)
         if remove_data:
@@ -315,7 +495,17 @@ class Results(LikelihoodModelResults, ResultsWrapper):
 
     @classmethod
     def load(cls, fname: files.File) -> Results:
-        """Open saved results, as ``qualscale.load`` does."""
+        """Open saved results, as ``qualscale.load`` does.
+
+        Parameters
+        ----------
+        fname : str, Path or binary file
+            A file from someone you trust, since it is a pickle and can run code.
+
+        Returns
+        -------
+        The results that were saved.
+        """
         return files.load(fname)
 
     def __copy__(self: R) -> R:

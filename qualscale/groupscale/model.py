@@ -52,30 +52,24 @@ def _build(
 
 @saved("groupscale", **FIELDS)
 class GroupScale(Model):
-    """Regression on a categorical response, whose scores are estimated with it.
+    """Regression on a categorical response, whose answers are scored along with it.
 
-    The scores a and coefficients b minimise |D a - X b|², where D holds the dummies of
-    the levels, for a fixed spread of the scores (Rubinfeld 1982).
+    Each answer, or *level*, gets the number that makes the regression fit best (Rubinfeld 1982).
+    Most users build the model with ``from_formula``; this constructor takes arrays.
 
     Parameters
     ----------
     endog : array or Series of labels
+        Each observation's answer.
     exog : array or DataFrame
         The regressors. A constant is added, unless one is there.
-    levels : list, optional
-        The levels in order. By default a Categorical's order, or that of the numbers that
-        they begin with, or else the alphabet's.
-    free_levels : list, optional
-        Levels outside the order, such as "don't know". They are scored, but never anchor
-        the scale or set its direction, and what concerns the order passes over them.
-    freq_weights : array or column name, optional
-        Counts, with the effect of repeating the rows.
-    sample_weights : array or column name, optional
-        Survey weights. They make all errors and tests sandwich-based.
-    survey : Survey, optional
-        A sample design, whose columns are among the data's. All inference then follows it.
-    missing : {"drop", "raise"}
-    subset : mask, row labels, query string or function of the frame, optional
+    levels, free_levels, freq_weights, sample_weights, survey, missing, subset
+        As in ``from_formula``.
+
+    See Also
+    --------
+    GroupScale.from_formula : Build the model from a formula and a frame.
+    GroupScale.fit : Estimate it.
 
     Examples
     --------
@@ -133,8 +127,6 @@ class GroupScale(Model):
     ) -> GroupScale:
         """Build the model from a formula, such as ``"status ~ educ + C(region)"``.
 
-        The arguments not listed here are those of the class.
-
         Parameters
         ----------
         formula : str
@@ -144,8 +136,30 @@ class GroupScale(Model):
             odd names, and ``monotone(x)`` is an ordered regressor.
             It is Python code, so it must come from someone you trust.
         data : frame, dict of columns, Dask frame, or function that yields frames
+            The observations.
+        subset : mask, row labels, query string or function of the frame, optional
+            The observations to use, such as ``"age >= 40"``.
+        levels : list, optional
+            The answers in order. By default a Categorical's order, or that of the numbers that
+            they begin with, or else the alphabet's.
+        free_levels : list, optional
+            Answers outside the order, such as "don't know". They are scored, but never anchor
+            the scale or set its direction, and tests of the order pass over them.
+        freq_weights : array or column name, optional
+            Counts, with the effect of repeating the rows.
+        sample_weights : array or column name, optional
+            Survey weights. They make all standard errors and tests robust.
+        survey : Survey, optional
+            A sample design, whose columns are among the data's. All inference then follows it.
+        missing : {"drop", "raise"}
+            Whether an observation with a missing value is dropped, or raises an error.
         eval_env : int or patsy.EvalEnvironment
             How many calls above this one the formula's own functions are defined.
+
+        Returns
+        -------
+        GroupScale
+            The model, to be estimated with ``fit``.
 
         Examples
         --------
@@ -166,7 +180,26 @@ class GroupScale(Model):
 
     @classmethod
     def from_moments(cls, moments: Moments) -> GroupScale:
-        """Build the model from ``Moments``. What needs the rows will say so."""
+        """Build the model from counts, means and cross-products, without the observations.
+
+        Parameters
+        ----------
+        moments : Moments
+            Each answer's count and means, and the pooled cross-products.
+
+        Returns
+        -------
+        GroupScale
+            The model. Whatever needs the observations, such as robust standard errors, raises
+            an error that says so.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> moments = qs.Moments.from_arrays(labor[["educ", "exper"]], labor["status"])
+        >>> qs.GroupScale.from_moments(moments).fit().scores.round(2).tolist()
+        [0.0, 0.53, 1.0]
+        """
         if not isinstance(moments, Moments):
             raise DataError(f"from_moments takes Moments, not a {type(moments).__name__}.")
         sample, scatter = as_sample(moments)
@@ -290,6 +323,17 @@ class GroupScale(Model):
         Returns
         -------
         GroupScaleResults
+            Its ``summary()`` prints the whole fit; ``scores`` and ``params`` are the estimates.
+
+        See Also
+        --------
+        qualscale.table : Set several fits side by side.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> model.fit(cov_type="robust").scores.round(2).to_dict()
+        {'not working': 0.0, 'part-time': 0.53, 'full-time': 1.0}
         """
         response = self._response
         projection = self._projection

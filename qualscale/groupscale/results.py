@@ -299,7 +299,24 @@ class GroupScaleResults(Results):
         return doubts.doubts(self._fit)
 
     def cov_scores(self) -> pd.DataFrame:
-        """Give the covariance of the scores. An anchor's row and column are 0."""
+        """Give the covariance matrix of the estimated scores.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each answer. Those of an anchor are 0.
+
+        See Also
+        --------
+        scores_conf_int : Confidence intervals for the scores.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.cov_scores().loc["part-time"].round(4).tolist()
+        [0.0, 0.006, 0.0]
+        """
         own, levels = self._fit.score_slice, self.model.levels
         return pd.DataFrame(joint.covariance(self._fit).matrix[own, own], levels, levels, copy=True)
 
@@ -311,7 +328,29 @@ class GroupScaleResults(Results):
         )
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give intervals for the scores at the level 1 - alpha, in the columns 0 and 1."""
+        """Give confidence intervals for the scores.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            A row for each answer, with the lower and upper limits in the columns 0 and 1.
+
+        See Also
+        --------
+        plot_scores : Draw these intervals.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.scores_conf_int().loc["part-time"].round(2).tolist()
+        [0.43, 0.73]
+        """
         return interval(self.scores, self.scores_bse, self.df_resid_inference, alpha)
 
     @property
@@ -320,13 +359,31 @@ class GroupScaleResults(Results):
         return float(joint.covariance(self._fit).errors[-1])
 
     def rsquared_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Give limits for the population's R² at the level 1 - alpha, about ``rsquared_adj``."""
+        """Give a confidence interval for the population's R², around ``rsquared_adj``.
+
+        Parameters
+        ----------
+        alpha : float
+            The interval is at the level 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> np.round(res.rsquared_conf_int(), 2).tolist()
+        [0.15, 0.25]
+        """
         return rsquared.interval(self._fit, alpha)
 
     # Tests
 
     def test_overall(self) -> ReportFrame:
-        """Test that the regressors are unrelated to the response.
+        """Test that the regressors are unrelated to the response, in place of OLS's F test.
 
         Returns
         -------
@@ -334,29 +391,85 @@ class GroupScaleResults(Results):
             The rows ``Wilks``, ``Pillai`` and ``Hotelling-Lawley``, unless survey weights or
             clusters rule them out, and ``Sandwich`` with any ``cov_type`` but "nonrobust".
             The columns are ``value``, ``F``, ``df_num``, ``df_denom`` and ``pvalue``.
+
+        See Also
+        --------
+        test_terms : The same question for each term.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> bool(res.test_overall().loc["Sandwich", "pvalue"] < 0.05)
+        True
         """
         return hypotheses.overall(self._fit)
 
     def test_dimensions(self) -> ReportFrame:
-        """Test, for each j, that the eigenvalues j, j + 1, … are all zero.
+        """Test whether one scale is enough, or the answers differ in further ways.
 
-        Row 2 asks whether one scale is enough. The test is Wilks' with classical errors, and
-        a sandwich test with any other. The columns are those of ``test_overall``.
+        The test is Wilks' with classical standard errors, and a robust test with any other.
+
+        Returns
+        -------
+        DataFrame
+            Row j tests that the eigenvalues from the j-th on are all zero, so row 2 asks whether
+            one scale is enough. The columns are those of ``test_overall``.
+
+        See Also
+        --------
+        canonical : The further dimensions.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> round(float(res.test_dimensions().loc[2, "pvalue"]), 4)
+        0.0002
         """
         return hypotheses.dimensions(self._fit)
 
     def test_terms(self) -> ReportFrame:
-        """Test that each term adds nothing, on any dimension, to all the other terms.
+        """Test whether each term is related to the answers in any way, given the other terms.
 
-        The test is the partial Wilks' with classical errors, and a sandwich test with any
-        other. The columns are those of ``test_overall``.
+        This does not use the scores, so it also finds a term that only spreads the answers. The
+        test is the partial Wilks' with classical standard errors, and a robust test with any
+        other.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with the columns of ``test_overall``.
+
+        See Also
+        --------
+        wald_test_terms : Test each term's coefficients on the estimated scale.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.test_terms()["pvalue"].lt(0.05).to_dict()
+        {'educ': True, 'exper': True, 'age': True}
         """
         return hypotheses.terms(self._fit)
 
     def test_equal_scores(self, a: Label, b: Label) -> HypothesisTest:
-        """Test that two levels have one score, so that they may be merged on this scale.
+        """Test that two answers have one score, so that they may be merged on this scale.
 
-        The result does not depend on the anchors, and either level may be one.
+        Parameters
+        ----------
+        a, b : levels of the response
+            Either may be an anchor. The result does not depend on the anchors.
+
+        Returns
+        -------
+        HypothesisTest
+            Prints as a short table, and has ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        test_scores : Test a whole coding.
 
         Examples
         --------
@@ -368,7 +481,25 @@ class GroupScaleResults(Results):
         return hypotheses.equal_scores(self._fit, a, b)
 
     def test_spacing(self) -> HypothesisTest:
-        """Test that the scores are evenly spaced, so that coding 0, 1, 2, … would do."""
+        """Test that the scores are evenly spaced, so that OLS on the codes 0, 1, 2, … would do.
+
+        Returns
+        -------
+        HypothesisTest
+            Prints as a short table, and has ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        test_scores : Test any other coding.
+        test_order : Test only that the scores rise.
+
+        Examples
+        --------
+        >>> chile = qs.datasets.load_chile()
+        >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
+        >>> res.test_spacing().pvalue < 0.05
+        True
+        """
         return hypotheses.spacing(self._fit)
 
     def test_scores(self, scores: Scores | Sequence[float]) -> HypothesisTest:
@@ -377,7 +508,16 @@ class GroupScaleResults(Results):
         Parameters
         ----------
         scores : mapping of levels to numbers, or a number for each level
-            A free level that the mapping leaves out may have any score.
+            The coding. A free level that the mapping leaves out may have any score.
+
+        Returns
+        -------
+        HypothesisTest
+            Prints as a short table, and has ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        test_spacing : The test of an even coding.
 
         Examples
         --------
@@ -389,7 +529,24 @@ class GroupScaleResults(Results):
         return hypotheses.given_scores(self._fit, scores)
 
     def test_order(self) -> HypothesisTest:
-        """Test that the scores follow the order of the levels. If the sample's do, p is 1."""
+        """Test that the scores rise in the order of the answers.
+
+        Returns
+        -------
+        HypothesisTest
+            Its ``pvalue`` is 1 if the estimated scores are already in that order.
+
+        See Also
+        --------
+        GroupScale.fit : Its ``monotone=True`` imposes the order.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.test_order().pvalue
+        1.0
+        """
         return hypotheses.order(self._fit)
 
     def compare_groups(self, by: Label | list[Label]) -> GroupComparison:
@@ -493,7 +650,24 @@ class GroupScaleResults(Results):
     def get_prediction(
         self, exog: Data | None = None, *, which: Literal["score", "prob"] = "score"
     ) -> Prediction:
-        """Predict the score, or the bayes rule's probabilities, with errors and intervals.
+        """Predict for each observation, with standard errors and confidence intervals.
+
+        Parameters
+        ----------
+        exog : frame or mapping of columns to values, optional
+            New observations; by default, those of the fit.
+        which : {"score", "prob"}
+            The fitted score, or the probability of each answer under the "bayes" rule.
+
+        Returns
+        -------
+        Prediction
+            Its ``summary_frame()`` lists the predictions and their intervals.
+
+        See Also
+        --------
+        predict : The predictions alone, under any rule.
+        get_margins : Average predictions.
 
         Examples
         --------
@@ -513,7 +687,7 @@ class GroupScaleResults(Results):
         data: Data | None = None,
         seed: Seed = 0,
     ) -> ClassificationTable:
-        """Count the rows by actual and predicted level.
+        """Count the observations by their actual and their predicted answer.
 
         Parameters
         ----------
@@ -526,6 +700,22 @@ class GroupScaleResults(Results):
             A test set, weighted if it has the fit's weight columns.
         seed : int
             Deals the rows into folds.
+
+        Returns
+        -------
+        ClassificationTable
+            Prints as a table, and has ``counts``, ``accuracy``, ``baseline`` and ``recall``.
+
+        See Also
+        --------
+        compare : The accuracy of rival models.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> round(res.classification_table(rule="logit", cv=10).accuracy, 2)
+        0.53
         """
         return classification.tabulate(self._fit, rule, priors, cv, data, seed)
 
@@ -549,6 +739,17 @@ class GroupScaleResults(Results):
         DataFrame
             ``parameters``, ``accuracy`` and ``log_loss`` for each model, and a ``note``
             that says why if a rival gave no result.
+
+        See Also
+        --------
+        classification_table : This model's hits and misses, by answer.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.compare().loc[["GroupScale", "Ordered logit"], "accuracy"].round(2).tolist()
+        [0.54, 0.53]
         """
         if others:
             raise HabitError(
@@ -570,8 +771,33 @@ class GroupScaleResults(Results):
     ) -> Summary:
         """Report the scores, the coefficients, the test of no relation, and any doubts.
 
-        Intervals are at the level 1 - alpha. ``xname`` renames the coefficients, all by a list
-        or some by a mapping, and ``yname`` the response.
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        title : str, optional
+            The heading of the report.
+        xname : list or mapping, optional
+            New names for all the coefficients, or for some.
+        yname : str, optional
+            A new name for the response.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and ``save`` writes it for Word, Excel, LaTeX or the web.
+
+        See Also
+        --------
+        qualscale.table : Set several fits side by side.
+        tidy : The same estimates in one frame.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> "Schooling" in res.summary(xname={"educ": "Schooling"}).as_latex()
+        True
         """
         return summary.summarize(self._fit, alpha, title or "Group Scaling Results", xname, yname)
 
@@ -688,21 +914,63 @@ class GroupScaleResults(Results):
         return bounds.coding_bounds(self._fit, alpha)
 
     def importance(self) -> ReportFrame:
-        """Give each term's standardised coefficient ``beta``, and ``pratt``, its share of R²."""
+        """Measure how much each term contributes to the fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term. ``beta`` is its standardised coefficient, and ``pratt`` its share
+            of R².
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.importance()["pratt"].round(2).to_dict()
+        {'educ': 0.07, 'exper': 0.88, 'age': 0.05}
+        """
         return terms.importance(self._fit)
 
     def canonical(self) -> Canonical:
-        """Give all the dimensions, as discriminant analysis reports them."""
+        """Give all the dimensions on which the answers differ, as discriminant analysis does.
+
+        Returns
+        -------
+        Canonical
+            It has ``coef``, ``structure`` and ``centroids``, with a column for each dimension.
+
+        See Also
+        --------
+        test_dimensions : Test how many dimensions there are.
+        plot_canonical : Draw the first two.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.canonical().centroids.shape
+        (3, 2)
+        """
         return Canonical(
             self._fit, partial(new_rows, self._fit.sample, array_columns=self.model._array_columns)
         )
 
     def to_ols(self) -> RegressionResultsWrapper:
-        """Give statsmodels' OLS results for these scores taken as known.
+        """Refit as statsmodels' OLS, for diagnostics such as influence and residual tests.
 
-        Use them for diagnostics such as influence and residual tests. Their F test is not
-        valid for estimated scores. Rows are repeated for ``freq_weights``, survey weights
-        give WLS, and sandwich errors carry over.
+        Returns
+        -------
+        statsmodels' regression results
+            They take the scores as known, so their F test and p-values do not hold for estimated
+            scores. Rows are repeated for ``freq_weights``, survey weights give WLS, and the kind
+            of robust standard errors carries over.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> int(res.to_ols().get_influence().cooks_distance[0].argmax())
+        597
         """
         return ols.to_ols(self._fit)
 
@@ -711,25 +979,115 @@ class GroupScaleResults(Results):
     def plot_scores(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
-        """Draw the scores with their intervals; sorted, if the levels have no order.
+        """Draw the scores with their confidence intervals; sorted, if the answers have no order.
 
-        Like every plot, it draws on ``ax`` or on new axes and returns them, and ``labels`` maps
-        the names of variables and levels to the words to show.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        qualscale.coefplot : Draw the coefficients.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> ax = res.plot_scores(labels={"status": "Employment"})
         """
         return figures.scores(self._fit, alpha, ax, labels)
 
     def plot_groups(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
-        """Draw each level's fitted values, with the cutpoints."""
+        """Draw the fitted values of those who gave each answer, with the cutpoints between them.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        classification_table : Count who falls on the wrong side of a cutpoint.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> ax = res.plot_groups()
+        """
         return figures.groups(self._fit, self.cutpoints, ax, labels)
 
     def plot_canonical(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
-        """Draw the rows and the levels' centroids on the first two dimensions."""
+        """Draw the observations and the answers' centroids on the first two dimensions.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        canonical : The numbers behind the figure.
+
+        Examples
+        --------
+        >>> chile = qs.datasets.load_chile()
+        >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
+        >>> ax = res.plot_canonical()
+        """
         return figures.canonical(self._fit, self.canonical(), self.explained, ax, labels)
 
     def plot_coding(
         self, name: Label, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
-        """Draw a slope under each coding with a single step, between which all others lie."""
+        """Draw one slope at each cut of the response; any increasing coding averages these.
+
+        Parameters
+        ----------
+        name : str
+            The coefficient, as ``params`` names it.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        coding_bounds : The bounds and a verdict for every slope.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> ax = res.plot_coding("educ")
+        """
         return figures.coding(self._fit, name, alpha, ax, labels)
 
     def plot_effects(
@@ -740,7 +1098,33 @@ class GroupScaleResults(Results):
         alpha: float = 0.05,
         labels: Labels = None,
     ) -> Axes:
-        """Draw ``category_effects`` with their intervals, for one ``term`` or all."""
+        """Draw the effect of each level of the categorical and monotone regressors.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        term : str, optional
+            The one regressor to draw; by default, all of them.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the names of variables and levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        category_effects : The numbers behind the figure.
+
+        Examples
+        --------
+        >>> chile = qs.datasets.load_chile()
+        >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
+        >>> ax = res.plot_effects(term="education")
+        """
         return figures.effects(self._fit, term, alpha, ax, labels)
 
     def plot_margins(

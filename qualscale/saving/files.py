@@ -79,6 +79,11 @@ def load(path: File) -> "GroupScaleResults | LScaleResults | OGIResults":
     path : str, Path or binary file
         The file, from this release or any earlier one.
 
+    Returns
+    -------
+    GroupScaleResults, OGIResults or LScaleResults
+        The results that were saved.
+
     Examples
     --------
     >>> import io

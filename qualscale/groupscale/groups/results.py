@@ -68,7 +68,12 @@ class GroupComparison(Printable):
         return self.test.pvalue
 
     def summary(self) -> GroupComparison:
-        """Give this comparison, which prints as a table; statsmodels' users expect this name."""
+        """Give this comparison, which prints as a table; statsmodels' users expect this name.
+
+        Returns
+        -------
+        The same object.
+        """
         return self
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -84,6 +89,13 @@ class GroupComparison(Printable):
         DataFrame
             A row for each group and level, and the columns ``score``, ``std err``, ``lower`` and
             ``upper``.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.compare_groups("city").summary_frame()["score"].round(2).tolist()
+        [0.0, 0.49, 1.0, 0.0, 0.62, 1.0]
         """
         frames = []
         for i in range(len(self.nobs)):
@@ -112,6 +124,12 @@ class GroupComparison(Printable):
         Returns
         -------
         matplotlib Axes
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> ax = res.compare_groups("city").plot(labels={"city": "Lives in a city"})
         """
         labeller = Labeller(labels)
         levels, groups = self.scores.shape

@@ -60,7 +60,25 @@ class Canonical(Printable):
         self._rows = rows
 
     def transform(self, data: Data | None = None) -> FrameByRow:
-        """Compute the variates of new rows, or of the rows of the fit."""
+        """Place observations on the canonical dimensions.
+
+        Parameters
+        ----------
+        data : frame, optional
+            New observations; by default, those of the fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each observation, and a column for each dimension.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
+        >>> res.canonical().transform(labor[:5]).shape
+        (5, 2)
+        """
         columns = self.coef.columns
         label = partial(pd.DataFrame, columns=columns)
         rows = self._rows(data)

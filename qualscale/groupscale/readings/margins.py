@@ -81,11 +81,28 @@ class Averages(Printable):
         return list(self._source.doubts)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give confidence intervals at the level 1 - alpha, in the columns 0 and 1."""
+        """Give confidence intervals for the averages.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in the columns 0 and 1.
+        """
         return reaching_zero(interval(self.params, self.bse, self._df, alpha), self._least, alpha)
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance matrix of the averages."""
+        """Give the covariance matrix of the averages.
+
+        Returns
+        -------
+        DataFrame
+            Its rows and columns have the labels of ``params``.
+        """
         if self._covariance is None:
             raise UnavailableError(
                 "These effects were saved without their covariance. Call get_margeff() again."
@@ -105,6 +122,13 @@ class Averages(Printable):
         DataFrame
             The columns ``effect`` (or ``margin``, for predictions), ``std err``, ``pvalue``,
             ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> res.get_margeff().summary_frame().loc["educ", ["lower", "upper"]].round(3).tolist()
+        [0.008, 0.035]
         """
         limits = self.conf_int(alpha)
         columns = {
@@ -117,7 +141,12 @@ class Averages(Printable):
         return pd.DataFrame(columns)
 
     def summary(self: A) -> A:
-        """Give these averages, which print as a table; statsmodels' users expect this name."""
+        """Give these averages, which print as a table; statsmodels' users expect this name.
+
+        Returns
+        -------
+        The same object.
+        """
         return self
 
     def t_test(self, r_matrix: Hypotheses) -> Contrast:
@@ -138,6 +167,13 @@ class Averages(Printable):
         See Also
         --------
         difference : The same for two averages, given by their labels.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> round(float(res.get_margeff().t_test("educ = exper").pvalue), 2)
+        0.84
         """
         rows, values = constraints(r_matrix, list(map(_joined, self.params.index)))
         covariance = self.cov_params().to_numpy()

@@ -130,14 +130,43 @@ class Prediction:
         return self._half(True)
 
     def conf_int(self, alpha: float = 0.05) -> FrameByRow:
-        """Give the limits of ``summary_frame``, in the columns 0 and 1."""
+        """Give confidence intervals for the predictions.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The limits of ``summary_frame``, in the columns 0 and 1.
+        """
         limits: dict[Label, Label] = {"mean_ci_lower": 0, "mean_ci_upper": 1}
         return self.summary_frame(alpha)[list(limits)].rename(columns=limits)
 
     def summary_frame(self, alpha: float = 0.05) -> FrameByRow:
-        """Give ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+        """List the predictions with their standard errors and confidence intervals.
 
-        Probabilities have a row for each (row, level), and intervals that stay within 0 and 1.
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+            Probabilities have a row for each observation and answer, and intervals that stay
+            within 0 and 1.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> woman = res.get_prediction({"educ": 12, "exper": 10})
+        >>> woman.summary_frame().iloc[0].round(2).tolist()
+        [0.4, 0.03, 0.35, 0.46]
         """
         frame = partial(_with_limits, self._levels, quantile(self.df, alpha))
         if isinstance(self._values, pd.DataFrame):
