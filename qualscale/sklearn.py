@@ -221,18 +221,49 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         return self._named(values)[self._columns]
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Give each row's fitted score, in one column."""
+        """Give each observation's fitted score.
+
+        Parameters
+        ----------
+        X : frame, array or sparse matrix of numbers
+            The columns of the fit.
+
+        Returns
+        -------
+        array with one column
+        """
         rows = self._regressors(X)
         return np.array(self.results_.predict(rows))[:, None]
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Give each row's probability of each of ``classes_``."""
+        """Predict each observation's probability of each level.
+
+        Parameters
+        ----------
+        X : frame, array or sparse matrix of numbers
+            The columns of the fit.
+
+        Returns
+        -------
+        array
+            A row for each observation, and a column for each of ``classes_``.
+        """
         rows = self._regressors(X)
         probabilities = self.results_.predict(rows, which="prob", rule="logit")
         return np.asarray(probabilities)[:, self._class_places]
 
     def predict(self, X: ArrayLike) -> NDArray[np.generic]:
-        """Give each row's most probable level."""
+        """Predict each observation's most probable level.
+
+        Parameters
+        ----------
+        X : frame, array or sparse matrix of numbers
+            The columns of the fit.
+
+        Returns
+        -------
+        array of levels
+        """
         most_probable = self.predict_proba(X).argmax(axis=1)
         return self.classes_[most_probable]
 
@@ -297,7 +328,17 @@ class _IndexTransformer(_Scorer):
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Give each row's index, in one column."""
+        """Give each unit's index.
+
+        Parameters
+        ----------
+        X : frame or array
+            The indicators of the fit.
+
+        Returns
+        -------
+        array with one column
+        """
         check_is_fitted(self)
         rows = self._indicators(X, is_fit=False)
         return np.array(self.results_.predict(rows, fill=self.missing == "pairwise"))[:, None]

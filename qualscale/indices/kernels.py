@@ -28,6 +28,12 @@ def matern(smoothness: float, *, alpha: float = 1.0, variance: float = 1.0) -> K
     -------
     function
         A kernel for ``kernel_weights``.
+
+    Examples
+    --------
+    >>> kernel = qs.indices.matern(0.5)
+    >>> kernel(np.array([0.0, 1.0]), np.array([0.0])).round(2).tolist()
+    [1.0, 0.37]
     """
     if as_floats([smoothness, alpha, variance], "The Matérn parameters").min() <= 0:
         raise DataError("smoothness, alpha and variance must all be positive.")

@@ -96,10 +96,30 @@ class LScale(IndexModel):
         missing: Missing = "drop",
         eval_env: Environment = 0,
     ) -> LScale:
-        """Take the indicators from a formula, such as ``"~ food + np.log(rent)"``.
+        """Take the indicators from a formula, such as ``"~ food + log(rent)"``.
 
-        The formula is Python code, so it must come from someone you trust. ``eval_env``
-        says how many calls above this one its functions are defined.
+        Parameters
+        ----------
+        formula : str
+            The indicators, after a ``~``. The formula is Python code, so it must come from
+            someone you trust.
+        data : frame, Dask frame, or function that yields frames
+            A row for each unit. The frame's index names the units.
+        subset, reverse, pillars, freq_weights, sample_weights, survey, missing
+            As in the class itself.
+        eval_env : int or patsy.EvalEnvironment
+            How many calls above this one the formula's own functions are defined.
+
+        Returns
+        -------
+        LScale
+            The model, to be estimated with ``fit``.
+
+        Examples
+        --------
+        >>> cities = qs.datasets.load_cost_of_living()
+        >>> qs.LScale.from_formula("~ log(food) + log(apparel)", cities).fit().ranks.idxmin()
+        'New York'
         """
         intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
         return cls._of_formula(formula, intake, Roles(reverse, pillars=pillars), survey, eval_env)
@@ -114,9 +134,29 @@ class LScale(IndexModel):
         pillars: Pillars = None,
         means: Means = None,
     ) -> LScale:
-        """Take a covariance or correlation matrix.
+        """Build the model from a covariance or correlation matrix, such as a published one.
 
-        With ``nobs`` there are normal-theory errors, and with ``means``, ``predict``.
+        Parameters
+        ----------
+        matrix : DataFrame or array
+            The covariances or correlations of the indicators.
+        nobs : int, optional
+            The number of units. With it there are standard errors, which assume normal data.
+        reverse, pillars
+            As in the class itself.
+        means : Series, mapping or array, optional
+            The indicators' means, which ``predict`` needs.
+
+        Returns
+        -------
+        LScale
+            The model, to be estimated with ``fit``.
+
+        Examples
+        --------
+        >>> correlations = qs.datasets.load_cost_of_living().corr()
+        >>> qs.LScale.from_cov(correlations, nobs=15).fit().weights.round(3).tolist()
+        [0.362, 0.321, 0.317]
         """
         return cls._of_matrix(matrix, nobs, means, Roles(reverse, pillars=pillars))
 
@@ -170,6 +210,16 @@ class LScale(IndexModel):
         Returns
         -------
         LScaleResults
+            Its ``summary()`` prints the whole fit; ``weights`` and ``scores`` are the estimates.
+
+        See Also
+        --------
+        qualscale.compare_indices : Set L-scaling beside other ways of weighting.
+
+        Examples
+        --------
+        >>> list(qs.LScale(qs.datasets.load_cost_of_living()).fit(robust="mve").outliers)
+        ['Dallas', 'Houston', 'Pittsburgh']
         """
         check_choice("standardize", standardize, ("clean", "all"))
         recipe = Recipe("lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed))
@@ -200,15 +250,26 @@ class LScaleResults(IndexResults):
         )
 
     def power_series(self, n: int) -> FrameByRow:
-        """Give the terms Z (R/K)ʲ e of equation 11, for j from 0 to n.
+        """Give the terms Z (R/K)ʲ e of Blankmeyer's equation 11, for j from 0 to n.
 
         The first is the sum of z-scores, and later ones turn toward the first principal
         component. Their sum, times ``minimum``, approaches the scores.
+
+        Parameters
+        ----------
+        n : int
+            The highest power.
 
         Returns
         -------
         DataFrame
             A row for each unit, and a column for each power j.
+
+        Examples
+        --------
+        >>> index = qs.LScale(qs.datasets.load_cost_of_living()).fit()
+        >>> index.power_series(3).shape
+        (15, 4)
         """
         check_count("n", n, 0)
         fit = self._fit
@@ -220,9 +281,19 @@ class LScaleResults(IndexResults):
         )
 
     def dispersion(self) -> pd.Series:
-        """Give the spread of the scores as ``SD``, ``MAD``, ``Qn`` and ``Sn``.
+        """Measure the spread of the scores in four ways.
 
-        The last three resist outliers, and are scaled to equal the SD of normal data.
+        Returns
+        -------
+        Series
+            ``SD``, ``MAD``, ``Qn`` and ``Sn``. The last three resist outliers, and are scaled to
+            equal the standard deviation of normal data.
+
+        Examples
+        --------
+        >>> index = qs.LScale(qs.datasets.load_cost_of_living()).fit()
+        >>> index.dispersion().round(2).to_dict()
+        {'SD': 0.69, 'MAD': 0.68, 'Qn': 0.86, 'Sn': 0.76}
         """
         from .maths.dispersion import spreads
 

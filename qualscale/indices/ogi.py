@@ -105,9 +105,28 @@ class OGI(IndexModel):
     ) -> OGI:
         """Take the indicators from a formula, such as ``"~ . - id"``.
 
-        ``C(x)`` makes a numeric column ordinal. The formula is Python code, so it must
-        come from someone you trust. ``eval_env`` says how many calls above this one its
-        functions are defined.
+        Parameters
+        ----------
+        formula : str
+            The indicators, after a ``~``. ``C(x)`` makes a numeric column ordinal. The formula is
+            Python code, so it must come from someone you trust.
+        data : frame, Dask frame, or function that yields frames
+            A row for each unit. The frame's index names the units.
+        subset, reverse, importance, pillars, freq_weights, sample_weights, survey, missing
+            As in the class itself.
+        eval_env : int or patsy.EvalEnvironment
+            How many calls above this one the formula's own functions are defined.
+
+        Returns
+        -------
+        OGI
+            The model, to be estimated with ``fit``.
+
+        Examples
+        --------
+        >>> cities = qs.datasets.load_cost_of_living()
+        >>> qs.OGI.from_formula("~ food + apparel", cities).fit().ranks.idxmin()
+        'New York'
         """
         intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
         return cls._of_formula(
@@ -129,9 +148,29 @@ class OGI(IndexModel):
         pillars: Pillars = None,
         means: Means = None,
     ) -> OGI:
-        """Take a covariance or correlation matrix.
+        """Build the model from a covariance or correlation matrix, such as a published one.
 
-        With ``nobs`` there are normal-theory errors, and with ``means``, ``predict``.
+        Parameters
+        ----------
+        matrix : DataFrame or array
+            The covariances or correlations of the indicators.
+        nobs : int, optional
+            The number of units. With it there are standard errors, which assume normal data.
+        reverse, importance, pillars
+            As in the class itself.
+        means : Series, mapping or array, optional
+            The indicators' means, which ``predict`` needs.
+
+        Returns
+        -------
+        OGI
+            The model, to be estimated with ``fit``.
+
+        Examples
+        --------
+        >>> correlations = qs.datasets.load_cost_of_living().corr()
+        >>> qs.OGI.from_cov(correlations, nobs=15).fit().weights.round(2).tolist()
+        [0.76, 0.89, 0.9]
         """
         return cls._of_matrix(
             matrix, nobs, means, Roles(reverse, importance, pillars, weigh_pillars=True)
@@ -182,6 +221,17 @@ class OGI(IndexModel):
         Returns
         -------
         OGIResults
+            Its ``summary()`` prints the whole fit; ``weights`` and ``scores`` are the estimates.
+
+        See Also
+        --------
+        qualscale.compare_indices : Set OGI beside other ways of weighting.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit(cov_type="robust")
+        >>> index.cov_type, index.weights.round(2).tolist()
+        ('jackknife', [0.76, 0.89, 0.9])
         """
         check_choice("quantify", quantify, get_args(Quantify))
         check_choice("solver", solver, SOLVERS)
@@ -263,23 +313,61 @@ class OGIResults(IndexResults):
         return levels.category_scores(self._fit)
 
     def residual_pca(self) -> ResidualComponents:
-        """Give the principal components of what the index leaves of the contributions.
+        """Find what else the indicators measure, apart from the index.
 
-        They are uncorrelated with the index, and show what else the indicators measure.
+        Returns
+        -------
+        ResidualComponents
+            The principal components of what the index leaves of the contributions. They are
+            uncorrelated with the index, and have ``loadings``, ``scores`` and ``explained``.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> index.residual_pca().explained.round(2).tolist()
+        [0.68, 0.32]
         """
         return components.residual_pca(self._fit)
 
     def dual(self) -> FrameByRow:
-        """Give the dual data X S⁻¹, whose weights are ν/w and whose index is the same.
+        """Give Sei's dual data X S⁻¹, whose weights are ν/w and whose index is the same.
 
-        Each column is, up to a factor, what the other indicators leave unexplained of one.
-        Reversed columns enter negated. Shrunk and two-stage fits have no dual.
+        Reversed indicators enter negated. Shrunk and two-stage fits have no dual.
+
+        Returns
+        -------
+        DataFrame
+            A row for each unit. Each column is, up to a factor, the part of one indicator that
+            the others leave unexplained.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> index.dual().shape
+        (15, 3)
         """
         return components.dual(self._fit)
 
     def plot_quantification(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
-        """Draw the scores of the ordinal levels, or the fitted curves.
+        """Draw the scores of the ordinal indicators' levels, or the fitted curves.
 
-        ``labels`` renames the indicators and their levels.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        labels : mapping, optional
+            The words to show for the indicators and their levels.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        See Also
+        --------
+        category_scores : The numbers behind the figure.
+
+        Examples
+        --------
+        >>> ax = qs.OGI(qs.datasets.load_exam()).fit().plot_quantification()
         """
         return figures.quantification(self._fit, ax, labels)

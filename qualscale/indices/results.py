@@ -172,7 +172,23 @@ class IndexResults(Results):
         return doubts.doubts(self._fit)
 
     def test_equal_weights(self) -> HypothesisTest:
-        """Test that all the indicators have one weight, so that a sum of z-scores would do."""
+        """Test that all the indicators have one weight, so that a sum of z-scores would do.
+
+        Returns
+        -------
+        HypothesisTest
+            Prints as a short table, and has ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        t_test : Compare two weights.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> round(index.test_equal_weights().pvalue, 2)
+        0.45
+        """
         return hypotheses.equal_weights(self._fit)
 
     # Scores
@@ -200,10 +216,20 @@ class IndexResults(Results):
         return self._fit.pillar_scores()
 
     def predict(self, data: Data | None = None, *, fill: bool = False) -> ByRow:
-        """Score new rows on the fitted scale, or the model's own.
+        """Score new units on the fitted scale.
 
-        A row with a missing value gets a missing score. With ``fill``, it gets the linear
-        prediction of its score from the indicators that it has, under the fit's correlations.
+        Parameters
+        ----------
+        data : frame or mapping of indicators to values, optional
+            The units; by default, the model's own.
+        fill : bool
+            Give a unit with missing values the linear prediction of its score from the indicators
+            that it has. Otherwise its score is missing.
+
+        Returns
+        -------
+        Series
+            Each unit's score; lazy if the data are a Dask frame.
 
         Examples
         --------
@@ -272,6 +298,11 @@ class IndexResults(Results):
             If a unit has no indicator of some pillar, ``filled_pillars`` names that pillar.
             Each interval holds for its own unit singly, and not for all units at once.
 
+        See Also
+        --------
+        plot_ranks : Draw the ranking.
+        sensitivity : How far the ranks depend on each indicator.
+
         Examples
         --------
         >>> qs.OGI(qs.datasets.load_cost_of_living()).fit().ranking(reps=100).index[0]
@@ -282,16 +313,34 @@ class IndexResults(Results):
     def rank_intervals(
         self, *, reps: int = 1000, seed: Seed = 0, alpha: float = 0.05
     ) -> ReportFrame:
-        """Rank the same units under resampled weights.
+        """Show how far each unit's rank depends on the sampling error of the weights.
 
-        The intervals show how far a ranking hangs on the weights, and nothing else: not
-        errors in measuring the units. Each holds for its own unit singly, and not for all units
-        at once.
+        The same units are ranked under resampled weights, so errors in measuring the units are
+        not counted. Each interval holds for its own unit singly, and not for all units at once.
+
+        Parameters
+        ----------
+        reps : int
+            The number of bootstrap samples.
+        seed : int
+            Makes the samples repeatable.
+        alpha : float
+            The intervals are at the level 1 - alpha.
 
         Returns
         -------
         DataFrame
-            ``rank``, and the ``lower`` and ``upper`` ranks of a 1 - alpha interval.
+            Each unit's ``rank``, and its ``lower`` and ``upper`` rank.
+
+        See Also
+        --------
+        ranking : The same with the scores, as a table to publish.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> index.rank_intervals(reps=200).loc["Boston"].tolist()
+        [1, 1, 2]
         """
         return ranking.rank_intervals(self._fit, reps, seed, alpha)
 
@@ -303,6 +352,16 @@ class IndexResults(Results):
         DataFrame
             By indicator left out: ``mean_shift`` and ``max_shift`` in rank, and the
             ``rank_correlation`` with the full index.
+
+        See Also
+        --------
+        rank_intervals : How far the ranks depend on sampling error.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> index.sensitivity()["max_shift"].to_dict()
+        {'food': 5.0, 'apparel': 7.0, 'entertainment': 4.0}
         """
         return ranking.sensitivity(self._fit)
 
@@ -312,9 +371,20 @@ class IndexResults(Results):
         Parameters
         ----------
         a, b : row labels
+            The two units.
         method : {"index", "anova"}
-            z = (y_a - y_b) / √(2 w'R w), or the contrast of the rows' mean z-scores with
-            the deviation √(2 MSW / K). Neither speaks of errors of measurement.
+            "index" divides the difference of the scores by √2 times their standard deviation.
+            "anova" compares the units' mean z-scores, with the spread within units as the
+            yardstick. Neither allows for errors of measurement.
+
+        Returns
+        -------
+        HypothesisTest
+            It has the difference as ``effect``, and its ``statistic`` and ``pvalue``.
+
+        See Also
+        --------
+        pairwise : The same for all pairs.
 
         Examples
         --------
@@ -327,12 +397,24 @@ class IndexResults(Results):
     def pairwise(self, *, method: Contrast = "index", correction: str = "holm") -> ReportFrame:
         """Apply ``test_difference`` to every pair of at most 2,000 units.
 
-        ``correction`` is any method of statsmodels' ``multipletests``.
+        Parameters
+        ----------
+        method : {"index", "anova"}
+            As in ``test_difference``.
+        correction : str
+            How to adjust the p-values for the number of pairs: any method of statsmodels'
+            ``multipletests``.
 
         Returns
         -------
         DataFrame
             By pair: ``effect``, ``statistic``, ``pvalue`` and ``pvalue_adjusted``.
+
+        Examples
+        --------
+        >>> index = qs.LScale(qs.datasets.load_cost_of_living()).fit()
+        >>> len(index.pairwise())
+        105
         """
         return hypotheses.pairwise(self._fit, method, correction)
 
@@ -346,10 +428,33 @@ class IndexResults(Results):
         xname: Sequence[str] | Mapping[str, str] | None = None,
         yname: str | None = None,
     ) -> Summary:
-        """Report the weights with their errors, and the top and bottom units.
+        """Report the weights with their standard errors, and the top and bottom units.
 
-        Intervals are at the level 1 - alpha. ``xname`` renames the indicators, all by a list or
-        some by a mapping, and ``yname`` names the index.
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        title : str, optional
+            The heading of the report.
+        xname : list or mapping, optional
+            New names for all the indicators, or for some.
+        yname : str, optional
+            A name for the index.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and ``save`` writes it for Word, Excel, LaTeX or the web.
+
+        See Also
+        --------
+        ranking : All the units, in order.
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> "Cost of living" in index.summary(yname="Cost of living").as_text()
+        True
         """
         facts = [*([("Index", yname)] if yname else []), *self._own_facts()]
         return Summary(summary.summarize(self._fit, facts, alpha, title or self._title, xname))
@@ -357,10 +462,25 @@ class IndexResults(Results):
     def plot_weights(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
-        """Draw each indicator's weight with its interval, at the level 1 - alpha.
+        """Draw each indicator's weight with its confidence interval.
 
-        Like every plot, it draws on ``ax`` or on new axes and returns them, and ``labels`` maps
-        the names of indicators, units or levels to the words to show.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the indicators.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> ax = index.plot_weights(labels={"apparel": "Clothing"})
         """
         return figures.weights(self._fit, alpha, ax, labels)
 
@@ -391,6 +511,11 @@ class IndexResults(Results):
         Returns
         -------
         matplotlib Axes
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> ax = index.plot_ranks(top=10, reps=200)
         """
         check_count("top", top, 1)
         check_count("reps", reps, 2)
@@ -400,16 +525,48 @@ class IndexResults(Results):
     def plot_parallel(
         self, ax: Axes | None = None, *, scale: ParallelScale = "index", labels: Labels = None
     ) -> Axes:
-        """Draw each unit as a line across the indicators (Sei's Figure 6).
+        """Draw each unit as a line across the indicators, as in Sei's Figure 6.
 
-        ``scale`` is "raw", "standardized", "textile" (weighted by the first principal
-        component) or "index" (the contributions). ``labels`` renames indicators and units.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        scale : {"index", "raw", "standardized", "textile"}
+            Show each indicator's contribution to the index, its own values, its z-scores, or
+            those weighted by the first principal component.
+        labels : mapping, optional
+            The words to show for the names of indicators and units.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> index = qs.OGI(qs.datasets.load_cost_of_living()).fit()
+        >>> ax = index.plot_parallel(scale="standardized")
         """
         return figures.parallel(self._fit, scale, ax, labels)
 
     def plot_against(self, other: Vector, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the index against another score of the same units, naming those that differ most.
 
-        ``labels`` renames the units and the two scores.
+        Parameters
+        ----------
+        other : Series or array
+            The other score, such as an official index.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        labels : mapping, optional
+            The words to show for the units and the two scores.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> cities = qs.datasets.load_cost_of_living()
+        >>> ax = qs.OGI(cities).fit().plot_against(cities["food"])
         """
         return figures.against(self._fit, self.model._name, other, ax, labels)

@@ -121,19 +121,45 @@ class PooledResults:
         return list(self._about.doubts)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give confidence intervals for ``params`` at the level 1 - alpha, in the columns 0 and 1.
+        """Give confidence intervals for ``params``.
 
-        An interval reaches zero whenever the p-value is at least alpha.
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in the columns 0 and 1. An interval reaches zero whenever
+            the p-value is at least alpha.
         """
         return self._params.conf_int(alpha)
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance of ``params``, within and between the imputations together."""
+        """Give the covariance matrix of ``params``, within and between the imputations together.
+
+        Returns
+        -------
+        DataFrame
+            Its rows and columns have the labels of ``params``.
+        """
         index = self._params.values.index
         return pd.DataFrame(self._params.covariance, index, index, copy=True)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """List all the estimates in one frame, with the columns of a single fit's ``tidy``."""
+        """List all the pooled estimates in one frame, for a table or a figure of your own.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            It has the columns of a single fit's ``tidy``.
+        """
         return tidy(self, alpha)
 
     def summary(
@@ -247,15 +273,37 @@ class PooledScale(PooledResults):
         return self._scores.errors.rename("std err")
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give intervals for the scores at the level 1 - alpha, in the columns 0 and 1."""
+        """Give confidence intervals for the pooled scores.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            A row for each answer, with the lower and upper limits in the columns 0 and 1.
+        """
         return self._scores.conf_int(alpha)
 
     def plot_scores(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
-        """Draw the scores with their intervals, on ``ax`` or on new axes, which it returns.
+        """Draw the pooled scores with their confidence intervals.
 
-        ``labels`` maps the response and its levels to the words to show.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the response and its levels.
+
+        Returns
+        -------
+        matplotlib Axes
         """
         return _draw(self._scores, "Score", self._about.response, alpha, ax, labels)
 
@@ -337,9 +385,20 @@ class PooledIndex(PooledResults):
     def plot_weights(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
-        """Draw the weights with their intervals, on ``ax`` or on new axes, which it returns.
+        """Draw the pooled weights with their confidence intervals.
 
-        ``labels`` maps the indicators to the words to show.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the indicators.
+
+        Returns
+        -------
+        matplotlib Axes
         """
         return _draw(self._by_indicator, "Weight", "Indicator", alpha, ax, labels)
 

@@ -106,19 +106,54 @@ class Exports:
         raise NotImplementedError
 
     def as_text(self) -> str:
-        """Write plain text that is as wide as its contents."""
+        """Write the report as plain text, as ``print`` shows it.
+
+        Returns
+        -------
+        str
+            Text that is as wide as its contents.
+        """
         return text.render(self._document())
 
     def as_html(self) -> str:
-        """Write an HTML fragment."""
+        """Write the report as HTML.
+
+        Returns
+        -------
+        str
+            A fragment to put in a page. ``save`` writes a whole page.
+        """
         return html.render(self._document())
 
     def as_latex(self) -> str:
-        """Write LaTeX that needs the booktabs package."""
+        """Write the report as LaTeX.
+
+        Returns
+        -------
+        str
+            LaTeX that needs only the booktabs package.
+
+        See Also
+        --------
+        save : Write it to a file.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> res = model.fit(cov_type="robust")
+        >>> "toprule" in qs.table([res]).as_latex()
+        True
+        """
         return latex.render(self._document())
 
     def as_csv(self) -> str:
-        """Write CSV, with numbers at full precision."""
+        """Write the report as comma-separated values.
+
+        Returns
+        -------
+        str
+            Numbers are at full precision, except in a table of models.
+        """
         return csv.render(self._document())
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -129,6 +164,10 @@ class Exports:
         path : str or Path
             Ends in ``.docx`` (Word), ``.xlsx`` (Excel), ``.tex``, ``.html``, ``.csv`` or
             ``.txt``. Word and Excel need the extra ``office``. An existing file is replaced.
+
+        See Also
+        --------
+        as_latex : The LaTeX as a string, without a file.
         """
         target = Path(path).expanduser()
         write = _WRITERS.get(target.suffix.lower())
@@ -184,7 +223,21 @@ class ReportFrame(Exports, pd.DataFrame):
 
     @classmethod
     def of(cls, frame: pd.DataFrame, title: str, notes: Sequence[str] = ()) -> ReportFrame:
-        """Give a frame a title and notes for its exports."""
+        """Give a frame of your own a title and notes, so that it prints and saves as ours do.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The table's contents.
+        title : str
+            Its heading.
+        notes : list of str
+            Sentences to print under it.
+
+        Returns
+        -------
+        ReportFrame
+        """
         report = cls(frame)
         report.attrs.update(title=title, notes=list(notes))
         return report
