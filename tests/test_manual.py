@@ -72,6 +72,18 @@ def test_the_reference_lists_every_member_and_nothing_else():
     assert promised <= {name.member for name in names}
 
 
+def test_every_public_function_describes_its_parameters():
+    undescribed = []
+    for name in listed_names():
+        function = getattr(name.owner, name.member, None)
+        if inspect.isfunction(function) or inspect.ismethod(function):
+            section = inspect.getdoc(function).partition("Parameters\n---")[2]
+            headings = " ".join(re.findall(r"(?m)^\S[^:\n]*", section))
+            parameters = inspect.signature(function).parameters.keys() - {"self"}
+            undescribed += [f"{name}: {x}" for x in parameters - set(re.findall(r"\w+", headings))]
+    assert undescribed == []
+
+
 EXAMPLES = {
     page.stem: "\n".join(blocks)
     for page in PAGES
