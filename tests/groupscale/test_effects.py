@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 import qualscale as qs
 from tests.common import LABOR, close, fit, lenient, reference, refused, warned
@@ -168,6 +169,28 @@ def test_effects_use_the_terms_reference(people, term):
 def test_an_expression_sees_the_labels_that_it_saw_in_the_fit(people):
     res = fit("y ~ x + I(1.0 * (group == ' a'))", people)
     close(res.get_margeff(variables="group").margeff, -res.params.iloc[-1])
+
+
+@lenient
+@pytest.mark.parametrize("where", [{"at": {"treat": [0, 1]}}, {"by": "treat"}])
+def test_a_difference_of_predictions_has_the_slopes_raised_pvalue(where):
+    res = model("opposition ~ treat", qs.datasets.load_framing()).fit(cov_type="robust")
+    margins = res.get_margins(**where)
+    assert res.pvalues["treat"] > 2 * stats.t.sf(res.tvalues["treat"], res.df_resid)
+    for own in (margins, pickle.loads(pickle.dumps(margins))):
+        close(own.difference(1, 0).pvalue, res.pvalues["treat"])
+    close(margins.t_test([1, 0]).pvalue, margins.pvalues.iloc[0])
+
+
+def test_a_table_names_the_errors_that_the_probabilities_have(labor):
+    res = model(LABOR, labor).fit(cluster="age")
+    table = qs.table([res.get_margeff(), res.get_margeff("prob")]).frame
+    assert table.loc["Standard errors"].tolist() == ["CR3: age", "jackknife: age"]
+
+
+def test_a_variable_in_the_place_of_which_is_explained(labor):
+    with refused("get_margeff(variables='educ')"):
+        fit(LABOR, labor).get_margeff("educ")
 
 
 @lenient

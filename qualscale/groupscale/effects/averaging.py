@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -111,10 +111,11 @@ def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect
     )
 
 
-def _source(fit: Fit, notes: Sequence[str], which: Which) -> Source:
+def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Source:
     """Gather what the printed results say of the fit."""
     design = fit.sample.design
-    facts = table_facts(fit.sample, fit.errors)
+    errors = linear.errors_of(fit) if which == "prob" and rule == "linear" else fit.errors
+    facts = table_facts(fit.sample, errors)
     if which == "prob" and fit.errors.kind.is_classical:
         facts["Standard errors"] = "HC1"
     levels = {
@@ -138,10 +139,25 @@ def _floor(fit: Fit, changes: Floats) -> Floor:
     return Floor(least, changes, conditional.without_rows(fit), with_rows)
 
 
+def _floor_of_predictions(fit: Fit, means: Floats) -> Floor:
+    with_rows = partial(conditional.least_pvalues, fit)
+    without_rows = conditional.without_rows(fit)
+    return Floor(np.zeros(len(means)), means, without_rows, with_rows, has_constant=True)
+
+
 def marginal_effects(
     fit: Fit, which: Which, variables: object, rule: EffectRule, at: At, by: By, change: Amounts
 ) -> MarginalEffects:
     """Average each column's effect over the rows, through every term that uses it."""
+    if (
+        isinstance(which, str)
+        and which not in get_args(Which)
+        and which in fit.sample.design.columns
+    ):
+        raise DataError(
+            f"The first argument is 'score' or 'prob'. For the effect of {show(which)}, type "
+            f"get_margeff(variables={which!r})."
+        )
     _check_options(fit, which, rule)
     amounts = _amounts(fit, variables, change)
     fit, where = _locate(fit, at, by)
@@ -171,7 +187,9 @@ def marginal_effects(
         notes.append(_RULE_NOTES[rule])
     params, bse = _series(values, covariance, index, "effect")
     df = joint.degrees_of_freedom(fit)
-    return MarginalEffects(params, bse, df, title, covariance, _source(fit, notes, which), floor)
+    return MarginalEffects(
+        params, bse, df, title, covariance, _source(fit, notes, which, rule), floor
+    )
 
 
 def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins:
@@ -183,6 +201,7 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
             "Differences of predictions do: use get_margeff(), with at=, by= or change=."
         )
     fit, where = _locate(fit, at, by)
+    floor = None
     if rule == "bayes":
         values, covariance = bayes.average(fit, [Unchanged()], where.settings, where.groups)
     else:
@@ -198,6 +217,7 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
             mean_score = fit.projection.geometry.shares @ fit.scores
             values = mean_score + (means - scatter.offset) @ fit.slopes
             covariance = rows @ joint.at_origin(fit) @ rows.T
+            floor = _floor_of_predictions(fit, means)
 
     index = where.index()
     title = "Average predicted score"
@@ -210,4 +230,4 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
             notes.append("Far from most of the data, that model gives values below 0 or above 1.")
     params, bse = _series(values, covariance, index, "margin")
     df = joint.degrees_of_freedom(fit)
-    return Margins(params, bse, df, title, covariance, _source(fit, notes, which))
+    return Margins(params, bse, df, title, covariance, _source(fit, notes, which, rule), floor)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...inference.covariance import Covariance
+from ...inference.covariance import Covariance, ErrorChoice
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
@@ -70,11 +70,15 @@ def _influence(
     return None, row_products(pulls, residuals)
 
 
+def errors_of(fit: Fit) -> ErrorChoice:
+    """Give the kind of errors that this rule uses: the fit's, with the jackknife for CR3."""
+    is_cr3 = fit.errors.kind.corrects_leverage and fit.sample.clustered
+    return fit.errors.as_jackknife() if is_cr3 else fit.errors
+
+
 def _covariance(fit: Fit, rows: Floats) -> Floats:
-    errors = fit.errors
+    errors = errors_of(fit)
     size = len(fit.scores)
-    if errors.kind.corrects_leverage and fit.sample.clustered:
-        errors = errors.as_jackknife()
     if errors.resampled:
         statistic = partial(_refitted, rows, fit.projection.lengths)
         return resampled_moments(fit.sample, errors, fit.projection.scatter, statistic).matrix

@@ -31,20 +31,26 @@ _BATCH = 48  # the columns of influence that share one matrix product
 
 @dataclass(frozen=True)
 class WithoutRows:
-    """The test from the moments alone: exact for classical errors, and else approximate."""
+    """The test without the rows: exact for classical errors or one slope, and else approximate."""
 
     spectrum: Spectrum
     design_effect: float | None  # the sandwich over the classical variance; None if classical
+    by_slope: Floats | None = None  # each slope's own least p-value, if the rows gave it
 
     def __call__(self, hypotheses: Sequence[Floats]) -> Floats:
         """Give the least p-value of each hypothesis R b = 0."""
         least = np.zeros(len(hypotheses))
+        is_approximate = False
         for i, rows in enumerate(hypotheses):
-            if rows.any():
+            slopes = np.flatnonzero(rows.any(axis=0))
+            if len(slopes) == 1 and self.by_slope is not None:
+                least[i] = self.by_slope[slopes[0]]
+            elif len(slopes):
                 restriction = self.spectrum.restriction(rows)
                 variance = self.spectrum.classical_variance(restriction)
                 least[i] = self.spectrum.pvalue(restriction, variance * (self.design_effect or 1))
-        if self.design_effect is not None and least.any():
+                is_approximate |= self.design_effect is not None and least[i] > 0
+        if is_approximate:
             warn(
                 "This p-value allows for the estimated scores only approximately, since the rows "
                 "are not at hand. Make the test before the data are removed."
@@ -145,7 +151,7 @@ def without_rows(fit: Fit) -> Callable[[Sequence[Floats]], Floats]:
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
     if fit.errors.kind.is_classical:
         return WithoutRows(spectrum, None)
-    return WithoutRows(spectrum, _design_effect(fit))
+    return WithoutRows(spectrum, _design_effect(fit), _by_slope(fit))
 
 
 def variances(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
@@ -165,6 +171,13 @@ def _design_effect(fit: Fit) -> float:
         return fit.nobs / fit.sample.count.effective
 
 
+def _by_slope(fit: Fit) -> Floats | None:
+    try:
+        return _of_each_slope(fit)[0]
+    except NoRowsError:
+        return None
+
+
 def of_slopes(fit: Fit) -> Floats:
     """Give the least p-value of each slope."""
     if _surely_stands(fit):
@@ -176,9 +189,8 @@ def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
     """Give the least p-value of each hypothesis R b = 0; 0 where the usual test holds."""
     if fit.errors.kind.is_classical or _surely_stands(fit):
         return without_rows(fit)(hypotheses)
-    try:
-        by_slope = _of_each_slope(fit)[0]
-    except NoRowsError:
+    by_slope = _by_slope(fit)
+    if by_slope is None:
         return without_rows(fit)(hypotheses)
 
     spectrum = Spectrum.of(fit.projection, fit.df_resid)

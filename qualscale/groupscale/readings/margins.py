@@ -35,17 +35,26 @@ class Source:
 
 @dataclass(frozen=True)
 class Floor:
-    """The least p-values of effects on the score, which are combinations of the slopes."""
+    """The least p-values of averages on the score, through the combinations of slopes in them."""
 
     of_each: Floats
     combinations: Floats
     without_rows: Callable[[Sequence[Floats]], Floats]
     with_rows: Callable[[Sequence[Floats]], Floats] | None
+    has_constant: bool = False  # as a prediction has, and an effect has not
 
     def __call__(self, hypotheses: Sequence[Floats]) -> Floats:
-        """Give the least p-value of each hypothesis about the effects."""
+        """Give the least p-value of each hypothesis. One that involves the constant has none."""
         test = self.with_rows or self.without_rows
-        return test([rows @ self.combinations for rows in hypotheses])
+        on_slopes = [i for i, rows in enumerate(hypotheses) if self._is_on_slopes(rows)]
+        least = np.zeros(len(hypotheses))
+        least[on_slopes] = test([hypotheses[i] @ self.combinations for i in on_slopes])
+        return least
+
+    def _is_on_slopes(self, rows: Floats) -> bool:
+        """The constant cancels in a difference of predictions."""
+        cancels = np.abs(rows.sum(axis=1)) <= 1e-12 * np.abs(rows).sum(axis=1)
+        return not self.has_constant or bool(cancels.all())
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"with_rows": None}
