@@ -76,12 +76,15 @@ def coefplot(
     labeller = Labeller(labels)
     columns, heads = read_models(results, names, labeller, "coefplot")
     heads = list(map(label, heads))
+    if any(column.estimates.empty for column in columns):
+        raise DataError(
+            "A comparison of groups has no coefficients, so leave it out. To draw its scores, call "
+            "its plot()."
+        )
     every_row = readable_rows(columns)
     shown = chosen(every_row, keep, drop)
     if keep is None:
         shown = [x for x in shown if x.first.name != "Intercept" and not x.first.is_cutpoint]
-    if not every_row:
-        raise DataError("These results have no coefficients. To draw their scores, call plot().")
     if not shown:
         raise DataError("No coefficient is left to draw. Change keep= or drop=.")
     places = level_places(columns)

@@ -371,12 +371,23 @@ def paths(
 
 
 def bands(
-    lines: Sequence[pd.DataFrame], names: Sequence[str], x: str, y: str, ax: Axes | None
+    lines: Sequence[pd.DataFrame],
+    names: Sequence[str],
+    x: str,
+    y: str,
+    ax: Axes | None,
+    family: int,
 ) -> Axes:
-    """Draw each frame's ``value`` along its index, shaded from ``lower`` to ``upper``."""
+    """Draw each frame's ``value`` along its index, shaded from ``lower`` to ``upper``.
+
+    The lines come in families of this size. If there are several, a colour marks a place in the
+    family, and a style of line the family.
+    """
     ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
     handles = []
-    for line, style, colour in zip(lines, cycle(_DASHES), cycle(_COLOURS)):
+    for i, line in enumerate(lines):
+        dashes, hue = divmod(i, family) if 1 < family < len(lines) else (i, i)
+        style, colour = _DASHES[dashes % len(_DASHES)], _COLOURS[hue % len(_COLOURS)]
         places = line.index.to_numpy(float)
         ax.fill_between(places, line["lower"], line["upper"], color=colour, alpha=0.15, linewidth=0)
         handles += ax.plot(places, line["value"].to_numpy(), color=colour, linestyle=style)

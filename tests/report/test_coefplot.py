@@ -49,6 +49,19 @@ def test_the_plot_says_if_scales_or_references_differ(labor):
     assert "different scales" in shown and "Kidslt6 is 0 in (1) and 1 in (2)" in shown
 
 
+def test_a_comparison_of_groups_among_the_models_is_refused(labor):
+    res = fit("status ~ educ + exper", labor)
+    with refused("comparison of groups", "plot()"):
+        qs.coefplot([res, res.compare_groups("city")])
+
+
+def test_an_answer_keeps_its_colour_and_a_group_its_dashes(labor):
+    lines = fit("status ~ exper * city", labor).plot_margins("exper", "city", "prob").get_lines()
+    colours = [line.get_color() for line in lines]
+    assert colours[:3] == colours[3:] and len(set(colours)) == 3
+    assert [line.get_linestyle() for line in lines] == ["-", "-", "-", "--", "--", "--"]
+
+
 def test_an_event_study_is_in_the_order_of_time_with_the_reference_at_zero():
     rng = np.random.default_rng(0)
     times = [-10, -2, -1, 0, 2, 10]

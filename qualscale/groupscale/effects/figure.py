@@ -81,7 +81,8 @@ def margins(
     y = plots.with_interval(quantity, alpha)
     if is_line:
         lines = [frame.iloc[i::count].set_axis(pd.Index(grid)).sort_index() for i in range(count)]
-        return plots.bands(lines, names, name(column), y, ax)
+        answers = len(fit.scores) if which == "prob" else 1
+        return plots.bands(lines, names, name(column), y, ax, family=answers)
     rows, series = np.divmod(np.arange(len(frame)), count)
     points = frame.reset_index(drop=True).assign(row=rows, series=series, is_fixed=False)
     return plots.columns(points, name.rows(grid), names or [""], name(column), y, ax)
