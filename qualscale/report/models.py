@@ -192,7 +192,7 @@ class _Layout:
         notes += doubts.notes(self.columns, list(map(label, self.heads)), self.labeller)
         blocks = self._blocks(estimates, scores, [*added, *facts.values()])
         quantities = [column.quantity for column in self.columns]
-        if set(quantities) not in ({"Coefficient"}, {"Weight"}):
+        if set(quantities) not in ({"Coefficient"}, {"Weight"}, {"Score"}):
             blocks[0].append(_Line(self.labeller("Estimate"), self.labeller.rows(quantities)))
         rules = list(accumulate(map(len, blocks)))[:-1]
         frame = self._as_frame(line for block in blocks for line in block)

@@ -173,7 +173,7 @@ class GroupComparison(Printable):
             facts = {
                 "N": self.nobs.iloc[i],
                 rsquared: self.rsquared["own scores"].iloc[i],
-                "p-value of one coding": pvalue(self.pvalue),
+                "Equal scores, p-value": pvalue(self.pvalue),
             }
             column = ModelColumn(
                 str(self.scores.index.name),
@@ -182,6 +182,7 @@ class GroupComparison(Printable):
                 pd.DataFrame(scores).assign(mark=marks),
                 doubts=self.doubts,
                 scores_conf_int=partial(self._limits, i),
+                quantity="Score",
             )
             columns.append((name, column))
         return columns
