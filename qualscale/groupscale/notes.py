@@ -1,6 +1,9 @@
 """What a summary says of how the formula and the levels of the response were read."""
 
-from ..design.terms import Design, Response
+from collections.abc import Sequence
+
+from ..arrays import Label
+from ..design.terms import Design, Response, Term
 from ..errors import listing
 from ..rows.labels import is_reordered, sort_labels
 
@@ -19,9 +22,25 @@ def _dropped(design: Design) -> str:
         for term in design.dropped
         for name in (term.names if term.name in remaining else [term.name])
     ]
+    return _dropped_sentence(names)
+
+
+def lost_terms(design: Design) -> str:
+    """Name the dropped terms that no interaction keeps in sight, as ``treat:post`` keeps both."""
+
+    def variables(term: Term) -> set[int]:
+        return {i for product in term.products for i in product.variables}
+
+    in_sight = set().union(*map(variables, design.terms))
+    return _dropped_sentence([x.name for x in design.dropped if not variables(x) <= in_sight])
+
+
+def _dropped_sentence(names: Sequence[Label]) -> str:
     if not names:
         return ""
-    return f"Dropped, since the fixed effects leave them no variation: {listing(names)}."
+    return (
+        f"The fixed effects leave no variation in {listing(names)}, which the fit therefore omits."
+    )
 
 
 def _order(response: Response) -> str:

@@ -46,7 +46,19 @@ def scale_doubts(
             where = sorted({i for x in differences for i in x.columns})
             doubt = _scale_doubt(max(differences, key=lambda x: x.share), response, heads, rename)
             found[doubt] = where
+        if ordered := _ordered_beside_scored(columns, response):
+            doubt = (
+                f"An ordered model puts {rename(response)} on a latent scale, so only the signs "
+                "and ratios of its coefficients compare with those on scores."
+            )
+            found[doubt] = ordered
     return found
+
+
+def _ordered_beside_scored(columns: Sequence[ModelColumn], response: str) -> list[int]:
+    """Find the ordered logits and probits of a response that another column scores."""
+    ordered = [i for i, x in enumerate(columns) if x.response == response and len(x.cutpoints)]
+    return ordered if _scales(columns, response) else []
 
 
 def name_columns(places: Sequence[int], heads: Sequence[str]) -> str:

@@ -216,8 +216,8 @@ def test_dropped_columns_are_named_and_stay_dropped():
     terms = "poly(exper, 2) + educ + treat:C(year) + C(region) | worker + year"
     fitted = given(terms, lambda: iter([PANEL[:501], PANEL[501:]]), BY_WORKER)
     res = pickle.loads(pickle.dumps(fitted))
-    dropped = "'C(region)', 'poly(exper, 2)[0]', 'educ', 'treat:C(year)[1980]'."
-    assert f"leave them no variation: {dropped}" in said(res.summary())
+    dropped = "'C(region)', 'poly(exper, 2)[0]', 'educ', 'treat:C(year)[1980]'"
+    assert f"leave no variation in {dropped}, which" in said(res.summary())
     expected = given("I(exper^2) + i(year, treat, ref=1980) | worker + year", PANEL, BY_WORKER)
     close(res.tvalues, expected.tvalues, 1e-7)
     close(res.predict(PANEL), expected.predict(PANEL))

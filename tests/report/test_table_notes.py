@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 import statsmodels.formula.api as smf
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import qualscale as qs
 from tests.common import lenient, said
@@ -63,3 +64,18 @@ def test_ols_scores_a_response_by_its_codes(labor):
     assert "scales" not in said(qs.table([ols, scored(model, 0, 1, 2)]))
     other_response = smf.ols("exper ~ educ", labor).fit()
     assert "scales" not in said(qs.table([other_response, scored(model, 0, 0.5, 1)]))
+
+
+def test_an_ordered_logit_beside_scores_is_on_another_scale(labor, model):
+    ordered = OrderedModel.from_formula("status ~ educ + exper", labor, distr="logit")
+    logit = ordered.fit(method="bfgs", disp=False)
+    assert "Column (2): An ordered model puts status on" in said(qs.table([model.fit(), logit]))
+    assert "latent" not in said(qs.table([logit, logit]))
+
+
+def test_a_term_that_the_fixed_effects_take_is_named_unless_an_interaction_shows_it(labor):
+    def table(terms):
+        return said(qs.table([qs.GroupScale.from_formula(f"status ~ {terms}", labor).fit()]))
+
+    assert "leave no variation in 'age'" in table("exper + age | age")
+    assert "leave no variation" not in table("exper * age | age")

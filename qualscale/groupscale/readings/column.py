@@ -7,6 +7,7 @@ from ...inference.intervals import interval
 from ...report.column import ModelColumn
 from ..fit import Fit
 from ..inference import joint
+from ..notes import lost_terms
 from .doubts import doubts
 from .estimates import coefficient_frame, conf_int, score_frame
 
@@ -21,7 +22,7 @@ def column(fit: Fit) -> ModelColumn:
         coefficient_frame(fit),
         table_facts(fit.sample, fit.errors) | {name: fit.rsquared},
         scores,
-        doubts=doubts(fit),
+        doubts=list(filter(None, [lost_terms(fit.sample.design), *doubts(fit)])),
         conf_int=partial(conf_int, fit),
         scores_conf_int=partial(interval, scores["value"], scores["error"], df),
         factors=factor_levels(fit.sample.design),
