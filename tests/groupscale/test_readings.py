@@ -210,8 +210,8 @@ def test_the_summary_names_its_doubts(labor):
     assert "bayes rule" in said(fit(LABOR, labor).compare())
     labor["split"] = np.where(labor["hours"] > 0, labor["status"].cat.codes + 1, labor.index % 2)
     model = qs.GroupScale.from_formula("split ~ educ + exper + age", labor)
-    assert "nearly as low" in said(model.fit().summary())
-    assert "nearly as low" not in said(model.fit(anchors=(0, 3)).summary())
+    assert "is not significantly higher" in said(model.fit().summary())
+    assert "is not significantly higher" not in said(model.fit(anchors=(0, 3)).summary())
     labor["tiny"] = labor["status"].cat.codes + (labor["hours"] > 3000)
     assert "the answer 3 has 8" in said(
         qs.GroupScale.from_formula("tiny ~ exper", labor).fit(anchors=(0, 3)).summary()

@@ -123,7 +123,7 @@ def test_fits_that_chose_opposite_directions_do_not_cancel():
 def test_anchors_can_be_named_when_pooling():
     pooled = qs.pool(fits_with([None] * 3), anchors=("c", "a"))
     same(pooled, qs.pool(fits_with([("c", "a")] * 3)))
-    assert not any("nearly as" in doubt for doubt in pooled.doubts)
+    assert not any("is not significantly" in doubt for doubt in pooled.doubts)
 
 
 def test_dask_frames_pool_like_frames():

@@ -91,13 +91,13 @@ def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
     if not thin:
         return ""
     names = fit.sample.design.names
-    counts = [f"{names[x.column]} is {x.value} in {x.clusters:.0f}" for x in thin]
+    counts = [f"{names[x.column]} equals {x.value} in only {x.clusters:.0f}" for x in thin]
     remedy = ""
     if not fit.errors.kind.for_few_units and len(fit.sample.reader.clusters) == 1:
         remedy = " The standard errors of cov_type='jackknife' are safer."
     return (
         "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
-        f"{_first_few(counts)} of them.{remedy}"
+        f"{_first_few(counts)} of the clusters.{remedy}"
     )
 
 

@@ -146,9 +146,10 @@ def _cause_of_weakness(fit: Fit) -> str:
         with suppress(DataError):
             pvalue = joint.sandwich_test(fit).pvalue
     if pvalue > _LEVEL:
+        units = "clusters" if fit.sample.clustered else "observations"
         return (
             f"the test of no relation has p = {pvalue:.2f}. Estimating the scores takes more "
-            "observations or stronger regressors. Otherwise, fix them with scores=."
+            f"{units} or stronger regressors. Otherwise, fix them with scores=."
         )
     estimate = fit.estimate
     geometry = fit.restricted.geometry
@@ -237,13 +238,16 @@ def _runner_up(fit: Fit) -> str:
         return ""
     _, anchor, rival = min(close)
     levels = fit.response.levels
-    extreme, score, side = ("lowest", 0, "low") if anchor == anchors[0] else ("highest", 1, "high")
+    extreme, score, side = (
+        ("lowest", 0, "higher") if anchor == anchors[0] else ("highest", 1, "lower")
+    )
     ends = fit.response.ranked[[0, -1]]
     are_poor = np.ptp(fit.scores[ends]) < 0.5 or _tiny(fit, ends.tolist())
     if fit.response.order == "alphabet" or are_poor:
         ends = np.array(anchors)
     return (
         f"The answer {show(levels[anchor])} has the {extreme} score and was set to {score}, but "
-        f"{show(levels[rival])} is nearly as {side}, so the intervals may be too short. Fix the "
-        f"ends of the scale with anchors=({listing(levels[ends])})."
+        f"{show(levels[rival])} is not significantly {side}. Another sample might have other "
+        "anchors, which the intervals do not allow for. Fix the ends of "
+        f"the scale with anchors=({listing(levels[ends])})."
     )
