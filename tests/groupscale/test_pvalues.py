@@ -57,9 +57,12 @@ def conditional_by_rows(rows, kind, weights=None, absorbed=False):
         variance = pulls.T @ pulls
     elif kind == "HC1":
         variance = pulls.T @ pulls * n / (n - z.shape[1] - 1)
-    else:
+    elif kind == "cluster":
         sums = pd.DataFrame(pulls).groupby(rows["school"]).sum().to_numpy()
         variance = sums.T @ sums * 24 / 23 * (n - 1) / (n - 3)
+    else:
+        left_out = [24 / 23 * pulls[rows["school"] != x].sum(axis=0) for x in set(rows["school"])]
+        variance = 23 * np.cov(np.transpose(left_out), bias=True)
     w = linalg.eigvalsh(variance, largest * total - others)
     df = (w**2).sum() ** 3 / (w**3).sum() ** 2
     return stats.chi2.sf(df + (1 - w.sum()) * np.sqrt(df / (w**2).sum()), df)
@@ -74,6 +77,14 @@ def test_the_pvalue_is_the_larger_of_two(trial, kind, weights, absorbed):
     cluster = "school" if kind == "cluster" else None
     res = model(formula, trial, sample_weights=weights).fit(cov_type=kind, cluster=cluster)
     conditional = conditional_by_rows(trial, kind, weights, absorbed)
+    assert conditional > of_t(res)[-1]
+    close(res.pvalues["treat"], conditional)
+
+
+@pytest.mark.parametrize("kind", ["CR3", "jackknife"])
+def test_few_clusters_take_the_jackknife_in_the_conditional_test(trial, kind):
+    res = model("y ~ x + treat", trial, sample_weights="w").fit(cov_type=kind, cluster="school")
+    conditional = conditional_by_rows(trial, kind, "w")
     assert conditional > of_t(res)[-1]
     close(res.pvalues["treat"], conditional)
 

@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import NoRowsError, warn
 from ...inference.kept import kept
-from ...inference.sandwich import meat_job
+from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...moments.products import row_products
 from ..fit import Fit
@@ -108,6 +108,14 @@ def _batches(restrictions: Sequence[Restriction]) -> Iterator[list[Restriction]]
     yield batch
 
 
+def _variance_of_sum(fit: Fit, meat: Meat) -> Floats:
+    """With few clusters, centre their sums, as a jackknife does; else c inflates its variance."""
+    units = meat.units
+    if fit.errors.kind.for_few_units and fit.sample.clustered and not meat.centred:
+        return units / (units - 1) * (meat.outer - np.outer(meat.total, meat.total) / units)
+    return joint.small_sample_factor(fit, units) * meat.outer
+
+
 def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     """Give the variance of c for each restriction, in one pass."""
     corrects_leverage = fit.errors.kind.corrects_leverage and not fit.sample.clustered
@@ -118,13 +126,13 @@ def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
         width = sum(restriction.products.size for restriction in batch)
         jobs.append(meat_job(fit.sample, fit.errors.sampling, influence, width))
     meats = fit.within.run(*jobs, purpose="A p-value")
-    factor = 1.0 if corrects_leverage else joint.small_sample_factor(fit, meats[0].units)
     variances = []
     for batch, meat in zip(batches, meats, strict=True):
+        variance = meat.outer if corrects_leverage else _variance_of_sum(fit, meat)
         start = 0
         for restriction in batch:
             place = slice(start, start + restriction.products.size)
-            variances.append(factor * meat.outer[place, place])
+            variances.append(variance[place, place])
             start = place.stop
     return variances
 
