@@ -2,7 +2,8 @@
 
     python tests/released/record_objects.py objects1
 
-Each file holds the object's own pickle, and the numbers that the release read from it.
+Each file holds the object's own pickle, and the numbers that the release read from it. Record with
+the lowest pandas and NumPy that we admit, since those cannot open a later version's pickles.
 """
 
 import pickle
