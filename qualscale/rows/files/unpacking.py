@@ -67,7 +67,9 @@ class Text:
 
     def holds(self, *words: str) -> bool:
         """Tell whether any of some words occurs."""
-        return any(word.encode() in block for block in self.blocks() for word in words)
+        wanted = [word.encode() for word in words]
+        # One byte is found, or ruled out, much more quickly than several.
+        return any(x[-1:] in block and x in block for block in self.blocks() for x in wanted)
 
 
 def check_expansion(packed: int, unpacked: int) -> None:
