@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..moments.blocks import Block, added
+from ..moments.scratch import Scratch
 from ..rows.reader import Rows, replicate_columns
 from ..rows.sources import Chunk, fold
 from .formula.factors import Factor
@@ -99,7 +100,9 @@ class Pass:
             replicates *= weights[:, None]
         return replicates
 
-    def parts(self, rows: Rows, width: int, reuse: bool = False) -> Iterator[tuple[slice, Block]]:
+    def parts(
+        self, rows: Rows, width: int, scratch: Scratch | None = None
+    ) -> Iterator[tuple[slice, Block]]:
         """Cut usable rows into blocks, and say which rows each one holds."""
         if not len(rows):
             return
@@ -109,9 +112,7 @@ class Pass:
         sample.check_labels(codes.values())
         weights = self._weights(rows)
         replicates = self._replicates(rows)
-        for part, block in sample.design.blocks(
-            rows, width, sample.reader.least_slice, reuse=reuse
-        ):
+        for part, block in sample.design.blocks(rows, width, sample.reader.least_slice, scratch):
             counts = None if rows.counts is None else rows.counts[part]
             whole = replace(
                 block,
@@ -145,16 +146,20 @@ class Pass:
 
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
         """Add up the marks, and then each job's measure, over a chunk."""
+        scratch = Scratch()
 
         def of_slice(rows: Rows) -> tuple[Any, ...] | None:
-            return fold(self._measures(jobs, rows), added)
+            return fold(self._measures(jobs, rows, scratch), added)
 
         in_threads = are_safe_in_threads(self.sample.factors)
         return self.sample.reader.total(chunk, of_slice, added, in_threads=in_threads)
 
-    def _measures(self, jobs: Sequence[Job[Any]], rows: Rows) -> Iterator[tuple[Any, ...]]:
-        for part, block in self.parts(rows, max(job.width for job in jobs), reuse=True):
+    def _measures(
+        self, jobs: Sequence[Job[Any]], rows: Rows, scratch: Scratch
+    ) -> Iterator[tuple[Any, ...]]:
+        for part, block in self.parts(rows, max(job.width for job in jobs), scratch):
             seen = self.demeaned(block)
+            seen.borrow(scratch)
             measures = [
                 job.measure(rows[part], seen) if job.reads_columns else job.measure(seen)
                 for job in jobs

@@ -16,6 +16,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Label, Mask
 from ..errors import DataError, listing, show
 from ..moments.blocks import Block, Codes
+from ..moments.scratch import Scratch
 from ..rows.diagnosis import check_text
 from ..rows.labels import is_number, label_index, level_text
 from ..rows.reader import Rows
@@ -322,11 +323,11 @@ class Design:
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
     def blocks(
-        self, rows: Rows, extra_width: int, least: int = 0, *, reuse: bool = False
+        self, rows: Rows, extra_width: int, least: int = 0, scratch: Scratch | None = None
     ) -> Iterator[tuple[slice, Block]]:
         """Yield parts of the rows with their columns, sized to stay in cache.
 
-        With ``reuse``, each block overwrites the one before, which spares fresh memory.
+        With ``scratch``, each block overwrites the one before, which spares fresh memory.
         """
         computed, tabulated = self._products
         values = [variable.values(rows) for variable in self.variables]
@@ -350,13 +351,12 @@ class Design:
         )
         if extra_width < len(self.names) // 4 + 1:
             size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
-        memory = None
         for start in range(0, len(rows), size):
             part = slice(start, min(start + size, len(rows)))
             length = part.stop - start
-            if memory is None or not reuse:
-                memory = np.empty(length * width)
-            numbers = memory[: length * width].reshape((length, width), order="F")
+            cells = length * width
+            memory = np.empty(cells) if scratch is None else scratch.array("numbers", cells)
+            numbers = memory.reshape((length, width), order="F")
             for column, centre, j in plain:
                 np.subtract(column[part], centre, out=numbers[:, j], dtype=float)
             for product, centres, target in others:

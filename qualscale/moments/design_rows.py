@@ -11,6 +11,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from .codes import FEW_COLUMNS, Codes
 from .products import inner, weighted_gram
+from .scratch import Scratch
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,20 @@ class DesignRows:
     def _by_row(self) -> Floats:
         # Before Python 3.12, cached_property would make all threads take turns at this copy.
         if "_transposed" not in vars(self):
-            vars(self)["_transposed"] = np.ascontiguousarray(self.numbers)
+            vars(self)["_transposed"] = self._copied_by_row()
         return vars(self)["_transposed"]
+
+    def borrow(self, scratch: Scratch) -> None:
+        """Let these rows, but none that are made from them, keep a transposed copy in scratch."""
+        vars(self)["_scratch"] = scratch
+
+    def _copied_by_row(self) -> Floats:
+        scratch: Scratch | None = vars(self).get("_scratch")
+        if scratch is None or self.numbers.flags.c_contiguous:
+            return np.ascontiguousarray(self.numbers)
+        copy = scratch.array("by row", self.numbers.size).reshape(self.numbers.shape)
+        copy[...] = self.numbers
+        return copy
 
     @property
     def _numeric(self) -> slice:
