@@ -234,3 +234,12 @@ def test_a_table_comes_back_silently_if_its_dialect_is_given(read, table, dialec
     options = {name: dialect[name] for name in ("sep", "decimal", "encoding")}
     frame = read(written(table, dialect)[0], header=0, **options)
     assert {name: values(column) for name, column in frame.items()} == table
+
+
+def test_threads_keep_each_column_and_a_late_leading_zero(read, monkeypatch):
+    monkeypatch.setattr(parsing, "_BYTES_FOR_THREADS", 0)
+    rows = [f"{100 + i},{'yes' if i % 2 else ''}, no ,{i / 4}" for i in range(30_000)]
+    frame = read("\n".join(["code,a,b,x", *rows, "0123,yes,no,0.5"]))
+    assert frame.iloc[-1].tolist() == ["0123", "yes", "no", 0.5]
+    assert frame["a"].isna().sum() == 15_000 and set(frame["b"]) == {"no"}
+    assert frame["x"].iloc[:-1].tolist() == [i / 4 for i in range(30_000)]

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,18 +44,26 @@ class Cells:
 
     codes: Ints  # positions in the values
     values: list[Label]  # None for an empty cell
+    original: pd.Series | None = None  # the parser's column, as long as no value has changed
 
     @classmethod
     def of(cls, column: np.ndarray | pd.Series) -> "Cells":
         """Find a column's distinct values."""
         codes, distinct = pd.factorize(column)
         codes[codes < 0] = len(distinct)
-        return cls(codes.astype(np.min_scalar_type(len(distinct))), [*distinct.tolist(), None])
+        codes = codes.astype(np.min_scalar_type(len(distinct)))
+        original = column if isinstance(column, pd.Series) and len(distinct) else None
+        return cls(codes, [*distinct.tolist(), None], original)
 
     def trimmed(self) -> "Cells":
         """Tidy text, and give it one kind of line end."""
         values = [x.replace("\r\n", "\n") if isinstance(x, str) else x for x in self.values]
-        return Cells(self.codes, list(map(tidy, values)))
+        values = list(map(tidy, values))
+        return self if values == self.values else Cells(self.codes, values)
+
+    def without(self, missing: Collection[Label]) -> "Cells":
+        """Empty the cells that hold any of these values."""
+        return Cells(self.codes, [None if x in missing else x for x in self.values])
 
     def where(self, test: Callable[[Label], object]) -> Mask:
         """Mark the rows whose value passes a test."""
@@ -88,14 +96,14 @@ class Typist:
         """Read a column as numbers if all its values are, and else as labels."""
         missing = self.options.missing_values(name)
         if missing:
-            cells = Cells(cells.codes, [None if x in missing else x for x in cells.values])
+            cells = cells.without(missing)
         if not self.options.wants_text(name):
             for read in (self._numbers, self._booleans, self._dates):
                 if (column := read(name, cells)) is not None:
                     return column
         if self.writes_na and "NA" in cells.values:
             self.notes.add_case(_NA_LABEL, show(name))
-        return cells.spread(cells.values)
+        return cells.spread(cells.values) if cells.original is None else cells.original
 
     def _numbers(self, name: Label, cells: Cells) -> pd.Series | None:
         forced = self.options.wants_numbers(name)

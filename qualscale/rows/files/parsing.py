@@ -6,21 +6,28 @@ lost in doing so, so its result is checked, and a column in doubt is read again 
 
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Ints
+from .. import threads
 from .cells import Cells
 from .dialect import SPACES
 from .numerals import USUAL_MARKS, Notation, is_mark
 from .table import Body, Columns, filled
 from .unpacking import Text
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 _CELLS_IN_A_CHUNK = 2_000_000
+_BYTES_FOR_THREADS = 10_000_000
 _ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
 
@@ -123,7 +130,9 @@ def read_body(parser: Parser, notation: Notation) -> Body:
             if None in trimmed.values[:-1]:  # some cells hold nothing but white space
                 sizes -= filled(column) & ~filled(trimmed)
             if j in parser.quoted and "NA" in column.values:
-                trimmed.values[column.values.index("NA")] = None
+                values = list(trimmed.values)
+                values[column.values.index("NA")] = None
+                columns[j] = Cells(trimmed.codes, values)
         else:
             columns[j] = column
     return Body(columns, sizes, parser.whole, parser.numeric, has_quoted_labels=bool(parser.quoted))
@@ -145,17 +154,27 @@ def _parsed(parser: Parser) -> tuple[Columns, Ints]:
             if j in pieces:
                 pieces[j].append(column.copy() if parser.skipped else column)
         sizes.append(counts)
-    del chunk, column  # so that each column of text is freed once its distinct values are found
-    columns: Columns = {}
-    for j in list(pieces):
+    del chunk, column  # so that a column's pieces are freed once they are joined
+
+    def joined(j: int) -> np.ndarray | Cells | None:
         parts = pieces.pop(j)
         if j not in parser.numeric:
             cells = Cells.of(parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=object))
-            if all(isinstance(value, str) for value in cells.values[:-1]):
-                columns[j] = cells
-        elif all(part.dtype.kind in "if" for part in parts):
-            columns[j] = parts[0].to_numpy() if len(parts) == 1 else np.concatenate(parts)
-    return columns, np.concatenate(sizes)
+            return cells if all(isinstance(value, str) for value in cells.values[:-1]) else None
+        if any(part.dtype.kind not in "if" for part in parts):
+            return None
+        return parts[0].to_numpy() if len(parts) == 1 else np.concatenate(parts)
+
+    columns = zip(kept, _in_threads(parser, joined, kept), strict=True)
+    return {j: column for j, column in columns if column is not None}, np.concatenate(sizes)
+
+
+def _in_threads(parser: Parser, work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Share the work among threads, if the file is large enough to repay them."""
+    if parser.text.size < _BYTES_FOR_THREADS:
+        return list(map(work, items))
+    with threads.allowed_threads() as allowed, threads.in_order(work, items, allowed) as results:
+        return list(results)
 
 
 def _widened(parser: Parser, complaint: str) -> Parser:
@@ -203,7 +222,8 @@ def _with_lost_zeros(parser: Parser, columns: Columns) -> set[int]:
     def count_in(cells: np.ndarray) -> int:
         return _count_zeros("\n".join(cells[pd.notna(cells)]).encode(), parser.sep)
 
-    in_file = sum(_count_zeros(block, parser.sep) for block in parser.text.blocks(parser.offset))
+    blocks = parser.text.blocks(parser.offset)
+    in_file = sum(_in_threads(parser, partial(_count_zeros, sep=parser.sep), blocks))
     texts = (np.array(x.values, object)[x.codes] for x in columns.values() if isinstance(x, Cells))
     if not in_file or in_file == sum(map(count_in, texts)):
         return set()

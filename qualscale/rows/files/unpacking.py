@@ -41,6 +41,11 @@ class Text:
 
     content: Path | bytes
 
+    @property
+    def size(self) -> int:
+        """The length in bytes."""
+        return self.content.stat().st_size if isinstance(self.content, Path) else len(self.content)
+
     def open(self) -> BinaryIO:
         """Open the text at its start."""
         if isinstance(self.content, Path):
