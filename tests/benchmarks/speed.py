@@ -193,10 +193,9 @@ def variations():
 
 def replicates():
     rng, names = np.random.default_rng(2), [f"r{i}" for i in range(80)]
-    frame = pd.concat(
-        [workload(), pd.DataFrame({x: rng.uniform(0.5, 1.5, 1_000_000) for x in ["w", *names]})],
-        axis=1,
-    )
+    main = rng.uniform(0.5, 1.5, 1_000_000)
+    weights = {"w": main} | {name: main * rng.uniform(0.5, 1.5, len(main)) for name in names}
+    frame = pd.concat([workload(), pd.DataFrame(weights)], axis=1)
     survey = qs.Survey(weights="w", replicates=names, method="sdr")
 
     def build(**options):
