@@ -185,7 +185,7 @@ def variations():
     messy = frame.astype({"f": str, "y": str})
     for name in ("x0", "x1", "f", "y"):
         messy[name] = messy[name].mask(rng.random(len(messy)) < 0.01)
-    yield against_ols("A with text and 1% gaps, to `summary()`", messy, TERMS)
+    yield against_ols("A with text and 1% missing, to `summary()`", messy, TERMS)
     wide = workload(levels=500)
     yield within("A with 500 levels, against A", lambda: ours(wide), lambda: ours(frame))
     yield against_ols("A at 500 rows, to `summary()`", workload(500), TERMS, rounds=15)
@@ -278,7 +278,7 @@ def resampling():
     for name, build, frame in cases:
         draws = np.random.default_rng(0).integers(len(frame), size=(1000, len(frame)))
         yield faster(
-            f"1,000 replicates ({name}), against a loop of fits",
+            f"1,000 bootstrap replicates ({name}), against a loop of fits",
             lambda b=build, x=frame: b(x).fit(cov_type="bootstrap").bse,
             lambda b=build, x=frame, d=draws: [b(x.iloc[rows]).fit().params for rows in d],
             rounds=1,
