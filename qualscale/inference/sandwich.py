@@ -36,6 +36,14 @@ class Meat(NamedTuple):
     centred: bool = False  # about a survey's strata or estimate, and not about zero
     positive: Floats | None = None  # with two-way clusters, the two one-way meats added
 
+    @property
+    def about_mean(self) -> Floats:
+        """The variance with the units' sums centred, as a jackknife or a survey has them."""
+        if self.centred:
+            return self.outer
+        centred = self.outer - np.outer(self.total, self.total) / self.units
+        return centred * self.units / (self.units - 1)
+
     def around(self, bread: Floats) -> Floats:
         """Give the sandwich A V A'."""
         matrix = bread @ self.outer @ bread.T

@@ -110,10 +110,9 @@ def _batches(restrictions: Sequence[Restriction]) -> Iterator[list[Restriction]]
 
 def _variance_of_sum(fit: Fit, meat: Meat) -> Floats:
     """With few clusters, centre their sums, as a jackknife does; else c inflates its variance."""
-    units = meat.units
     if fit.errors.kind.for_few_units and fit.sample.clustered and not meat.centred:
-        return units / (units - 1) * (meat.outer - np.outer(meat.total, meat.total) / units)
-    return joint.small_sample_factor(fit, units) * meat.outer
+        return meat.about_mean
+    return joint.small_sample_factor(fit, meat.units) * meat.outer
 
 
 def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:

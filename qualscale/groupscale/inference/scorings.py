@@ -201,8 +201,5 @@ def score_test(meat: Meat, mix: Floats, working: Floats) -> ftests.FTest:
 
     The squares are about zero or, in a survey, about the strata's means.
     """
-    total = mix @ meat.total
-    outer = mix @ meat.outer @ mix.T
-    if not meat.centred:
-        outer = (outer - np.outer(total, total) / meat.units) * meat.units / (meat.units - 1)
-    return ftests.wald(total, outer, meat.units - 1, working)
+    variance = mix @ meat.about_mean @ mix.T
+    return ftests.wald(mix @ meat.total, variance, meat.units - 1, working)
