@@ -197,19 +197,16 @@ def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
     if fit.errors.kind.is_classical or _surely_stands(fit):
         return without_rows(fit)(hypotheses)
     by_slope = _by_slope(fit)
-    if by_slope is None:
+    if by_slope is None or fit.sample.source is None:
         return without_rows(fit)(hypotheses)
 
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
     least = np.zeros(len(hypotheses))
     exact: dict[int, Restriction] = {}
-    approximate: dict[int, Floats] = {}
     for i, rows in enumerate(hypotheses):
         slopes = np.flatnonzero(rows.any(axis=0))
         if len(slopes) <= 1:
             least[i] = by_slope[slopes].sum()
-        elif fit.sample.source is None:
-            approximate[i] = rows
         elif len(rows) * len(spectrum.gaps) > MOST_RESTRICTIONS:
             restriction = spectrum.restriction(rows)
             variance = spectrum.classical_variance(restriction) * _of_each_slope(fit)[1]
@@ -221,6 +218,4 @@ def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
         least[list(exact)] = list(
             map(spectrum.pvalue, restrictions, _sandwiches(fit, restrictions))
         )
-    if approximate:
-        least[list(approximate)] = without_rows(fit)(list(approximate.values()))
     return least
