@@ -130,9 +130,7 @@ def read_body(parser: Parser, notation: Notation) -> Body:
             if None in trimmed.values[:-1]:  # some cells hold nothing but white space
                 sizes -= filled(column) & ~filled(trimmed)
             if j in parser.quoted and "NA" in column.values:
-                values = list(trimmed.values)
-                values[column.values.index("NA")] = None
-                columns[j] = Cells(trimmed.codes, values)
+                columns[j] = column.without(["NA"]).trimmed()
         else:
             columns[j] = column
     return Body(columns, sizes, parser.whole, parser.numeric, has_quoted_labels=bool(parser.quoted))
