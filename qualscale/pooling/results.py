@@ -13,9 +13,9 @@ from ..arrays import Label
 from ..base.facts import renamed
 from ..base.habits import Absent
 from ..errors import UnavailableError
-from ..report import plots
 from ..report.column import ModelColumn
 from ..report.document import Document, Table, count, numbered, percent, pvalue, three_decimals
+from ..report.drawing import axes, plots
 from ..report.exports import Summary, estimates_table
 from ..report.names import Labeller, Labels
 from ..report.tidy import tidy
@@ -244,7 +244,7 @@ def _draw(
 ) -> Axes:
     labeller = Labeller(labels)
     values = pooled.values.set_axis(labeller.rows(pooled.values.index))
-    axis = plots.with_interval(labeller(what), alpha)
+    axis = axes.with_interval(labeller(what), alpha)
     return plots.intervals(values, pooled.conf_int(alpha), axis, labeller(of), ax)
 
 

@@ -11,9 +11,10 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_fraction
-from . import doubts, plots, references
+from . import doubts, references
 from .column import ModelColumn, with_limits
 from .document import label
+from .drawing import axes, plots
 from .names import Labeller, Part
 from .reading import Models, read_models
 from .rows import Names, Row, chosen, level_places, readable_rows
@@ -92,7 +93,7 @@ def coefplot(
     points = _points(columns, rows, alpha)
     quantity = " or ".join(dict.fromkeys(labeller(column.quantity) for column in columns))
     if points["lower"].notna().any():
-        quantity = plots.with_interval(quantity, alpha)
+        quantity = axes.with_interval(quantity, alpha)
     periods = [_period(row) for row in rows]
     if None not in periods and len({part.variable for part in periods if part}) == 1:
         ax = _event_study(points, rows, heads, places, labeller, quantity, ax)
@@ -105,7 +106,7 @@ def coefplot(
         if _period(shown[after]) is None:  # A path shows its own reference.
             each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
             cautions.append(f"The reference for {name} is {each}.")
-    plots.footnote(ax, [*cautions, *doubts.scale_doubts(columns, heads, labeller)])
+    axes.footnote(ax, [*cautions, *doubts.scale_doubts(columns, heads, labeller)])
     return ax
 
 

@@ -11,7 +11,7 @@ from ...arrays import Label
 from ...design.changes.plans import readers
 from ...design.changes.values import Numbers, values_of
 from ...errors import DataError, check_names, show
-from ...report import plots
+from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels
 from ...rows.labels import as_list
 from ..fit import Fit
@@ -78,7 +78,7 @@ def margins(
     ]
     response = name(fit.response.name)
     quantity = f"Predicted score of {response}" if which == "score" else "Probability"
-    y = plots.with_interval(quantity, alpha)
+    y = axes.with_interval(quantity, alpha)
     if is_line:
         lines = [frame.iloc[i::count].set_axis(pd.Index(grid)).sort_index() for i in range(count)]
         answers = len(fit.scores) if which == "prob" else 1

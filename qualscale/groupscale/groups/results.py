@@ -12,7 +12,6 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...inference.intervals import interval
-from ...report import plots
 from ...report.column import ModelColumn
 from ...report.document import (
     Document,
@@ -24,6 +23,7 @@ from ...report.document import (
     pvalue,
     three_decimals,
 )
+from ...report.drawing import axes, plots
 from ...report.exports import HypothesisTest, Printable, statistics_table
 from ...report.names import Labeller, Labels
 
@@ -138,11 +138,11 @@ class GroupComparison(Printable):
         points["series"] = np.arange(groups).repeat(levels)
         points["row"] = np.tile(np.arange(levels), groups)
         points["is_fixed"] = points["row"].isin(self._anchors)
-        axis = plots.with_interval(labeller("Score"), alpha)
+        axis = axes.with_interval(labeller("Score"), alpha)
         rows = labeller.rows(self.scores.index)
         ax = plots.dodged(points, rows, self._names(labeller), axis, ax)
         heading = f"{labeller(self.scores.index.name)}: one coding for all groups has {self._p}"
-        plots.heading(ax, heading)
+        axes.heading(ax, heading)
         return ax
 
     @property

@@ -10,7 +10,7 @@ import pandas as pd
 from ...arrays import Floats, Ints, Label
 from ...errors import DataError, check_names
 from ...inference.intervals import interval
-from ...report import plots
+from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels, variable_of
 from ..fit import Fit
 from ..inference import contrasts, joint
@@ -36,7 +36,7 @@ def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     limits = None
     covariance = joint.if_possible(fit)
     if covariance is not None:
-        axis = plots.with_interval(axis, alpha)
+        axis = axes.with_interval(axis, alpha)
         limits = _limits(fit, values, covariance.errors[fit.score_slice], alpha).iloc[order]
     return plots.intervals(values.iloc[order], limits, axis, labeller(fit.response.name), ax)
 
@@ -85,7 +85,7 @@ def coding(fit: Fit, name: Label, alpha: float, ax: Axes | None, labels: Labels)
     levels = labeller.rows(fit.response.levels[fit.response.ranked])
     slopes = slopes.set_axis([f"{below} | {above}" for below, above in pairwise(levels)])
     limits = _limits(fit, slopes, errors.to_numpy(), alpha)
-    x = plots.with_interval(f"Slope of {labeller.term(name)}", alpha)
+    x = axes.with_interval(f"Slope of {labeller.term(name)}", alpha)
     y = f"Coding of {labeller(fit.response.name)} with one step, at"
     return plots.slopes(slopes, limits, x, y, slopes.mean(), ax)
 
@@ -109,6 +109,6 @@ def effects(fit: Fit, term: Label, alpha: float, ax: Axes | None, labels: Labels
         rows = rows[own]
         names = [labeller(str(level)) for level in index.get_level_values("level")[own]]
     frame = contrasts.frame(fit, rows, alpha).set_axis(names)
-    x = plots.with_interval(labeller("Effect on the score"), alpha)
+    x = axes.with_interval(labeller("Effect on the score"), alpha)
     y = labeller("Level") if term is None else labeller.heading(term)
     return plots.slopes(frame["value"], frame[["lower", "upper"]], x, y, None, ax)

@@ -11,7 +11,7 @@ from ...arrays import Floats, Label
 from ...errors import DataError, check_choice
 from ...inference.intervals import interval
 from ...moments.blocks import Block
-from ...report import plots
+from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels
 from ...rows.columns import read
 from ...rows.frames import Vector, vector
@@ -49,7 +49,7 @@ def weights(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     limits = None
     if not reason:
         limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
-        axis = plots.with_interval(axis, alpha)
+        axis = axes.with_interval(axis, alpha)
     return plots.intervals(frame["value"], limits, axis, labeller("Indicator"), ax)
 
 
@@ -67,16 +67,14 @@ def ranks(
         pairs = zip(names, shown["observed"], strict=True)
         names = [f"{name} ({labeller('filled')})" if share < 1 else name for name, share in pairs]
     numbers = shown[["rank", "lower", "upper"]].astype(float).set_axis(names)
-    x = plots.with_interval(
-        labeller("Rank" if by is None else f"Rank within {labeller(by)}"), alpha
-    )
+    x = axes.with_interval(labeller("Rank" if by is None else f"Rank within {labeller(by)}"), alpha)
     y = ", ".join(labeller(name) for name in shown.index.names if name is not None)
     ax = plots.intervals(numbers["rank"], numbers[["lower", "upper"]], x, y or labeller("Unit"), ax)
-    plots.space_ticks(ax, integer=True)
-    plots.separate_rows(ax, np.flatnonzero(place[place < top] == 0)[1:])
+    axes.space_ticks(ax, integer=True)
+    axes.separate_rows(ax, np.flatnonzero(place[place < top] == 0)[1:])
     if len(shown) < len(ranked):
         among = f"of {len(ranked):,} units" if by is None else f"units in each {labeller(by)}"
-        plots.heading(ax, f"The top {top:,} {among}")
+        axes.heading(ax, f"The top {top:,} {among}")
     return ax
 
 

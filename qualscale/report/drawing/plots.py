@@ -2,153 +2,49 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import require
-from .document import label
-from .names import Labeller
+from ...arrays import Ints
+from ..document import label
+from ..names import Labeller
+from .axes import (
+    add_legend,
+    apart,
+    heading,
+    legend_axes,
+    name_columns,
+    plain_axes,
+    row_axes,
+    space_ticks,
+    wrapped,
+)
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.container import Container
-    from matplotlib.text import Text
 
 INK = "#1f3b5c"
 SHADE = "#9db4cc"
-FAINT = "0.88"
 _MARKERS = "o^sDvP<X>*"
 _COLOURS = ["#1f3b5c", "#c77c00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MOST_POINTS = 3000
 _MOST_LINES = 300
-_LEGEND_WIDTH = 36
-_TALLEST = 200  # inches; matplotlib cannot save much more at a journal's resolution
-_LINE = 1.25  # the height of a line of text, in units of the type's size
-_LETTER = 0.62  # and about the width of a letter
-
-
-def _text(value: object, width: int = 28) -> str:
-    """Wrap a label, and keep matplotlib from reading it as mathematics."""
-    wrapped = textwrap.fill(label(value), width, break_on_hyphens=False)
-    return wrapped.replace("$", r"\$")
-
-
-def _axes(ax: Axes | None, x: str, y: str, height: float = 4.2, width: float = 6.4) -> Axes:
-    if ax is None:
-        pyplot = require("matplotlib.pyplot", "plot")
-        ax = new = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
-        new.spines[["top", "right"]].set_visible(False)
-    ax.set_xlabel(_text(x, 70))
-    ax.set_ylabel(_text(y, 45 if height > 4 else 30))
-    space_ticks(ax)
-    return ax
-
-
-def space_ticks(ax: Axes, integer: bool = False) -> None:
-    """Keep the numbers on the x axis apart, at whatever size the figure is drawn."""
-    from .ticks import RoomyLocator
-
-    if ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(RoomyLocator(integer))
-
-
-def _size(ax: Axes) -> tuple[float, float]:
-    """Give the width and the height of the axes, in points."""
-    box = ax.get_window_extent()
-    return 72 * box.width / ax.figure.dpi, 72 * box.height / ax.figure.dpi
-
-
-def _row_axes(ax: Axes | None, rows: Iterable[object], x: str, y: str, spacing: float) -> Axes:
-    """Name a row for each label. New axes grow to hold them; on the user's, the type shrinks."""
-    names = [_text(row) for row in rows]
-    lines = max(name.count("\n") for name in names) + 1
-    height = 1.2 + len(names) * max(spacing, 0.17 * lines + 0.05)
-    is_cramped = ax is not None or height > _TALLEST
-    ax = _axes(ax, x, y, float(np.clip(height, 2.4, _TALLEST)))
-    ax.set_yticks(range(len(names)), names)
-    ax.set_ylim(len(names) - 0.5, -0.5)
-    ax.grid(axis="y", color=FAINT)
-    ax.set_axisbelow(True)
-    if is_cramped:
-        fitting = _size(ax)[1] / len(names) / lines / _LINE
-        ax.tick_params("y", labelsize=min(fitting, _type_size(ax.get_yticklabels()[0])))
-    return ax
-
-
-def _type_size(text: Text) -> float:
-    return text.get_fontproperties().get_size_in_points()
-
-
-def _name_columns(ax: Axes, places: Floats, names: Sequence[object]) -> None:
-    """Name evenly spaced places on the x axis: level if their words fit, or else upright."""
-    ax.set_xticks(places, [_text(name) for name in names])
-    size = _type_size(ax.get_xticklabels()[0])
-    legend = ax.get_legend()  # which the layout will give some of the axes' width
-    taken = 0 if legend is None else 72 * legend.get_window_extent().width / ax.figure.dpi
-    room = max(_size(ax)[0] - taken, _size(ax)[0] / 4) / len(names)
-    letters = int(room / size / _LETTER) - 1
-    words = [word for name in names for word in label(name).split()]
-    if max(map(len, words), default=0) <= letters:
-        ax.set_xticks(places, [_text(name, letters) for name in names])
-        return
-    lines = max(_text(name).count("\n") for name in names) + 1
-    ax.tick_params("x", labelrotation=90, labelsize=min(size, room / lines / _LINE))
-
-
-def _legend_axes(ax: Axes | None, x: str, y: str, names: Collection[object]) -> Axes:
-    """Make axes with room for a legend of these names beside them."""
-    lines = [line for name in names for line in _text(name, _LEGEND_WIDTH).splitlines()]
-    height = float(np.clip(0.8 + 0.2 * len(lines), 4.4, 24))
-    return _axes(ax, x, y, height, 6.4 + 0.075 * max(map(len, lines), default=0))
 
 
 def _thinned(frame: pd.DataFrame, most: int) -> pd.DataFrame:
     return frame if len(frame) <= most else frame.sample(most, random_state=0)
 
 
-def _legend(ax: Axes, handles: Sequence[Artist | Container], names: Iterable[object]) -> None:
-    # Given apart from the handles, a label that starts with _ is not hidden.
-    legend = ax.legend(
-        handles,
-        ["."] * len(handles),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-    )
-    for entry, name in zip(legend.get_texts(), names, strict=True):
-        entry.set_text(_text(name, _LEGEND_WIDTH))
-
-
-def with_interval(name: str, alpha: float) -> str:
-    """Label an axis that shows intervals."""
-    return f"{name}, with its {100 * (1 - alpha):g}% interval"
-
-
-def heading(ax: Axes, text: str) -> None:
-    """Write a line above the axes."""
-    ax.set_title(_text(text, 70), loc="left", fontsize="medium")
-
-
-def separate_rows(ax: Axes, starts: Ints) -> None:
-    """Draw a rule above each of these rows."""
-    for row in starts:
-        ax.axhline(row - 0.5, color="0.5", linewidth=0.8)
-
-
 def intervals(
     values: pd.Series, limits: pd.DataFrame | None, x: str, y: str, ax: Axes | None
 ) -> Axes:
     """Draw a dot for each row, on a line from ``limits``' first column to its second."""
-    ax = _row_axes(ax, values.index, x, y, 0.24)
+    ax = row_axes(ax, values.index, x, y, 0.24)
     rows = np.arange(len(values))
     if limits is not None:
         ax.hlines(rows, *limits.to_numpy().T, color=INK, linewidth=1.6)
@@ -160,7 +56,7 @@ def groups(
     quantiles: pd.DataFrame, scores: pd.Series, cutpoints: pd.Series, y: str, ax: Axes | None
 ) -> Axes:
     """Draw a box of five quantiles and the score for each level, and the cutpoints."""
-    ax = _row_axes(ax, quantiles.index, "Fitted value", y, 0.45)
+    ax = row_axes(ax, quantiles.index, "Fitted value", y, 0.45)
     low, first, median, third, high = quantiles.to_numpy().T
     rows = np.arange(len(quantiles))
     whiskers = ax.hlines(rows, low, high, color=INK, linewidth=1)
@@ -170,14 +66,14 @@ def groups(
     cuts = [ax.axvline(x, color="0.5", linestyle="--", linewidth=0.8, zorder=1) for x in cutpoints]
     ax.use_sticky_edges = False
     names = ["middle half, median", "5% to 95%", "score", "cutpoint"]
-    _legend(ax, [boxes, whiskers, dots, cuts[0]], names)
+    add_legend(ax, [boxes, whiskers, dots, cuts[0]], names)
     return ax
 
 
 def centroids(points: pd.DataFrame, codes: Ints, centres: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw rows in two dimensions, marked by group, and number each group's centre."""
     names = [f"{i + 1}  {label(x)}" for i, x in enumerate(centres.index)]
-    ax = _legend_axes(ax, points.columns[0], points.columns[1], names)
+    ax = legend_axes(ax, points.columns[0], points.columns[1], names)
     shown = _thinned(points.assign(code=codes), _MOST_POINTS).to_numpy()
     handles = []
     for code, marker, colour in zip(range(len(centres)), cycle(_MARKERS), cycle(_COLOURS)):
@@ -186,31 +82,14 @@ def centroids(points: pd.DataFrame, codes: Ints, centres: pd.DataFrame, ax: Axes
         handles += ax.plot([], [], marker, color=colour)
     box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "black"}
     line = {"arrowstyle": "-", "color": "black", "linewidth": 0.8, "shrinkB": 0}
-    places = _apart(ax, centres.to_numpy(), np.array([0.062, 0.07]))
+    places = apart(ax, centres.to_numpy(), np.array([0.062, 0.07]))
     ax.scatter(centres.iloc[:, 0], centres.iloc[:, 1], s=9, color="black", zorder=3)
     for i, (centre, place) in enumerate(zip(centres.to_numpy(), places, strict=True), start=1):
         ax.annotate(
             str(i), centre, place, ha="center", va="center", size="small", bbox=box, arrowprops=line
         )
-    _legend(ax, handles, names)
+    add_legend(ax, handles, names)
     return ax
-
-
-def _apart(ax: Axes, points: Floats, size: Floats, clear: bool = False) -> Floats:
-    """Place labels near their points, each clear of the others; ``size`` is a share of the axes."""
-    limits = np.array([ax.get_xlim(), ax.get_ylim()])
-    unit = np.ptp(limits, axis=1) * size
-    grid = np.mgrid[-8:9, -8:9].reshape(2, -1).T * [0.5, 1]
-    grid = grid[np.argsort((grid**2 * [4, 1]).sum(axis=1), kind="stable")]
-    placed = list(points / unit) if clear else []
-    for point in points / unit:
-        inside = (
-            np.abs((point + grid) * unit - limits.mean(axis=1))
-            < np.ptp(limits, axis=1) / 2 - unit / 3
-        ).all(axis=1)
-        free = (x for x in point + grid[inside] if all(np.abs(x - y).max() > 0.99 for y in placed))
-        placed.append(next(free, point))
-    return np.array(placed[len(placed) - len(points) :]) * unit
 
 
 def parallel(
@@ -218,7 +97,7 @@ def parallel(
 ) -> Axes:
     """Draw a line for each unit across the columns, and name the top and bottom ones."""
     width = float(np.clip(3 + 0.45 * values.shape[1], 7.4, 40))
-    ax = _axes(ax, x, y, height=4.8, width=width)
+    ax = plain_axes(ax, x, y, height=4.8, width=width)
     places = np.arange(values.shape[1], dtype=float)
     lines = _thinned(values, _MOST_LINES).to_numpy().T
     ax.plot(places, lines, color="0.55", linewidth=0.6, alpha=0.5)
@@ -228,14 +107,14 @@ def parallel(
         for row, style in zip(ends, ["o-", "s--"], strict=True)
     ]
     top, bottom = labeller.rows(values.index[ends])
-    _legend(ax, handles, [f"top: {top}", f"bottom: {bottom}"])
-    _name_columns(ax, places, list(values.columns))
+    add_legend(ax, handles, [f"top: {top}", f"bottom: {bottom}"])
+    name_columns(ax, places, list(values.columns))
     return ax
 
 
 def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None) -> Axes:
     """Draw each indicator's ``score`` against its ``share``, and name few levels."""
-    ax = _legend_axes(ax, "Share of units below (middle of the level)", "Contribution", names)
+    ax = legend_axes(ax, "Share of units below (middle of the level)", "Contribution", names)
     handles = []
     styles = zip(lines, cycle(_MARKERS), cycle(_COLOURS), cycle(["-", "--", ":", "-."]))
     for i, (line, marker, colour, dashes) in enumerate(styles):
@@ -247,7 +126,7 @@ def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None)
             offset, ha, va = ((6, -7), "left", "top") if i else ((-6, 5), "right", "baseline")
             for name, point in zip(line.index, zip(x, y, strict=True), strict=True):
                 ax.annotate(
-                    _text(name, 16),
+                    wrapped(name, 16),
                     point,
                     offset,
                     textcoords="offset points",
@@ -256,7 +135,7 @@ def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None)
                     va=va,
                 )
     ax.set_xlim(-0.06, 1.06)
-    _legend(ax, handles, names)
+    add_legend(ax, handles, names)
     return ax
 
 
@@ -264,7 +143,7 @@ def against(
     pairs: pd.DataFrame, x: str, y: str, most: int, labeller: Labeller, ax: Axes | None
 ) -> Axes:
     """Draw the second column against the first, and name the units farthest from their line."""
-    ax = _axes(ax, x, y)
+    ax = plain_axes(ax, x, y)
     z = ((pairs - pairs.mean()) / pairs.std()).to_numpy()
     correlation = pairs.corr().iloc[0, 1]
     shown = _thinned(pairs, _MOST_POINTS).to_numpy().T
@@ -283,11 +162,11 @@ def against(
         odd.iloc[:, 0], odd.iloc[:, 1], s=30, facecolor="none", edgecolor=_COLOURS[1], zorder=3
     )
     line = {"arrowstyle": "-", "color": _COLOURS[1], "linewidth": 0.8}
-    places = _apart(ax, odd.to_numpy(), np.array([0.2, 0.06]), clear=True)
+    places = apart(ax, odd.to_numpy(), np.array([0.2, 0.06]), clear=True)
     for name, point, place in zip(labeller.rows(odd.index), odd.to_numpy(), places, strict=False):
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         ax.annotate(
-            _text(name),
+            wrapped(name),
             point,
             place,
             ha="center",
@@ -307,7 +186,7 @@ def slopes(
     ax = intervals(values, limits, x, y, ax)
     ax.axvline(0, color="0.5", linewidth=0.8)
     if even is not None:
-        _legend(ax, [ax.axvline(even, color=_COLOURS[1], linestyle="--")], ["even steps"])
+        add_legend(ax, [ax.axvline(even, color=_COLOURS[1], linestyle="--")], ["even steps"])
     return ax
 
 
@@ -327,7 +206,7 @@ def _series(
         if len(fixed):
             ax.plot(*fixed[axes].to_numpy().T, marker, color=colour, markersize=5.5, mfc="white")
     if len(names) > 1:
-        _legend(ax, handles, names)
+        add_legend(ax, handles, names)
 
 
 def _offsets(points: pd.DataFrame, count: int, spread: float) -> pd.Series:
@@ -339,7 +218,7 @@ def dodged(
     points: pd.DataFrame, rows: Sequence[str], names: Sequence[str], x: str, ax: Axes | None
 ) -> Axes:
     """Draw each series' ``value`` from ``lower`` to ``upper`` in its ``row``, against zero."""
-    ax = _row_axes(ax, rows, x, "", 0.14 + 0.12 * len(names))
+    ax = row_axes(ax, rows, x, "", 0.14 + 0.12 * len(names))
     _series(ax, points, points["row"] + _offsets(points, len(names), 0.7), names, is_upright=False)
     ax.axvline(0, color="0.5", linewidth=0.8, zorder=1)
     return ax
@@ -354,7 +233,7 @@ def paths(
     ax: Axes | None,
 ) -> Axes:
     """Draw the same with time on the x axis, which is to scale if the periods are numbers."""
-    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    ax = legend_axes(ax, x, y, names) if len(names) > 1 else plain_axes(ax, x, y)
     numbers = pd.to_numeric(pd.Series(periods), errors="coerce").to_numpy(float)
     is_numeric = bool(np.isfinite(numbers).all())
     times = numbers if is_numeric else np.arange(len(periods), dtype=float)
@@ -366,7 +245,7 @@ def paths(
         space_ticks(ax, integer=bool((times % 1 == 0).all()))
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
-        _name_columns(ax, times, periods)
+        name_columns(ax, times, periods)
     return ax
 
 
@@ -383,7 +262,7 @@ def bands(
     The lines come in families of this size. If there are several, a colour marks a place in the
     family, and a style of line the family.
     """
-    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    ax = legend_axes(ax, x, y, names) if len(names) > 1 else plain_axes(ax, x, y)
     handles = []
     for i, line in enumerate(lines):
         dashes, hue = divmod(i, family) if 1 < family < len(lines) else (i, i)
@@ -392,7 +271,7 @@ def bands(
         ax.fill_between(places, line["lower"], line["upper"], color=colour, alpha=0.15, linewidth=0)
         handles += ax.plot(places, line["value"].to_numpy(), color=colour, linestyle=style)
     if len(names) > 1:
-        _legend(ax, handles, names)
+        add_legend(ax, handles, names)
     return ax
 
 
@@ -405,25 +284,8 @@ def columns(
     ax: Axes | None,
 ) -> Axes:
     """Draw each series' values and intervals above categories on the x axis."""
-    ax = _legend_axes(ax, x, y, names) if len(names) > 1 else _axes(ax, x, y)
+    ax = legend_axes(ax, x, y, names) if len(names) > 1 else plain_axes(ax, x, y)
     _series(ax, points, points["row"] + _offsets(points, len(names), 0.5), names, is_upright=True)
     ax.set_xlim(-0.5, len(heads) - 0.5)
-    _name_columns(ax, np.arange(len(heads), dtype=float), heads)
+    name_columns(ax, np.arange(len(heads), dtype=float), heads)
     return ax
-
-
-def footnote(ax: Axes, sentences: Sequence[str]) -> None:
-    """Write some sentences in small type under the label of the x axis."""
-    if sentences:
-        letters = max(int(0.8 * _size(ax)[0] / 4.4), 30)
-        ax.annotate(
-            _text(" ".join(sentences), letters),
-            (0.5, 0),
-            (0, -6),
-            xycoords=ax.xaxis.label,
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            size=8,
-            annotation_clip=False,
-        )

@@ -1,0 +1,1 @@
+"""Figures, and the axes and ticks on which they are drawn."""
