@@ -30,6 +30,7 @@ def render(script, figures):
     parts = []
     namespace = {"__name__": "__main__"}
     count = 0
+    plt.close("all")  # a figure that an earlier test left open is not this page's
     for cell in jupytext.read(script).cells:
         if cell.cell_type == "markdown":
             parts.append(cell.source)
