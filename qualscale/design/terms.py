@@ -353,10 +353,8 @@ class Design:
             size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
         for start in range(0, len(rows), size):
             part = slice(start, min(start + size, len(rows)))
-            length = part.stop - start
-            cells = length * width
-            memory = np.empty(cells) if scratch is None else scratch.array("numbers", cells)
-            numbers = memory.reshape((length, width), order="F")
+            shape = (width, part.stop - start)
+            numbers = (np.empty(shape) if scratch is None else scratch.array("numbers", shape)).T
             for column, centre, j in plain:
                 np.subtract(column[part], centre, out=numbers[:, j], dtype=float)
             for product, centres, target in others:

@@ -126,13 +126,13 @@ def _by_row(
     squares = None if block.weights is None else block.weights * block.unit_weights
     if factors is not None:
         squares = factors * block.row_weights**2
-    outer = weighted_gram(rest, squares)
     if residuals is None:
         lengths = np.einsum("ij,ij->i", rest, rest) * block.unit_weights**2
-        return outer, block.row_weights @ rest, block.row_counts @ lengths**2
-    weighted = residuals if squares is None else residuals * squares
-    mixed = block.cross(rest * weighted[:, None])
-    return np.block([[block.gram(weighted * residuals), mixed], [mixed.T, outer]]), np.zeros(0), 0.0
+        return weighted_gram(rest, squares), block.row_weights @ rest, block.row_counts @ lengths**2
+    if squares is not None:
+        roots = np.sqrt(squares)
+        residuals, rest = residuals * roots, rest * roots[:, None]
+    return block.gram_beside(residuals, rest), np.zeros(0), 0.0
 
 
 def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:

@@ -77,9 +77,9 @@ class Block(DesignRows):
         """Compute D a, for the dummies D of the groups."""
         return scores.take(self.groups.codes, axis=0)
 
-    def dummies(self, factors: Floats) -> Floats:
+    def dummies(self, factors: Floats, out: Floats | None = None) -> Floats:
         """Compute diag(f) D."""
-        return self.groups.dummies(factors)
+        return self.groups.dummies(factors, out)
 
     def moment_sums(self) -> Sums:
         """Sum all that the moments need."""
@@ -157,9 +157,9 @@ class DemeanedBlock(Block):
         """Compute D a."""
         return self.demeaned_dummies @ scores
 
-    def dummies(self, factors: Floats) -> Floats:
+    def dummies(self, factors: Floats, out: Floats | None = None) -> Floats:
         """Compute diag(f) D."""
-        return self.demeaned_dummies * factors[:, None]
+        return np.multiply(self.demeaned_dummies, factors[:, None], out=out)
 
 
 def _take(field: Any, rows: Ints) -> object:

@@ -37,10 +37,10 @@ class Codes(NamedTuple):
         totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
         return np.array(totals).reshape(-1, self.size).T
 
-    def dummies(self, factors: Floats | None) -> Floats:
+    def dummies(self, factors: Floats | None, out: Floats | None = None) -> Floats:
         """Give a column for each level, which holds a row's factor, or 1, if it has that level."""
-        marks = self.codes == np.arange(self.size, dtype=np.int32)[:, None]
-        return (marks.astype(float) if factors is None else marks * factors).T
+        marks = (self.codes == np.arange(self.size, dtype=np.int32)[:, None]).T
+        return np.multiply(marks, 1.0 if factors is None else factors[:, None], out=out)
 
     def totals(self, weights: Floats | None) -> Floats:
         """Sum the weights within each level."""

@@ -13,15 +13,17 @@ from .codes import FEW_COLUMNS, Codes
 from .products import inner, weighted_gram
 from .scratch import Scratch
 
+_FEW_LEVELS = 16  # up to here, indicators in one large product cost less than their tabulation
+
 
 @dataclass(frozen=True)
 class DesignRows:
     """Rows X of the design, less ``origin``.
 
-    A factor's main effect is kept as one code per row and tabulated, so its dummies are
-    never formed. The *parts* of a row are its ``numbers``, followed by one indicator for each
-    level of ``factors``. ``coding`` maps the parts to the design's columns; without factors the
-    two are the same, and it is None.
+    A factor's main effect is kept as one code per row and tabulated, so that many levels
+    cost no more than few. The *parts* of a row are its ``numbers``, followed by one indicator
+    for each level of ``factors``. ``coding`` maps the parts to the design's columns; without
+    factors the two are the same, and it is None.
     """
 
     origin: Floats
@@ -40,14 +42,17 @@ class DesignRows:
         return vars(self)["_transposed"]
 
     def borrow(self, scratch: Scratch) -> None:
-        """Let these rows, but none that are made from them, keep a transposed copy in scratch."""
+        """Let these rows, but none that are made from them, keep their copies in scratch."""
         vars(self)["_scratch"] = scratch
 
-    def _copied_by_row(self) -> Floats:
+    def _room(self, use: str, shape: tuple[int, ...]) -> Floats:
         scratch: Scratch | None = vars(self).get("_scratch")
-        if scratch is None or self.numbers.flags.c_contiguous:
-            return np.ascontiguousarray(self.numbers)
-        copy = scratch.array("by row", self.numbers.size).reshape(self.numbers.shape)
+        return np.empty(shape) if scratch is None else scratch.array(use, shape)
+
+    def _copied_by_row(self) -> Floats:
+        if self.numbers.flags.c_contiguous:
+            return self.numbers
+        copy = self._room("by row", self.numbers.shape)
         copy[...] = self.numbers
         return copy
 
@@ -160,6 +165,26 @@ class DesignRows:
             gram[here, there] = first.crosstab(second, weights)
             gram[there, here] = gram[here, there].T
         return self._to_design(self._to_design(gram).T)
+
+    def gram_beside(self, residuals: Floats, others: Floats) -> Floats:
+        """Compute Z'Z, for Z = (diag(e) X, A)."""
+        levels = sum(factor.size for factor in self.factors)
+        if levels > _FEW_LEVELS:
+            mixed = self.cross(others * residuals[:, None])
+            return np.block([[self.gram(residuals**2), mixed], [mixed.T, inner(others, others)]])
+
+        parts = self.numbers.shape[1] + levels
+        z = self._room("work", (parts + others.shape[1], len(self))).T
+        np.multiply(self.numbers, residuals[:, None], out=z[:, self._numeric])
+        for factor, place in self._places():
+            factor.dummies(residuals, out=z[:, place])
+        z[:, parts:] = others
+        gram = weighted_gram(z, None)
+        if self.coding is None:
+            return gram
+        top = self._to_design(gram[:parts])
+        own, mixed = self._to_design(top[:, :parts].T), top[:, parts:]
+        return np.block([[own, mixed], [mixed.T, gram[parts:, parts:]]])
 
     def _cell_sums(self, by: Codes, weights: Floats | None) -> Floats | None:
         """Sum the numbers by the first factor and ``by`` in one sweep, if the cells are few."""

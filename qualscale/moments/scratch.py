@@ -4,6 +4,7 @@ A fresh array of several megabytes costs more than the arithmetic on it wherever
 returns freed memory to the system at once, as it does in Dask's workers.
 """
 
+import math
 import threading
 
 import numpy as np
@@ -17,8 +18,9 @@ class Scratch(threading.local):
     def __init__(self) -> None:
         self._arrays: dict[str, Floats] = {}
 
-    def array(self, use: str, size: int) -> Floats:
+    def array(self, use: str, shape: tuple[int, ...]) -> Floats:
         """Give an empty array, which the next one for the same use will overwrite."""
+        size = math.prod(shape)
         if use not in self._arrays or len(self._arrays[use]) < size:
             self._arrays[use] = np.empty(size)
-        return self._arrays[use][:size]
+        return self._arrays[use][:size].reshape(shape)

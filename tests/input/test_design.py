@@ -154,6 +154,17 @@ def test_a_factor_of_many_levels_is_tabulated():
     assert model._sample.gather("").numbers.shape == (3000, 1)
 
 
+@pytest.mark.parametrize("levels", [3, 13, 14])
+def test_weighted_errors_are_the_same_from_indicators_and_from_tables(levels):
+    data = plain(0, 600).assign(f=np.arange(600) % levels, e=np.arange(600) // 200)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 600)
+    terms = "C(f, Sum) + x + C(e) + z"
+    res = fit(f"y ~ {terms}", data, sample_weights=weights)
+    dense = qs.GroupScale(data["y"], patsy.dmatrix(terms, data), sample_weights=weights).fit()
+    close(res.cov_params(), dense.cov_params(), atol=1e-12)
+    close(res.scores_bse, dense.scores_bse)
+
+
 def test_the_callers_variables_are_captured_at_the_fit():
     data, knots, extra = plain(0), [0.0], plain(1)["z"].to_numpy(copy=True)
     res = fit("y ~ bs(x, knots=knots) + extra", data)

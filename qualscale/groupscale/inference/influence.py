@@ -92,7 +92,7 @@ class Influence:
         rest[:, 0] = residuals
         np.subtract((1 - self._rsquared) * y**2, residuals**2, out=rest[:, 1])
         if "groups" in places:
-            rest[:, places["groups"]] = block.dummies(deviations)
+            block.dummies(deviations, out=rest[:, places["groups"]])
         if "moments" in places:
             rest[:, places["moments"]] = np.column_stack(
                 [scores[block.groups.codes], (y**2 - 1) / 2]
