@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,15 @@ import patsy
 
 from ..arrays import Label
 from ..errors import DataError, listing
-from ..moments.blocks import Block, Sums, added
+from ..moments.blocks import Block, Sums
 from ..moments.fingerprint import Fingerprint
 from ..rows.chunks import ChunkSource
 from ..rows.columns import Column, read
 from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
-from ..rows.sources import Chunk, FrameSource, Source, fold
+from ..rows.sources import Chunk, FrameSource, Source
+from .foresight import Builder, foresee, same_columns, scan_and_sum
 from .formula.compiling import compile_factor
 from .formula.factors import Factor
 from .formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
@@ -28,20 +29,9 @@ from .formula.scope import Scope
 from .formula.spanning import separated
 from .groupings import Grouping, joint_cells, within_groupings, without_singletons
 from .sample import Job, Sample, over_rows
-from .scan import (
-    Contents,
-    Scan,
-    finished,
-    merge_scans,
-    scan,
-    scan_chunk,
-    warn_of_fillings,
-    warn_of_unmatched,
-)
-from .terms import Design, Response, Variable
+from .scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
+from .terms import Variable
 from .transforms import learn_transforms
-
-Builder: TypeAlias = Callable[[Scan], tuple[Design, Response | None]]
 
 
 def open_source(data: Data) -> Source:
@@ -173,13 +163,12 @@ class Intake:
         everything, reader = self._open(formula)
         source = everything if self.subset is None else everything.restrict(self.subset)
         learn_transforms(formula.every_factor, source, reader, everything)
-        job: Job[Any] = Job(measure)
-        guess = _guess(source, reader, formula, build) if measure is Block.moment_sums else None
+        guess = foresee(source, reader, formula, build) if measure is Block.moment_sums else None
+        total: Any = None
         if guess is None:
             found = scan(source, reader, formula)
-            total = None
         else:
-            found, total = _scan_and_sum(guess, source, formula)
+            found, total = scan_and_sum(guess, source, formula)
         absorbed: tuple[Grouping, ...] = ()
         if formula.absorbed:
             reader, absorbed, found = _absorb(source, reader, formula, found)
@@ -194,8 +183,8 @@ class Intake:
         warn_of_unmatched(found)  # before the term is refused as a constant
         warn_of_fillings(found)
         sample = Sample(*build(found), reader, found.count, source, absorbed)
-        if guess is None or total is None or not _same_columns(guess, sample):
-            total = sample.total(job, "A fit")
+        if guess is None or total is None or not same_columns(guess, sample):
+            total = sample.total(Job(measure), "A fit")
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
 
@@ -226,55 +215,6 @@ def _check_saw_all_rows(found: Scan) -> None:
             f"A row's value of {listing(names)} depends on the other rows, and would miss those "
             "that are dropped. Make it a column of the data before the fit."
         )
-
-
-def _guess(source: Source, reader: Reader, formula: Formula, build: Builder) -> Sample | None:
-    """Foresee a Dask frame's design from its first partition and its columns of labels.
-
-    Those cost little to read, and let one full pass both scan the rows and sum them.
-    """
-    if not isinstance(source, DaskSource) or formula.absorbed or reader.whole:
-        return None
-    try:
-        head = finished(
-            formula, source.on_first(reader.names, partial(scan_chunk, reader, formula))
-        )
-        factors = [x.factor for x in head.contents if x.kind != "number"]
-        labelled = Formula(formula.response, tuple((factor,) for factor in factors))
-        if names := tuple(dict.fromkeys(x for f in labelled.every_factor for x in f.columns)):
-            labels = scan(source, Reader(names), labelled)
-            known = {contents.factor: contents for contents in labels.contents}
-            contents = [known.get(own.factor, own) for own in head.contents]
-            head = head._replace(response=labels.response, contents=contents)
-        return Sample(*build(head), reader, head.count)
-    except DataError:
-        return None  # the full scan will name the cause, if it holds for the rows used
-
-
-def _scan_and_sum(guess: Sample, source: Source, formula: Formula) -> tuple[Scan, Sums]:
-    def measure(chunk: Chunk) -> tuple[Scan | None, Any]:
-        total = guess.for_pass().total([Job(Block.moment_sums)], chunk)
-        return scan_chunk(guess.reader, formula, chunk), total and total[1]
-
-    def merge(left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Scan | None, Any]:
-        scans, sums = zip(left, right, strict=True)
-        return fold(scans, merge_scans), fold(sums, added)
-
-    both = source.reduce(guess.reader.names, measure, merge, lambda total: total)
-    partial_scan, sums = both or (None, None)
-    found = finished(formula, partial_scan)
-    assert sums is not None
-    # The weights were scaled by the first partition's mean, and not by the whole's.
-    unit = found.count.nobs / sums.counts.sum()
-    return found, Sums(sums.counts * unit, sums.by_group * unit, sums.products * unit)
-
-
-def _same_columns(a: Sample, b: Sample) -> bool:
-    def levels(sample: Sample) -> list[object]:
-        response = [sample.response.variable] if sample.response else []
-        return [variable.levels for variable in (*response, *sample.design.variables)]
-
-    return levels(a) == levels(b) and np.array_equal(a.design.origin, b.design.origin)
 
 
 def _absorb(

@@ -146,13 +146,15 @@ class Pass:
 
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
         """Add up the marks, and then each job's measure, over a chunk."""
-        scratch = Scratch()
-
-        def of_slice(rows: Rows) -> tuple[Any, ...] | None:
-            return fold(self._measures(jobs, rows, scratch), added)
-
+        of_slice = partial(self.slice_total, jobs, Scratch())
         in_threads = are_safe_in_threads(self.sample.factors)
         return self.sample.reader.total(chunk, of_slice, added, in_threads=in_threads)
+
+    def slice_total(
+        self, jobs: Sequence[Job[Any]], scratch: Scratch, rows: Rows
+    ) -> tuple[Any, ...] | None:
+        """Do the same over one slice."""
+        return fold(self._measures(jobs, rows, scratch), added)
 
     def _measures(
         self, jobs: Sequence[Job[Any]], rows: Rows, scratch: Scratch

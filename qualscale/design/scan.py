@@ -193,18 +193,19 @@ def finished(formula: Formula, found: Scan | None) -> Scan:
 
 def scan_chunk(reader: Reader, formula: Formula, chunk: Chunk) -> Scan | None:
     """Scan one chunk."""
-
-    def measure(rows: Rows) -> Scan:
-        return Scan(
-            RowCount.of(rows),
-            formula.response and Contents.of(formula.response, rows, is_response=True),
-            [Contents.of(factor, rows) for factor in formula.factors],
-            [CellCounts.of(term, rows) if len(rows) else None for term in formula.absorbed],
-            _lost_labels(formula.response, rows),
-        )
-
     in_threads = are_safe_in_threads(formula.every_factor)
-    return reader.total(chunk, measure, merge_scans, in_threads=in_threads)
+    return reader.total(chunk, partial(scan_rows, formula), merge_scans, in_threads=in_threads)
+
+
+def scan_rows(formula: Formula, rows: Rows) -> Scan:
+    """Scan one slice."""
+    return Scan(
+        RowCount.of(rows),
+        formula.response and Contents.of(formula.response, rows, is_response=True),
+        [Contents.of(factor, rows) for factor in formula.factors],
+        [CellCounts.of(term, rows) if len(rows) else None for term in formula.absorbed],
+        _lost_labels(formula.response, rows),
+    )
 
 
 def _lost_labels(response: Factor | None, rows: Rows) -> frozenset[Label]:

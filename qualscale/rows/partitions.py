@@ -77,6 +77,12 @@ class DaskSource(Partitioned):
         """Measure the first partition where it lies."""
         return self._reader(names, measure)(self._partitions(names)[0]).compute()
 
+    def on_ends(self, names: Sequence[Label], measure: Callable[[Chunk], T]) -> tuple[T, T]:
+        """Measure the first and the last partition where they lie."""
+        partitions = self._partitions(names)
+        read = self._reader(names, measure)
+        return require("dask", "dask").compute(read(partitions[0]), read(partitions[-1]))
+
     def _reader(self, names: Sequence[Label], measure: Callable[[Chunk], object]) -> Delayed:
         delayed = require("dask", "dask").delayed
         return delayed(partial(_on_chunk, measure, self.subset, names), name="qualscale-read")

@@ -111,6 +111,55 @@ def test_indices(survey, data, model, terms, missing, options):
     assert "Weights, per standard deviation" in str(res.summary())
 
 
+def shuffled_parts(labor):
+    data = labor.sample(frac=1, random_state=0, ignore_index=True)
+    data = data.assign(g=np.resize(["a", "b", "c"], len(data)), w=1 + data.index // 100)
+    return [data[start : start + 151].copy() for start in range(0, len(data), 151)]
+
+
+def fit_and_count_reads(parts, **options):
+    """Fit a Dask frame of the parts, check it, and count the readings of the middle one."""
+    reads = []
+
+    def load(i):
+        reads.append(i)
+        return parts[i]
+
+    formula = "status ~ educ + exper * g"
+    with dask.config.set({"scheduler": "sync", "dataframe.convert-string": False}):
+        lazy = dd.from_map(load, range(len(parts)), meta=parts[0][:0], enforce_metadata=False)
+        model = qs.GroupScale.from_formula(formula, lazy, **options)
+        count = reads.count(2)
+        res = model.fit()
+    expected = fit(formula, pd.concat(parts), **options)
+    assert list(res.params.index) == list(expected.params.index)
+    close(
+        np.r_[res.scores, res.params, res.bse],
+        np.r_[expected.scores, expected.params, expected.bse],
+    )
+    return count
+
+
+@pytest.mark.parametrize("options", [{}, {"sample_weights": "w"}, {"freq_weights": "w"}])
+def test_partitions_that_are_alike_are_read_once(labor, options):
+    assert fit_and_count_reads(shuffled_parts(labor), **options) == 1
+
+
+@pytest.mark.parametrize("part", [0, 2, 4])
+@pytest.mark.parametrize("column", ["g", "status"])
+def test_a_level_of_one_partition_alone_is_found(labor, part, column):
+    parts = [x.astype({"status": str}) for x in shuffled_parts(labor)]
+    parts[part].loc[parts[part].index[:40], column] = "another"
+    assert fit_and_count_reads(parts) == 2
+
+
+@pytest.mark.parametrize("part", [0, 4])
+def test_an_end_partition_may_have_no_usable_row(labor, part):
+    parts = shuffled_parts(labor)
+    parts[part]["educ"] = np.nan
+    assert fit_and_count_reads(parts) == 2
+
+
 def test_dask_series_as_weights_and_subset(survey):
     lazy = dd.from_pandas(survey, npartitions=20)
     res, expected = (
