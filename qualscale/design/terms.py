@@ -20,10 +20,13 @@ from ..moments.scratch import Scratch
 from ..rows.diagnosis import check_text
 from ..rows.labels import is_number, label_index, level_text
 from ..rows.reader import Rows
+from ..rows.threads import is_on_partition
 from ..saving.values import saved
 from .formula.factors import Direction, Factor
 
 _BLOCK_CELLS = 2**19
+# Dask's workers get fresh pages from the system, at great cost, for any array of 128 kB or more.
+_ROWS_UNDER_DASK = 16_000
 _DENSE_CODING = 64
 
 # What the order of a response's levels rests on: the user's word; numbers, a file's codes or
@@ -322,6 +325,17 @@ class Design:
         coding = coding[np.concatenate(places).argsort()]
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
+    def _block_rows(self, width: int, extra_width: int) -> int:
+        """Choose a block's rows, from the width of its numbers and of what a measure adds."""
+        size = _BLOCK_CELLS // (width + extra_width + 1)
+        if is_on_partition():
+            size = min(size, _ROWS_UNDER_DASK)
+        # Each block adds a square of cross-products, which must not outweigh its rows.
+        size = max(size, min(1024, 8 * _BLOCK_CELLS // (extra_width + 1) + 1))
+        if extra_width < len(self.names) // 4 + 1:
+            size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
+        return size
+
     def blocks(
         self, rows: Rows, extra_width: int, least: int = 0, scratch: Scratch | None = None
     ) -> Iterator[tuple[slice, Block]]:
@@ -343,14 +357,7 @@ class Design:
             else:
                 others.append((product, self.origin[place], slice(first, width)))
         factors = [product.variables[0] for product, _ in tabulated]
-        # Each block adds a square of cross-products, which must not outweigh its rows.
-        size = max(
-            _BLOCK_CELLS // (width + extra_width + 1),
-            min(1024, 8 * _BLOCK_CELLS // (extra_width + 1) + 1),
-            least * 4,
-        )
-        if extra_width < len(self.names) // 4 + 1:
-            size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
+        size = max(self._block_rows(width, extra_width), least * 4)
         for start in range(0, len(rows), size):
             part = slice(start, min(start + size, len(rows)))
             shape = (width, part.stop - start)

@@ -17,6 +17,7 @@ from ..saving.values import saved
 from .labels import is_number, level_codes, tidy
 
 _OBJECT_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_FEW_LABELS = 16  # up to here, to compare bytes with each code is quicker than to widen them
 
 # "plain" is text or dates, and "declared" anything inside C(). The order of the labels counts
 # for the last three; "coded" ones are in the order of their codes in a Stata or SPSS file.
@@ -64,7 +65,11 @@ class Column:
 
     def tally(self, counts: NDArray[np.floating] | None = None) -> dict[Label, int]:
         """Count the rows of each label that occurs, each as often as ``counts`` says."""
-        sums = np.bincount(self.values, counts, len(self.labels)).astype(np.int64)
+        size = len(self.labels)
+        if counts is None and self.values.itemsize == 1 and size <= _FEW_LABELS:
+            sums = np.array([np.count_nonzero(self.values == code) for code in range(size)], int)
+        else:
+            sums = np.bincount(self.values, counts, size).astype(np.int64)
         present = np.flatnonzero(sums)
         labels = self.labels if len(present) == len(sums) else self.labels[present]
         return dict(zip(labels.tolist(), sums[present].tolist(), strict=True))
@@ -73,6 +78,8 @@ class Column:
         """Give each row's position among ``levels``."""
         known = level_codes(levels)
         lookup = np.array([known.get(x, -1) for x in self.labels.tolist()], np.int32)
+        if np.array_equal(lookup, np.arange(len(lookup))):
+            return self.values.astype(np.int32)
         codes = lookup.take(self.values)
         if lookup.min(initial=0) < 0 and (codes < 0).any():
             unknown = self.labels[np.unique(self.values[codes < 0])]

@@ -37,9 +37,14 @@ def dask_task() -> Iterator[None]:
         _in_dask_task.reset(token)
 
 
+def is_on_partition() -> bool:
+    """Tell whether this is one of our own tasks, on a partition of a Dask frame."""
+    return _in_dask_task.get()
+
+
 def _is_dask_task() -> bool:
     """Recognise our own tasks, and the user's on a distributed worker."""
-    return _in_dask_task.get() or threading.current_thread().name.startswith("Dask-")
+    return is_on_partition() or threading.current_thread().name.startswith("Dask-")
 
 
 @cache
