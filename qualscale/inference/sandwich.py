@@ -14,7 +14,7 @@ from ..design.sample import Job, Sample
 from ..errors import DataError
 from ..moments.blocks import Block
 from ..moments.codes import Codes
-from ..moments.products import weighted_gram
+from ..moments.products import row_products, weighted_gram
 from ..rows.reader import Rows
 from .survey import Sampling
 
@@ -22,6 +22,7 @@ from .survey import Sampling
 # columns. With e None there is no first part.
 Influences: TypeAlias = tuple[Floats | None, Floats]
 Influence: TypeAlias = Callable[[Block], Influences]
+Sides: TypeAlias = Callable[[Block], tuple[Floats, Floats]]  # u and v, of an influence u ⊗ v
 
 MOST_CLUSTER_CELLS = 250_000_000
 
@@ -81,6 +82,22 @@ def meat_job_on_columns(
     summing = _summing(sample, sampling, width)
     measure = partial(_of_columns, summing.measure, influence)
     return replace(summing, measure=measure, reads_columns=True)
+
+
+def meat_job_of_products(
+    sample: Sample, sampling: Sampling | None, sides: Sides, widths: tuple[int, int]
+) -> Job[Meat]:
+    """Do the same for the influence u ⊗ v, which clusters can sum without forming it."""
+    summing = _summing(sample, sampling, widths[0] * widths[1])
+    if summing.measure is _by_cluster:
+        return replace(summing, measure=partial(_products_by_cluster, sides), width=sum(widths))
+    return replace(summing, measure=partial(_of_products, summing.measure, sides))
+
+
+def _of_products(
+    add_up: Callable[[Influences, Block], object], sides: Sides, block: Block
+) -> object:
+    return add_up((None, row_products(*sides(block))), block)
 
 
 def _of_block(
@@ -154,6 +171,14 @@ def _sums_by(ways: Sequence[Codes], influences: Influences, block: Block) -> tup
 
 def _by_cluster(influences: Influences, block: Block) -> tuple[Floats, ...]:
     return _sums_by(block.clusters, influences, block)
+
+
+def _products_by_cluster(sides: Sides, block: Block) -> tuple[Floats, ...]:
+    u, v = sides(block)
+    return tuple(
+        np.column_stack([way.totals(None), way.sums_of_products(u, v, block.weights)])
+        for way in block.clusters
+    )
 
 
 def _of_clusters(ways: tuple[Floats, ...]) -> Meat:

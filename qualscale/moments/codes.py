@@ -29,13 +29,19 @@ class Codes(NamedTuple):
 
     def _sums_of_rows(self, columns: Floats, weights: Floats | None) -> Floats:
         entries = np.ones(len(self.codes)) if weights is None else weights
-        starts = np.arange(len(entries) + 1, dtype=np.int32)
+        starts = np.arange(len(entries) + 1, dtype=np.promote_types(self.codes.dtype, np.int32))
         return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
 
     def _sums_of_columns(self, columns: Floats, weights: Floats | None) -> Floats:
         codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
         totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
         return np.array(totals).reshape(-1, self.size).T
+
+    def sums_of_products(self, u: Floats, v: Floats, weights: Floats | None) -> Floats:
+        """Give the sums of ``row_products(u, v)``, without forming it."""
+        u = np.ascontiguousarray(u)
+        factors = np.ascontiguousarray(v.T if weights is None else v.T * weights)
+        return np.stack([self.sums(u, own) for own in factors], axis=2).reshape(self.size, -1)
 
     def dummies(self, factors: Floats | None, out: Floats | None = None) -> Floats:
         """Give a column for each level, which holds a row's factor, or 1, if it has that level."""

@@ -13,9 +13,8 @@ from ...arrays import Floats
 from ...errors import DataError
 from ...inference.covariance import Covariance, ErrorChoice
 from ...inference.resampling import resampled_moments
-from ...inference.sandwich import meat_job
+from ...inference.sandwich import meat_job_of_products
 from ...moments.blocks import Block
-from ...moments.products import row_products
 from ...moments.scatter import Scatter
 from ..fit import Fit
 from ..inference import joint, leverage
@@ -55,10 +54,10 @@ def _refitted(rows: Floats, lengths: Floats, scatter: Scatter) -> Floats:
     return _combined(rows, scatter, np.linalg.solve(correlations, products) / lengths[:, None])
 
 
-def _influence(
+def _pulls_and_residuals(
     projection: Projection, rows: Floats, corrects_leverage: bool, block: Block
-) -> tuple[None, Floats]:
-    """Give a row's pull on each estimate, for all levels but the last."""
+) -> tuple[Floats, Floats]:
+    """Give a row's pull on each estimate, and its residuals for all levels but the last."""
     scatter = projection.scatter
     size = len(scatter.counts)
     dummies = np.eye(size, size - 1) - projection.geometry.shares[:-1]
@@ -67,7 +66,7 @@ def _influence(
         residuals = leverage.inflated(residuals, leverage.of_rows(projection, block)[:, None])
     pulls = projection.apply(block, projection.inverse @ _centred(rows, scatter).T)
     pulls += rows[:, 0] / scatter.nobs
-    return None, row_products(pulls, residuals)
+    return pulls, residuals
 
 
 def errors_of(fit: Fit) -> ErrorChoice:
@@ -82,14 +81,13 @@ def _covariance(fit: Fit, rows: Floats) -> Floats:
     if errors.resampled:
         statistic = partial(_refitted, rows, fit.projection.lengths)
         return resampled_moments(fit.sample, errors, fit.projection.scatter, statistic).matrix
-    width = len(rows) * (size - 1)
-    if width > MOST_RESTRICTIONS:
+    if len(rows) * (size - 1) > MOST_RESTRICTIONS:
         raise DataError(
             f"That would be {len(rows) * size:,} effects, with too large a covariance matrix. Name "
             "the columns that matter in variables=."
         )
-    influence = partial(_influence, fit.projection, rows, errors.kind.corrects_leverage)
-    job = meat_job(fit.sample, errors.sampling, influence, width)
+    sides = partial(_pulls_and_residuals, fit.projection, rows, errors.kind.corrects_leverage)
+    job = meat_job_of_products(fit.sample, errors.sampling, sides, (len(rows), size - 1))
     meat = fit.within.total(job, "The standard error of a probability")
     factor = 1.0 if errors.kind.corrects_leverage else joint.small_sample_factor(fit, meat.units)
     with_last = np.vstack([np.eye(size - 1), -np.ones(size - 1)])  # the probabilities sum to 1

@@ -16,9 +16,8 @@ from ...arrays import Floats
 from ...design.sample import Job
 from ...errors import DataError
 from ...inference.ftests import FTest, rao_scott, zero_mean
-from ...inference.sandwich import Meat, meat_job
+from ...inference.sandwich import Meat, meat_job_of_products
 from ...moments.blocks import Block
-from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.geometry import Projection
 
@@ -51,14 +50,14 @@ def term_job(fit: Fit, place: slice) -> Job[FTest]:
     return _job(fit, sides, scores, others.slopes(scores))
 
 
-def products(
+def u_and_v(
     projection: Projection, sides: Floats, scores: Floats, adjustment: Floats | None, block: Block
-) -> tuple[None, Floats]:
-    """Give each row's u ⊗ v, where v is its scores less an ``adjustment`` by the regressors."""
+) -> tuple[Floats, Floats]:
+    """Give each row's u and v, where v is its scores less an ``adjustment`` by the regressors."""
     u, v = projection.apply(block, sides), block.score(scores)
     if adjustment is not None:
         v -= projection.apply(block, adjustment)
-    return None, row_products(u, v)
+    return u, v
 
 
 def restored(fit: Fit, meat: Meat) -> Meat:
@@ -76,8 +75,9 @@ def _job(fit: Fit, sides: Floats, scores: Floats, adjustment: Floats | None) -> 
             f"The sandwich test would have {size:,} restrictions, and the limit is "
             f"{MOST_RESTRICTIONS:,}. Test fewer columns, with test_terms or wald_test."
         )
-    influence = partial(products, fit.projection, sides, scores, adjustment)
-    job = meat_job(fit.sample, fit.errors.sampling, influence, size)
+    of_block = partial(u_and_v, fit.projection, sides, scores, adjustment)
+    widths = sides.shape[1], scores.shape[1]
+    job = meat_job_of_products(fit.sample, fit.errors.sampling, of_block, widths)
     bare = replace(fit, sample=fit.sample.without_rows())  # the workers need no graph of the data
     return job.then(partial(restored, bare)).then(zero_mean)
 

@@ -15,6 +15,7 @@ from ...inference import ftests
 from ...inference.intervals import pvalues
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
+from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.geometry import Geometry, Projection
 from . import joint, relation
@@ -143,7 +144,8 @@ class NullCoding:
 
     def noise_influence(self, block: Block) -> tuple[None, Floats]:
         """Give u⊥ z', whose meat has the noise in Γ as its trace."""
-        return relation.products(self.projection, self._sides, self.tested, None, block)
+        u, v = relation.u_and_v(self.projection, self._sides, self.tested, None, block)
+        return None, row_products(u, v)
 
     def row_noise(self, block: Block) -> float:
         """Give that trace for independent rows, which is Σ‖u⊥ z'‖²."""
