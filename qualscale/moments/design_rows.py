@@ -78,10 +78,12 @@ class DesignRows:
         """Turn coefficients of the columns into coefficients of the parts."""
         return by_column if self.coding is None else self.coding.T @ by_column
 
-    def design_rows(self, rows: Ints) -> DesignRows:
-        """Keep some rows of X."""
+    def _some_rows(self, rows: Ints) -> DesignRows:
+        """Keep some rows of X, until the room for work is next used."""
+        numbers = self._room("work", (len(rows), self.numbers.shape[1]))
+        _take_rows(self._by_row, rows, numbers)
         factors = tuple(factor.take(rows) for factor in self.factors)
-        return DesignRows(self.origin, self._by_row.take(rows, axis=0), factors, self.coding)
+        return DesignRows(self.origin, numbers, factors, self.coding)
 
     def dot(self, coefficients: Floats) -> Floats:
         """Compute X b."""
@@ -106,9 +108,10 @@ class DesignRows:
         numeric = self._numeric
         places = self._places()
 
-        times_numbers = self._by_row @ by_part[numeric, numeric]
+        times_numbers, picked = self._room("work", (2, *self.numbers.shape))
+        np.matmul(self._by_row, by_part[numeric, numeric], out=times_numbers)
         for factor, place in places:
-            times_numbers += (2 * by_part[place, numeric]).take(factor.codes, axis=0)
+            times_numbers += _take_rows(2 * by_part[place, numeric], factor.codes, picked)
         total = np.einsum("ij,ij->i", times_numbers, self._by_row)
 
         for factor, place in places:
@@ -208,6 +211,10 @@ class DesignRows:
         for level, rows in by.members():
             level_weights = None if weights is None else weights[rows]
             level_sums = None if cells is None else cells[:, level]
-            grams[level] = self.design_rows(rows).gram(level_weights, level_sums)
+            grams[level] = self._some_rows(rows).gram(level_weights, level_sums)
         number_sums = None if cells is None else cells.sum(axis=0)
         return self.sums(by, weights, number_sums), grams
+
+
+def _take_rows(matrix: Floats, rows: Ints, out: Floats) -> Floats:
+    return matrix.take(rows, axis=0, out=out, mode="wrap")  # the default mode makes a copy first
