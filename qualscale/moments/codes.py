@@ -66,10 +66,16 @@ class Codes(NamedTuple):
         """Keep some rows."""
         return Codes(self.codes[rows], self.size)
 
-    def members(self) -> Iterator[tuple[int, Ints]]:
-        """Yield each level that occurs, with the positions of its rows."""
+    def sorting(self) -> tuple[Ints, list[tuple[int, slice]]]:
+        """Give the order that sorts the rows, and each level that occurs with its place in it."""
         order = np.argsort(self.codes.astype(np.min_scalar_type(self.size)), kind="stable")
         sizes = np.bincount(self.codes, minlength=self.size)
         stops = sizes.cumsum()
-        for level in np.flatnonzero(sizes).tolist():
-            yield level, order[stops[level] - sizes[level] : stops[level]]
+        levels = np.flatnonzero(sizes).tolist()
+        return order, [(x, slice(stops[x] - sizes[x], stops[x])) for x in levels]
+
+    def members(self) -> Iterator[tuple[int, Ints]]:
+        """Yield each level that occurs, with the positions of its rows."""
+        order, spans = self.sorting()
+        for level, span in spans:
+            yield level, order[span]

@@ -78,12 +78,14 @@ class DesignRows:
         """Turn coefficients of the columns into coefficients of the parts."""
         return by_column if self.coding is None else self.coding.T @ by_column
 
-    def _some_rows(self, rows: Ints) -> DesignRows:
-        """Keep some rows of X, until the room for work is next used."""
-        numbers = self._room("work", (len(rows), self.numbers.shape[1]))
-        _take_rows(self._by_row, rows, numbers)
-        factors = tuple(factor.take(rows) for factor in self.factors)
-        return DesignRows(self.origin, numbers, factors, self.coding)
+    def _square_to_design(self, by_part: Floats) -> Floats:
+        """Turn a stack of cross-products of the parts into those of the columns."""
+        if self.coding is None:
+            return by_part
+        columns, parts = self.coding.shape
+        half = self.coding @ by_part.reshape(-1, parts).T
+        both = self.coding @ half.reshape(-1, parts).T
+        return np.moveaxis(both.reshape(columns, columns, -1), 2, 0)
 
     def dot(self, coefficients: Floats) -> Floats:
         """Compute X b."""
@@ -98,27 +100,29 @@ class DesignRows:
         return self.numbers if self.coding is None else self.dot(np.eye(len(self.origin)))
 
     def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
-        """Compute (x - c)'A (x - c) = x'A x - 2 x'A c + c'A c for each row, and a symmetric A."""
-        pull = matrix @ centre
-        return self._quadratic_about_zero(matrix) - 2 * self.dot(pull) + centre @ pull
+        """Compute (x - c)'A (x - c) = x'(A x - 2 A c) + c'A c for each row, and a symmetric A.
 
-    def _quadratic_about_zero(self, matrix: Floats) -> Floats:
-        """Compute x'A x, in which a factor's indicators only pick out rows and cells of A."""
+        A factor's indicators only pick out rows and cells of A.
+        """
         by_part = self._to_parts(self._to_parts(matrix).T)
+        pull = -2 * self._to_parts(matrix @ centre)
         numeric = self._numeric
         places = self._places()
 
         times_numbers, picked = self._room("work", (2, *self.numbers.shape))
         np.matmul(self._by_row, by_part[numeric, numeric], out=times_numbers)
-        for factor, place in places:
-            times_numbers += _take_rows(2 * by_part[place, numeric], factor.codes, picked)
+        if not places:
+            times_numbers += pull
+        for factor, place in places:  # each carries a share of the pull, which spares it a sweep
+            table = 2 * by_part[place, numeric] + pull[numeric] / len(places)
+            times_numbers += _take_rows(table, factor.codes, picked)
         total = np.einsum("ij,ij->i", times_numbers, self._by_row)
 
         for factor, place in places:
-            total += by_part[place, place].diagonal().take(factor.codes)
+            total += (by_part[place, place].diagonal() + pull[place]).take(factor.codes)
         for (first, here), (second, there) in combinations(places, 2):
             total += 2 * by_part[here, there][first.codes, second.codes]
-        return total
+        return total + centre @ matrix @ centre
 
     def cross(self, columns: Floats) -> Floats:
         """Compute X'A, for a vector or a matrix A."""
@@ -151,23 +155,36 @@ class DesignRows:
         """
         with np.errstate(over="ignore", invalid="ignore"):  # Scatter.spreads names the column
             products = weighted_gram(self.numbers, weights)
+        return self._with_factors(products[None], None, weights, level_sums)[0]
+
+    def _with_factors(
+        self, products: Floats, by: Codes | None, weights: Floats | None, sums: Floats | None
+    ) -> Floats:
+        """Add the factors to the numbers' cross-products, of each level of ``by`` or of all rows.
+
+        ``sums`` are those of the numbers by ``by`` and the first factor, or None.
+        """
         if not self.factors:
             return products
+        count = len(products)
         numeric = self._numeric
         places = self._places()
         size = places[-1][1].stop
-        gram = np.zeros((size, size))
-        gram[numeric, numeric] = products
+        grams = np.zeros((count, size, size))
+        grams[:, numeric, numeric] = products
         for i, (factor, place) in enumerate(places):
-            if i > 0 or level_sums is None:
-                level_sums = self._number_sums(factor, weights)
-            gram[place, numeric] = level_sums
-            gram[numeric, place] = level_sums.T
-            np.fill_diagonal(gram[place, place], factor.totals(weights))
-        for (first, here), (second, there) in combinations(places, 2):
-            gram[here, there] = first.crosstab(second, weights)
-            gram[there, here] = gram[here, there].T
-        return self._to_design(self._to_design(gram).T)
+            cells = factor if by is None else by.cells(factor)
+            if i > 0 or sums is None:
+                sums = self._number_sums(cells, weights)
+            grams[:, place, numeric] = sums.reshape(count, factor.size, numeric.stop)
+            grams[:, numeric, place] = grams[:, place, numeric].swapaxes(1, 2)
+            diagonal = np.arange(place.start, place.stop)
+            grams[:, diagonal, diagonal] = cells.totals(weights).reshape(count, -1)
+            for other, there in places[:i]:
+                table = cells.crosstab(other, weights).reshape(count, factor.size, other.size)
+                grams[:, place, there] = table
+                grams[:, there, place] = table.swapaxes(1, 2)
+        return self._square_to_design(grams)
 
     def gram_beside(self, residuals: Floats, others: Floats) -> Floats:
         """Compute Z'Z, for Z = (diag(e) X, A)."""
@@ -194,26 +211,28 @@ class DesignRows:
         if not self.factors or self.factors[0].size * by.size >= len(self):
             return None
         first = self.factors[0]
-        sums = first.cells(by).sums(self._by_row, weights)
-        return sums.reshape(first.size, by.size, -1)
+        sums = by.cells(first).sums(self._by_row, weights)
+        return sums.reshape(by.size, first.size, -1)
 
     def sums_and_gram(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
         """Compute X'w within each level, and X' diag(w) X over all the rows."""
         cells = self._cell_sums(by, weights)
         if cells is None:
             return self.sums(by, weights), self.gram(weights)
-        return self.sums(by, weights, cells.sum(axis=0)), self.gram(weights, cells.sum(axis=1))
+        return self.sums(by, weights, cells.sum(axis=1)), self.gram(weights, cells.sum(axis=0))
 
     def sums_and_grams(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
         """Compute both X'w and X' diag(w) X within each level."""
+        width = self.numbers.shape[1]
+        order, spans = by.sorting()
+        in_order = _take_rows(self._by_row, order, self._room("work", self.numbers.shape))
+        products = np.zeros((by.size, width, width))
+        for level, span in spans:
+            level_weights = None if weights is None else weights[order[span]]
+            products[level] = weighted_gram(in_order[span], level_weights)
         cells = self._cell_sums(by, weights)
-        grams = np.zeros((by.size, len(self.origin), len(self.origin)))
-        for level, rows in by.members():
-            level_weights = None if weights is None else weights[rows]
-            level_sums = None if cells is None else cells[:, level]
-            grams[level] = self._some_rows(rows).gram(level_weights, level_sums)
-        number_sums = None if cells is None else cells.sum(axis=0)
-        return self.sums(by, weights, number_sums), grams
+        sums = self.sums(by, weights, None if cells is None else cells.sum(axis=1))
+        return sums, self._with_factors(products, by, weights, cells)
 
 
 def _take_rows(matrix: Floats, rows: Ints, out: Floats) -> Floats:
