@@ -24,7 +24,7 @@ from ..rows.threads import is_on_partition
 from ..saving.values import saved
 from .formula.factors import Direction, Factor
 
-_BLOCK_CELLS = 2**19
+_BLOCK_CELLS = 450_000
 # Dask's workers get fresh pages from the system, at great cost, for any array of 128 kB or more.
 _ROWS_UNDER_DASK = 16_000
 _DENSE_CODING = 64

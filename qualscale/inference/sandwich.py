@@ -146,10 +146,7 @@ def _by_row(
     if residuals is None:
         lengths = np.einsum("ij,ij->i", rest, rest) * block.unit_weights**2
         return weighted_gram(rest, squares), block.row_weights @ rest, block.row_counts @ lengths**2
-    if squares is not None:
-        roots = np.sqrt(squares)
-        residuals, rest = residuals * roots, rest * roots[:, None]
-    return block.gram_beside(residuals, rest), np.zeros(0), 0.0
+    return block.gram_beside(residuals, rest, squares), np.zeros(0), 0.0
 
 
 def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:

@@ -186,12 +186,14 @@ class DesignRows:
                 grams[:, there, place] = table.swapaxes(1, 2)
         return self._square_to_design(grams)
 
-    def gram_beside(self, residuals: Floats, others: Floats) -> Floats:
-        """Compute Z'Z, for Z = (diag(e) X, A)."""
+    def gram_beside(self, residuals: Floats, others: Floats, weights: Floats | None) -> Floats:
+        """Compute Z' diag(w) Z, for Z = (diag(e) X, A) and weights that are not negative."""
         levels = sum(factor.size for factor in self.factors)
         if levels > _FEW_LEVELS:
-            mixed = self.cross(others * residuals[:, None])
-            return np.block([[self.gram(residuals**2), mixed], [mixed.T, inner(others, others)]])
+            weighted = residuals if weights is None else residuals * weights
+            own = self.gram(weighted * residuals)
+            mixed = self.cross(others * weighted[:, None])
+            return np.block([[own, mixed], [mixed.T, weighted_gram(others, weights)]])
 
         parts = self.numbers.shape[1] + levels
         z = self._room("work", (parts + others.shape[1], len(self))).T
@@ -199,6 +201,8 @@ class DesignRows:
         for factor, place in self._places():
             factor.dummies(residuals, out=z[:, place])
         z[:, parts:] = others
+        if weights is not None:
+            z *= np.sqrt(weights)[:, None]
         gram = weighted_gram(z, None)
         if self.coding is None:
             return gram

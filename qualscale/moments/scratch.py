@@ -22,5 +22,6 @@ class Scratch(threading.local):
         """Give an empty array, which the next one for the same use will overwrite."""
         size = math.prod(shape)
         if use not in self._arrays or len(self._arrays[use]) < size:
+            self._arrays.pop(use, None)  # first, so that the two are never held together
             self._arrays[use] = np.empty(size)
         return self._arrays[use][:size].reshape(shape)

@@ -175,6 +175,9 @@ def growth():
             f"A to `summary()`, peak memory at {len(frame):,} rows",
             lambda x=frame: ours(x).summary(),
         )
+    yield memory(
+        "The same, with robust standard errors", lambda: ours(large, cov_type="robust").summary()
+    )
     yield within("A at 10,000,000 rows, against A", lambda: ours(large), lambda: ours(small), 3)
     workload.cache_clear()
 

@@ -55,20 +55,21 @@ def test_sums_and_cross_products_by_level(case):
 
 
 @given(blocks())
-def test_a_result_outlives_the_next_use_of_scratch(case):
-    rows, x, _, _, rng = case
+def test_a_quadratic_form_and_a_meat_outlive_the_next_use_of_scratch(case):
+    rows, x, _, weights, rng = case
+    weights = None if weights is None else np.abs(weights)
     half = rng.normal(size=(x.shape[1], 3))
     centre = rng.normal(size=x.shape[1])
     residuals = rng.normal(size=len(x))
     others = rng.normal(size=(len(x), 2))
 
     lengths = rows.quadratic(half @ half.T, centre)
-    gram = rows.gram_beside(residuals, others)
+    gram = rows.gram_beside(residuals, others, weights)
     rows.quadratic(np.eye(len(centre)), 0 * centre)
 
     z = np.hstack([x * residuals[:, None], others])
     close(lengths, (((x - centre) @ half) ** 2).sum(axis=1), atol=1e-9)
-    close(gram, z.T @ z, atol=1e-9)
+    close(gram, (z.T if weights is None else z.T * weights) @ z, atol=1e-9)
 
 
 @given(blocks())
