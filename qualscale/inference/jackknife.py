@@ -104,13 +104,8 @@ def _by_cluster(sample: Sample) -> tuple[Sums, Iterator[Unit]]:
         by_cluster = sample.total(job, "The jackknife")
         return reduce(added, by_cluster.values()), (unit(*x) for x in sorted(by_cluster.items()))
     rows = sample.gather("The jackknife of so many clusters", clustered=True)
-    return rows.moment_sums(), (unit(*x) for x in _each_cluster(rows))
-
-
-def _each_cluster(block: Block) -> Iterator[tuple[int, Sums]]:
-    for cluster, members in block.clusters[0].members():
-        yield cluster, block.take(members).moment_sums()
+    return rows.moment_sums(), (unit(*x) for x in rows.moment_sums_by(rows.clusters[0]))
 
 
 def _block_by_cluster(block: Block) -> SumsByCluster:
-    return SumsByCluster(_each_cluster(block))
+    return SumsByCluster(block.moment_sums_by(block.clusters[0]))

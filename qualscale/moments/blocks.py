@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
@@ -15,6 +15,8 @@ from ..arrays import Floats, Ints
 from .codes import Codes
 from .crossings import Crossing
 from .design_rows import DesignRows
+
+_BATCH_CELLS = 200_000
 
 
 class Sums(NamedTuple):
@@ -97,6 +99,33 @@ class Block(DesignRows):
             for first, second in combinations(self.absorbed, 2)
         )
         return Sums(groups.totals(weights), by_group, products, by_effect, crossed)
+
+    def moment_sums_by(self, by: Codes) -> Iterator[tuple[int, Sums]]:
+        """Yield each level that occurs, with the sums of its own rows.
+
+        Small levels are summed in batches, since one at a time they cost more in calls than in
+        arithmetic.
+        """
+        levels, members = zip(*by.members(), strict=True)
+        width = len(self.origin) + self.groups.size
+        count = _BATCH_CELLS // (width * (width + len(self) // len(levels)))
+        if self.absorbed or count < 2:
+            sums = (self.take(rows).moment_sums() for rows in members)
+        else:
+            batches = (members[i : i + count] for i in range(0, len(members), count))
+            sums = (x for batch in batches for x in self._batch_sums(batch))
+        return zip(levels, sums, strict=True)
+
+    def _batch_sums(self, members: Sequence[Ints]) -> Iterator[Sums]:
+        """Sum each of several sets of rows, without absorbed effects."""
+        count = len(members)
+        batch = self.take(np.concatenate(members))
+        sets = Codes(np.repeat(np.arange(count), list(map(len, members))), count)
+        cells = sets.cells(batch.groups)
+        counts = cells.totals(batch.weights).reshape(count, -1)
+        by_group = batch.sums(cells, batch.weights).reshape(*counts.shape, -1)
+        _, products = batch.sums_and_grams(sets, batch.weights)
+        return map(Sums, counts, by_group, products)
 
     def recounted(self, counts: Floats) -> Block:
         """Let each row stand for another number of units, with the same survey weight."""

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from qualscale.moments.blocks import Block
 from qualscale.moments.codes import Codes
 from qualscale.moments.design_rows import DesignRows
 from qualscale.moments.scratch import Scratch
@@ -70,6 +71,26 @@ def test_a_quadratic_form_and_a_meat_outlive_the_next_use_of_scratch(case):
     z = np.hstack([x * residuals[:, None], others])
     close(lengths, (((x - centre) @ half) ** 2).sum(axis=1), atol=1e-9)
     close(gram, (z.T if weights is None else z.T * weights) @ z, atol=1e-9)
+
+
+@given(blocks(), st.sampled_from([1, 7, 200]), st.booleans())
+def test_the_moments_of_each_level(case, levels, has_response):
+    rows, x, groups, weights, rng = case
+    response = groups if has_response else None
+    block = Block(
+        rows.origin, rows.numbers, rows.factors, rows.coding, response=response, weights=weights
+    )
+    clusters = Codes(rng.integers(levels, size=len(x), dtype=np.int32), levels)
+    dummies = weighted_dummies(block.groups, weights)
+
+    by_cluster = dict(block.moment_sums_by(clusters))
+
+    assert list(by_cluster) == sorted(set(clusters.codes))
+    for cluster, sums in by_cluster.items():
+        own, shares = x[clusters.codes == cluster], dummies[clusters.codes == cluster]
+        close(sums.counts, shares.sum(axis=0), atol=1e-9)
+        close(sums.by_group, shares.T @ own, atol=1e-9)
+        close(sums.products, (own.T * shares.sum(axis=1)) @ own, atol=1e-9)
 
 
 @given(blocks())
