@@ -82,10 +82,9 @@ class DesignRows:
         """Turn a stack of cross-products of the parts into those of the columns."""
         if self.coding is None:
             return by_part
-        columns, parts = self.coding.shape
-        half = self.coding @ by_part.reshape(-1, parts).T
-        both = self.coding @ half.reshape(-1, parts).T
-        return np.moveaxis(both.reshape(columns, columns, -1), 2, 0)
+        if isinstance(self.coding, np.ndarray):
+            return self.coding @ by_part @ self.coding.T
+        return np.array([self.coding @ (self.coding @ square).T for square in by_part])
 
     def dot(self, coefficients: Floats) -> Floats:
         """Compute X b."""
