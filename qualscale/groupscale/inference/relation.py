@@ -8,6 +8,7 @@ since an empty cell of a category and a level leaves it a direction with almost 
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -82,23 +83,34 @@ def _job(fit: Fit, sides: Floats, scores: Floats, adjustment: Floats | None) -> 
     return job.then(partial(restored, bare)).then(zero_mean)
 
 
-def _by_level(metric: Floats, centre: Floats, block: Block) -> tuple[Floats, Floats]:
-    """Sum each level's centred cross-products, and its ‖u‖⁴: v is the same in all its rows."""
+class _LevelSums(NamedTuple):
+    """Each level's sums of 1, x and x x' with squared weights, and its sum of ‖u‖⁴."""
+
+    ones: Floats
+    firsts: Floats
+    seconds: Floats
+    fourths: Floats
+
+    def about(self, centre: Floats) -> Floats:
+        """Give each level's sum of (x - c)(x - c)'."""
+        mixed = (self.firsts - np.outer(self.ones, centre) / 2)[:, :, None] * centre
+        return self.seconds - mixed - mixed.swapaxes(1, 2)
+
+
+def _by_level(metric: Floats, centre: Floats, block: Block) -> _LevelSums:
+    """Sum a block by level, which is enough because v is the same in all of a level's rows."""
     groups, lengths = block.groups, block.quadratic(metric, centre)
     squares = None if block.weights is None else block.weights * block.unit_weights
     sums, grams = block.sums_and_grams(groups, squares)
-    mixed = (sums - np.outer(groups.totals(squares), centre) / 2)[:, :, None] * centre
-    grams -= mixed + mixed.swapaxes(1, 2)
     fourths = lengths**2 if squares is None else lengths**2 * squares * block.unit_weights**2
-    return grams, groups.totals(fourths)
+    return _LevelSums(groups.totals(squares), sums, grams, groups.totals(fourths))
 
 
-def _of_levels(
-    projection: Projection, sides: Floats, scores: Floats, sums: tuple[Floats, Floats]
-) -> FTest:
-    grams, overlaps = sides.T @ sums[0] @ sides, scores @ scores.T
+def _of_levels(projection: Projection, sides: Floats, scores: Floats, sums: _LevelSums) -> FTest:
+    grams = sides.T @ sums.about(projection.scatter.offset) @ sides
+    overlaps = scores @ scores.T
     flat, lengths = grams.reshape(len(grams), -1), overlaps.diagonal()
     total = sides.T @ projection.scatter.total @ projection.slopes(scores)
     trace = lengths @ np.einsum("gii->g", grams)
-    norm = (overlaps**2 * (flat @ flat.T)).sum() - lengths**2 @ sums[1]
+    norm = (overlaps**2 * (flat @ flat.T)).sum() - lengths**2 @ sums.fourths
     return rao_scott((total**2).sum(), trace, norm, total.size)
