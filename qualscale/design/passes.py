@@ -45,11 +45,12 @@ class Job(Generic[R]):
     width: int = 0  # how many columns of its own the measure makes for each row
     clustered: bool = False  # whether it needs the clusters or replicate weights
     reads_columns: bool = False
+    cells: int = 0  # the size of its total, if that could outweigh a block's rows
 
     def then(self, step: Callable[[R], T]) -> Job[T]:
         """Add a step to the finish."""
         finish = partial(_chained, self.finish, step)
-        return Job(self.measure, finish, self.width, self.clustered, self.reads_columns)
+        return Job(self.measure, finish, self.width, self.clustered, self.reads_columns, self.cells)
 
 
 def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
@@ -101,7 +102,7 @@ class Pass:
         return replicates
 
     def parts(
-        self, rows: Rows, width: int, scratch: Scratch | None = None
+        self, rows: Rows, width: int, scratch: Scratch | None = None, cells: int = 0
     ) -> Iterator[tuple[slice, Block]]:
         """Cut usable rows into blocks, and say which rows each one holds."""
         if not len(rows):
@@ -112,7 +113,8 @@ class Pass:
         sample.check_labels(codes.values())
         weights = self._weights(rows)
         replicates = self._replicates(rows)
-        for part, block in sample.design.blocks(rows, width, sample.reader.least_slice, scratch):
+        size = max(sample.design.block_rows(width, cells), 4 * sample.reader.least_slice)
+        for part, block in sample.design.blocks(rows, size, scratch):
             counts = None if rows.counts is None else rows.counts[part]
             whole = replace(
                 block,
@@ -159,7 +161,8 @@ class Pass:
     def _measures(
         self, jobs: Sequence[Job[Any]], rows: Rows, scratch: Scratch
     ) -> Iterator[tuple[Any, ...]]:
-        for part, block in self.parts(rows, max(job.width for job in jobs), scratch):
+        width, cells = max(job.width for job in jobs), max(job.cells for job in jobs)
+        for part, block in self.parts(rows, width, scratch, cells):
             seen = self.demeaned(block)
             seen.borrow(scratch)
             measures = [

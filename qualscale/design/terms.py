@@ -325,21 +325,25 @@ class Design:
         coding = coding[np.concatenate(places).argsort()]
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
-    def _block_rows(self, width: int, extra_width: int) -> int:
-        """Choose a block's rows, from the width of its numbers and of what a measure adds."""
-        size = _BLOCK_CELLS // (width + extra_width + 1)
+    def block_rows(self, extra_width: int, cells: int) -> int:
+        """Choose a block's rows, for a measure that adds ``extra_width`` columns to its numbers.
+
+        A block should stay in cache. But each one also makes a total, of ``cells`` numbers or a
+        square of cross-products, and that must not outweigh its rows.
+        """
+        computed, _ = self._products
+        width = sum(place.stop - place.start for _, place in computed) + extra_width + 1
+        size = _BLOCK_CELLS // width
         if is_on_partition():
             size = min(size, _ROWS_UNDER_DASK)
-        # Each block adds a square of cross-products, which must not outweigh its rows.
-        size = max(size, min(1024, 8 * _BLOCK_CELLS // (extra_width + 1) + 1))
-        if extra_width < len(self.names) // 4 + 1:
-            size = max(size, len(self.names) ** 2 // (width + extra_width + 1))
-        return size
+        if extra_width <= len(self.names) // 4:
+            cells = max(cells, len(self.names) ** 2)
+        return max(size, cells // width, min(1024, 8 * _BLOCK_CELLS // (extra_width + 1) + 1))
 
     def blocks(
-        self, rows: Rows, extra_width: int, least: int = 0, scratch: Scratch | None = None
+        self, rows: Rows, size: int, scratch: Scratch | None = None
     ) -> Iterator[tuple[slice, Block]]:
-        """Yield parts of the rows with their columns, sized to stay in cache.
+        """Yield parts of ``size`` rows with their columns.
 
         With ``scratch``, each block overwrites the one before, which spares fresh memory.
         """
@@ -357,7 +361,6 @@ class Design:
             else:
                 others.append((product, self.origin[place], slice(first, width)))
         factors = [product.variables[0] for product, _ in tabulated]
-        size = max(self._block_rows(width, extra_width), least * 4)
         for start in range(0, len(rows), size):
             part = slice(start, min(start + size, len(rows)))
             shape = (width, part.stop - start)

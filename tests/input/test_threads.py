@@ -1,4 +1,4 @@
-"""Passes in threads: the same numbers, the user's limits, and a prompt stop."""
+"""How a pass cuts and shares its work: the same numbers, the user's limits, and a prompt stop."""
 
 import threading
 
@@ -105,3 +105,12 @@ def test_an_interrupt_drops_the_work_not_yet_begun():
             raise KeyboardInterrupt
     assert len(begun) <= 5
     assert not in_pool(thread.name for thread in threading.enumerate())
+
+
+def test_a_large_total_is_made_for_few_blocks(data, monkeypatch):
+    """CR3 makes a square for each cluster in each block, so its blocks must hold more rows."""
+    names = []
+    monkeypatch.setattr(Block, "sums_and_grams", recording(Block.sums_and_grams, names))
+    rows = data.assign(state=data.index % 50)
+    qs.GroupScale.from_formula("y ~ x + C(g % 150)", rows).fit(cov_type="CR3", cluster="state")
+    assert 1 <= len(names) <= len(rows) / (50 * 150) + 1

@@ -20,7 +20,7 @@ from .scenarios import Groups, Setting
 
 def block_of(design: Design, rows: Rows) -> Block:
     """Compute a design for some rows, as one block."""
-    ((_, block),) = design.blocks(rows, 0, len(rows))
+    ((_, block),) = design.blocks(rows, len(rows))
     return block
 
 

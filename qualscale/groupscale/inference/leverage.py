@@ -23,14 +23,14 @@ def corrected_job(fit: Fit, influence: Influence) -> Job[Meat]:
     if not fit.sample.clustered:
         spread = np.sqrt(fit.ssr / fit.df_resid)
         return meat_job(fit.sample, None, partial(_by_row, influence, spread), influence.width)
-    width = (fit.columns + 1) ** 2
-    if len(fit.sample.clusters[0].labels) * width > MOST_CLUSTER_CELLS:
+    cells = len(fit.sample.clusters[0].labels) * (fit.columns + 1) ** 2
+    if cells > MOST_CLUSTER_CELLS:
         raise DataError(
             "CR3 needs a matrix for each cluster, and with this many clusters and regressors they "
             "would take too much memory. Use cov_type='cluster'."
         )
     measure = partial(_by_cluster, influence)
-    return Job(measure, partial(_of_clusters, influence), fit.columns, clustered=True)
+    return Job(measure, partial(_of_clusters, influence), fit.columns, clustered=True, cells=cells)
 
 
 def inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:

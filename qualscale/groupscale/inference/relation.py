@@ -35,9 +35,11 @@ def dimensions_job(fit: Fit, first: int) -> Job[FTest]:
         sides = sides @ linalg.qr(kept)[0][:, first:]
     scores = vectors[:, first:]
     independent = not (fit.sample.clustered or fit.sample.absorbed or fit.errors.sampling)
-    if independent and len(vectors) * fit.columns**2 <= _MOST_CELLS:
+    cells = len(vectors) * fit.columns**2
+    if independent and cells <= _MOST_CELLS:
         measure = partial(_by_level, sides @ sides.T, projection.scatter.offset)
-        return Job(measure, partial(_of_levels, projection, sides, scores), fit.columns // 5)
+        finish = partial(_of_levels, projection, sides, scores)
+        return Job(measure, finish, fit.columns // 5, cells=cells)
     return _job(fit, sides, scores, None)
 
 
