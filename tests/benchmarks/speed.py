@@ -178,6 +178,11 @@ def growth():
     yield memory(
         "The same, with robust standard errors", lambda: ours(large, cov_type="robust").summary()
     )
+    wide = workload(levels=500)
+    yield memory(
+        "A with 500 levels and robust standard errors, peak memory",
+        lambda: ours(wide, cov_type="robust").summary(),
+    )
     yield within("A at 10,000,000 rows, against A", lambda: ours(large), lambda: ours(small), 3)
     workload.cache_clear()
 
