@@ -91,13 +91,13 @@ def meat_job_of_products(
     summing = _summing(sample, sampling, widths[0] * widths[1])
     if summing.measure is _by_cluster:
         return replace(summing, measure=partial(_products_by_cluster, sides), width=sum(widths))
-    return replace(summing, measure=partial(_of_products, summing.measure, sides))
+    influence = partial(product_influence, sides)
+    return replace(summing, measure=partial(_of_block, summing.measure, influence))
 
 
-def _of_products(
-    add_up: Callable[[Influences, Block], object], sides: Sides, block: Block
-) -> object:
-    return add_up((None, row_products(*sides(block))), block)
+def product_influence(sides: Sides, block: Block) -> tuple[None, Floats]:
+    """Form the influence u ⊗ v."""
+    return None, row_products(*sides(block))
 
 
 def _of_block(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -13,9 +13,8 @@ from ...design.sample import Job
 from ...errors import warn
 from ...inference import ftests
 from ...inference.intervals import pvalues
-from ...inference.sandwich import Meat, meat_job
+from ...inference.sandwich import Meat, meat_job, product_influence
 from ...moments.blocks import Block
-from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.geometry import Geometry, Projection
 from . import joint, relation
@@ -144,8 +143,8 @@ class NullCoding:
 
     def noise_influence(self, block: Block) -> tuple[None, Floats]:
         """Give u⊥ z', whose meat has the noise in Γ as its trace."""
-        u, v = relation.u_and_v(self.projection, self._sides, self.tested, None, block)
-        return None, row_products(u, v)
+        sides = partial(relation.u_and_v, self.projection, self._sides, self.tested, None)
+        return product_influence(sides, block)
 
     def row_noise(self, block: Block) -> float:
         """Give that trace for independent rows, which is Σ‖u⊥ z'‖²."""
