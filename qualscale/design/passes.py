@@ -49,8 +49,8 @@ class Job(Generic[R]):
 
     def then(self, step: Callable[[R], T]) -> Job[T]:
         """Add a step to the finish."""
-        finish = partial(_chained, self.finish, step)
-        return Job(self.measure, finish, self.width, self.clustered, self.reads_columns, self.cells)
+        job: Job[Any] = self  # the step changes the type of the result
+        return replace(job, finish=partial(_chained, self.finish, step))
 
 
 def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
