@@ -79,9 +79,10 @@ class DaskSource(Partitioned):
 
     def on_ends(self, names: Sequence[Label], measure: Callable[[Chunk], T]) -> tuple[T, T]:
         """Measure the first and the last partition where they lie."""
-        partitions = self._partitions(names)
-        read = self._reader(names, measure)
-        return require("dask", "dask").compute(read(partitions[0]), read(partitions[-1]))
+        first, *others = self._partitions(names)
+        tasks = map(self._reader(names, measure), [first, *others[-1:]])
+        found = require("dask", "dask").compute(*tasks)
+        return found[0], found[-1]
 
     def _reader(self, names: Sequence[Label], measure: Callable[[Chunk], object]) -> Delayed:
         delayed = require("dask", "dask").delayed
