@@ -5,17 +5,25 @@ does, such as a summary. If a class that a release could pickle moves, list its 
 """
 
 import sys
+from importlib import import_module
 from types import ModuleType
 
-from . import errors
-from .base.moments import Moments
-from .groupscale.maths import geometry
-from .groupscale.readings import canonical, classification
-from .indices.readings import components
-from .moments import scatter
-from .report import document
 from .saving.format import Record, migrated
 from .saving.values import built
+
+# The module that now holds the classes of each old one.
+_MOVED = {
+    "core.errors": "errors",
+    "core.moments": "base.moments",
+    "core.scatter": "moments.scatter",
+    "design.new_rows": "passes.new_rows",
+    "design.sample": "passes.sample",
+    "groupscale.canonical": "groupscale.readings.canonical",
+    "groupscale.classification": "groupscale.readings.classification",
+    "groupscale.geometry": "groupscale.maths.geometry",
+    "indices.ogi_results": "indices.readings.components",
+    "report.table": "report.document",
+}
 
 
 def _of_format_1(tag: str) -> type:
@@ -30,25 +38,25 @@ def _of_format_1(tag: str) -> type:
     return StandIn
 
 
-def _module(**names: object) -> ModuleType:
-    module = ModuleType(__name__)
-    vars(module).update(names)
-    return module
-
-
-_OLD_PLACES = {
-    "core": _module(),
-    "core.design": _module(Variable=_of_format_1("variable"), Response=_of_format_1("response")),
-    "core.errors": errors,
-    "core.formula": _module(),
-    "core.formula.factors": _module(Factor=_of_format_1("factor")),
-    "core.moments": _module(Moments=Moments),
-    "core.scatter": scatter,
-    "core.survey": _module(Census=_of_format_1("census")),
-    "groupscale.canonical": canonical,
-    "groupscale.classification": classification,
-    "groupscale.geometry": geometry,
-    "indices.ogi_results": components,
-    "report.table": document,
+# The classes that have also changed their name or their fields, by their old module and name.
+_CHANGED: dict[str, dict[str, type]] = {
+    "core.design": {"Variable": _of_format_1("variable"), "Response": _of_format_1("response")},
+    "core.formula.factors": {"Factor": _of_format_1("factor")},
+    "core.survey": {"Census": _of_format_1("census")},
 }
-sys.modules.update({f"qualscale.{place}": module for place, module in _OLD_PLACES.items()})
+
+
+def _register(old: str) -> None:
+    """Make an old module importable, with the folders that held it."""
+    module = sys.modules[f"qualscale.{old}"] = ModuleType(f"qualscale.{old}")
+    if old in _MOVED:
+        names = vars(import_module(f"qualscale.{_MOVED[old]}"))
+        vars(module).update({name: x for name, x in names.items() if not name.startswith("__")})
+    vars(module).update(_CHANGED.get(old, {}))
+    folder = old.rpartition(".")[0]
+    if folder and f"qualscale.{folder}" not in sys.modules:
+        _register(folder)
+
+
+for _old in _MOVED | _CHANGED:
+    _register(_old)

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..arrays import Label
-from ..design.sample import Sample
 from ..design.terms import Design
 from ..errors import DataError, check_names, listing
 from ..inference.covariance import ErrorChoice
+from ..passes.sample import Sample
 from ..report.document import count
 
 

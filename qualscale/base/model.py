@@ -11,10 +11,10 @@ from statsmodels.base.model import Model as StatsmodelsModel
 
 from ..arrays import Label
 from ..design.coding import DesignInfo, design_info
-from ..design.sample import Sample
 from ..errors import DataError
 from ..inference.survey import Sampling
 from ..moments.scatter import Scatter
+from ..passes.sample import Sample
 from ..saving.values import reduced
 
 M = TypeVar("M", bound="Model")

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Label
 from ..design.formula.factors import Factor
 from ..design.formula.parsing import Formula
-from ..design.intake import Intake, joined_source
 from ..design.learning import response_of
-from ..design.sample import Sample
 from ..design.scan import Scan
 from ..design.terms import Design, Order, Response, Variable
 from ..errors import DataError, as_floats, listing
 from ..moments.matrices import check_semidefinite, symmetric
 from ..moments.scatter import Scatter
+from ..passes.intake import Intake, joined_source
+from ..passes.sample import Sample
 from ..rows.frames import Frame, Vector, Weights, as_frame, to_frame
 from ..rows.labels import is_alphabetical, merge_orders, sort_numerals, tidy
 from ..rows.reader import Reader, RowCount

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Ints, Mask
-from ..design.sample import Sample
 from ..design.terms import Design, Term
 from ..errors import DataError, listing, warn
 from ..moments.blocks import Sums
 from ..moments.fingerprint import Fingerprint
 from ..moments.scatter import Scatter
+from ..passes.sample import Sample
 
 _ABSORBED = 1e-10  # a smaller share of a sum of squares is what rounding leaves of it
 _TRACE = 1e-10

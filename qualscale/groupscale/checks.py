@@ -6,11 +6,11 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Floats, Label
-from ..design.sample import Sample
 from ..design.terms import Response
 from ..errors import DataError, listing, show, warn
 from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
+from ..passes.sample import Sample
 from ..rows.reader import RowCount
 from .absorption import absorbed_scores
 from .maths.geometry import ILL_CONDITIONED, Projection

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label
-from ..design.sample import Sample
 from ..design.terms import Response
 from ..errors import DataError, UnavailableError
 from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
+from ..passes.sample import Sample
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 

@@ -14,9 +14,7 @@ from ..base.habits import explaining_habits
 from ..base.mice import ANCHORS, serving_mice
 from ..base.model import FIELDS, Model, ModelNames
 from ..base.moments import Moments, as_sample
-from ..design.doubts import second_header, warn_of_columns, warn_of_extremes
 from ..design.formula.parsing import Environment, Formula, caller_namespace
-from ..design.intake import Intake, joined_source
 from ..design.learning import least_widths, regression_design, response_of, variable_of
 from ..design.scan import Scan
 from ..design.terms import Design, Response
@@ -25,6 +23,8 @@ from ..inference.choosing import CovOptions, Groups, Request
 from ..inference.kept import Kept
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
+from ..passes.diagnostics import second_header, warn_of_columns, warn_of_extremes
+from ..passes.intake import Intake, joined_source
 from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options

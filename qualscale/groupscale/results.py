@@ -17,13 +17,13 @@ from ..base.habits import Absent, HabitError
 from ..base.linear import Estimates
 from ..base.mice import ANCHORS
 from ..base.results import Results
-from ..design.new_rows import new_rows
-from ..design.sample import Sample
 from ..errors import DataError, check_choice, warn
 from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice, fixed_seed
 from ..inference.intervals import interval
 from ..inference.kept import Kept
+from ..passes.new_rows import new_rows
+from ..passes.sample import Sample
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels

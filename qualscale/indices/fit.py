@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..design.sample import Sample
 from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
+from ..passes.sample import Sample
 from ..rows.frames import ByRow, FrameByRow
 from ..rows.labels import label_index
 from .maths.indicators import Indicators

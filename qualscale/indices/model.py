@@ -13,10 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Label
 from ..base import model as base
-from ..design.doubts import warn_of_columns
 from ..design.formula.parsing import Environment, Formula, caller_namespace
-from ..design.intake import Intake
-from ..design.sample import Sample
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import kinds
@@ -26,6 +23,9 @@ from ..inference.kept import Kept
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
+from ..passes.diagnostics import warn_of_columns
+from ..passes.intake import Intake
+from ..passes.sample import Sample
 from ..rows.reader import Reader, RowCount
 from .biunit_form import covariance_matrix, warn_of_solver
 from .indicators import Roles, index_design, indicators_of

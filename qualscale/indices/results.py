@@ -14,11 +14,11 @@ import pandas as pd
 from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.results import Results
-from ..design.new_rows import new_rows
 from ..errors import DataError, UnavailableError, check_count, check_flag
 from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice
 from ..inference.kept import Kept
+from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels

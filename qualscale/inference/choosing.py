@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label, Seed
-from ..design.intake import with_column
-from ..design.sample import Job, Sample
 from ..errors import DataError, check_choice, check_count, listing
 from ..moments.blocks import Block
+from ..passes.intake import with_column
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 from ..rows.frames import Vector, to_frame, vector
 from ..rows.labels import is_number
 from ..rows.sources import FrameSource

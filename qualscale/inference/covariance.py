@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Seed
-from ..design.sample import Sample
 from ..errors import DataError, show, warn
+from ..passes.sample import Sample
 from ..saving.values import saved
 from .kinds import BY_NAME, JACKKNIFE, Kind
 from .sandwich import Meat

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..design.sample import Job, Sample
 from ..errors import DataError, show
 from ..moments import remainders
 from ..moments.blocks import Block, Sums, added
 from ..moments.products import weighted_gram
 from ..moments.scatter import Scatter
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 from ..progress import progress
 from .covariance import Covariance
 from .sandwich import MOST_CLUSTER_CELLS, check_clusters

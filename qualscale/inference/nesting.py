@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..design.sample import Job, Sample
 from ..moments.blocks import Block
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 
 _BASE = 2048  # a cluster's code is summed as two digits, so that the sums are exact
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Seed
-from ..design.sample import Job, Sample
 from ..errors import DataError, listing, show, warn
 from ..moments.blocks import Block, Sums
 from ..moments.products import weighted_gram
 from ..moments.replicates import replicate_scatter, replicate_sums
 from ..moments.scatter import Scatter
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 from ..progress import progress
 from .covariance import Covariance, ErrorChoice, fixed_seed
 from .jackknife import jackknife

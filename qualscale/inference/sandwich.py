@@ -10,11 +10,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..design.sample import Job, Sample
 from ..errors import DataError
 from ..moments.blocks import Block
 from ..moments.codes import Codes
 from ..moments.products import row_products, weighted_gram
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 from ..rows.reader import Rows
 from .survey import Sampling
 

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..design.changes.averages import block_of
-from ..design.sample import Job, Sample
+from ..counterfactuals.averages import block_of
 from ..moments.blocks import Block
+from ..passes.jobs import Job
+from ..passes.sample import Sample
 from .sandwich import MOST_CLUSTER_CELLS
 
 

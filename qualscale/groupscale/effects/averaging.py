@@ -13,9 +13,9 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...base.facts import table_facts
-from ...design.changes import averages, scenarios
-from ...design.changes.edits import Unchanged
-from ...design.changes.plans import Effect, plan_effects, readers
+from ...counterfactuals import averages, scenarios
+from ...counterfactuals.edits import Unchanged
+from ...counterfactuals.plans import Effect, plan_effects, readers
 from ...errors import DataError, UnavailableError, check_choice, check_names, show
 from ...rows.labels import as_list, is_number, label_index
 from ..fit import Fit

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...design.changes.averages import block_of
-from ...design.changes.edits import Change
-from ...design.changes.scenarios import Groups, Setting
-from ...design.sample import Job
+from ...counterfactuals.averages import block_of
+from ...counterfactuals.edits import Change
+from ...counterfactuals.scenarios import Groups, Setting
 from ...design.terms import Design
 from ...inference.resampling import resampled
 from ...moments.blocks import Block
+from ...passes.jobs import Job
 from ...rows.reader import Rows
 from ..fit import Fit
 from ..inference import probabilities

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Label
-from ...design.changes.plans import readers
-from ...design.changes.values import Numbers, values_of
+from ...counterfactuals.plans import readers
+from ...counterfactuals.values import Numbers, values_of
 from ...errors import DataError, check_names, show
 from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels

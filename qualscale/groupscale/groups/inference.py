@@ -16,13 +16,13 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats
-from ...design.passes import Job
-from ...design.sample import Sample
 from ...errors import DataError
 from ...inference.ftests import FTest
 from ...inference.nesting import nested_effects
 from ...inference.sandwich import Meat, meat_job_on_columns
 from ...moments.blocks import Block
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...rows.reader import Rows
 from ..fit import Fit
 from ..inference.influence import Influence

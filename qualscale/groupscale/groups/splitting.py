@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints, Label, Mask
-from ...design.changes.scenarios import Groups, with_columns
-from ...design.changes.values import values_of
-from ...design.passes import Job
-from ...design.sample import Sample
+from ...counterfactuals.scenarios import Groups, with_columns
+from ...counterfactuals.values import values_of
 from ...errors import DataError, listing, show
 from ...moments.blocks import Block, Sums
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...rows.labels import as_list
 from ...rows.reader import Rows
 from ..absorption import absorbed_scores, only_columns, redundant_columns

@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 from ...design.groupings import Grouping
-from ...design.sample import Sample
 from ...errors import DataError
 from ...inference import kinds
 from ...inference.choosing import Offer, Request, choose_errors, has_few_clusters, with_clusters
 from ...inference.covariance import ErrorChoice
 from ...inference.kinds import Kind
 from ...inference.survey import Sampling
+from ...passes.sample import Sample
 from ..maths.estimate import Estimate
 
 _KINDS = (

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...design.sample import Job
 from ...errors import DataError, NoRowsError, listing, show, warn
 from ...inference.ftests import FTest
 from ...inference.kept import kept
+from ...passes.jobs import Job
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, position
 from ..absorption import absorbed_scores

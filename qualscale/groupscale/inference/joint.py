@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...design.sample import Job, Sample
 from ...errors import DataError, NoRowsError, listing
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
@@ -18,6 +17,8 @@ from ...inference.nesting import nested_effects
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import Meat, meat_job
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...saving.values import saved
 from ..absorption import absorbed_scores
 from ..fit import Fit

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats
-from ...design.sample import Job
 from ...errors import DataError
 from ...inference.sandwich import MOST_CLUSTER_CELLS, Meat, check_clusters, meat_job
 from ...moments.blocks import Block
+from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Projection
 from .influence import Influence

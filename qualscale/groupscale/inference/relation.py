@@ -14,11 +14,11 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats
-from ...design.sample import Job
 from ...errors import DataError
 from ...inference.ftests import FTest, rao_scott, zero_mean
 from ...inference.sandwich import Meat, meat_job_of_products
 from ...moments.blocks import Block
+from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Projection
 

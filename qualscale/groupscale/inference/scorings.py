@@ -9,12 +9,12 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats, Ints
-from ...design.sample import Job
 from ...errors import warn
 from ...inference import ftests
 from ...inference.intervals import pvalues
 from ...inference.sandwich import Meat, meat_job, product_influence
 from ...moments.blocks import Block
+from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Geometry, Projection
 from . import joint, relation

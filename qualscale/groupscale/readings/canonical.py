@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...design.sample import Sample
+from ...passes.sample import Sample
 from ...report.document import Document, Table
 from ...report.exports import Printable
 from ...rows.frames import Data, FrameByRow

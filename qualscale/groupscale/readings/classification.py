@@ -12,12 +12,13 @@ import pandas as pd
 from scipy.special import softmax
 
 from ...arrays import Floats, Label, Seed
-from ...design.new_rows import held_out_rows
-from ...design.sample import Job, Sample
 from ...design.terms import Response
 from ...errors import DataError, check_choice
 from ...inference.kept import kept
 from ...moments.blocks import Block
+from ...passes.jobs import Job
+from ...passes.new_rows import held_out_rows
+from ...passes.sample import Sample
 from ...report.document import Document, Format, Table, counts, percent
 from ...report.exports import Printable
 from ...rows.frames import ByRow, Data, FrameByRow

@@ -10,11 +10,12 @@ import pandas as pd
 from scipy import special
 
 from ...arrays import Floats, Label
-from ...design.sample import Job, Sample
 from ...errors import UnavailableError, warn
 from ...inference.intervals import quantile
 from ...inference.kept import kept
 from ...moments.blocks import Block
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...rows.frames import ByRow, FrameByRow
 from ..fit import Fit
 from ..inference import joint, probabilities

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...arrays import Floats, Ints, Label, Seed
-from ...design.sample import Job, Sample
 from ...errors import DataError, check_count, listing
 from ...inference.resampling import stratified_folds
 from ...moments.blocks import Block
 from ...moments.codes import Codes
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...progress import progress
 from ..maths import calibration
 from ..maths.downdate import downdate

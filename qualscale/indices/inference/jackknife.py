@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...design.sample import Job
 from ...errors import DataError, show
 from ...inference.covariance import Covariance
 from ...inference.sandwich import check_clusters
 from ...moments.blocks import Block
 from ...moments.products import weighted_gram
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
 from ...progress import progress
 from ..fit import Fit
 

@@ -9,10 +9,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...arrays import Floats
-from ...design.sample import Job, Sample
 from ...errors import DataError
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ...passes.sample import Sample
 from ...saving.values import saved
 from . import correlation, quantification, screening
 from .biunit_solver import Solution, Solver, solve

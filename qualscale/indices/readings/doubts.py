@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...design.sample import Sample
 from ...errors import DataError, listing, show, warn
 from ...inference import kinds
 from ...moments.scatter import Scatter
+from ...passes.sample import Sample
 from ...rows.diagnosis import non_answers
 from ..fit import Fit
 from ..inference import errors

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Mask
-from ...design.sample import Job, NewRows, Sample
 from ...errors import DataError, NoRowsError
 from ...inference.kept import kept
 from ...moments.blocks import Block
+from ...passes.jobs import Job
+from ...passes.sample import NewRows, Sample
 from ...rows.frames import ByRow
 from ..fit import Fit
 from ..maths.filling import Filler

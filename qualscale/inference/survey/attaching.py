@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...design.intake import Intake, open_source
-from ...design.sample import Sample
 from ...errors import DataError
+from ...passes.intake import Intake, open_source
+from ...passes.sample import Sample
 from ...rows.frames import Data, Subset, Weights
 from ...rows.reader import Missing
 from ...rows.sources import FrameSource

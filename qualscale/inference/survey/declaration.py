@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Label
-from ...design.intake import is_name
 from ...errors import DataError, as_floats, check_choice, check_flag, listing, show
+from ...passes.intake import is_name
 from ...rows.labels import as_list, is_number
 from ...saving.values import saved
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats
-from ...design.passes import Pass
-from ...design.sample import Sample, over_rows
 from ...errors import DataError, show
 from ...moments.products import weighted_gram
+from ...passes.jobs import Pass
+from ...passes.sample import Sample, over_rows
 from ...rows.reader import Reader, Rows, replicate_columns
 
 _FALSE_ALARM = 1e-4  # the chance of taking random full weights for factors, or the reverse

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints
-from ...design.sample import Sample
 from ...errors import DataError, listing
+from ...passes.sample import Sample
 from ...saving.values import saved
 from .declaration import Survey
 

@@ -9,8 +9,9 @@ import pandas as pd
 from ...arrays import Floats, Label, Mask
 from ...design.formula.factors import Factor
 from ...design.groupings import CellCounts, Grouping
-from ...design.sample import Job, Sample, over_rows
 from ...errors import DataError, listing, show
+from ...passes.jobs import Job
+from ...passes.sample import Sample, over_rows
 from ...rows.columns import Column
 from ...rows.reader import Reader, Rows, checked_numbers, checked_weights, refuse_rows
 from ...rows.sources import Source

@@ -12,6 +12,15 @@ import pandas as pd
 import patsy
 
 from ..arrays import Label
+from ..design.formula.compiling import compile_factor
+from ..design.formula.factors import Factor
+from ..design.formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
+from ..design.formula.scope import Scope
+from ..design.formula.spanning import separated
+from ..design.groupings import Grouping, joint_cells, within_groupings, without_singletons
+from ..design.scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
+from ..design.terms import Variable
+from ..design.transforms import learn_transforms
 from ..errors import DataError, listing
 from ..moments.blocks import Block, Sums
 from ..moments.fingerprint import Fingerprint
@@ -21,17 +30,9 @@ from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_fra
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
 from ..rows.sources import Chunk, FrameSource, Source
-from .foresight import Builder, foresee, same_columns, scan_and_sum
-from .formula.compiling import compile_factor
-from .formula.factors import Factor
-from .formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
-from .formula.scope import Scope
-from .formula.spanning import separated
-from .groupings import Grouping, joint_cells, within_groupings, without_singletons
-from .sample import Job, Sample, over_rows
-from .scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
-from .terms import Variable
-from .transforms import learn_transforms
+from .jobs import Job
+from .sample import Sample, over_rows
+from .single_read import Builder, foresee, same_columns, scan_and_sum
 
 
 def open_source(data: Data) -> Source:

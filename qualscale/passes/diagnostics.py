@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
+from ..design.scan import Contents, Scan
+from ..design.terms import Design
 from ..errors import listing, show, warn
 from ..moments.scatter import Scatter
 from ..rows.diagnosis import lookalikes, missing_marks, numeric_categories, spelled
 from ..rows.labels import numeral
 from .sample import Sample
-from .scan import Contents, Scan
-from .terms import Design
 
 
 def warn_of_columns(found: Scan, levels_given: bool = False) -> None:

@@ -9,15 +9,16 @@ from itertools import product
 
 import numpy as np
 
-from ...arrays import Floats, Label
-from ...errors import DataError, check_names, listing, show
-from ...moments.blocks import Block
-from ...moments.codes import Codes
-from ...rows.columns import Column
-from ...rows.labels import as_list
-from ...rows.reader import Rows
-from ..intake import check_portable, is_name
-from ..sample import Job, Sample
+from ..arrays import Floats, Label
+from ..errors import DataError, check_names, listing, show
+from ..moments.blocks import Block
+from ..moments.codes import Codes
+from ..passes.intake import check_portable, is_name
+from ..passes.jobs import Job
+from ..passes.sample import Sample
+from ..rows.columns import Column
+from ..rows.labels import as_list
+from ..rows.reader import Rows
 from .edits import set_to
 from .plans import absorbed_columns
 from .values import values_of

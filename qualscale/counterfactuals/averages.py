@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Label
-from ...moments.blocks import Block
-from ...rows.reader import Rows
-from ..sample import Job, Sample
-from ..terms import Design
+from ..arrays import Floats, Ints, Label
+from ..design.terms import Design
+from ..moments.blocks import Block
+from ..passes.jobs import Job
+from ..passes.sample import Sample
+from ..rows.reader import Rows
 from .edits import Change
 from .plans import Effect, terms_reading
 from .scenarios import Groups, Setting

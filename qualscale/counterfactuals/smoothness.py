@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Label
-from ...errors import DataError
-from ...rows.reader import Rows
-from ..terms import Variable
+from ..arrays import Floats, Label
+from ..design.terms import Variable
+from ..errors import DataError
+from ..rows.reader import Rows
 from .edits import RELATIVE_STEP, Derivative, with_numbers
 
 _HALVINGS = 250

@@ -11,17 +11,17 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..design.formula.parsing import Formula
+from ..design.scan import Scan, finished, merge_scans, scan, scan_chunk, scan_rows
+from ..design.terms import Design, Response
 from ..errors import DataError
 from ..moments.blocks import Block, Sums, added
 from ..moments.scratch import Scratch
 from ..rows.partitions import DaskSource
 from ..rows.reader import Reader, Rows
 from ..rows.sources import Chunk, Source
-from .formula.parsing import Formula
-from .passes import Job, Marks, Pass, unchanged
+from .jobs import Job, Marks, Pass, unchanged
 from .sample import Sample
-from .scan import Scan, finished, merge_scans, scan, scan_chunk, scan_rows
-from .terms import Design, Response
 
 Builder: TypeAlias = Callable[[Scan], tuple[Design, Response | None]]
 

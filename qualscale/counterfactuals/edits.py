@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Label
-from ...rows.columns import Column
-from ...rows.reader import Rows
+from ..arrays import Floats, Ints, Label
+from ..rows.columns import Column
+from ..rows.reader import Rows
 
 RELATIVE_STEP = 1e-5
 

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Mask
+from ..design.formula.factors import Factor
+from ..design.groupings import CellCounts, Grouping
+from ..design.terms import Design, Response
 from ..errors import DataError, NoRowsError
 from ..moments.blocks import Block, added
 from ..moments.codes import Codes
@@ -21,10 +24,7 @@ from ..rows.partitions import DaskSource
 from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, FrameSource, Source, fold
 from ..saving.values import saved
-from .formula.factors import Factor
-from .groupings import CellCounts, Grouping
-from .passes import Job, Marks, Pass, unchanged
-from .terms import Design, Response
+from .jobs import Job, Marks, Pass, unchanged
 
 R = TypeVar("R")
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..design.formula.factors import Factor
+from ..design.groupings import Grouping
 from ..moments.blocks import Block, added
 from ..moments.scratch import Scratch
 from ..rows.reader import Rows, replicate_columns
 from ..rows.sources import Chunk, fold
-from .formula.factors import Factor
-from .groupings import Grouping
 
 if TYPE_CHECKING:
     from .sample import Sample

@@ -13,7 +13,8 @@ from ..errors import DataError, listing
 from ..rows.frames import Data, as_frame
 from ..rows.reader import Reader
 from .intake import check_portable, open_source
-from .sample import Job, NewRows, Sample
+from .jobs import Job
+from .sample import NewRows, Sample
 
 
 def _new_frame(data: Any, columns: Sequence[Label], array_columns: Sequence[Label]) -> Data:

@@ -10,12 +10,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Label
-from ...errors import DataError, show
-from ...rows.columns import Column
-from ...rows.labels import is_number, position, sort_labels, sort_numerals
-from ...rows.reader import Rows
-from ..sample import Sample, over_rows
+from ..arrays import Floats, Label
+from ..errors import DataError, show
+from ..passes.sample import Sample, over_rows
+from ..rows.columns import Column
+from ..rows.labels import is_number, position, sort_labels, sort_numerals
+from ..rows.reader import Rows
 
 _MOST_NUMBERS = 1000
 _MOST_LABELS = 10_000

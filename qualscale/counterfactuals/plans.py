@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Label
-from ...errors import DataError, show, warn
-from ...rows.labels import sort_labels
-from ..intake import check_portable
-from ..sample import Sample
-from ..terms import Design, Term, Variable
+from ..arrays import Floats, Label
+from ..design.terms import Design, Term, Variable
+from ..errors import DataError, show, warn
+from ..passes.intake import check_portable
+from ..passes.sample import Sample
+from ..rows.labels import sort_labels
 from . import smoothness
 from .edits import Change, Derivative, Increase, Switch
 from .values import Labels, Numbers, Values, values_of
