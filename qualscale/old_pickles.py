@@ -13,15 +13,22 @@ from .saving.values import built
 
 # The module that now holds the classes of each old one.
 _MOVED = {
+    "base.habits": "base.syntax_hints",
     "core.errors": "errors",
     "core.moments": "base.moments",
     "core.scatter": "moments.scatter",
     "design.new_rows": "passes.new_rows",
     "design.sample": "passes.sample",
-    "groupscale.canonical": "groupscale.readings.canonical",
-    "groupscale.classification": "groupscale.readings.classification",
+    "groupscale.canonical": "groupscale.postestimation.canonical",
+    "groupscale.classification": "groupscale.postestimation.classification",
     "groupscale.geometry": "groupscale.maths.geometry",
-    "indices.ogi_results": "indices.readings.components",
+    "groupscale.readings.canonical": "groupscale.postestimation.canonical",
+    "groupscale.readings.classification": "groupscale.postestimation.classification",
+    "groupscale.readings.margins": "groupscale.postestimation.margins",
+    "groupscale.readings.prediction": "groupscale.postestimation.prediction",
+    "indices.ogi_results": "indices.postestimation.components",
+    "indices.readings.components": "indices.postestimation.components",
+    "report.contrasts": "report.linear_tests",
     "report.table": "report.document",
 }
 

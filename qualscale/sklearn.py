@@ -18,9 +18,9 @@ from .arrays import Floats, Label, Mask
 from .errors import DataError, as_floats, check_choice, check_names, listing, require
 from .groupscale import GroupScale
 from .indices import OGI, LScale, LScaleResults, OGIResults
-from .indices.indicators import Importance, Pillars, Reverse
-from .indices.maths.recipe import Quantify, Shrinkage
+from .indices.maths.fitting import Quantify, Shrinkage
 from .indices.maths.screening import Screening
+from .indices.roles import Importance, Pillars, Reverse
 from .rows.labels import tidy
 
 require("sklearn", "sklearn")

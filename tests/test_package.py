@@ -70,7 +70,10 @@ def test_no_modules_import_each_other():
 
 
 def test_only_the_design_and_its_first_pass_import_patsy():
-    assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {"design", "passes"}
+    assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {
+        "design",
+        "passes",
+    }
 
 
 def test_nothing_else_imports_scikit_learn_or_its_estimators():
@@ -82,7 +85,7 @@ def test_the_mathematics_knows_nothing_of_frames_or_results():
     for module, used in GRAPH.items():
         if ".maths." in module or ".moments." in module:
             parts = {part for name in used for part in name.split(".")}
-            assert not parts & {"inference", "readings", "report", "base", "results"}, module
+            assert not parts & {"inference", "postestimation", "report", "base", "results"}, module
             assert "pandas" not in parts or module.endswith("blocks"), (
                 module
             )  # a block has row labels

@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints, Label
 from ..errors import DataError
 from ..inference import ftests
 from ..inference.intervals import reaching_zero
-from ..report.contrasts import Contrast, TermTests
+from ..report.linear_tests import Contrast, TermTests
 
 
 @dataclass(frozen=True)

@@ -24,13 +24,13 @@ from ..errors import DataError, listing, show
 from ..inference.choosing import CovOptions, Request
 from ..inference.intervals import interval, pvalues, reaching_zero
 from ..report.column import ModelColumn
-from ..report.contrasts import Contrast, TermTests
+from ..report.linear_tests import Contrast, TermTests
 from ..report.tidy import tidy
 from ..saving import files
 from ..saving.values import reduced
 from . import linear
-from .habits import Absent
 from .model import Model
+from .syntax_hints import Absent
 
 R = TypeVar("R", bound="Results")
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ..arrays import Floats, Label
 from ..design.terms import Response
 from ..errors import DataError, UnavailableError
+from ..inference.cache import Kept
 from ..inference.covariance import ErrorChoice
-from ..inference.kept import Kept
 from ..passes.sample import Sample
 from .maths.estimate import Estimate
 from .maths.geometry import Projection

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Label
-from ..base.habits import explaining_habits
 from ..base.mice import ANCHORS, serving_mice
 from ..base.model import FIELDS, Model, ModelNames
 from ..base.moments import Moments, as_sample
+from ..base.syntax_hints import explaining_habits
 from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.learning import least_widths, regression_design, response_of, variable_of
 from ..design.scan import Scan
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice, listing, warn
+from ..inference.cache import Kept
 from ..inference.choosing import CovOptions, Groups, Request
-from ..inference.kept import Kept
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
 from ..passes.diagnostics import second_header, warn_of_columns, warn_of_extremes
@@ -29,13 +29,13 @@ from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options
 from .absorption import without_absorbed
+from .diagnostics import warn_of_fit
 from .fit import coefficient_names
 from .inference import choice, joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 from .options import CovType, Method, Normalize, Pair, Scores
-from .readings.doubts import warn_of_fit
-from .readings.estimates import coefficient_frame
+from .postestimation.estimates import coefficient_frame
 from .results import GroupScaleResults
 
 _CLEAR = 0.001  # below this, a raised p-value changes no conclusion

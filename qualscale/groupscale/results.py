@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label, Seed
-from ..base.habits import Absent, HabitError
 from ..base.linear import Estimates
 from ..base.mice import ANCHORS
 from ..base.results import Results
+from ..base.syntax_hints import Absent, HabitError
 from ..errors import DataError, check_choice, warn
+from ..inference.cache import Kept
 from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice, fixed_seed
 from ..inference.intervals import interval
-from ..inference.kept import Kept
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
 from ..report.column import ModelColumn
@@ -30,8 +30,7 @@ from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
-from .effects import averaging, figure
-from .effects.averaging import Amounts, At, By, EffectRule, Which
+from . import diagnostics
 from .fit import Fit
 from .groups import comparing
 from .groups.results import GroupComparison
@@ -39,12 +38,12 @@ from .inference import conditional, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
 from .options import Scores
-from .readings import (
+from .postestimation import (
+    averaging,
     bounds,
     classification,
     column,
     comparison,
-    doubts,
     estimates,
     figures,
     ols,
@@ -52,11 +51,12 @@ from .readings import (
     summary,
     terms,
 )
-from .readings.canonical import Canonical
-from .readings.classification import ClassificationTable, Priors
-from .readings.margins import MarginalEffects, Margins
-from .readings.prediction import Prediction
-from .readings.validation import Folds
+from .postestimation.averaging import Amounts, At, By, EffectRule, Which
+from .postestimation.canonical import Canonical
+from .postestimation.classification import ClassificationTable, Priors
+from .postestimation.margins import MarginalEffects, Margins
+from .postestimation.prediction import Prediction
+from .postestimation.validation import Folds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ class GroupScaleResults(Results):
             hypotheses.no_relation,
             hypotheses.keep_spacing,
             classification.keep_logit,
-            doubts.doubts,
+            diagnostics.doubts,
             summary.robust_column,
         ):
             with suppress(DataError):
@@ -296,7 +296,7 @@ class GroupScaleResults(Results):
     @property
     def doubts(self) -> list[str]:
         """What may make this fit mislead, in sentences. Summaries and tables print them too."""
-        return doubts.doubts(self._fit)
+        return diagnostics.doubts(self._fit)
 
     def cov_scores(self) -> pd.DataFrame:
         """Give the covariance matrix of the estimated scores.
@@ -1170,7 +1170,7 @@ class GroupScaleResults(Results):
         >>> res.plot_margins("exper", by="city").get_xlabel()
         'exper'
         """
-        return figure.margins(self._fit, variable, which, rule, at, by, alpha, ax, labels)
+        return figures.margins(self._fit, variable, which, rule, at, by, alpha, ax, labels)
 
 
 def _refuse_anova(fit: Fit) -> None:

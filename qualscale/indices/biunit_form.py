@@ -12,8 +12,8 @@ from ..arrays import Floats
 from ..errors import check_choice, warn
 from ..moments.matrices import check_semidefinite, symmetric
 from ..moments.scatter import constant_error
-from .indicators import Importance, importances
 from .maths.biunit_solver import ACCURATE, SOLVERS, Solver, solve
+from .roles import Importance, importances
 
 
 class Biunit:

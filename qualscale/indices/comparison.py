@@ -18,12 +18,12 @@ from ..report.document import Document, Table
 from ..report.exports import Printable
 from ..rows.frames import Data, FrameByRow, Subset, Weights
 from ..rows.labels import label_index
-from .indicators import Reverse
 from .lscale import LScale
 from .maths.biunit_solver import solve
 from .maths.correlation import first_component
+from .maths.fitting import Standardizer
 from .maths.leontief import lscale_weights
-from .maths.recipe import Standardizer
+from .roles import Reverse
 
 
 @dataclass(frozen=True, repr=False, eq=False)

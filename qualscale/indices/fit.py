@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..inference.cache import Kept
 from ..inference.covariance import ErrorChoice
-from ..inference.kept import Kept
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from ..rows.frames import ByRow, FrameByRow
 from ..rows.labels import label_index
+from .maths.fitting import Recipe, Weighting
 from .maths.indicators import Indicators
-from .maths.recipe import Recipe, Weighting
 
 
 @dataclass(frozen=True)

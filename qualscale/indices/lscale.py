@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Seed
-from ..base.habits import explaining_habits
 from ..base.mice import serving_mice
+from ..base.syntax_hints import explaining_habits
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count, listing
 from ..inference.choosing import CovOptions, Groups, Request
@@ -21,13 +21,13 @@ from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
 from ..saving.values import saved
 from . import model, results
-from .indicators import Pillars, Reverse, Roles
+from .maths.fitting import Recipe
 from .maths.indicators import Indicators
 from .maths.leontief import leontief
-from .maths.recipe import Recipe
 from .maths.screening import Screening
 from .model import CovType, IndexModel, Means
 from .results import IndexResults
+from .roles import Pillars, Reverse, Roles
 
 _MOST_REPEATS = 100_000_000
 

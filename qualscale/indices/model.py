@@ -17,9 +17,9 @@ from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import kinds
+from ..inference.cache import Kept
 from ..inference.choosing import Offer, Request, choose_errors, has_few_clusters
 from ..inference.covariance import ErrorChoice
-from ..inference.kept import Kept
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
@@ -27,14 +27,14 @@ from ..passes.diagnostics import warn_of_columns
 from ..passes.intake import Intake
 from ..passes.sample import Sample
 from ..rows.reader import Reader, RowCount
+from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
-from .indicators import Roles, index_design, indicators_of
 from .inference.errors import covariance
 from .maths.correlation import filled_and_pair_sums, pairwise_scatter
+from .maths.fitting import Recipe, Weighting
 from .maths.indicators import Indicators
-from .maths.recipe import Recipe, Weighting
-from .readings import doubts
 from .results import IndexResults
+from .roles import Roles, index_design, indicators_of
 from .too_few import advising_on_no_rows, blaming_missing_values
 
 M = TypeVar("M", bound="IndexModel")
@@ -118,7 +118,7 @@ class IndexModel(base.Model):
         )
         with blaming_missing_values(sample.count, len(origin)):
             scatter.spreads(indicators.owner_names)
-        doubts.warn_of_rows(sample, scatter, indicators)
+        diagnostics.warn_of_rows(sample, scatter, indicators)
         sample, sampling = surveyed(intake, sample, survey)
         self._hold(sample, scatter, indicators, sampling)
 
@@ -177,7 +177,7 @@ class IndexModel(base.Model):
         weighting = self._weighting(recipe, sample)
         warn_of_solver(weighting.error, weighting.rescued)
         results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
-        doubts.warn_of_fit(results._fit)
+        diagnostics.warn_of_fit(results._fit)
         if request.cov_type != kinds.DELTA.name or request.cluster is not None:
             covariance(results._fit)  # errors that cannot be had should stop the fit itself
         return results
@@ -244,7 +244,7 @@ def _recommend(recipe: Recipe, columns: int, sample: Sample) -> tuple[Sample, ki
     can_refit = _is_smooth(recipe) and sample.in_memory
     if sample.clustered:
         return sample, kinds.JACKKNIFE if can_refit and has_few_clusters(sample) else kinds.CLUSTER
-    if can_refit and doubts.has_few_rows(sample, columns):
+    if can_refit and diagnostics.has_few_rows(sample, columns):
         return sample, kinds.JACKKNIFE
     return sample, kinds.DELTA
 

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Seed
-from ..base.habits import explaining_habits
 from ..base.mice import serving_mice
+from ..base.syntax_hints import explaining_habits
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count
 from ..inference.choosing import CovOptions, Groups, Request
@@ -22,15 +22,15 @@ from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
 from ..saving.values import saved
 from . import model, results
-from .indicators import Importance, Pillars, Reverse, Roles
 from .maths.biunit_solver import SOLVERS, Solver
+from .maths.fitting import Quantify, Recipe, Shrinkage
 from .maths.quantification import default_bins
-from .maths.recipe import Quantify, Recipe, Shrinkage
 from .maths.screening import Screening
 from .model import CovType, IndexModel, Means
-from .readings import components, figures, levels
-from .readings.components import ResidualComponents
+from .postestimation import components, figures, levels
+from .postestimation.components import ResidualComponents
 from .results import IndexResults
+from .roles import Importance, Pillars, Reverse, Roles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

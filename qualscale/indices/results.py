@@ -15,20 +15,21 @@ from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.results import Results
 from ..errors import DataError, UnavailableError, check_count, check_flag
+from ..inference.cache import Kept
 from ..inference.choosing import Request
 from ..inference.covariance import ErrorChoice
-from ..inference.kept import Kept
 from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
+from . import diagnostics
 from .fit import Fit
 from .inference import errors, hypotheses
 from .inference.hypotheses import Contrast
-from .maths.recipe import Recipe, Weighting
-from .readings import doubts, figures, gaps, ranking, summary
-from .readings.figures import ParallelScale
+from .maths.fitting import Recipe, Weighting
+from .postestimation import figures, missing, ranking, summary
+from .postestimation.figures import ParallelScale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,7 +84,7 @@ class IndexResults(Results):
         return self.model._with_errors(self, request)
 
     def _settle(self) -> None:
-        for statistic in (errors.derived, gaps.complete_units):
+        for statistic in (errors.derived, missing.complete_units):
             with suppress(DataError):
                 statistic(self._fit)
 
@@ -169,7 +170,7 @@ class IndexResults(Results):
     @property
     def doubts(self) -> list[str]:
         """What may make this fit mislead, in sentences. Summaries and tables print them too."""
-        return doubts.doubts(self._fit)
+        return diagnostics.doubts(self._fit)
 
     def test_equal_weights(self) -> HypothesisTest:
         """Test that all the indicators have one weight, so that a sum of z-scores would do.
@@ -243,7 +244,7 @@ class IndexResults(Results):
                 "Scores need the indicators' means. Give them to from_cov as means=."
             )
         rows = new_rows(self._fit.sample, data, self.model._array_columns)
-        return gaps.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
+        return missing.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
 
     @property
     def robust_distances(self) -> pd.Series:

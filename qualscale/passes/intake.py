@@ -13,10 +13,10 @@ import patsy
 
 from ..arrays import Label
 from ..design.formula.compiling import compile_factor
+from ..design.formula.cross_row import separated
 from ..design.formula.factors import Factor
 from ..design.formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
 from ..design.formula.scope import Scope
-from ..design.formula.spanning import separated
 from ..design.groupings import Grouping, joint_cells, within_groupings, without_singletons
 from ..design.scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
 from ..design.terms import Variable

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..base.facts import factor_levels, table_facts
+from ..base.fit_statistics import factor_levels, table_facts
 from ..errors import DataError, listing, show, warn
+from ..groupscale import diagnostics as scale_doubts
 from ..groupscale.fit import Fit as ScaleFit
 from ..groupscale.inference import joint
 from ..groupscale.maths.estimate import Scale
 from ..groupscale.options import Pair
-from ..groupscale.readings import doubts as scale_doubts
 from ..groupscale.results import GroupScaleResults
+from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import errors as index_errors
-from ..indices.readings import doubts as index_doubts
 from ..indices.results import IndexResults
 from ..rows.labels import label_index
 from . import anchoring, conditional

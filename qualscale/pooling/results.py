@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label
-from ..base.facts import renamed
-from ..base.habits import Absent
+from ..base.fit_statistics import renamed
+from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
 from ..report.column import ModelColumn
 from ..report.document import Document, Table, count, numbered, percent, pvalue, three_decimals

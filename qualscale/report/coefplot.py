@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_fraction
-from . import doubts, references
+from . import footnotes, references
 from .column import ModelColumn, with_limits
 from .document import label
 from .drawing import axes, plots
@@ -106,7 +106,7 @@ def coefplot(
         if _period(shown[after]) is None:  # A path shows its own reference.
             each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
             cautions.append(f"The reference for {name} is {each}.")
-    axes.footnote(ax, [*cautions, *doubts.scale_doubts(columns, heads, labeller)])
+    axes.footnote(ax, [*cautions, *footnotes.scale_doubts(columns, heads, labeller)])
     return ax
 
 

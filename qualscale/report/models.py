@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, show
-from . import doubts, references
+from . import footnotes, references
 from .column import Intervals, ModelColumn, with_limits
 from .document import Document, Figure, Table, is_quantity, label, pvalue, with_decimals
 from .exports import Printable
@@ -189,7 +189,7 @@ class _Layout:
         if design is not None and len(set(design.cells)) == 1:
             notes.append(f"{design.name}: {design.cells[0]}.")
             del facts["Survey design"]
-        notes += doubts.notes(self.columns, list(map(label, self.heads)), self.labeller)
+        notes += footnotes.notes(self.columns, list(map(label, self.heads)), self.labeller)
         blocks = self._blocks(estimates, scores, [*added, *facts.values()])
         quantities = [column.quantity for column in self.columns]
         if set(quantities) not in ({"Coefficient"}, {"Weight"}, {"Score"}):
@@ -325,7 +325,7 @@ class _Layout:
         if not raised or not (self.stars or self.statistic in ("p", "ci")):
             return []
         return [
-            f"{doubts.name_columns(sorted(raised), list(map(label, self.heads)))}: The scores "
+            f"{footnotes.name_columns(sorted(raised), list(map(label, self.heads)))}: The scores "
             "were chosen to fit these regressors. The p-values allow for that, so some are larger "
             "than the t test's."
         ]

@@ -19,7 +19,7 @@ import pandas as pd
 
 import qualscale as qs
 import qualscale.sklearn
-from qualscale.base.habits import Absent
+from qualscale.base.syntax_hints import Absent
 
 HERE = Path(__file__).parent
 FIGURES = [

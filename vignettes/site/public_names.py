@@ -26,22 +26,22 @@ PREFIXES = {
 # The classes that methods return. Users never import them, so their modules are private.
 RETURNED = {
     "Biunit": "qualscale.indices.biunit_form",
-    "Canonical": "qualscale.groupscale.readings.canonical",
-    "ClassificationTable": "qualscale.groupscale.readings.classification",
-    "Contrast": "qualscale.report.contrasts",
+    "Canonical": "qualscale.groupscale.postestimation.canonical",
+    "ClassificationTable": "qualscale.groupscale.postestimation.classification",
+    "Contrast": "qualscale.report.linear_tests",
     "GroupComparison": "qualscale.groupscale.groups.results",
     "HypothesisTest": "qualscale.report.exports",
     "IndexComparison": "qualscale.indices.comparison",
-    "MarginalEffects": "qualscale.groupscale.readings.margins",
-    "Margins": "qualscale.groupscale.readings.margins",
+    "MarginalEffects": "qualscale.groupscale.postestimation.margins",
+    "Margins": "qualscale.groupscale.postestimation.margins",
     "ModelTable": "qualscale.report.models",
     "PooledIndex": "qualscale.pooling.results",
     "PooledScale": "qualscale.pooling.results",
-    "Prediction": "qualscale.groupscale.readings.prediction",
+    "Prediction": "qualscale.groupscale.postestimation.prediction",
     "ReportFrame": "qualscale.report.exports",
-    "ResidualComponents": "qualscale.indices.readings.components",
+    "ResidualComponents": "qualscale.indices.postestimation.components",
     "Summary": "qualscale.report.exports",
-    "TermTests": "qualscale.report.contrasts",
+    "TermTests": "qualscale.report.linear_tests",
 }
 
 PUBLIC_SUBMODULES = ("datasets", "indices", "sklearn")

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import DataError, warn
-from .outlines import between_terms, outermost
+from .masking import between_terms, outermost
 from .scope import Scope
 
 _SEPARATOR = re.compile(r"[-+*/:~|()]")

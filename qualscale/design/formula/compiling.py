@@ -10,7 +10,7 @@ import patsy
 
 from ...arrays import Label
 from ...errors import DataError
-from . import habits
+from . import syntax_hints
 from .factors import BUILTINS, Factor, Lesson
 from .functions import FUNCTIONS, alias
 from .operators import with_comparisons_first, with_powers, with_r_logic
@@ -62,7 +62,7 @@ def _check_subscript(tree: ast.Subscript, scope: Scope) -> None:
     group = ast.unparse(tree.value)
     variable = ast.unparse(tree.slice).strip("[]")
     if group in scope.columns and variable in scope.columns:
-        raise habits.varying_slopes(group, variable)
+        raise syntax_hints.varying_slopes(group, variable)
 
 
 def bound(tree: ast.expr, name: str, scope: Scope) -> Factor:
@@ -151,7 +151,7 @@ class _Binder(ast.NodeTransformer):
                 self._capture(node.value, owner)
                 return node
             if self.scope.column(node.value.id) is None and not hasattr(owner, node.attr):
-                habits.check_name(ast.unparse(node))
+                syntax_hints.check_name(ast.unparse(node))
         self.row_by_row = False
         return self.generic_visit(node)
 
@@ -182,7 +182,7 @@ class _Binder(ast.NodeTransformer):
                 raise DataError('Q() takes one name in quotes, as in Q("my column").')
             return self._slot(self.scope.required(str(node.args[0].value)))
         if function is ABSENT:
-            raise habits.undefined_function(self.scope.unquote(ast.unparse(node.func)))
+            raise syntax_hints.undefined_function(self.scope.unquote(ast.unparse(node.func)))
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if hasattr(function, "__patsy_stateful_transform__"):

@@ -9,7 +9,7 @@ from functools import partial
 import pandas as pd
 
 from ...errors import DataError
-from .outlines import outermost
+from .masking import outermost
 
 _ARITHMETIC = ast.Add | ast.Sub | ast.Div | ast.Pow
 

@@ -17,12 +17,12 @@ from patsy.parse_formula import parse_formula
 
 from ...arrays import Label
 from ...errors import DataError, listing, warn
-from . import habits
+from . import syntax_hints
 from .bars import crossed, expanded, split_at_bar
 from .compiling import compile_factor
 from .factors import Factor, term_name
-from .indicators import indicator_factors
-from .outlines import STRING, between_terms
+from .i_terms import indicator_factors
+from .masking import STRING, between_terms
 from .scope import Scope
 
 MOST_COLUMNS = 10_000
@@ -106,7 +106,7 @@ def parse(text: str, scope: Scope, excluded: Sequence[Label], minus_hint: str) -
 
 
 def _formula(code: str, evaluator: _Terms) -> Formula:
-    habits.check_syntax(code)
+    syntax_hints.check_syntax(code)
     model, effects, notes = split_at_bar(code, evaluator.scope)
     tree = parse_formula(expanded(model, evaluator.scope))
     response = evaluator.response(tree)
@@ -199,13 +199,13 @@ class _Terms(Evaluator):
 
     def effects(self, code: str) -> tuple[tuple[Factor, ...], ...]:
         """Evaluate what follows the bar, which the dot then leaves out."""
-        habits.check_effects(code, self.scope.unquote)
+        syntax_hints.check_effects(code, self.scope.unquote)
         absorbed = self.terms(parse_formula(crossed(code)))
         if not absorbed:
             raise DataError("The formula has no effect to absorb after its bar.")
         for factor in chain(*absorbed):
             if factor.follows_i:
-                raise habits.varying_slopes("group", factor.name)
+                raise syntax_hints.varying_slopes("group", factor.name)
             self.outside_dot.update(factor.columns)
         return absorbed
 

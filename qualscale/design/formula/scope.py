@@ -17,7 +17,7 @@ from ...rows.columns import Column
 from ...rows.diagnosis import unknown_column
 from .factors import BUILTINS
 from .functions import CONSTANTS, FUNCTIONS
-from .habits import check_name
+from .syntax_hints import check_name
 
 ABSENT = object()
 _VECTORS = np.ndarray | pd.Series | pd.Categorical

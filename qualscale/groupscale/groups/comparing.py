@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...base.facts import table_facts
+from ...base.fit_statistics import table_facts
 from ...errors import DataError, listing, show, warn
 from ...inference.ftests import FTest
 from ...report.exports import HypothesisTest

@@ -25,7 +25,7 @@ from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...rows.reader import Rows
 from ..fit import Fit
-from ..inference.influence import Influence
+from ..inference.equations import Influence
 from ..inference.relation import MOST_RESTRICTIONS
 from ..inference.scorings import NullCoding, directions, score_test, span_of
 from ..maths.estimate import Estimate

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import NoRowsError, warn
-from ...inference.kept import kept
+from ...inference.cache import kept
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...moments.products import row_products

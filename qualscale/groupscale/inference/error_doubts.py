@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Label
 from ...errors import NoRowsError, show
-from ...inference.kept import kept
+from ...inference.cache import kept
 from ...inference.thin_dummies import clusters_with
 from ..fit import Fit
 from . import choice, joint

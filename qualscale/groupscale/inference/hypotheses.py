@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...errors import DataError, NoRowsError, listing, show, warn
+from ...inference.cache import kept
 from ...inference.ftests import FTest
-from ...inference.kept import kept
 from ...passes.jobs import Job
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, position

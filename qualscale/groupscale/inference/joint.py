@@ -10,9 +10,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError, NoRowsError, listing
+from ...inference.cache import kept
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
-from ...inference.kept import kept
 from ...inference.nesting import nested_effects
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import Meat, meat_job
@@ -25,7 +25,7 @@ from ..fit import Fit
 from ..maths.estimate import Estimate
 from ..maths.geometry import Projection
 from . import leverage, relation
-from .influence import Influence
+from .equations import Influence
 
 
 @saved("joint-pass")

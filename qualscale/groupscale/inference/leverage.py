@@ -13,7 +13,7 @@ from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Projection
-from .influence import Influence
+from .equations import Influence
 
 _EXACT = 1e-9  # a unit whose leverage is this near to 1 is fitted exactly
 

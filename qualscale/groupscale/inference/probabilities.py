@@ -25,7 +25,7 @@ from ..fit import Fit
 from ..maths.estimate import Estimate
 from ..maths.geometry import Projection
 from . import joint
-from .influence import Influence
+from .equations import Influence
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import UnavailableError
+from ...inference.cache import kept
 from ...inference.covariance import Covariance
-from ...inference.kept import kept
 from ...inference.resampling import resampled, resampled_moments
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
 from ..fit import Fit
+from ..maths.fitting import Recipe, Weighting
 from ..maths.indicators import Indicators
 from ..maths.leontief import leontief
-from ..maths.recipe import Recipe, Weighting
 from .jackknife import jackknife
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...inference import kinds
+from ...inference.cache import Kept, kept
 from ...inference.choosing import ROBUST, Request
 from ...inference.intervals import interval, pvalues, reaching_zero
-from ...inference.kept import Kept, kept
 from ..fit import Fit
 from ..inference import choice, conditional, joint
 

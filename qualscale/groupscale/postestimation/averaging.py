@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...base.facts import table_facts
+from ...base.fit_statistics import table_facts
 from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers
 from ...errors import DataError, UnavailableError, check_choice, check_names, show
 from ...rows.labels import as_list, is_number, label_index
+from .. import diagnostics
 from ..fit import Fit
 from ..inference import conditional, contrasts, joint
-from ..readings import doubts
-from ..readings.margins import Floor, MarginalEffects, Margins, Source
-from . import bayes, linear
+from . import bayes, linear_probability
+from .margins import Floor, MarginalEffects, Margins, Source
 
 Which: TypeAlias = Literal["score", "prob"]
 EffectRule: TypeAlias = Literal["linear", "bayes"]
@@ -114,7 +114,9 @@ def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect
 def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Source:
     """Gather what the printed results say of the fit."""
     design = fit.sample.design
-    errors = linear.errors_of(fit) if which == "prob" and rule == "linear" else fit.errors
+    errors = (
+        linear_probability.errors_of(fit) if which == "prob" and rule == "linear" else fit.errors
+    )
     facts = table_facts(fit.sample, errors)
     if which == "prob" and fit.errors.kind.is_classical:
         facts["Standard errors"] = "HC1"
@@ -122,7 +124,7 @@ def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> S
         str(column): next((x.levels for x in readers(design, column) if x.levels), ())
         for column in design.columns
     }
-    about = doubts.doubts(fit) if which == "score" else doubts.of_errors(fit)
+    about = diagnostics.doubts(fit) if which == "score" else diagnostics.of_errors(fit)
     return Source(fit.response.name, facts, levels, tuple(notes), tuple(about))
 
 
@@ -173,7 +175,9 @@ def marginal_effects(
         changes = averages.design_changes(fit.sample, effects, where.settings, where.groups)
         changes = changes.reshape(-1, fit.columns)
         if which == "prob":
-            values, covariance = linear.probabilities(fit, np.insert(changes, 0, 0, axis=1))
+            values, covariance = linear_probability.probabilities(
+                fit, np.insert(changes, 0, 0, axis=1)
+            )
         else:
             values, covariance = changes @ fit.slopes, contrasts.covariance(fit, changes)
             floor = _floor(fit, changes)
@@ -212,7 +216,7 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
         means = means.reshape(-1, fit.columns)
         rows = np.insert(means, 0, 1, axis=1)
         if which == "prob":
-            values, covariance = linear.probabilities(fit, rows)
+            values, covariance = linear_probability.probabilities(fit, rows)
         else:
             mean_score = fit.projection.geometry.shares @ fit.scores
             values = mean_score + (means - scatter.offset) @ fit.slopes

@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...base.facts import renamed, sample_facts, table_facts
+from ...base.fit_statistics import renamed, sample_facts, table_facts
 from ...errors import DataError, check_fraction, listing
 from ...inference import kinds
 from ...inference.intervals import interval
 from ...report.column import ModelColumn
 from ...report.document import Document, Table, common_format, count, number, numbered
 from ...report.exports import estimates_table, statistics_table
+from .. import diagnostics
 from ..fit import Fit
 from ..inference import errors
 from ..maths.screening import cutoff
-from . import doubts, gaps, levels, ranking
+from . import levels, missing, ranking
 
 _ENDS = 5
 
@@ -43,7 +44,7 @@ def column(fit: Fit, name: str) -> ModelColumn:
         name,
         frame,
         table_facts(fit.sample, fit.errors),
-        doubts=doubts.doubts(fit),
+        doubts=diagnostics.doubts(fit),
         conf_int=conf_int,
         factors=dict.fromkeys(map(str, fit.names), ()),
         quantity="Weight",
@@ -70,7 +71,7 @@ def summarize(
         tables.append(Table(scores.rename(names, level="indicator").to_frame(), "Category scores"))
     if fit.indicators.pillars:
         tables.append(_pillars(fit))
-    notes = [reason or _error_note(fit), *_notes(fit), *doubts.doubts(fit)]
+    notes = [reason or _error_note(fit), *_notes(fit), *diagnostics.doubts(fit)]
     return Document(title, _facts(fit, facts), tables, numbered(notes))
 
 
@@ -121,7 +122,7 @@ def _pillars(fit: Fit) -> Table:
 
 
 def _facts(fit: Fit, own: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    complete = gaps.complete_units(fit)
+    complete = missing.complete_units(fit)
     return [
         ("No. Observations", count(fit.nobs) if fit.nobs else "unknown"),
         *([] if complete is None else [("Complete, and ranked", count(complete))]),

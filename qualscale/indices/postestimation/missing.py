@@ -8,14 +8,14 @@ import pandas as pd
 
 from ...arrays import Floats, Mask
 from ...errors import DataError, NoRowsError
-from ...inference.kept import kept
+from ...inference.cache import kept
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.sample import NewRows, Sample
 from ...rows.frames import ByRow
 from ..fit import Fit
 from ..maths.filling import Filler
-from ..maths.recipe import Weighting
+from ..maths.fitting import Weighting
 
 
 def _complete(block: Block) -> float:

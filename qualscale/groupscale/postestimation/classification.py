@@ -14,7 +14,7 @@ from scipy.special import softmax
 from ...arrays import Floats, Label, Seed
 from ...design.terms import Response
 from ...errors import DataError, check_choice
-from ...inference.kept import kept
+from ...inference.cache import kept
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.new_rows import held_out_rows

@@ -16,9 +16,9 @@ from ...report.document import label
 from ...report.exports import ReportFrame
 from ..fit import Fit
 from ..inference import errors
+from ..maths.fitting import Weighting
 from ..maths.ranks import quantiles_within, rank, rank_within
-from ..maths.recipe import Weighting
-from . import gaps
+from . import missing
 
 _MOST_REPLICATED_RANKS = 100_000_000
 _MOST_NAMED = 50
@@ -131,11 +131,11 @@ def ranking(
     """Put ranks, scores, intervals and pillars in one table, the best first."""
     check_flag("fill", fill)
     check_count("reps", reps or 2, 2)
-    rows = (gaps.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()")
+    rows = (missing.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()")
     noise = None
     extra: dict[Label, object] = {}
     if fill:
-        rows, noise, is_missing = gaps.filled_rows(fit, rows)
+        rows, noise, is_missing = missing.filled_rows(fit, rows)
         extra = {"observed": 1 - is_missing.mean(axis=1), "fill_error": noise}
         unobserved = _unobserved_pillars(fit, is_missing)
         if any(unobserved):
@@ -194,7 +194,7 @@ def _incomplete_units_note(fit: Fit, scores: Floats) -> str:
 
 
 def _empty_units_note(fit: Fit, ranked: int) -> str:
-    units = gaps.empty_units(fit)
+    units = missing.empty_units(fit)
     count = max(len(units), fit.sample.count.rows + fit.sample.count.dropped - ranked)
     if not count:
         return ""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...base.facts import renamed, sample_facts
+from ...base.fit_statistics import renamed, sample_facts
 from ...errors import DataError, check_fraction, listing
 from ...inference.intervals import interval
 from ...report.document import (
@@ -21,11 +21,11 @@ from ...report.document import (
     three_decimals,
 )
 from ...report.exports import Summary, estimates_table, statistics_table
+from .. import diagnostics
 from ..fit import Fit
 from ..inference import hypotheses, joint, rsquared
 from ..maths.monotone import EXACT_UP_TO
 from ..notes import design_notes
-from . import doubts
 from .estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
 _MARK = "†"
@@ -68,7 +68,7 @@ def summarize(
         notes += tests.attrs["notes"]
     except DataError as error:
         notes.append(f"The overall test could not be computed. {error}")
-    notes += [*doubts.doubts(fit), *design_notes(fit.sample.design, fit.response)]
+    notes += [*diagnostics.doubts(fit), *design_notes(fit.sample.design, fit.response)]
     notes += [_connected_sets(fit), fit.sample.count.describe()]
     return Summary(Document(title, _facts(fit, response), tables, numbered(notes)), frames)
 

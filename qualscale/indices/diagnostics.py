@@ -4,16 +4,16 @@ from itertools import compress
 
 import numpy as np
 
-from ...arrays import Floats, Mask
-from ...errors import DataError, listing, show, warn
-from ...inference import kinds
-from ...moments.scatter import Scatter
-from ...passes.sample import Sample
-from ...rows.diagnosis import non_answers
-from ..fit import Fit
-from ..inference import errors
-from ..maths.correlation import first_component
-from ..maths.indicators import Indicators
+from ..arrays import Floats, Mask
+from ..errors import DataError, listing, show, warn
+from ..inference import kinds
+from ..moments.scatter import Scatter
+from ..passes.sample import Sample
+from ..rows.diagnosis import non_answers
+from .fit import Fit
+from .inference import errors
+from .maths.correlation import first_component
+from .maths.indicators import Indicators
 
 _STRONGLY_AGAINST = -0.5
 _ROWS_FOR_DELTA = 100

@@ -5,13 +5,13 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
-from ...errors import DataError, listing, show, warn
-from ...inference.kept import kept
-from ...rows.diagnosis import non_answers
-from ...rows.labels import is_number, is_numbered
-from ..fit import Fit
-from ..inference import error_doubts, hypotheses, joint, manova
-from ..maths.monotone import is_monotone
+from ..errors import DataError, listing, show, warn
+from ..inference.cache import kept
+from ..rows.diagnosis import non_answers
+from ..rows.labels import is_number, is_numbered
+from .fit import Fit
+from .inference import error_doubts, hypotheses, joint, manova
+from .maths.monotone import is_monotone
 
 _LEVEL = 0.05
 _TINY_ANCHOR = 25

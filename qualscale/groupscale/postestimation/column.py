@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from ...base.facts import factor_levels, table_facts
+from ...base.fit_statistics import factor_levels, table_facts
 from ...inference.intervals import interval
 from ...report.column import ModelColumn
+from ..diagnostics import doubts
 from ..fit import Fit
 from ..inference import joint
 from ..notes import lost_terms
-from .doubts import doubts
 from .estimates import coefficient_frame, conf_int, score_frame
 
 

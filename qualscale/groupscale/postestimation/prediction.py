@@ -11,8 +11,8 @@ from scipy import special
 
 from ...arrays import Floats, Label
 from ...errors import UnavailableError, warn
+from ...inference.cache import kept
 from ...inference.intervals import quantile
-from ...inference.kept import kept
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.sample import Sample

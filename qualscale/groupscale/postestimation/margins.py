@@ -15,9 +15,9 @@ from ...design.coding import Hypotheses, constraints
 from ...errors import DataError, UnavailableError, listing, show
 from ...inference.intervals import interval, pvalues, reaching_zero
 from ...report.column import ModelColumn
-from ...report.contrasts import Contrast
 from ...report.document import Document
 from ...report.exports import Printable, estimates_table
+from ...report.linear_tests import Contrast
 
 A = TypeVar("A", bound="Averages")
 

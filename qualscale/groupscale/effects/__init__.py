@@ -1,1 +1,0 @@
-"""Average effects and predictions, on the score and on the probability of each answer."""
