@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+from .base.syntax_hints import ForeignArgumentError
 from .saving.format import Record, migrated
 from .saving.values import built
 
@@ -47,6 +48,7 @@ def _of_format_1(tag: str) -> type:
 
 # The classes that have also changed their name or their fields, by their old module and name.
 _CHANGED: dict[str, dict[str, type]] = {
+    "base.habits": {"HabitError": ForeignArgumentError},
     "core.design": {"Variable": _of_format_1("variable"), "Response": _of_format_1("response")},
     "core.formula.factors": {"Factor": _of_format_1("factor")},
     "core.survey": {"Census": _of_format_1("census")},

@@ -7,16 +7,19 @@ import pandas as pd
 from ..arrays import Label
 from ..design.terms import Design
 from ..errors import DataError, check_names, listing
-from ..inference.covariance import ErrorChoice
+from ..inference.covariance import CovSpec
 from ..passes.sample import Sample
 from ..report.document import count
 
 
-def sample_facts(sample: Sample, errors: ErrorChoice) -> list[tuple[str, str]]:
+def sample_facts(sample: Sample, cov_spec: CovSpec) -> list[tuple[str, str]]:
     """Describe any weights, survey design and absorbed effects."""
     facts = []
-    if errors.sampling is not None:
-        facts += [("Design", errors.sampling.describe()), ("Design df", count(errors.sampling.df))]
+    if cov_spec.sampling is not None:
+        facts += [
+            ("Design", cov_spec.sampling.describe()),
+            ("Design df", count(cov_spec.sampling.df)),
+        ]
     elif sample.reader.weighting:
         facts.append(("Row weights", sample.reader.weighting))
     if sample.absorbed:
@@ -25,13 +28,13 @@ def sample_facts(sample: Sample, errors: ErrorChoice) -> list[tuple[str, str]]:
     return facts
 
 
-def table_facts(sample: Sample, errors: ErrorChoice) -> dict[str, float | str]:
+def table_facts(sample: Sample, cov_spec: CovSpec) -> dict[str, float | str]:
     """Give the same, for the foot of a table of models."""
     return {
         "N": sample.count.nobs or "",
-        "Standard errors": errors.describe(sample),
+        "Standard errors": cov_spec.describe(sample),
         "Weighting": sample.reader.weighting,
-        "Survey design": errors.sampling.describe() if errors.sampling else "",
+        "Survey design": cov_spec.sampling.describe() if cov_spec.sampling else "",
         "Absorbed effects": ", ".join(effect.name for effect in sample.absorbed),
     }
 

@@ -21,7 +21,7 @@ from statsmodels.stats.contrast import MultiCompResult
 from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
-from ..inference.choosing import CovOptions, Request
+from ..inference.choosing import CovOptions, CovRequest
 from ..inference.intervals import interval, pvalues, reaching_zero
 from ..report.column import ModelColumn
 from ..report.linear_tests import Contrast, TermTests
@@ -91,14 +91,14 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         """The floor of each parameter's p-value."""
         return np.zeros(len(self.params))
 
-    def _settle(self) -> None:
+    def _precompute(self) -> None:
         """Compute the summary's statistics while the rows are still at hand."""
         raise NotImplementedError
 
     def _column(self) -> ModelColumn:
         raise NotImplementedError
 
-    def _with_errors(self: R, request: Request) -> R:
+    def _with_errors(self: R, request: CovRequest) -> R:
         """Give the same estimates with another kind of standard errors."""
         raise NotImplementedError
 
@@ -259,7 +259,7 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         >>> res.get_robustcov_results("cluster", groups="age").cov_type
         'cluster'
         """
-        results = self._with_errors(Request(cov_type, cast(CovOptions, cov_kwds)))
+        results = self._with_errors(CovRequest(cov_type, cast(CovOptions, cov_kwds)))
         if use_t not in (None, results.use_t):
             name = "t" if results.use_t else "normal"
             raise DataError(
@@ -469,7 +469,7 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         >>> res.bse.round(3).tolist()
         [0.073, 0.007, 0.002]
         """
-        self._settle()
+        self._precompute()
         bare = self._with_model(self.model._with_sample(self.model._sample.without_rows()))
         self.__dict__ = bare.__dict__
 
@@ -516,5 +516,5 @@ class Results(LikelihoodModelResults, ResultsWrapper):
 
     def __reduce__(self) -> tuple[object, ...]:
         if not self.model._sample.in_memory:
-            self._settle()  # rows in partitions are not saved
+            self._precompute()  # rows in partitions are not saved
         return reduced(self)

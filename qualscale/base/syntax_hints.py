@@ -32,11 +32,11 @@ _ARGUMENTS = {
 }
 
 
-class HabitError(DataError, TypeError):
+class ForeignArgumentError(DataError, TypeError):
     """An argument of another package, which Python alone would refuse with a ``TypeError``."""
 
 
-def explaining_habits(function: Callable[P, R]) -> Callable[P, R]:
+def with_syntax_hints(function: Callable[P, R]) -> Callable[P, R]:
     """Answer an argument that belongs to another package with the one to use here.
 
     This adds one frame between the function and its caller.
@@ -46,7 +46,7 @@ def explaining_habits(function: Callable[P, R]) -> Callable[P, R]:
     @wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> R:
         for name in kwargs.keys() & foreign:
-            raise HabitError(f"There is no argument {name}= here. {_ARGUMENTS[name]}")
+            raise ForeignArgumentError(f"There is no argument {name}= here. {_ARGUMENTS[name]}")
         return function(*args, **kwargs)
 
     return checked

@@ -9,7 +9,7 @@ from ..arrays import Label
 from ..errors import DataError, listing, show
 from ..rows.labels import is_number, level_codes, level_text, tidy
 from .formula.factors import Coding, Steps
-from .formula.functions import Indicators, Relevel
+from .formula.functions import LevelDummies, Relevel
 from .terms import Variable, steps
 
 
@@ -29,7 +29,7 @@ def resolved(
     if isinstance(contrast, Steps):
         names = [f"[>={level}]" for level in variable.levels[1:]]
         return variable, patsy.ContrastMatrix(steps(len(variable.levels)), names)
-    if isinstance(contrast, Indicators):
+    if isinstance(contrast, LevelDummies):
         return _indicators(contrast, variable)
     if isinstance(contrast, Relevel):
         reference = _relevelled(contrast, variable, listed or list(variable.levels))
@@ -91,7 +91,7 @@ def _relevelled(contrast: Relevel, variable: Variable, listed: list[Label]) -> L
     return variable.levels[_code(reference, variable, "ref=")]
 
 
-def _indicators(contrast: Indicators, variable: Variable) -> tuple[Variable, Selection]:
+def _indicators(contrast: LevelDummies, variable: Variable) -> tuple[Variable, Selection]:
     named = contrast.references
     if len(named) == 1 and named[0] is True and not isinstance(variable.levels[0], bool):
         named = [variable.levels[0]]  # fixest's ref=TRUE

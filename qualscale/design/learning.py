@@ -24,7 +24,7 @@ from ..rows.labels import (
 from .coding import code_terms
 from .contrasts import resolved
 from .formula.factors import Steps, term_name
-from .formula.functions import Indicators
+from .formula.functions import LevelDummies
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .scan import Contents, Scan
 from .terms import Design, Order, Response, Variable
@@ -40,7 +40,7 @@ def variable_of(contents: Contents) -> Variable:
         check_text(factor.name, tally)
         check_spellings(factor.name, tally, f"C({spelled(factor.name)})")
     check_types(factor.name, tally)
-    if isinstance(contents.contrast, Indicators):  # the periods "9" and "10" are in order of time
+    if isinstance(contents.contrast, LevelDummies):  # the periods "9" and "10" are in order of time
         return _labelled(contents, _natural_order(contents, (), ())[0])
     if not isinstance(contents.contrast, Steps):
         return _labelled(contents, contents.declared_order() or sort_labels(tally))

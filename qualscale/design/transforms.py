@@ -75,8 +75,8 @@ def learn_transforms(
     They learn from the rows of the fit. Only poly() learns, as R's does, from every row of the
     ``unrestricted`` data that has a value for it.
     """
-    while pupils := [factor for factor in factors if factor.lessons]:
-        polynomials = [factor for factor in pupils if factor.lessons[0].kind is Support]
+    while pupils := [factor for factor in factors if factor.pending]:
+        polynomials = [factor for factor in pupils if factor.pending[0].kind is Support]
         if not polynomials:
             _learn(pupils, source, reader)
             continue
@@ -90,7 +90,7 @@ def _learn(pupils: Sequence[Factor], source: Source, reader: Reader) -> None:
     measure = partial(_observe_chunk, pupils, reader)
     learned = source.reduce(reader.names, measure, _merge, partial(_finish, pupils))
     for factor, transform in zip(pupils, learned, strict=True):
-        factor.namespace[factor.lessons.pop(0).slot] = transform
+        factor.namespace[factor.pending.pop(0).slot] = transform
 
 
 def _observe_chunk(factors: Sequence[Factor], reader: Reader, chunk: Chunk) -> list[Seen] | None:
@@ -115,7 +115,7 @@ def _observe(factor: Factor, rows: Rows) -> Seen:
     rows, _ = rows.complete(factor.columns)
     if not len(rows):
         return None
-    lesson = factor.lessons[0]
+    lesson = factor.pending[0]
     args, kwargs = factor.run(lesson.arguments, rows)
     if lesson.kind is Support:
         try:
@@ -175,7 +175,7 @@ def _finish(factors: Sequence[Factor], seen: list[Seen] | None) -> list[object]:
 
 
 def _transform(factor: Factor, seen: Seen) -> Standardized | Learned | dict[str, Floats] | None:
-    kind = factor.lessons[0].kind
+    kind = factor.pending[0].kind
     if seen is None:
         return None  # There is nothing to learn, or no row, which the scan will report.
     if isinstance(seen, Support):

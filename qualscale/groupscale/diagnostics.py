@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..errors import DataError, listing, show, warn
-from ..inference.cache import kept
+from ..inference.cache import cached
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
 from .fit import Fit
@@ -65,7 +65,7 @@ def _unfinished(fit: Fit) -> str:
         return ""
     if not estimate.converged:
         return (
-            f"The iteration did not converge in maxiter={estimate.estimator.maxiter} steps, and "
+            f"The iteration did not converge in maxiter={estimate.score_rule.maxiter} steps, and "
             "the scores are those of the last step. Raise maxiter, or use method='eigen'."
         )
     if estimate.history is not None and fit.rsquared < first * (1 - 1e-6):
@@ -86,7 +86,7 @@ def _declared_order(fit: Fit) -> str:
     return _broken_order(fit) if fit.response.order == "declared" and _breaks_order(fit) else ""
 
 
-@kept("order")
+@cached("order")
 def _order_pvalue(fit: Fit) -> float:
     return hypotheses.order(fit).pvalue
 
@@ -142,7 +142,7 @@ def _weakness(fit: Fit) -> str:
 def _cause_of_weakness(fit: Fit) -> str:
     size = max(fit.sample.count.effective - fit.constants + 1, fit.columns + len(fit.scores))
     pvalue = manova.wilks(fit.projection, size).pvalue
-    if not fit.errors.kind.is_classical:
+    if not fit.cov_spec.kind.is_classical:
         with suppress(DataError):
             pvalue = joint.sandwich_test(fit).pvalue
     if pvalue > _LEVEL:
@@ -227,7 +227,7 @@ def _runner_up(fit: Fit) -> str:
     covariance = joint.if_possible(fit)
     if covariance is None:
         return ""
-    errors = covariance.errors[fit.score_slice]
+    errors = covariance.bse[fit.score_slice]
     close = [
         (distance, anchor, rival)
         for anchor in anchors

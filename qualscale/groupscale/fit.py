@@ -11,8 +11,8 @@ import pandas as pd
 from ..arrays import Floats, Label
 from ..design.terms import Response
 from ..errors import DataError, UnavailableError
-from ..inference.cache import Kept
-from ..inference.covariance import ErrorChoice
+from ..inference.cache import Cache
+from ..inference.covariance import CovSpec
 from ..passes.sample import Sample
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
@@ -31,8 +31,8 @@ class Fit:
     sample: Sample
     projection: Projection
     estimate: Estimate
-    errors: ErrorChoice
-    kept: Kept = field(default_factory=Kept)
+    cov_spec: CovSpec
+    cache: Cache = field(default_factory=Cache)
 
     @property
     def response(self) -> Response:
@@ -127,7 +127,7 @@ class Fit:
 
     def with_estimate(self, estimate: Estimate) -> Fit:
         """Give the fit of other scores to the same rows, with the same kind of errors."""
-        return replace(self, estimate=estimate, kept=Kept())
+        return replace(self, estimate=estimate, cache=Cache())
 
     def refuse_absorbed(self, what: str, remedy: str = "") -> None:
         """Say that something has no meaning with absorbed effects, if there are any."""
@@ -138,5 +138,5 @@ class Fit:
 
     def refuse_monotone_regressors(self, what: str, remedy: str) -> None:
         """Say that something needs a plain regression, if there are monotone regressors."""
-        if self.estimate.estimator.regressors:
+        if self.estimate.score_rule.regressors:
             raise DataError(f"{what} cannot keep the order of a monotone() regressor. {remedy}")

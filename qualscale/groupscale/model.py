@@ -13,14 +13,14 @@ from ..arrays import Floats, Ints, Label
 from ..base.mice import ANCHORS, serving_mice
 from ..base.model import FIELDS, Model, ModelNames
 from ..base.moments import Moments, as_sample
-from ..base.syntax_hints import explaining_habits
+from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.learning import least_widths, regression_design, response_of, variable_of
 from ..design.scan import Scan
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice, listing, warn
-from ..inference.cache import Kept
-from ..inference.choosing import CovOptions, Groups, Request
+from ..inference.choosing import CovOptions, CovRequest, Groups
+from ..inference.intervals import pvalues
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
 from ..passes.diagnostics import second_header, warn_of_columns, warn_of_extremes
@@ -30,12 +30,11 @@ from ..saving.values import saved
 from . import checks, options
 from .absorption import without_absorbed
 from .diagnostics import warn_of_fit
-from .fit import coefficient_names
+from .fit import Fit, coefficient_names
 from .inference import choice, joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
-from .options import CovType, Method, Normalize, Pair, Scores
-from .postestimation.estimates import coefficient_frame
+from .options import CovName, Method, Normalize, Pair, Scores
 from .results import GroupScaleResults
 
 _CLEAR = 0.001  # below this, a raised p-value changes no conclusion
@@ -82,7 +81,7 @@ class GroupScale(Model):
     k_constant = 1
     """There is always a constant, though absorbed effects may stand in for it."""
 
-    @explaining_habits
+    @with_syntax_hints
     def __init__(
         self,
         endog: Vector,
@@ -110,7 +109,7 @@ class GroupScale(Model):
         self._array_columns = tuple(columns)
 
     @classmethod
-    @explaining_habits
+    @with_syntax_hints
     def from_formula(
         cls,
         formula: str,
@@ -272,7 +271,7 @@ class GroupScale(Model):
         return regressors if rows.absorbed else np.column_stack([np.ones(len(rows)), regressors])
 
     @serving_mice
-    @explaining_habits
+    @with_syntax_hints
     def fit(
         self,
         *,
@@ -282,7 +281,7 @@ class GroupScale(Model):
         start: Pair | Scores | None = None,
         scores: Scores | None = None,
         monotone: bool = False,
-        cov_type: CovType = "nonrobust",
+        cov_type: CovName = "nonrobust",
         cov_kwds: CovOptions | None = None,
         cluster: Groups = None,
         maxiter: int | None = None,
@@ -337,18 +336,18 @@ class GroupScale(Model):
         """
         response = self._response
         projection = self._projection
-        estimator = options.choose_estimator(
+        score_rule = options.choose_score_rule(
             response, method, start, scores, monotone, maxiter, tol
         )
-        estimator = options.with_monotone_terms(estimator, self._sample.design, response, anchors)
-        given = estimator.scores if estimator.method == "given" else None
+        score_rule = options.with_monotone_terms(score_rule, self._sample.design, response, anchors)
+        given = score_rule.scores if score_rule.method == "given" else None
         checks.check_movers(self._sample, response, self._scatter, given)
-        solution = estimator.solve(projection.geometry, projection)
+        solution = score_rule.solve(projection.geometry, projection)
         scale = options.choose_scale(
             response, anchors, normalize, solution.scores, scores is not None
         )
-        estimate = Estimate.of(estimator, scale, solution, projection.geometry)
-        return self._results(estimate, Request(cov_type, cov_kwds, cluster))
+        estimate = Estimate.of(score_rule, scale, solution, projection.geometry)
+        return self._results(estimate, CovRequest(cov_type, cov_kwds, cluster))
 
     def _fit_after(self, earlier: pd.Series | None, **options: Any) -> GroupScaleResults:
         """Make one of the fits of statsmodels' MICE, with the anchors of the fit before it."""
@@ -361,8 +360,9 @@ class GroupScale(Model):
                 )
             options["anchors"] = list(self.levels[anchors])
         results = self.fit(**options)
-        slopes = coefficient_frame(results._fit)
-        if len(flattered := slopes.index[slopes["raised"] & (slopes["pvalue"] > _CLEAR)]):
+        reported = results.pvalues
+        is_raised = reported > pvalues(results.tvalues, results.df_resid_inference)
+        if len(flattered := reported.index[is_raised & (reported > _CLEAR)]):
             warn(
                 "MICE's p-values come from t statistics, which overstate the evidence for "
                 f"{listing(flattered)}, because the scores were chosen to fit it. For valid ones, "
@@ -370,10 +370,10 @@ class GroupScale(Model):
             )
         return results
 
-    def _results(self, estimate: Estimate, request: Request) -> GroupScaleResults:
+    def _results(self, estimate: Estimate, request: CovRequest) -> GroupScaleResults:
         """Give an estimate its standard errors."""
-        sample, errors = choice.choose(self._sample, self._sampling, estimate, request)
-        results = GroupScaleResults(self._with_sample(sample), estimate, errors, Kept())
-        joint.of_coefficients(results._fit)  # errors that cannot be had should stop the fit itself
-        warn_of_fit(results._fit)
-        return results
+        sample, cov_spec = choice.choose(self._sample, self._sampling, estimate, request)
+        fit = Fit(sample, self._projection, estimate, cov_spec)
+        joint.of_coefficients(fit)  # standard errors that cannot be had should stop the fit itself
+        warn_of_fit(fit)
+        return GroupScaleResults(self._with_sample(sample), fit)

@@ -13,19 +13,19 @@ from ..arrays import Floats, Label
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, listing
 from ..rows.labels import by_level, position
-from .maths.estimate import Estimator, Scale
+from .maths.estimate import Scale, ScoreRule
 from .maths.monotone import MonotoneTerm
 
 Method: TypeAlias = Literal["eigen", "oqdv", "iterative"]
 Normalize: TypeAlias = Literal["anchors", "standard"]
-CovType: TypeAlias = Literal[
+CovName: TypeAlias = Literal[
     "nonrobust", "robust", "HC0", "HC1", "HC3", "cluster", "CR3", "jackknife", "bootstrap", "survey"
 ]
 Pair: TypeAlias = Sequence[Label]
 Scores: TypeAlias = Mapping[Label, float] | pd.Series
 
 
-def choose_estimator(
+def choose_score_rule(
     response: Response,
     method: Method,
     start: Pair | Scores | None,
@@ -33,15 +33,15 @@ def choose_estimator(
     monotone: bool,
     maxiter: int | None,
     tol: float | None,
-) -> Estimator:
-    """Turn the options that say how to estimate into an estimator."""
+) -> ScoreRule:
+    """Turn the options that say how to estimate into a rule for the scores."""
     levels = response.variable.levels
     check_choice("method", method, ("eigen", "oqdv", "iterative"))
     check_flag("monotone", monotone)
     limits = [name for name, value in (("maxiter", maxiter), ("tol", tol)) if value is not None]
     if limits and method != "iterative":
         raise DataError(f"{' and '.join(limits)} would do nothing without method='iterative'.")
-    base = Estimator(
+    base = ScoreRule(
         method,
         None,
         None,
@@ -76,8 +76,8 @@ def choose_estimator(
 
 
 def with_monotone_terms(
-    estimator: Estimator, design: Design, response: Response, anchors: Pair | None
-) -> Estimator:
+    score_rule: ScoreRule, design: Design, response: Response, anchors: Pair | None
+) -> ScoreRule:
     """Add the formula's monotone regressors, whose directions refer to the scale's."""
     terms = tuple(
         MonotoneTerm(place.start, place.stop, variable.monotone)
@@ -85,18 +85,18 @@ def with_monotone_terms(
         if (variable := design.main_effect(term)) and variable.monotone
     )
     if not terms:
-        return estimator
-    if estimator.method in ("oqdv", "iterative"):
+        return score_rule
+    if score_rule.method in ("oqdv", "iterative"):
         raise DataError(
             "A monotone() regressor has its own solver, and cannot use "
-            f"method={estimator.method!r}."
+            f"method={score_rule.method!r}."
         )
     ends = None
     if anchors is not None:
         ends = _pair(anchors, response.variable.levels, "anchors")
-    elif estimator.scores is not None:
-        ends = int(estimator.scores.argmin()), int(estimator.scores.argmax())
-    return replace(estimator, pair=ends, regressors=terms)
+    elif score_rule.scores is not None:
+        ends = int(score_rule.scores.argmin()), int(score_rule.scores.argmax())
+    return replace(score_rule, pair=ends, regressors=terms)
 
 
 def choose_scale(

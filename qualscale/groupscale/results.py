@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
@@ -16,11 +17,11 @@ from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.mice import ANCHORS
 from ..base.results import Results
-from ..base.syntax_hints import Absent, HabitError
+from ..base.syntax_hints import Absent, ForeignArgumentError
 from ..errors import DataError, check_choice, warn
-from ..inference.cache import Kept
-from ..inference.choosing import Request
-from ..inference.covariance import ErrorChoice, fixed_seed
+from ..inference.cache import Cache
+from ..inference.choosing import CovRequest
+from ..inference.covariance import CovSpec, fixed_seed
 from ..inference.intervals import interval
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
@@ -71,7 +72,7 @@ _NO_F_TEST = (
 )
 
 
-@saved("groupscale-results", estimate="_fit.estimate", errors="_fit.errors", kept="_fit.kept")
+@saved("groupscale-results", estimate="_fit.estimate", errors="_fit.cov_spec", kept="_fit.cache")
 class GroupScaleResults(Results):
     """The scores of the levels, and the regression on them.
 
@@ -99,11 +100,15 @@ class GroupScaleResults(Results):
     f_pvalue = Absent(_NO_F_TEST)
     """Absent; use ``test_overall``."""
 
-    def __init__(
-        self, model: GroupScale, estimate: Estimate, errors: ErrorChoice, kept: Kept
-    ) -> None:
+    def __init__(self, model: GroupScale, fit: Fit) -> None:
         self.model = model
-        self._fit = Fit(model._sample, model._projection, estimate, errors, kept)
+        self._fit = fit
+
+    @classmethod
+    def _of(
+        cls, model: GroupScale, estimate: Estimate, errors: CovSpec, kept: Cache
+    ) -> GroupScaleResults:
+        return cls(model, Fit(model._sample, model._projection, estimate, errors, kept))
 
     def __repr__(self) -> str:
         return f"<GroupScaleResults: {self.model._describe()}, R-squared {self.rsquared:.3f}>"
@@ -111,9 +116,10 @@ class GroupScaleResults(Results):
     # What the shared base asks for
 
     def _with_model(self, model: GroupScale) -> GroupScaleResults:
-        return type(self)(model, self._fit.estimate, self._fit.errors, self._fit.kept.copy())
+        fit = self._fit
+        return type(self)(model, replace(fit, sample=model._sample, cache=fit.cache.copy()))
 
-    def _settle(self) -> None:
+    def _precompute(self) -> None:
         for statistic in (
             joint.covariance,
             joint.bias,
@@ -143,7 +149,7 @@ class GroupScaleResults(Results):
 
     def _estimates(self) -> Estimates:
         own = self._fit.coefficient_slice
-        kind = self._fit.errors.kind
+        kind = self._fit.cov_spec.kind
         return Estimates(
             self.params.to_numpy(),
             self._cov,
@@ -159,7 +165,7 @@ class GroupScaleResults(Results):
     def _least_pvalues(self) -> Floats:
         return estimates.least_of_coefficients(self._fit)
 
-    def _with_errors(self, request: Request) -> GroupScaleResults:
+    def _with_errors(self, request: CovRequest) -> GroupScaleResults:
         return self.model._results(self._fit.estimate, request)
 
     def _column(self) -> ModelColumn:
@@ -286,7 +292,7 @@ class GroupScaleResults(Results):
     @property
     def cov_type(self) -> str:
         """The kind of ``bse``."""
-        return self._fit.errors.kind.name
+        return self._fit.cov_spec.kind.name
 
     @property
     def df_resid_inference(self) -> float:
@@ -323,9 +329,7 @@ class GroupScaleResults(Results):
     @property
     def scores_bse(self) -> pd.Series:
         """The scores' errors, which are never the classical ones. An anchor's is 0."""
-        return self._fit.by_level(
-            joint.covariance(self._fit).errors[self._fit.score_slice], "std err"
-        )
+        return self._fit.by_level(joint.covariance(self._fit).bse[self._fit.score_slice], "std err")
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give confidence intervals for the scores.
@@ -356,7 +360,7 @@ class GroupScaleResults(Results):
     @property
     def rsquared_bse(self) -> float:
         """The error of R², of the same kind as the scores'."""
-        return float(joint.covariance(self._fit).errors[-1])
+        return float(joint.covariance(self._fit).bse[-1])
 
     def rsquared_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Give a confidence interval for the population's R², around ``rsquared_adj``.
@@ -752,7 +756,7 @@ class GroupScaleResults(Results):
         [0.54, 0.53]
         """
         if others:
-            raise HabitError(
+            raise ForeignArgumentError(
                 "compare() sets this model beside ordered logit and other rivals, and takes no "
                 "other fit. To show fits side by side, use qs.table([short, long]). To test the "
                 "terms that one adds, use test_terms() or wald_test() on the longer one."

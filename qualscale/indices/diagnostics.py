@@ -56,7 +56,7 @@ def _against_the_rest(correlations: Floats, nobs: float) -> Mask:
 
 
 def _repair(fit: Fit) -> str:
-    if not fit.weighting.repaired:
+    if not fit.fitted.repaired:
         return ""
     return (
         "The pairwise correlations were not positive semi-definite, and were repaired "
@@ -65,7 +65,7 @@ def _repair(fit: Fit) -> str:
 
 
 def _heavy_screening(fit: Fit) -> str:
-    flagged = fit.weighting.flagged
+    flagged = fit.fitted.flagged
     if flagged <= fit.nobs / 5 + 1e-9:
         return ""
     return (
@@ -89,16 +89,16 @@ def _about_directions(fit: Fit, suspects: Mask, fault: str) -> str:
 
 
 def _negative_weights(fit: Fit) -> str:
-    if fit.recipe.method != "lscale":
+    if fit.options.method != "lscale":
         return ""
     fault = "The weight of {names} is negative, so more of it lowers the index."
     return _about_directions(fit, fit.weights < -1e-12, fault)
 
 
 def _contrary_indicators(fit: Fit) -> str:
-    if fit.recipe.method == "lscale":
+    if fit.options.method == "lscale":
         return ""
-    correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
+    correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
     if correlations.min() >= _STRONGLY_AGAINST / 2:
         return ""
     fault = "{names} runs strongly against the other indicators, and OGI rewards more of each."
@@ -126,17 +126,17 @@ def _few_units(fit: Fit) -> str:
         covariance = errors.covariance(fit)
     except DataError:
         return ""  # there are no standard errors to doubt
-    if fit.errors.kind is kinds.DELTA and has_few_rows(fit.sample, len(fit.weights)):
+    if fit.cov_spec.kind is kinds.DELTA and has_few_rows(fit.sample, len(fit.weights)):
         remedy = "" if fit.from_matrix else " Fit with cov_type='jackknife'."
         return (
             f"There are too few rows for the delta method, whose intervals are too short.{remedy}"
         )
-    return fit.errors.few_clusters(fit.sample, covariance)
+    return fit.cov_spec.few_clusters(fit.sample, covariance)
 
 
 def _few_complete_rows(fit: Fit) -> str:
     count = fit.sample.count
-    if fit.recipe.pairwise or count.dropped <= count.rows:
+    if fit.options.pairwise or count.dropped <= count.rows:
         return ""
     return (
         f"Missing values leave only {count.rows:,} of {count.rows + count.dropped:,} rows. Give "

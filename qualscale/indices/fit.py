@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..inference.cache import Kept
-from ..inference.covariance import ErrorChoice
+from ..inference.cache import Cache
+from ..inference.covariance import CovSpec
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from ..rows.frames import ByRow, FrameByRow
 from ..rows.labels import label_index
-from .maths.fitting import Recipe, Weighting
+from .maths.fitting import FittedWeights, IndexOptions
 from .maths.indicators import Indicators
 
 
@@ -28,16 +28,16 @@ class Fit:
     sample: Sample
     scatter: Scatter
     indicators: Indicators
-    recipe: Recipe
-    weighting: Weighting
-    errors: ErrorChoice
-    kept: Kept
+    options: IndexOptions
+    fitted: FittedWeights
+    cov_spec: CovSpec
+    cache: Cache
     from_matrix: bool
 
     @property
     def weights(self) -> Floats:
         """The weight of each standardised column."""
-        return self.weighting.weights
+        return self.fitted.weights
 
     @property
     def nobs(self) -> float:
@@ -57,20 +57,20 @@ class Fit:
     @property
     def score_variance(self) -> float:
         """The variance of the index, over the rows that gave the weights."""
-        return float(self.weights @ self.weighting.covariances @ self.weights)
+        return float(self.weights @ self.fitted.covariances @ self.weights)
 
     @property
     def within_weights(self) -> Floats:
         """The weights that combine each indicator's columns into one of unit variance."""
         indicators = self.indicators
         inner = np.where(indicators.widths[indicators.owners] > 1, self.weights, 1)
-        variances = indicators.add_up_matrix(self.weighting.correlations, inner).diagonal()
+        variances = indicators.add_up_matrix(self.fitted.correlations, inner).diagonal()
         return inner / np.sqrt(variances)[indicators.owners]
 
     @property
     def index_correlations(self) -> Floats:
         """Each indicator's correlation with the index."""
-        covariances = self.weighting.covariances
+        covariances = self.fitted.covariances
         inner = self.within_weights
         variances = self.indicators.add_up_matrix(covariances, inner).diagonal()
         return self.indicators.add_up(inner * (covariances @ self.weights)) / np.sqrt(
@@ -78,8 +78,8 @@ class Fit:
         )
 
     @cached_property
-    def _portable(self) -> Weighting:
-        return replace(self.weighting, distances=None)
+    def _portable(self) -> FittedWeights:
+        return replace(self.fitted, distances=None)
 
     def scores_of(self, rows: Sample) -> ByRow:
         """Give the index of each row."""
@@ -97,12 +97,12 @@ class Fit:
 
     def projected(self, weights: Floats, columns: pd.Index, purpose: str) -> FrameByRow:
         """Compute Z W for each row of the fit."""
-        return self.per_row(partial(self.weighting.standardize.project, weights), columns, purpose)
+        return self.per_row(partial(self.fitted.standardize.project, weights), columns, purpose)
 
     def parts(self, weights: Floats, purpose: str) -> FrameByRow:
         """Give each indicator's part of each row's score, under some weights."""
-        weighting = self._portable.with_weights(weights)
-        return self.per_row(partial(weighting.contributions, self.indicators), self.names, purpose)
+        fitted = self._portable.with_weights(weights)
+        return self.per_row(partial(fitted.contributions, self.indicators), self.names, purpose)
 
     def pillar_scores(self) -> FrameByRow:
         """Give each pillar's part of each row's score."""

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.mice import serving_mice
-from ..base.syntax_hints import explaining_habits
+from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count, listing
-from ..inference.choosing import CovOptions, Groups, Request
+from ..inference.choosing import CovOptions, CovRequest, Groups
 from ..inference.covariance import fixed_seed
 from ..inference.survey import Survey, open_rows
 from ..report.document import number
@@ -21,11 +21,11 @@ from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
 from ..saving.values import saved
 from . import model, results
-from .maths.fitting import Recipe
+from .maths.fitting import IndexOptions
 from .maths.indicators import Indicators
 from .maths.leontief import leontief
 from .maths.screening import Screening
-from .model import CovType, IndexModel, Means
+from .model import CovName, IndexModel, Means
 from .results import IndexResults
 from .roles import Pillars, Reverse, Roles
 
@@ -64,7 +64,7 @@ class LScale(IndexModel):
 
     _name = "L-scale"
 
-    @explaining_habits
+    @with_syntax_hints
     def __init__(
         self,
         frame: Data,
@@ -81,7 +81,7 @@ class LScale(IndexModel):
         self._read_frame(intake, Roles(reverse, pillars=pillars), survey)
 
     @classmethod
-    @explaining_habits
+    @with_syntax_hints
     def from_formula(
         cls,
         formula: str,
@@ -175,13 +175,13 @@ class LScale(IndexModel):
             )
 
     @serving_mice
-    @explaining_habits
+    @with_syntax_hints
     def fit(
         self,
         *,
         robust: Screening | None = None,
         standardize: Literal["clean", "all"] = "clean",
-        cov_type: CovType = "asymptotic",
+        cov_type: CovName = "asymptotic",
         cov_kwds: CovOptions | None = None,
         cluster: Groups = None,
         seed: Seed = 0,
@@ -222,8 +222,10 @@ class LScale(IndexModel):
         ['Dallas', 'Houston', 'Pittsburgh']
         """
         check_choice("standardize", standardize, ("clean", "all"))
-        recipe = Recipe("lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed))
-        return self._fit(LScaleResults, recipe, Request(cov_type, cov_kwds, cluster))
+        options = IndexOptions(
+            "lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed)
+        )
+        return self._results(LScaleResults, options, CovRequest(cov_type, cov_kwds, cluster))
 
 
 @saved("lscale-results", **results.FIELDS)
@@ -246,7 +248,7 @@ class LScaleResults(IndexResults):
     def minimum(self) -> float:
         """The least value c of the criterion w'(I - R/K) w (equation 10)."""
         return float(
-            self._fit.weights @ leontief(self._fit.weighting.correlations) @ self._fit.weights
+            self._fit.weights @ leontief(self._fit.fitted.correlations) @ self._fit.weights
         )
 
     def power_series(self, n: int) -> FrameByRow:
@@ -275,7 +277,7 @@ class LScaleResults(IndexResults):
         fit = self._fit
         vectors = [np.ones(len(self._fit.weights))]
         for _ in range(n):
-            vectors.append(fit.weighting.correlations @ vectors[-1] / len(fit.weights))
+            vectors.append(fit.fitted.correlations @ vectors[-1] / len(fit.weights))
         return fit.projected(
             np.column_stack(vectors), pd.RangeIndex(n + 1, name="power"), "The power series"
         )

@@ -1,4 +1,4 @@
-"""What the two index models share: reading the data, and running a recipe."""
+"""What the two index models share: reading the data, and weighting it."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import kinds
-from ..inference.cache import Kept
-from ..inference.choosing import Offer, Request, choose_errors, has_few_clusters
-from ..inference.covariance import ErrorChoice
+from ..inference.cache import Cache
+from ..inference.choosing import CovOffer, CovRequest, choose_cov_spec, has_few_clusters
+from ..inference.covariance import CovSpec
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
@@ -29,9 +29,10 @@ from ..passes.sample import Sample
 from ..rows.reader import Reader, RowCount
 from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
+from .fit import Fit
 from .inference.errors import covariance
 from .maths.correlation import filled_and_pair_sums, pairwise_scatter
-from .maths.fitting import Recipe, Weighting
+from .maths.fitting import FittedWeights, IndexOptions
 from .maths.indicators import Indicators
 from .results import IndexResults
 from .roles import Roles, index_design, indicators_of
@@ -40,7 +41,7 @@ from .too_few import advising_on_no_rows, blaming_missing_values
 M = TypeVar("M", bound="IndexModel")
 R = TypeVar("R", bound=IndexResults)
 
-CovType: TypeAlias = Literal["asymptotic", "robust", "jackknife", "cluster", "bootstrap", "survey"]
+CovName: TypeAlias = Literal["asymptotic", "robust", "jackknife", "cluster", "bootstrap", "survey"]
 Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
@@ -169,65 +170,83 @@ class IndexModel(base.Model):
         results.scale = 1.0  # MICE divides the covariance by it, and multiplies again
         return results
 
-    def _fit(self, kind: type[R], recipe: Recipe, request: Request) -> R:
-        """Run a recipe, and settle where its errors will come from."""
-        recipe = replace(recipe, pairwise=self._sample.reader.missing == "pairwise")
-        self._check_recipe(recipe)
-        sample, errors = self._choose_errors(recipe, request)
-        weighting = self._weighting(recipe, sample)
-        warn_of_solver(weighting.error, weighting.rescued)
-        results = kind(self._with_sample(sample), recipe, weighting, errors, Kept())
-        diagnostics.warn_of_fit(results._fit)
-        if request.cov_type != kinds.DELTA.name or request.cluster is not None:
-            covariance(results._fit)  # errors that cannot be had should stop the fit itself
-        return results
-
-    def _with_errors(self, old: R, request: Request) -> R:
-        """Give the same weights another kind of standard errors."""
-        if request.cov_type in ("HC0", "HC1"):  # statsmodels' names for the delta method's sandwich
+    def _results(
+        self,
+        kind: type[R],
+        options: IndexOptions,
+        request: CovRequest,
+        fitted: FittedWeights | None = None,
+    ) -> R:
+        """Compute the weights, unless they are ``fitted`` already, and choose their standard errors."""
+        options = replace(options, pairwise=self._sample.reader.missing == "pairwise")
+        self._check_options(options)
+        is_new = fitted is None
+        if not is_new and request.cov_type in ("HC0", "HC1"):  # statsmodels' names for the sandwich
             request = replace(request, cov_type=kinds.DELTA.name)
-        recipe = old._fit.recipe
-        sample, errors = self._choose_errors(recipe, request)
-        results = type(old)(self._with_sample(sample), recipe, old._fit.weighting, errors, Kept())
-        covariance(results._fit)
-        return results
+        sample, cov_spec = self._choose_cov_spec(options, request)
+        model = self._with_sample(sample)
+        fit = model._as_fit(options, fitted or self._weighting(options, sample), cov_spec, Cache())
+        if is_new:
+            warn_of_solver(fit.fitted.error, fit.fitted.rescued)
+            diagnostics.warn_of_fit(fit)
+        if not is_new or request.cov_type != kinds.DELTA.name or request.cluster is not None:
+            covariance(fit)  # standard errors that cannot be had should stop the fit itself
+        return kind(model, fit)
 
-    def _choose_errors(self, recipe: Recipe, request: Request) -> tuple[Sample, ErrorChoice]:
-        offer = Offer(_KINDS, partial(_recommend, recipe, len(self._indicators.owners)))
-        sample, errors = choose_errors(self._sample, self._sampling, request, offer, recipe.seed)
-        if errors.kind.refits == "jackknife" and not _is_smooth(recipe):
+    def _as_fit(
+        self, options: IndexOptions, fitted: FittedWeights, cov_spec: CovSpec, cache: Cache
+    ) -> Fit:
+        return Fit(
+            self._sample,
+            self._scatter,
+            self._indicators,
+            options,
+            fitted,
+            cov_spec,
+            cache,
+            self._from_matrix,
+        )
+
+    def _choose_cov_spec(
+        self, options: IndexOptions, request: CovRequest
+    ) -> tuple[Sample, CovSpec]:
+        offer = CovOffer(_KINDS, partial(_recommend, options, len(self._indicators.owners)))
+        sample, cov_spec = choose_cov_spec(
+            self._sample, self._sampling, request, offer, options.seed
+        )
+        if cov_spec.kind.refits == "jackknife" and not _is_smooth(options):
             raise DataError(
                 "The jackknife is not valid with robust screening or bins, which jump as rows are "
                 "left out. Use cov_type='bootstrap'."
             )
-        if errors.kind.refits is None and not recipe.has_formula:
-            reps = _COSTLY_REPS if recipe.needs_all_rows else errors.reps
-            errors = replace(
-                errors, kind=kinds.SURVEY if errors.sampling else kinds.BOOTSTRAP, reps=reps
+        if cov_spec.kind.refits is None and not options.has_formula:
+            reps = _COSTLY_REPS if options.needs_all_rows else cov_spec.reps
+            cov_spec = replace(
+                cov_spec, kind=kinds.SURVEY if cov_spec.sampling else kinds.BOOTSTRAP, reps=reps
             )
-        return sample, errors
+        return sample, cov_spec
 
-    def _weighting(self, recipe: Recipe, sample: Sample) -> Weighting:
-        option = f"robust={recipe.robust!r}" if recipe.robust else f"{recipe.quantify} OGI"
-        rows = sample.gather(option) if recipe.needs_all_rows else None
+    def _weighting(self, options: IndexOptions, sample: Sample) -> FittedWeights:
+        option = f"robust={options.robust!r}" if options.robust else f"{options.quantify} OGI"
+        rows = sample.gather(option) if options.needs_all_rows else None
         with blaming_missing_values(sample.count, len(self._indicators.owners)):
             if rows is not None:
-                return recipe.refit(rows, self._indicators)
-            return recipe.of_moments(self._scatter, self._indicators, sample)
+                return options.refit(rows, self._indicators)
+            return options.of_moments(self._scatter, self._indicators, sample)
 
-    def _check_recipe(self, recipe: Recipe) -> None:
-        check_choice("robust", recipe.robust, (None, "mve", "mcd"))
-        if recipe.pairwise and (recipe.needs_all_rows or recipe.shrinkage == "ledoit-wolf"):
+    def _check_options(self, options: IndexOptions) -> None:
+        check_choice("robust", options.robust, (None, "mve", "mcd"))
+        if options.pairwise and (options.needs_all_rows or options.shrinkage == "ledoit-wolf"):
             raise DataError(
                 "robust=, functional or normal scores, and Ledoit-Wolf shrinkage need complete "
                 "rows, so they cannot use missing='pairwise'. Use missing='drop'."
             )
-        if recipe.robust and self._sample.weighted:
+        if options.robust and self._sample.weighted:
             raise DataError(
                 "Robust screening gives each observation the same weight, so it cannot use "
                 "sample_weights or a survey."
             )
-        if recipe.robust and self._indicators.ordinal:
+        if options.robust and self._indicators.ordinal:
             raise DataError(
                 f"The dummies for the levels of {listing(self._indicators.ordinal)} have over "
                 "half their values tied, so they cannot be screened. Leave them out, or drop "
@@ -235,13 +254,13 @@ class IndexModel(base.Model):
             )
 
 
-def _is_smooth(recipe: Recipe) -> bool:
-    return not (recipe.robust or recipe.bins)
+def _is_smooth(options: IndexOptions) -> bool:
+    return not (options.robust or options.bins)
 
 
-def _recommend(recipe: Recipe, columns: int, sample: Sample) -> tuple[Sample, kinds.Kind]:
+def _recommend(options: IndexOptions, columns: int, sample: Sample) -> tuple[Sample, kinds.CovType]:
     """Choose the jackknife where the units are few, if it can be had."""
-    can_refit = _is_smooth(recipe) and sample.in_memory
+    can_refit = _is_smooth(options) and sample.in_memory
     if sample.clustered:
         return sample, kinds.JACKKNIFE if can_refit and has_few_clusters(sample) else kinds.CLUSTER
     if can_refit and diagnostics.has_few_rows(sample, columns):

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.mice import serving_mice
-from ..base.syntax_hints import explaining_habits
+from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count
-from ..inference.choosing import CovOptions, Groups, Request
+from ..inference.choosing import CovOptions, CovRequest, Groups
 from ..inference.covariance import fixed_seed
 from ..inference.survey import Survey, open_rows
 from ..report.names import Labels
@@ -23,10 +23,10 @@ from ..rows.reader import Missing
 from ..saving.values import saved
 from . import model, results
 from .maths.biunit_solver import SOLVERS, Solver
-from .maths.fitting import Quantify, Recipe, Shrinkage
+from .maths.fitting import IndexOptions, Quantify, Shrinkage
 from .maths.quantification import default_bins
 from .maths.screening import Screening
-from .model import CovType, IndexModel, Means
+from .model import CovName, IndexModel, Means
 from .postestimation import components, figures, levels
 from .postestimation.components import ResidualComponents
 from .results import IndexResults
@@ -69,7 +69,7 @@ class OGI(IndexModel):
 
     _name = "OGI"
 
-    @explaining_habits
+    @with_syntax_hints
     def __init__(
         self,
         frame: Data,
@@ -87,7 +87,7 @@ class OGI(IndexModel):
         self._read_frame(intake, Roles(reverse, importance, pillars, weigh_pillars=True), survey)
 
     @classmethod
-    @explaining_habits
+    @with_syntax_hints
     def from_formula(
         cls,
         formula: str,
@@ -177,7 +177,7 @@ class OGI(IndexModel):
         )
 
     @serving_mice
-    @explaining_habits
+    @with_syntax_hints
     def fit(
         self,
         *,
@@ -186,7 +186,7 @@ class OGI(IndexModel):
         shrinkage: Shrinkage = None,
         solver: Solver = "newton",
         robust: Screening | None = None,
-        cov_type: CovType = "asymptotic",
+        cov_type: CovName = "asymptotic",
         cov_kwds: CovOptions | None = None,
         cluster: Groups = None,
         seed: Seed = 0,
@@ -240,7 +240,7 @@ class OGI(IndexModel):
             check_count("bins", bins, 2)
         elif bins is not None:
             raise DataError("bins would do nothing without quantify='functional'.")
-        recipe = Recipe(
+        options = IndexOptions(
             "ogi",
             False,
             robust,
@@ -251,7 +251,7 @@ class OGI(IndexModel):
             solver,
             fixed_seed(seed),
         )
-        return self._fit(OGIResults, recipe, Request(cov_type, cov_kwds, cluster))
+        return self._results(OGIResults, options, CovRequest(cov_type, cov_kwds, cluster))
 
 
 def _checked_shrinkage(value: Shrinkage) -> Shrinkage:
@@ -276,29 +276,29 @@ class OGIResults(IndexResults):
     _title = "Objective General Index Results"
 
     def _own_facts(self) -> list[tuple[str, str]]:
-        recipe = self._fit.recipe
-        bins = f", {recipe.bins} bins" if recipe.bins else ""
-        return [("Quantification", recipe.quantify + bins)]
+        options = self._fit.options
+        bins = f", {options.bins} bins" if options.bins else ""
+        return [("Quantification", options.quantify + bins)]
 
     @property
     def shrinkage(self) -> float:
         """How far the correlations were shrunk toward zero."""
-        return self._fit.weighting.shrinkage
+        return self._fit.fitted.shrinkage
 
     @property
     def indicator_weights(self) -> pd.Series:
         """One weight for each indicator, per standard deviation of its quantified values."""
         fit = self._fit
         return pd.Series(
-            fit.weighting.indicator_weights(fit.indicators), fit.names, name="weight", copy=True
+            fit.fitted.indicator_weights(fit.indicators), fit.names, name="weight", copy=True
         )
 
     @property
     def biunit(self) -> pd.DataFrame:
         """diag(w) S diag(w), whose rows sum to the importances; by indicator if two-stage."""
         fit = self._fit
-        matrix = self._fit.weighting.solved
-        if fit.recipe.quantify == "two-stage":
+        matrix = self._fit.fitted.solved
+        if fit.options.quantify == "two-stage":
             return pd.DataFrame(
                 fit.indicators.add_up_matrix(matrix, fit.weights), fit.names, fit.names
             )

@@ -15,9 +15,9 @@ from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
 from ..base.results import Results
 from ..errors import DataError, UnavailableError, check_count, check_flag
-from ..inference.cache import Kept
-from ..inference.choosing import Request
-from ..inference.covariance import ErrorChoice
+from ..inference.cache import Cache
+from ..inference.choosing import CovRequest
+from ..inference.covariance import CovSpec
 from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
@@ -27,7 +27,7 @@ from . import diagnostics
 from .fit import Fit
 from .inference import errors, hypotheses
 from .inference.hypotheses import Contrast
-from .maths.fitting import Recipe, Weighting
+from .maths.fitting import FittedWeights, IndexOptions
 from .postestimation import figures, missing, ranking, summary
 from .postestimation.figures import ParallelScale
 
@@ -39,7 +39,12 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound="IndexResults")
 
 # The attributes that hold the fields of saved results.
-FIELDS = {name: f"_fit.{name}" for name in ("recipe", "weighting", "errors", "kept")}
+FIELDS = {
+    "recipe": "_fit.options",
+    "weighting": "_fit.fitted",
+    "errors": "_fit.cov_spec",
+    "kept": "_fit.cache",
+}
 
 
 class IndexResults(Results):
@@ -48,26 +53,26 @@ class IndexResults(Results):
     model: IndexModel
     _title: str
 
-    def __init__(
-        self,
+    def __init__(self, model: IndexModel, fit: Fit) -> None:
+        self.model = model
+        self._fit = fit
+
+    @classmethod
+    def _of(
+        cls: type[R],
         model: IndexModel,
-        recipe: Recipe,
-        weighting: Weighting,
-        errors: ErrorChoice,
-        kept: Kept,
-    ) -> None:
+        recipe: IndexOptions,
+        weighting: FittedWeights,
+        errors: CovSpec,
+        kept: Cache,
+    ) -> R:
         sample = model._sample
-        indicators = model._indicators
         if sample.source is None:
             weighting = replace(weighting, distances=None)
-        elif (
-            recipe.robust and recipe.standardize == "all" and weighting.spreads is None
-        ):  # of format 1
-            weighting = weighting.with_spreads(sample.gather("Screening"), indicators)
-        self.model = model
-        self._fit = Fit(
-            sample, model._scatter, indicators, recipe, weighting, errors, kept, model._from_matrix
-        )
+        elif recipe.robust and recipe.standardize == "all" and weighting.spreads is None:
+            # Format 1 did not save them.
+            weighting = weighting.with_spreads(sample.gather("Screening"), model._indicators)
+        return cls(model, model._as_fit(recipe, weighting, errors, kept))
 
     def __repr__(self) -> str:
         return (
@@ -78,12 +83,12 @@ class IndexResults(Results):
 
     def _with_model(self: R, model: IndexModel) -> R:
         fit = self._fit
-        return type(self)(model, fit.recipe, fit.weighting, fit.errors, fit.kept.copy())
+        return self._of(model, fit.options, fit.fitted, fit.cov_spec, fit.cache.copy())
 
-    def _with_errors(self: R, request: Request) -> R:
-        return self.model._with_errors(self, request)
+    def _with_errors(self: R, request: CovRequest) -> R:
+        return self.model._results(type(self), self._fit.options, request, self._fit.fitted)
 
-    def _settle(self) -> None:
+    def _precompute(self) -> None:
         for statistic in (errors.derived, missing.complete_units):
             with suppress(DataError):
                 statistic(self._fit)
@@ -103,7 +108,7 @@ class IndexResults(Results):
             self._cov,
             self.df_resid_inference,
             self.use_t,
-            self._fit.errors.kind.for_few_units,
+            self._fit.cov_spec.kind.for_few_units,
             lambda: np.eye(len(weights)),
         )
 
@@ -128,18 +133,18 @@ class IndexResults(Results):
     @property
     def raw_weights(self) -> pd.Series:
         """The weights per original unit, of the negated column where it is reversed."""
-        return pd.Series(self._fit.weighting.raw_weights, self._fit.columns, name="raw weight")
+        return pd.Series(self._fit.fitted.raw_weights, self._fit.columns, name="raw weight")
 
     @property
     def raw_weights_bse(self) -> pd.Series:
         """The errors of ``raw_weights``, which allow for the estimated standard deviations."""
-        return pd.Series(errors.derived(self._fit)[0].errors, self._fit.columns, name="std err")
+        return pd.Series(errors.derived(self._fit)[0].bse, self._fit.columns, name="std err")
 
     @property
     def corr(self) -> pd.DataFrame:
         """The correlation matrix R that gave the weights, after any reversing and shrinkage."""
         return pd.DataFrame(
-            self._fit.weighting.solved, self._fit.columns, self._fit.columns, copy=True
+            self._fit.fitted.solved, self._fit.columns, self._fit.columns, copy=True
         )
 
     @property
@@ -155,7 +160,7 @@ class IndexResults(Results):
     @property
     def cov_type(self) -> str:
         """The kind of ``bse``: "bootstrap" also where the delta method does not apply."""
-        return self._fit.errors.kind.name
+        return self._fit.cov_spec.kind.name
 
     @property
     def use_t(self) -> bool:
@@ -249,16 +254,16 @@ class IndexResults(Results):
     @property
     def robust_distances(self) -> pd.Series:
         """Each row's distance from the bulk of the data, in a robust fit."""
-        if not self._fit.recipe.robust:
+        if not self._fit.options.robust:
             raise UnavailableError("Distances come from screening. Fit with robust='mve' or 'mcd'.")
         return pd.Series(
-            self._fit.weighting.distances, self._fit.scores.index, name="distance", copy=True
+            self._fit.fitted.distances, self._fit.scores.index, name="distance", copy=True
         )
 
     @property
     def outliers(self) -> pd.Index:
         """The labels of the rows that a robust fit flagged, and left out of the weights."""
-        return summary.outliers(self._fit) if self._fit.recipe.robust else pd.Index([])
+        return summary.outliers(self._fit) if self._fit.options.robust else pd.Index([])
 
     # Ranks
 

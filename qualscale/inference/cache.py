@@ -12,33 +12,29 @@ from ..saving.values import saved
 
 @saved("kept", statistics="_statistics")
 @dataclass(frozen=True)
-class Kept:
-    """A fit's statistics, by name. Only a function marked ``@kept`` reads or writes one."""
+class Cache:
+    """A fit's statistics, by name. Only a function marked ``@cached`` reads or writes one."""
 
     _statistics: dict[str, object] = field(default_factory=dict)
 
-    @classmethod
-    def _of(cls, statistics: dict[str, object]) -> Kept:
-        return cls(statistics)
-
-    def copy(self) -> Kept:
+    def copy(self) -> Cache:
         """Give the same statistics to a copy of the fit."""
-        return Kept(dict(self._statistics))
+        return Cache(dict(self._statistics))
 
 
-class Keeper(Protocol):
+class HasCache(Protocol):
     """A fit."""
 
     @property
-    def kept(self) -> Kept:
+    def cache(self) -> Cache:
         """Its statistics."""
 
 
-F = TypeVar("F", bound=Keeper)
+F = TypeVar("F", bound=HasCache)
 T = TypeVar("T")
 
 
-def kept(name: str) -> Callable[[Callable[[F], T]], Callable[[F], T]]:
+def cached(name: str) -> Callable[[Callable[[F], T]], Callable[[F], T]]:
     """Compute a statistic of a fit once, and save it with the fit under this name.
 
     The name and the form of the value are part of the file format.
@@ -47,7 +43,7 @@ def kept(name: str) -> Callable[[Callable[[F], T]], Callable[[F], T]]:
     def decorate(compute: Callable[[F], T]) -> Callable[[F], T]:
         @wraps(compute)
         def look_up(fit: F) -> T:
-            statistics = fit.kept._statistics
+            statistics = fit.cache._statistics
             if name not in statistics:
                 statistics[name] = compute(fit)
             return cast(T, statistics[name])

@@ -18,8 +18,8 @@ from ..passes.sample import Sample
 from ..rows.frames import Vector, to_frame, vector
 from ..rows.labels import is_number
 from ..rows.sources import FrameSource
-from .covariance import ErrorChoice, fixed_seed
-from .kinds import BY_NAME, CLUSTER, SURVEY, Kind
+from .covariance import CovSpec, fixed_seed
+from .kinds import BY_NAME, CLUSTER, SURVEY, CovType
 from .survey import Sampling
 
 Groups: TypeAlias = "Label | Vector | Sequence[Label | Vector]"
@@ -37,7 +37,7 @@ class CovOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Request:
+class CovRequest:
     """The options of ``fit`` that concern the standard errors, as the user gave them."""
 
     cov_type: str
@@ -46,21 +46,21 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Offer:
+class CovOffer:
     """The kinds that a method has, with its default first, and its advice for some data."""
 
-    kinds: Sequence[Kind]
-    recommend: Callable[[Sample], tuple[Sample, Kind]]
+    kinds: Sequence[CovType]
+    recommend: Callable[[Sample], tuple[Sample, CovType]]
 
 
-def choose_errors(
-    sample: Sample, sampling: Sampling | None, request: Request, offer: Offer, seed: Seed = 0
-) -> tuple[Sample, ErrorChoice]:
+def choose_cov_spec(
+    sample: Sample, sampling: Sampling | None, request: CovRequest, offer: CovOffer, seed: Seed = 0
+) -> tuple[Sample, CovSpec]:
     """Check the options, and give the sample any clusters that they name."""
     default = offer.kinds[0].name
     if sampling is not None:
         _check_survey(request, default)
-        return sample, ErrorChoice(SURVEY, seed=fixed_seed(seed), sampling=sampling)
+        return sample, CovSpec(SURVEY, seed=fixed_seed(seed), sampling=sampling)
     if request.cov_type == SURVEY.name:
         raise DataError(
             "cov_type='survey' needs a model that was built with survey=qs.Survey(...)."
@@ -84,10 +84,10 @@ def choose_errors(
         sample, kind = offer.recommend(sample)
     reps = options.get("reps", 1000)
     check_count("reps", reps, 2)
-    return sample, ErrorChoice(kind, reps, fixed_seed(options.get("seed", seed)))
+    return sample, CovSpec(kind, reps, fixed_seed(options.get("seed", seed)))
 
 
-def _check_survey(request: Request, default: str) -> None:
+def _check_survey(request: CovRequest, default: str) -> None:
     if (
         request.cov_type not in (default, ROBUST, SURVEY.name)
         or request.cov_kwds
@@ -99,7 +99,7 @@ def _check_survey(request: Request, default: str) -> None:
         )
 
 
-def _checked_options(request: Request, kind: Kind) -> CovOptions:
+def _checked_options(request: CovRequest, kind: CovType) -> CovOptions:
     """Give ``cov_kwds``, with ``cluster`` as its groups."""
     if not isinstance(request.cov_kwds, Mapping | None):
         raise DataError("cov_kwds must be a dict, such as {'groups': 'school'}.")
@@ -137,7 +137,7 @@ def has_few_clusters(sample: Sample) -> bool:
     return count <= _FEW_CLUSTERS
 
 
-def _ways(groups: Any, kind: Kind) -> list[Any]:
+def _ways(groups: Any, kind: CovType) -> list[Any]:
     """Split ``groups`` into one or two columns, each a name or values."""
     ways = [groups]
     if isinstance(groups, pd.DataFrame):

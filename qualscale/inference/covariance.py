@@ -11,7 +11,7 @@ from ..arrays import Floats, Seed
 from ..errors import DataError, show, warn
 from ..passes.sample import Sample
 from ..saving.values import saved
-from .kinds import BY_NAME, JACKKNIFE, Kind
+from .kinds import BY_NAME, JACKKNIFE, CovType
 from .sandwich import Meat
 from .survey import Sampling
 
@@ -21,16 +21,16 @@ _CLUSTERS_IF_CORRECTED = 10
 
 @saved("errors", kind="kind.name")
 @dataclass(frozen=True)
-class ErrorChoice:
+class CovSpec:
     """``cov_type`` with its checked ``cov_kwds``, or a survey."""
 
-    kind: Kind
+    kind: CovType
     reps: int = 1000
     seed: int = 0
     sampling: Sampling | None = None
 
     @classmethod
-    def _of(cls, kind: str, reps: int, seed: int, sampling: Sampling | None) -> ErrorChoice:
+    def _of(cls, kind: str, reps: int, seed: int, sampling: Sampling | None) -> CovSpec:
         return cls(BY_NAME[kind], reps, seed, sampling)
 
     @property
@@ -38,7 +38,7 @@ class ErrorChoice:
         """Whether refits give the errors, and not a formula."""
         return self.kind.refits is not None or self.replicated
 
-    def as_jackknife(self) -> ErrorChoice:
+    def as_jackknife(self) -> CovSpec:
         """Give the jackknife, which serves wherever CR3 has no formula."""
         return replace(self, kind=JACKKNIFE)
 
@@ -104,7 +104,7 @@ class Covariance:
         return cls(matrix, meat.units)
 
     @property
-    def errors(self) -> Floats:
+    def bse(self) -> Floats:
         """The standard errors."""
         return np.sqrt(np.maximum(self.matrix.diagonal(), 0))
 

@@ -7,7 +7,7 @@ Refits: TypeAlias = Literal["bootstrap", "jackknife"]
 
 
 @dataclass(frozen=True)
-class Kind:
+class CovType:
     """One value of ``cov_type``."""
 
     name: str
@@ -28,25 +28,25 @@ class Kind:
         return "classical" if self.is_classical else self.name
 
 
-CLASSICAL = Kind(
+CLASSICAL = CovType(
     "nonrobust", "the classical formula", is_classical=True, in_statsmodels="nonrobust"
 )
-HC0 = Kind(
+HC0 = CovType(
     "HC0",
     "the heteroskedasticity-robust HC0 estimator",
     counts_parameters=False,
     in_statsmodels="HC0",
 )
-HC1 = Kind("HC1", "the heteroskedasticity-robust HC1 estimator", in_statsmodels="HC1")
-HC3 = Kind(
+HC1 = CovType("HC1", "the heteroskedasticity-robust HC1 estimator", in_statsmodels="HC1")
+HC3 = CovType(
     "HC3",
     "the heteroskedasticity-robust HC3 estimator",
     corrects_leverage=True,
     for_few_units=True,
     in_statsmodels="HC3",
 )
-DELTA = Kind("asymptotic", "the delta method", counts_parameters=False)
-CLUSTER = Kind(
+DELTA = CovType("asymptotic", "the delta method", counts_parameters=False)
+CLUSTER = CovType(
     "cluster",
     "the cluster-robust estimator",
     options=("groups",),
@@ -54,7 +54,7 @@ CLUSTER = Kind(
     most_ways=2,
     in_statsmodels="cluster",
 )
-CR3 = Kind(
+CR3 = CovType(
     "CR3",
     "the cluster-robust CR3 estimator",
     options=("groups",),
@@ -62,17 +62,17 @@ CR3 = Kind(
     corrects_leverage=True,
     for_few_units=True,
 )
-JACKKNIFE = Kind(
+JACKKNIFE = CovType(
     "jackknife", "the jackknife", options=("groups",), refits="jackknife", for_few_units=True
 )
-BOOTSTRAP = Kind(
+BOOTSTRAP = CovType(
     "bootstrap",
     "the bootstrap",
     options=("groups", "reps", "seed"),
     refits="bootstrap",
     in_statsmodels="HC1",
 )
-SURVEY = Kind("survey", "the survey design", counts_parameters=False, for_few_units=True)
+SURVEY = CovType("survey", "the survey design", counts_parameters=False, for_few_units=True)
 
 BY_NAME = {
     kind.name: kind

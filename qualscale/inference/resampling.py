@@ -17,7 +17,7 @@ from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
-from .covariance import Covariance, ErrorChoice, fixed_seed
+from .covariance import Covariance, CovSpec, fixed_seed
 from .jackknife import jackknife
 from .sandwich import check_clusters
 from .survey import Sampling
@@ -187,27 +187,27 @@ def _check_variation(sample: Sample, replicate: Scatter, main: Scatter) -> None:
         )
 
 
-def resampled(sample: Sample, errors: ErrorChoice, statistic: Statistic) -> Covariance:
+def resampled(sample: Sample, cov_spec: CovSpec, statistic: Statistic) -> Covariance:
     """Give a statistic's covariance under the replicate weights, or else the bootstrap."""
     rows = sample.gather("Resampling, which gives this fit's standard errors,", clustered=True)
-    if errors.sampling is not None and errors.replicated:
-        return _replicated_rows(errors.sampling, rows, statistic)
+    if cov_spec.sampling is not None and cov_spec.replicated:
+        return _replicated_rows(cov_spec.sampling, rows, statistic)
     drawn, failed, units = bootstrap(
-        sample, errors.sampling, rows, statistic, errors.reps, errors.seed
+        sample, cov_spec.sampling, rows, statistic, cov_spec.reps, cov_spec.seed
     )
     matrix = np.atleast_2d(np.cov(drawn - drawn[0], rowvar=False))
     return Covariance(matrix, units, len(drawn) + failed, failed)
 
 
 def resampled_moments(
-    sample: Sample, errors: ErrorChoice, scatter: Scatter, statistic: Callable[[Scatter], Floats]
+    sample: Sample, cov_spec: CovSpec, scatter: Scatter, statistic: Callable[[Scatter], Floats]
 ) -> Covariance:
     """Do the same for a statistic of the moments, whose replicates all take one pass."""
-    if errors.kind.refits == "jackknife":
+    if cov_spec.kind.refits == "jackknife":
         return jackknife(sample, scatter, statistic)
-    if errors.sampling is not None and errors.replicated:
-        return _replicated_moments(sample, errors.sampling, scatter, statistic)
-    return resampled(sample, errors, lambda rows: statistic(Scatter.of(rows)))
+    if cov_spec.sampling is not None and cov_spec.replicated:
+        return _replicated_moments(sample, cov_spec.sampling, scatter, statistic)
+    return resampled(sample, cov_spec, lambda rows: statistic(Scatter.of(rows)))
 
 
 def stratified_folds(block: Block, folds: int, seed: Seed) -> Iterator[Floats]:

@@ -128,7 +128,7 @@ class Intake:
             factor = compile_factor(code, scope)
             chunk = self._with_vectors(scope).head(factor.columns)
             rows = next(filter(len, Reader(factor.columns).slices(chunk)), None)
-            return None if rows is None or factor.lessons else factor.evaluate(rows)
+            return None if rows is None or factor.pending else factor.evaluate(rows)
         except (DataError, patsy.PatsyError):
             return None
 

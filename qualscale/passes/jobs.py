@@ -69,7 +69,7 @@ def are_safe_in_threads(factors: Iterable[Factor]) -> bool:
     return all(x.row_by_row and all(map(is_a_librarys, x.namespace.values())) for x in factors)
 
 
-class Marks(NamedTuple):
+class Checksum(NamedTuple):
     """What a pass has seen, by which it tells that it read the rows of the first."""
 
     rows: int = 0
@@ -138,13 +138,13 @@ class Pass:
         """Take the absorbed effects out, if the sample asks for that."""
         return block if self.sample.within is None else self.sample.within.demeaned(block)
 
-    def marks(self, block: Block) -> Marks:
+    def marks(self, block: Block) -> Checksum:
         """Give a block's part of the marks."""
         fingerprint = self.sample.fingerprint
         rows = len(block)
         if block.replicates is not None:  # the first pass skipped the rows that only they count
             rows = int(np.count_nonzero(block.row_weights))
-        return Marks(rows, np.zeros(0) if fingerprint is None else fingerprint.measure(block))
+        return Checksum(rows, np.zeros(0) if fingerprint is None else fingerprint.measure(block))
 
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
         """Add up the marks, and then each job's measure, over a chunk."""
@@ -173,8 +173,8 @@ class Pass:
 
     def finish(self, jobs: Sequence[Job[Any]], total: tuple[Any, ...] | None) -> list[Any]:
         """Check the total of all chunks, and finish each job."""
-        marks, *totals = total or [Marks()]
-        self.sample.check_marks(marks)
+        marks, *totals = total or [Checksum()]
+        self.sample.check_unchanged(marks)
         return [job.finish(own) for job, own in zip(jobs, totals, strict=True)]
 
     def values(
@@ -182,7 +182,7 @@ class Pass:
         compute: Callable[[Block], np.ndarray],
         label: Callable[[Floats, pd.Index], R],
         columns: int | None,
-        seen: list[Marks] | None,
+        seen: list[Checksum] | None,
         chunk: Chunk,
     ) -> R:
         """Compute and label the values of a chunk's rows, and add its marks to ``seen``."""

@@ -24,7 +24,7 @@ from ..rows.partitions import DaskSource
 from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, FrameSource, Source, fold
 from ..saving.values import saved
-from .jobs import Job, Marks, Pass, unchanged
+from .jobs import Checksum, Job, Pass, unchanged
 
 R = TypeVar("R")
 
@@ -118,7 +118,7 @@ class Sample:
         if any(grouping.codes.min() < 0 for grouping in groupings):
             raise _changed("new labels")
 
-    def check_marks(self, marks: Marks) -> None:
+    def check_unchanged(self, marks: Checksum) -> None:
         """Refuse rows that are not those of the first pass."""
         if marks.rows != self.count.rows:
             raise _changed(f"{marks.rows:,} usable rows, not {self.count.rows:,}")
@@ -164,11 +164,11 @@ class Sample:
         source = self.require_rows(purpose)
         walk = self.for_pass()
         is_checked = not (self.lists_unusable_rows or isinstance(source, DaskSource))
-        seen: list[Marks] | None = [] if is_checked else None
+        seen: list[Checksum] | None = [] if is_checked else None
         values = partial(walk.values, compute, label, columns, seen)
         found = source.collect(walk.sample.reader.names, values)
         if seen is not None:
-            self.check_marks(fold(seen, added) or Marks())
+            self.check_unchanged(fold(seen, added) or Checksum())
         return found
 
     def array(self, compute: Callable[[Block], np.ndarray], purpose: str) -> Floats:
@@ -181,7 +181,7 @@ class Sample:
         source = self.require_memory(purpose)
         walk = self.for_pass(clustered)
         rows = Block.join(list(walk.blocks(source.rows(walk.sample.reader.names))))
-        self.check_marks(walk.marks(rows))
+        self.check_unchanged(walk.marks(rows))
         return walk.demeaned(rows)
 
     def slices(self, purpose: str) -> list[Rows]:
@@ -255,7 +255,7 @@ class NewRows(Sample):
     def check_labels(self, groupings: Iterable[Codes]) -> None:
         """Allow new levels of an effect, whose predictions are missing."""
 
-    def check_marks(self, marks: Marks) -> None:
+    def check_unchanged(self, marks: Checksum) -> None:
         """Refuse only data without a usable row."""
         if not marks.rows:
             raise DataError("No rows are left: the data are empty, or each has a missing value.")

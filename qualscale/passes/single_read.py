@@ -20,7 +20,7 @@ from ..moments.scratch import Scratch
 from ..rows.partitions import DaskSource
 from ..rows.reader import Reader, Rows
 from ..rows.sources import Chunk, Source
-from .jobs import Job, Marks, Pass, unchanged
+from .jobs import Checksum, Job, Pass, unchanged
 from .sample import Sample
 
 Builder: TypeAlias = Callable[[Scan], tuple[Design, Response | None]]
@@ -69,7 +69,7 @@ class _Reading(NamedTuple):
     """The scan of some rows, and the sums of those that fit the guess."""
 
     found: Scan
-    total: tuple[Marks, Sums] | None
+    total: tuple[Checksum, Sums] | None
 
 
 def _merged(left: _Reading, right: _Reading) -> _Reading:

@@ -79,12 +79,12 @@ def anchored(fit: Fit, scale: Scale, number: int) -> Anchored:
         return Anchored.of(replace(fit, estimate=replace(fit.estimate, scale=scale)))
     anchors = listing(fit.response.levels[[scale.low, scale.high]])
     estimate = fit.estimate
-    estimator = estimate.estimator
+    score_rule = estimate.score_rule
     geometry = fit.projection.geometry
     solution = Solution(fit.scores, estimate.history, estimate.converged, estimate.pools)
-    if estimator.regressors:  # their directions refer to the scale's
-        estimator = replace(estimator, pair=(scale.low, scale.high))
-        solution = estimator.solve(geometry, fit.projection)
+    if score_rule.regressors:  # their directions refer to the scale's
+        score_rule = replace(score_rule, pair=(scale.low, scale.high))
+        solution = score_rule.solve(geometry, fit.projection)
     if not scale.fits(solution.scores):
         raise DataError(
             f"The anchors {anchors} have equal scores in fit {number}, so they fix no scale. Name "
@@ -92,7 +92,7 @@ def anchored(fit: Fit, scale: Scale, number: int) -> Anchored:
         )
     if fit.sample.source is not None:
         named = replace(scale, chosen=False)
-        return Anchored.of(fit.with_estimate(Estimate.of(estimator, named, solution, geometry)))
+        return Anchored.of(fit.with_estimate(Estimate.of(score_rule, named, solution, geometry)))
     if obstacle := _obstacle(fit, scale):
         raise DataError(
             f"Fit {number} has other anchors than {anchors}. Its data were removed, and {obstacle} "
@@ -105,16 +105,16 @@ def anchored(fit: Fit, scale: Scale, number: int) -> Anchored:
 def _obstacle(fit: Fit, scale: Scale) -> str:
     """Name whatever keeps the delta method from giving exactly the standard errors of a refit."""
     estimate = fit.estimate
-    kind = fit.errors.kind
-    if estimate.estimator.regressors:
+    kind = fit.cov_spec.kind
+    if estimate.score_rule.regressors:
         return "a monotone() regressor"
     is_turned = (estimate.scale.low, estimate.scale.high) == (scale.high, scale.low)
     if is_turned or estimate.is_known or scale.kind == "standard":  # the change is linear
         return ""
     if estimate.pools is not None:
         return "the standard errors of monotone scores"
-    is_two_way = fit.errors.sampling is None and len(fit.sample.reader.clusters) > 1
-    if fit.errors.resampled or kind.corrects_leverage or is_two_way:
+    is_two_way = fit.cov_spec.sampling is None and len(fit.sample.reader.clusters) > 1
+    if fit.cov_spec.resampled or kind.corrects_leverage or is_two_way:
         return f"its standard errors, from {kind.source},"
     return ""
 
@@ -139,7 +139,7 @@ def _transformed(fit: Fit, scale: Scale) -> Anchored:
         matrix = jacobian @ covariance.matrix @ jacobian.T
 
     shown = fit.coefficient_slice
-    is_classical = fit.errors.kind.is_classical
+    is_classical = fit.cov_spec.kind.is_classical
     return Anchored(
         fit,
         values[shown],

@@ -165,7 +165,7 @@ def _scale_notes(fits: Sequence[ScaleFit], scale: Scale) -> list[str]:
             f"All the fits were put on one scale, with {low} at 0 and {high} at 1. That changed "
             f"the anchors of {moved} of the {len(fits)}."
         )
-    if first.errors.kind.is_classical and not first.estimate.is_known:
+    if first.cov_spec.kind.is_classical and not first.estimate.is_known:
         notes.append(
             "The standard errors of the coefficients take each fit's scores as known. For those "
             "to publish, fit with cov_type='robust'."
@@ -210,8 +210,8 @@ def _description(
         response,
         len(fits),
         nobs,
-        first.errors.kind.name,
-        table_facts(first.sample, first.errors) | {"N": nobs or "", "Imputations": len(fits)},
+        first.cov_spec.kind.name,
+        table_facts(first.sample, first.cov_spec) | {"N": nobs or "", "Imputations": len(fits)},
         factor_levels(first.sample.design),
         [*own, *_carried_over(doubts), *filter(None, [_still_missing(fits)])],
     )

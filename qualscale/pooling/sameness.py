@@ -67,7 +67,7 @@ def _check_completed(fits: Sequence[Fit]) -> None:
 
 def _traits(fit: Fit) -> Traits:
     traits = _of_scale(fit) if isinstance(fit, ScaleFit) else _of_index(fit)
-    facts = table_facts(fit.sample, fit.errors)
+    facts = table_facts(fit.sample, fit.cov_spec)
     return traits | {
         "their absorbed effects": (facts["Absorbed effects"], _SAME_CALL),
         "their weights": (facts["Weighting"], _SAME_CALL),
@@ -86,16 +86,16 @@ def _of_variables(fit: Fit, noun: str) -> Traits:
 
 def _of_scale(fit: ScaleFit) -> Traits:
     response = fit.response
-    estimator = fit.estimate.estimator
+    score_rule = fit.estimate.score_rule
     scale = fit.estimate.scale
-    given = estimator.scores if estimator.method == "given" else None
-    start = estimator.pair if estimator.method == "oqdv" else None
+    given = score_rule.scores if score_rule.method == "given" else None
+    start = score_rule.pair if score_rule.method == "oqdv" else None
     return {
         "their response": (response.name, _ONE_NAME),
         f"the levels of {response.name!r}": (list(response.levels), _SAME_LEVELS),
         "free_levels": (list(response.levels[list(response.free)]), _SAME_CALL),
         **_of_variables(fit, "regressors"),
-        "the method for the scores": (estimator.method, _SAME_CALL),
+        "the method for the scores": (score_rule.method, _SAME_CALL),
         "the given scores": ([] if given is None else given.tolist(), _SAME_CALL),
         "start": (list(response.levels[list(start or ())]), _SAME_CALL),
         "the kind of scale": (scale.kind, _SAME_CALL),
@@ -104,11 +104,11 @@ def _of_scale(fit: ScaleFit) -> Traits:
 
 def _of_index(fit: IndexFit) -> Traits:
     indicators = fit.indicators
-    options = [field.name for field in fields(fit.recipe) if field.name not in ("seed", "solver")]
+    options = [field.name for field in fields(fit.options) if field.name not in ("seed", "solver")]
     return {
         **_of_variables(fit, "indicators"),
         "reverse": (list(fit.names[indicators.directions < 0]), _SAME_CALL),
         "pillars": (list(indicators.pillars), _SAME_CALL),
         "importance": (indicators.importance.tolist(), _SAME_CALL),
-        **{name: (getattr(fit.recipe, name), _SAME_CALL) for name in options},
+        **{name: (getattr(fit.options, name), _SAME_CALL) for name in options},
     }

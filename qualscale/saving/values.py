@@ -28,7 +28,7 @@ def saved(tag: str, **attributes: str) -> Callable[[T], T]:
     """Bind a class to a record of the format.
 
     Each field is read from the attribute of its name, or the one that ``attributes`` gives.
-    The class, or its ``_of`` if it has one, is called with the fields to rebuild it.
+    To rebuild it, the class is called with those attributes, or its ``_of`` with the fields.
     """
 
     def register(cls: T) -> T:
@@ -175,7 +175,10 @@ def built(value: Any) -> object:
     if isinstance(value, Record):
         cls = _CLASSES[value.tag]
         fields = {field: built(value.fields[field]) for field in RECORDS[value.tag].split()}
-        return getattr(cls, "_of", cls)(**fields)
+        if hasattr(cls, "_of"):
+            return cls._of(**fields)
+        attributes = _TAGS[cls][1]
+        return cls(**{attributes[field]: item for field, item in fields.items()})
     if type(value) is dict:
         return {key: built(item) for key, item in value.items()}
     return type(value)(map(built, value)) if type(value) in (list, tuple) else value

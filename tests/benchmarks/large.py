@@ -80,7 +80,7 @@ def generated(parts):
     data = dd.from_map(part, range(parts), meta=part(0)[:0], enforce_metadata=False)
     (res, _), taken = timed(lambda: summary(data))
     found, truth = np.r_[res.scores[1:-1], res.params[["x0", "x1"]], res.rsquared], population()
-    robust = joint.covariance(res._fit).errors[[res.params.index.get_loc(x) for x in ("x0", "x1")]]
+    robust = joint.covariance(res._fit).bse[[res.params.index.get_loc(x) for x in ("x0", "x1")]]
     distances = (found - truth) / np.r_[res.scores_bse[1:-1], robust, res.rsquared_bse]
     print(f"{res.nobs:,.0f} rows to a summary in {taken:.0f} s")
     print(

@@ -11,7 +11,7 @@ import patsy
 from ...arrays import Label
 from ...errors import DataError
 from . import syntax_hints
-from .factors import BUILTINS, Factor, Lesson
+from .factors import BUILTINS, Factor, PendingTransform
 from .functions import FUNCTIONS, alias
 from .operators import with_comparisons_first, with_powers, with_r_logic
 from .polynomials import Support, poly
@@ -79,7 +79,7 @@ def bound(tree: ast.expr, name: str, scope: Scope) -> Factor:
         rewritten,
         binder.namespace,
         binder.row_by_row,
-        lessons=binder.lessons,
+        pending=binder.pending,
     )
 
 
@@ -90,7 +90,7 @@ class _Binder(ast.NodeTransformer):
         self.scope = scope
         self.columns: list[Label] = []
         self.namespace: dict[str, object] = {}
-        self.lessons: list[Lesson] = []
+        self.pending: list[PendingTransform] = []
         self.row_by_row = True
 
     def _slot(self, column: Label) -> ast.Name:
@@ -201,9 +201,9 @@ class _Binder(ast.NodeTransformer):
 
     def _lesson(self, call: ast.Call, kind: type) -> ast.Name:
         """Plan to learn from a call's arguments, and name the place of what will be learned."""
-        slot = f"_t{len(self.lessons)}"
+        slot = f"_t{len(self.pending)}"
         arguments = ast.Call(ast.Name("_arguments", ast.Load()), call.args, call.keywords)
-        self.lessons.append(Lesson(slot, kind, ast.unparse(arguments)))
+        self.pending.append(PendingTransform(slot, kind, ast.unparse(arguments)))
         return ast.Name(slot, ast.Load())
 
     def _refuse(self, node: ast.AST) -> ast.AST:

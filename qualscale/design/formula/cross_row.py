@@ -32,7 +32,7 @@ def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
     if not len(rows.complete(factor.columns)[0]):
         return factor, {}
     separator = _Separator(factor, rows)
-    codes = [factor.code, *(lesson.arguments for lesson in factor.lessons)]
+    codes = [factor.code, *(lesson.arguments for lesson in factor.pending)]
     trees = [separator.visit(ast.parse(code, mode="eval").body) for code in codes]
     if not separator.derived and not separator.constants:
         return factor, {}
@@ -41,13 +41,13 @@ def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
     for slot in slots:
         slot.id = f"_c{used.index(separator.names[int(slot.id[2:])])}"
     code, *arguments = map(ast.unparse, trees)
-    lessons = [x._replace(arguments=new) for x, new in zip(factor.lessons, arguments, strict=True)]
+    pending = [x._replace(arguments=new) for x, new in zip(factor.pending, arguments, strict=True)]
     rewritten = replace(
         factor,
         columns=tuple(used) or factor.columns,
         code="" if code == "_c0" else code,
         namespace=factor.namespace | separator.constants,
-        lessons=lessons,
+        pending=pending,
         spans_rows=True,
     )
     return rewritten, separator.derived
@@ -83,7 +83,7 @@ class _Separator(ast.NodeTransformer):
         if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.MatMult):
             return False
         names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
-        awaits_lesson = any(lesson.slot in names for lesson in self.factor.lessons)
+        awaits_lesson = any(lesson.slot in names for lesson in self.factor.pending)
         if awaits_lesson or not any(map(_SLOT.fullmatch, names)):
             return False
         return not (isinstance(node, ast.Call) and is_row_by_row(self._function(node.func)))

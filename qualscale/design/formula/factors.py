@@ -57,7 +57,7 @@ BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 _Categories: Any = type(patsy.builtins.C(()))
 
 
-class Lesson(NamedTuple):
+class PendingTransform(NamedTuple):
     """A stateful transform that has yet to see the data."""
 
     slot: str
@@ -83,7 +83,7 @@ class Factor:
     inputs: Inputs = "own"
     # The categories of the fit, for columns whose positions the expression reads.
     categories: dict[Label, tuple[Label, ...]] = field(default_factory=dict)
-    lessons: list[Lesson] = field(default_factory=list)
+    pending: list[PendingTransform] = field(default_factory=list)
     follows_i: bool = False  # it is the second variable of i(), whose name the first carries
     spans_rows: bool = False  # part of it was computed beforehand, from all the rows of the data
 

@@ -23,7 +23,7 @@ class Relevel(NamedTuple):
     is_factor: bool  # R would then read a number as a position
 
 
-class Indicators(NamedTuple):
+class LevelDummies(NamedTuple):
     """The contrast of ``i()``: a column for each level that is kept and is no reference."""
 
     prefix: str
@@ -58,7 +58,7 @@ def indicators(
 ) -> object:
     """Mark a variable of ``i()`` that is treated as categories."""
     kept = None if keep is None else as_list(keep)
-    return patsy.builtins.C(x, Indicators(prefix, as_list(ref), kept, alone))
+    return patsy.builtins.C(x, LevelDummies(prefix, as_list(ref), kept, alone))
 
 
 def multiplier(x: pd.Series, prefix: str) -> object:

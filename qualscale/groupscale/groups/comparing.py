@@ -63,7 +63,7 @@ def compare_groups(fit: Fit, by: object) -> GroupComparison:
         doubts=list(filter(None, doubts)),
         _anchors=(scale.low, scale.high),
         _df=np.array([_degrees_of_freedom(fit, group) for group in groups]),
-        _facts=table_facts(fit.sample, fit.errors) | {"Standard errors": _kind_of_errors(fit)},
+        _facts=table_facts(fit.sample, fit.cov_spec) | {"Standard errors": _kind_of_errors(fit)},
         _notes=_notes(fit, parts),
     )
 
@@ -85,16 +85,16 @@ def _check_estimated(fit: Fit) -> None:
 
 def _estimate(fit: Fit, scale: Scale, group: Group) -> Estimate:
     """Estimate a group's scores as the fit did, but with no order imposed on a regressor."""
-    estimator = replace(fit.estimate.estimator, regressors=())
+    score_rule = replace(fit.estimate.score_rule, regressors=())
     geometry = group.projection.geometry
-    solution = estimator.solve(geometry)._replace(history=None)
+    solution = score_rule.solve(geometry)._replace(history=None)
     if not scale.fits(solution.scores):
         anchors = fit.response.levels[[scale.low, scale.high]]
         raise DataError(
             f"In the group {group.name}, the anchors {listing(anchors)} have equal scores, so they "
             "fix no scale. Fit with two other levels in anchors=."
         )
-    return Estimate.of(estimator, scale, solution, geometry)
+    return Estimate.of(score_rule, scale, solution, geometry)
 
 
 def _labels(parts: Split) -> pd.Index:
@@ -112,33 +112,33 @@ def _labelled(fit: Fit, parts: Split, test: FTest) -> HypothesisTest:
 
 def _degrees_of_freedom(fit: Fit, group: Group) -> float:
     """Give those of a group's intervals, as a fit to that group alone would have them."""
-    if fit.errors.sampling is not None:
-        return fit.errors.sampling.df
+    if fit.cov_spec.sampling is not None:
+        return fit.cov_spec.sampling.df
     return group.clusters - 1 if group.clusters else group.df_resid
 
 
 def _kind_of_errors(fit: Fit) -> str:
-    if fit.errors.sampling is not None:
+    if fit.cov_spec.sampling is not None:
         return "survey"
     if fit.sample.clustered:
         return f"cluster: {', '.join(map(str, fit.sample.reader.clusters))}"
-    return "HC1" if fit.errors.kind.counts_parameters else "HC0"
+    return "HC1" if fit.cov_spec.kind.counts_parameters else "HC0"
 
 
 def _notes(fit: Fit, parts: Split) -> list[str]:
     groups = parts.groups
-    estimator = fit.estimate.estimator
+    score_rule = fit.estimate.score_rule
     effects = " and absorbed effects" if fit.sample.absorbed else ""
     notes = [
         f"Each group has its own slopes{effects}. The test allows for {hypotheses.allowance(fit)}.",
         "Scores also depend on how the regressors are distributed in each group, so a difference "
         "does not prove that the groups understand the answers differently.",
     ]
-    if estimator.method in ("monotone", "oqdv"):
+    if score_rule.method in ("monotone", "oqdv"):
         notes.append(
             "The test and the common scores are those of the eigen solution, with no order imposed."
         )
-    if estimator.regressors:
+    if score_rule.regressors:
         notes.append("Within the groups, a monotone() regressor is treated as a plain category.")
     varies = np.all([group.columns for group in groups], axis=0)
     if not varies.all():

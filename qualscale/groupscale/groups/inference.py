@@ -63,7 +63,7 @@ class _Stacked:
         return None, stacked
 
     def job(self, fit: Fit, sample: Sample) -> Job[Meat]:
-        return meat_job_on_columns(sample, fit.errors.sampling, self, sum(self.widths))
+        return meat_job_on_columns(sample, fit.cov_spec.sampling, self, sum(self.widths))
 
     def traces(self, meat: Meat) -> Floats:
         return np.array([meat.outer[place, place].trace() for place in self.places])
@@ -90,7 +90,7 @@ def infer(
         on_scores.job(fit, sample),
         purpose=PURPOSE,
     )
-    if fit.errors.sampling is None:
+    if fit.cov_spec.sampling is None:
         of_sums = of_sums._replace(units=split.units)
     variances = of_scores.outer.diagonal().clip(0).reshape(len(groups), -1).T
     test = _test(_restored(fit, groups, of_sums), groups, nulls, noises, common)
@@ -144,7 +144,7 @@ def _restored(fit: Fit, groups: Sequence[Group], meat: Meat) -> Meat:
 def _noise_job(fit: Fit, sample: Sample, split: Split, nulls: Sequence[NullCoding]) -> Job[Floats]:
     """Plan each group's noise over the units; over the rows, if there is too much to hold."""
     widths = [null.noise_width or _MOST_NOISE_COLUMNS for null in nulls]
-    if (sample.clustered or fit.errors.sampling) and sum(widths) <= _MOST_NOISE_COLUMNS:
+    if (sample.clustered or fit.cov_spec.sampling) and sum(widths) <= _MOST_NOISE_COLUMNS:
         stacked = _Stacked(split, [null.noise_influence for null in nulls], widths)
         return stacked.job(fit, sample).then(stacked.traces)
     return Job(partial(_row_noises, split, nulls), reads_columns=True)
@@ -173,7 +173,7 @@ def _through_bread(influence: Influence, bread: Floats, block: Block) -> tuple[N
 
 def _small_sample_factors(fit: Fit, groups: Sequence[Group]) -> Floats:
     """Give the factor κ that a fit to each group alone would have."""
-    if not fit.errors.kind.counts_parameters:
+    if not fit.cov_spec.kind.counts_parameters:
         return np.ones(len(groups))
     is_free = np.zeros(len(fit.sample.absorbed), bool)
     if fit.sample.absorbed and fit.sample.clustered:

@@ -108,7 +108,7 @@ def split(fit: Fit, by: object) -> tuple[Sample, Split]:
     columns = as_list(by)
     sample = with_columns(fit.sample, columns, PURPOSE)
     every = _every_cell(sample, columns)
-    sampling = fit.errors.sampling
+    sampling = fit.cov_spec.sampling
     has_clusters = sample.clustered and (sampling is None or sampling.survey.psu is not None)
     job: Job[tuple[Tally | None, ...]] = Job(
         partial(_tallies, every), clustered=has_clusters, reads_columns=True

@@ -8,9 +8,15 @@ from functools import partial
 from ...design.groupings import Grouping
 from ...errors import DataError
 from ...inference import kinds
-from ...inference.choosing import Offer, Request, choose_errors, has_few_clusters, with_clusters
-from ...inference.covariance import ErrorChoice
-from ...inference.kinds import Kind
+from ...inference.choosing import (
+    CovOffer,
+    CovRequest,
+    choose_cov_spec,
+    has_few_clusters,
+    with_clusters,
+)
+from ...inference.covariance import CovSpec
+from ...inference.kinds import CovType
 from ...inference.survey import Sampling
 from ...passes.sample import Sample
 from ..maths.estimate import Estimate
@@ -30,31 +36,31 @@ _SHORT_PANEL = 20  # rows for each unit
 
 
 def choose(
-    sample: Sample, sampling: Sampling | None, estimate: Estimate, request: Request
-) -> tuple[Sample, ErrorChoice]:
+    sample: Sample, sampling: Sampling | None, estimate: Estimate, request: CovRequest
+) -> tuple[Sample, CovSpec]:
     """Settle the kind of errors, and give the sample any clusters."""
-    offer = Offer(_KINDS, partial(_recommend, estimate))
-    sample, errors = choose_errors(sample, sampling, request, offer)
-    if errors.kind.is_classical and sample.weighted:
-        return sample, replace(errors, kind=kinds.HC1)
-    if errors.kind.corrects_leverage and sample.absorbed and sample.clustered:
-        return sample, errors.as_jackknife()
-    if errors.kind.corrects_leverage and not _knows_leverage(sample, estimate):
+    offer = CovOffer(_KINDS, partial(_recommend, estimate))
+    sample, cov_spec = choose_cov_spec(sample, sampling, request, offer)
+    if cov_spec.kind.is_classical and sample.weighted:
+        return sample, replace(cov_spec, kind=kinds.HC1)
+    if cov_spec.kind.corrects_leverage and sample.absorbed and sample.clustered:
+        return sample, cov_spec.as_jackknife()
+    if cov_spec.kind.corrects_leverage and not _knows_leverage(sample, estimate):
         cause = "OQDV or an unfinished iteration"
         if sample.absorbed:
             cause = "absorbed effects, whose leverage is not known"
         raise DataError(
-            f"cov_type={errors.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
+            f"cov_type={cov_spec.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
             "cluster=, which choose standard errors that suit this fit."
         )
-    return sample, errors
+    return sample, cov_spec
 
 
 def _knows_leverage(sample: Sample, estimate: Estimate) -> bool:
     return not (sample.absorbed or estimate.is_stepwise)
 
 
-def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, Kind]:
+def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, CovType]:
     if not sample.clustered and (units := short_panel_units(sample)):
         sample = with_clusters(sample, [units.factors[0].columns[0]])
     can_correct = _knows_leverage(sample, estimate)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import NoRowsError, warn
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...moments.products import row_products
@@ -73,7 +73,7 @@ def _surely_stands(fit: Fit) -> bool:
         return True
     values, scores = fit.projection.geometry.spectrum
     gaps = np.maximum(values[0] - values[1:], 1e-300)
-    if fit.errors.kind.is_classical:
+    if fit.cov_spec.kind.is_classical:
         return bool((1 / gaps).sum() / fit.df_resid <= STANDS)
     units = min(fit.sample.count.effective, joint.degrees_of_freedom(fit) + 1)
     most_extreme = (scores[:, 1:] ** 2 / gaps).sum(axis=1).max()
@@ -110,20 +110,20 @@ def _batches(restrictions: Sequence[Restriction]) -> Iterator[list[Restriction]]
 
 def _variance_of_sum(fit: Fit, meat: Meat) -> Floats:
     """With few clusters, centre their sums, as a jackknife does; else c inflates its variance."""
-    if fit.errors.kind.for_few_units and fit.sample.clustered and not meat.centred:
+    if fit.cov_spec.kind.for_few_units and fit.sample.clustered and not meat.centred:
         return meat.about_mean
     return joint.small_sample_factor(fit, meat.units) * meat.outer
 
 
 def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     """Give the variance of c for each restriction, in one pass."""
-    corrects_leverage = fit.errors.kind.corrects_leverage and not fit.sample.clustered
+    corrects_leverage = fit.cov_spec.kind.corrects_leverage and not fit.sample.clustered
     batches = list(_batches(restrictions))
     jobs = []
     for batch in batches:
         influence = partial(_influence, fit.projection, batch, corrects_leverage)
         width = sum(restriction.products.size for restriction in batch)
-        jobs.append(meat_job(fit.sample, fit.errors.sampling, influence, width))
+        jobs.append(meat_job(fit.sample, fit.cov_spec.sampling, influence, width))
     meats = fit.within.run(*jobs, purpose="A p-value")
     variances = []
     for batch, meat in zip(batches, meats, strict=True):
@@ -136,7 +136,7 @@ def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     return variances
 
 
-@kept("conditional")
+@cached("conditional")
 def _of_each_slope(fit: Fit) -> tuple[Floats, float]:
     """Give each slope's least p-value under a sandwich, and their mean design effect."""
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
@@ -156,14 +156,14 @@ def without_rows(fit: Fit) -> Callable[[Sequence[Floats]], Floats]:
     if _surely_stands(fit):
         return no_floor
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
-    if fit.errors.kind.is_classical:
+    if fit.cov_spec.kind.is_classical:
         return WithoutRows(spectrum, None)
     return WithoutRows(spectrum, _design_effect(fit), _by_slope(fit))
 
 
 def variances(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     """Give the variance of c for each restriction on one slope; without rows, approximately."""
-    is_classical = fit.errors.kind.is_classical
+    is_classical = fit.cov_spec.kind.is_classical
     if not is_classical and fit.sample.source is not None:
         return _sandwiches(fit, restrictions)
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
@@ -194,7 +194,7 @@ def of_slopes(fit: Fit) -> Floats:
 
 def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
     """Give the least p-value of each hypothesis R b = 0; 0 where the usual test holds."""
-    if fit.errors.kind.is_classical or _surely_stands(fit):
+    if fit.cov_spec.kind.is_classical or _surely_stands(fit):
         return without_rows(fit)(hypotheses)
     by_slope = _by_slope(fit)
     if by_slope is None or fit.sample.source is None:

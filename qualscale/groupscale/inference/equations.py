@@ -103,14 +103,14 @@ class Influence:
 
     def _stepwise_drift(self, block: Block) -> Floats:
         """Carry each row's shift through every regression of OQDV or an unfinished iteration."""
-        projection, estimator = self.projection, self.estimate.estimator
+        projection, score_rule = self.projection, self.estimate.score_rule
         geometry, inverse = projection.geometry, np.linalg.inv(projection.geometry.omega)
         reach = projection.coordinates(block) + 1 / geometry.counts.sum()
-        steps = estimator.maxiter if estimator.method == "iterative" else 0
-        current, drift = np.asarray(estimator.scores), np.zeros_like(reach)
-        if estimator.pair is not None:
-            current, steps = oqdv_coding(geometry, *estimator.pair), steps + 1
-            free = np.delete(np.arange(len(current)), estimator.pair)
+        steps = score_rule.maxiter if score_rule.method == "iterative" else 0
+        current, drift = np.asarray(score_rule.scores), np.zeros_like(reach)
+        if score_rule.pair is not None:
+            current, steps = oqdv_coding(geometry, *score_rule.pair), steps + 1
+            free = np.delete(np.arange(len(current)), score_rule.pair)
             e = Regression.of(projection, current, block).residuals
             pull = (geometry.weighed(reach) * e[:, None] - block.dummies(e))[:, free]
             drift[:, free] = pull @ np.linalg.inv(residual_products(geometry)[np.ix_(free, free)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Label
 from ...errors import NoRowsError, show
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.thin_dummies import clusters_with
 from ..fit import Fit
 from . import choice, joint
@@ -46,7 +46,7 @@ def _category_sizes(fit: Fit) -> dict[Label, float]:
 
 def rare_categories(fit: Fit, limit: int = RARE) -> str:
     """Name the categories that have too few rows for a sandwich."""
-    if fit.errors.kind.is_classical or fit.nobs < 4 * limit:
+    if fit.cov_spec.kind.is_classical or fit.nobs < 4 * limit:
         return ""
     rare = [f"{name} ({size:.0f})" for name, size in _category_sizes(fit).items() if size < limit]
     if not rare:
@@ -63,20 +63,20 @@ class _Thin(NamedTuple):
     clusters: float
 
 
-@kept("thin_dummies")
+@cached("thin_dummies")
 def _clusters_with(fit: Fit) -> tuple[Floats, Floats]:
     return clusters_with(fit.sample)
 
 
 def _thin(fit: Fit, limit: int) -> list[_Thin]:
-    sampling = fit.errors.sampling
+    sampling = fit.cov_spec.sampling
     if not fit.sample.clustered or (sampling is not None and sampling.survey.psu is None):
         return []
     try:
         with_one, with_zero = _clusters_with(fit)
     except NoRowsError:
         return []
-    if fit.errors.kind.for_few_units:
+    if fit.cov_spec.kind.for_few_units:
         limit = min(limit, _THIN_IF_CORRECTED)
     # A dummy that is on in half of the clusters or more is no worse off than the whole fit.
     half = (joint.degrees_of_freedom(fit) + 1) / 2
@@ -93,7 +93,7 @@ def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
     names = fit.sample.design.names
     counts = [f"{names[x.column]} equals {x.value} in only {x.clusters:.0f}" for x in thin]
     remedy = ""
-    if not fit.errors.kind.for_few_units and len(fit.sample.reader.clusters) == 1:
+    if not fit.cov_spec.kind.for_few_units and len(fit.sample.reader.clusters) == 1:
         remedy = " The standard errors of cov_type='jackknife' are safer."
     return (
         "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
@@ -118,13 +118,13 @@ def few_clusters(fit: Fit) -> str:
     """Say so if there are too few clusters in all."""
     if not fit.sample.clustered:
         return ""
-    return fit.errors.few_clusters(fit.sample, joint.covariance(fit))
+    return fit.cov_spec.few_clusters(fit.sample, joint.covariance(fit))
 
 
 def short_panel(fit: Fit) -> str:
     """Say so if a short panel is not clustered."""
     units = choice.short_panel_units(fit.sample)
-    if units is None or fit.sample.clustered or fit.errors.sampling is not None:
+    if units is None or fit.sample.clustered or fit.cov_spec.sampling is not None:
         return ""
     return (
         "In a short panel only clustered standard errors hold. Fit with "

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...errors import DataError, NoRowsError, listing, show, warn
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.ftests import FTest
 from ...passes.jobs import Job
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, position
 from ..absorption import absorbed_scores
 from ..fit import Fit
-from ..maths.estimate import Estimator
+from ..maths.estimate import ScoreRule
 from ..maths.geometry import Projection
 from . import joint, manova, relation, scorings
 
@@ -65,7 +65,7 @@ def _frame(fit: Fit, tests: Mapping[Label, FTest], title: str, robust: bool) -> 
 
 def allowance(fit: Fit) -> str:
     """Name what a sandwich test of this fit allows for."""
-    if fit.errors.sampling is not None:
+    if fit.cov_spec.sampling is not None:
         return "the survey design"
     present = {"survey weights": fit.sample.weighted, "clusters": fit.sample.clustered}
     return " and ".join(name for name in present if present[name]) or "heteroskedasticity"
@@ -76,7 +76,7 @@ def no_relation(fit: Fit) -> dict[Label, FTest]:
     tests: dict[Label, FTest] = {}
     if not fit.is_complex:
         tests.update(manova.overall(fit.projection, classical_size(fit)).items())
-    if fit.errors.kind.is_classical:
+    if fit.cov_spec.kind.is_classical:
         return tests
     try:
         tests["Sandwich"] = joint.sandwich_test(fit)
@@ -100,7 +100,7 @@ def _each(
     title: str,
 ) -> ReportFrame:
     """Test each part in one pass, leaving a row empty if the sandwich test is too large for it."""
-    if fit.errors.kind.is_classical:
+    if fit.cov_spec.kind.is_classical:
         tests = {
             x: classical(fit.projection, classical_size(fit), part) for x, part in parts.items()
         }
@@ -191,7 +191,7 @@ def given_scores(fit: Fit, scores: object) -> HypothesisTest:
     )
 
 
-@kept("spacing")
+@cached("spacing")
 def _even_spacing(fit: Fit) -> tuple[float, ...]:
     fit.sample.require_rows("test_spacing()")
     return tuple(_coding_test(fit, _even_coding(fit)))
@@ -228,7 +228,7 @@ def order(fit: Fit) -> HypothesisTest:
     """Test the differences that a monotone fit pools, on the fit that does not."""
     geometry = fit.projection.geometry
     hypothesis, note = "the scores follow the order of the levels", assumed_order(fit, "test_order")
-    pools = np.asarray(Estimator("monotone", free=fit.response.free).solve(geometry).pools)
+    pools = np.asarray(ScoreRule("monotone", free=fit.response.free).solve(geometry).pools)
     if not (pooled := len(pools) - pools.max() - 1):
         return HypothesisTest(
             hypothesis,
@@ -238,7 +238,7 @@ def order(fit: Fit) -> HypothesisTest:
             note=note or "The estimated scores are already in this order.",
         )
     fit.sample.require_rows("test_order()")
-    if fit.unconstrained.estimator.method != "eigen":
+    if fit.unconstrained.score_rule.method != "eigen":
         fit = fit.with_estimate(fit.estimate.as_eigen(geometry))
     test = _labelled(hypothesis, scorings.pooling_test(fit, pools), note)
     return replace(test, pvalue=test.pvalue / 2) if pooled == 1 else test

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError, NoRowsError, listing
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
 from ...inference.nesting import nested_effects
@@ -41,10 +41,10 @@ class JointPass:
     bias: tuple[float, float] | None = None
 
 
-@kept("joint")
+@cached("joint")
 def joint_pass(fit: Fit) -> JointPass:
     """Make the pass that serves all that a summary shows."""
-    return _resampled(fit) if fit.errors.resampled else _sandwich(fit)
+    return _resampled(fit) if fit.cov_spec.resampled else _sandwich(fit)
 
 
 def covariance(fit: Fit) -> Covariance:
@@ -63,14 +63,14 @@ def if_possible(fit: Fit) -> Covariance | None:
 def of_coefficients(fit: Fit) -> Floats:
     """Give the covariance of ``params``, of the kind that the user chose."""
     shown = fit.coefficient_slice
-    matrix = classical(fit) if fit.errors.kind.is_classical else covariance(fit).matrix
+    matrix = classical(fit) if fit.cov_spec.kind.is_classical else covariance(fit).matrix
     return matrix[shown, shown]
 
 
 def degrees_of_freedom(fit: Fit) -> float:
     """Give those of tests and intervals: a survey's, the clusters less 1, or the residual ones."""
-    if fit.errors.sampling is not None:
-        return fit.errors.sampling.df
+    if fit.cov_spec.sampling is not None:
+        return fit.cov_spec.sampling.df
     return float(covariance(fit).units - 1) if fit.sample.clustered else fit.df_resid
 
 
@@ -90,7 +90,7 @@ def classical(fit: Fit) -> Floats:
 def at_origin(fit: Fit) -> Floats:
     """Give the covariance of the fitted value at the design's origin, and the slopes."""
     scatter = fit.projection.scatter
-    if fit.errors.kind.is_classical:
+    if fit.cov_spec.kind.is_classical:
         return _classical_about(fit, scatter.offset)
     if (centred := joint_pass(fit).centred) is not None:
         return centred
@@ -108,7 +108,7 @@ def _moved(rows: Floats, distance: Floats) -> Floats:
 
 def small_sample_factor(fit: Fit, units: float) -> float:
     """Give κ. As in fixest, effects that are nested in the clusters cost no degrees of freedom."""
-    if not fit.errors.kind.counts_parameters:
+    if not fit.cov_spec.kind.counts_parameters:
         return 1.0
     constants, effects = fit.constants, fit.projection.scatter.effects
     if effects is not None and fit.sample.clustered:
@@ -117,11 +117,11 @@ def small_sample_factor(fit: Fit, units: float) -> float:
 
 
 def _plain_job(fit: Fit, influence: Influence) -> Job[Meat]:
-    return meat_job(fit.sample, fit.errors.sampling, influence, influence.width)
+    return meat_job(fit.sample, fit.cov_spec.sampling, influence, influence.width)
 
 
 def _sandwich(fit: Fit) -> JointPass:
-    kind = fit.errors.kind
+    kind = fit.cov_spec.kind
     influence = Influence(fit.projection, fit.unconstrained)
     jobs: dict[str, Job] = {"plain": _plain_job(fit, influence)}
     if kind.corrects_leverage:
@@ -156,9 +156,9 @@ def _sandwich(fit: Fit) -> JointPass:
     return JointPass(joint, centred, test, _bias(influence, meat, factor))
 
 
-@kept("no_relation")
+@cached("no_relation")
 def _sandwich_test(fit: Fit) -> tuple[float, ...]:
-    if not fit.errors.resampled and (shared := joint_pass(fit).no_relation):
+    if not fit.cov_spec.resampled and (shared := joint_pass(fit).no_relation):
         return shared
     return tuple(fit.within.total(relation.dimensions_job(fit, 0), "A sandwich test"))
 
@@ -168,9 +168,9 @@ def sandwich_test(fit: Fit) -> FTest:
     return FTest(*_sandwich_test(fit))
 
 
-@kept("bias")
+@cached("bias")
 def _measured_bias(fit: Fit) -> tuple[float, float]:
-    if not fit.errors.resampled and (shared := joint_pass(fit).bias):
+    if not fit.cov_spec.resampled and (shared := joint_pass(fit).bias):
         return shared
     influence = Influence(fit.projection, fit.unconstrained)
     meat = fit.within.total(_plain_job(fit, influence), "The adjusted R-squared")
@@ -210,17 +210,17 @@ def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float
 
 
 def _resampled(fit: Fit) -> JointPass:
-    estimate = fit.estimate if fit.errors.kind.refits == "bootstrap" else fit.unconstrained
+    estimate = fit.estimate if fit.cov_spec.kind.refits == "bootstrap" else fit.unconstrained
     statistic = partial(_refit, fit.sample, replace(estimate, history=None))
     scatter = fit.projection.scatter
-    centred = resampled_moments(fit.sample, fit.errors, scatter, statistic)
+    centred = resampled_moments(fit.sample, fit.cov_spec, scatter, statistic)
     matrix = _moved(_moved(centred.matrix, -scatter.origin).T, -scatter.origin)
     return JointPass(replace(centred, matrix=matrix), centred.part(slice(fit.columns + 1)).matrix)
 
 
 def _refit(sample: Sample, estimate: Estimate, scatter: Scatter) -> Floats:
     """Give a replicate's fitted value at the design's origin, slopes, scores and R²."""
-    if estimate.estimator.method != "given":
+    if estimate.score_rule.method != "given":
         _check_levels(sample, scatter)
     projection = Projection.of_any_levels(scatter, sample.design.names)
     estimate = estimate.repeated(projection)

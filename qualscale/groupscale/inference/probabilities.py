@@ -149,11 +149,11 @@ def sandwich(
     bread = np.hstack([jacobian @ rule.through_slopes() @ slopes, jacobian[:, fit.columns :]])
     widened = partial(_widened, influence, rule)
     if own_part is None:
-        job = meat_job(fit.sample, fit.errors.sampling, widened, bread.shape[1])
+        job = meat_job(fit.sample, fit.cov_spec.sampling, widened, bread.shape[1])
     else:
         bread = np.hstack([bread, np.eye(len(jacobian))])
         whole = partial(_with_own_part, widened, own_part)
-        job = meat_job_on_columns(fit.sample, fit.errors.sampling, whole, bread.shape[1])
+        job = meat_job_on_columns(fit.sample, fit.cov_spec.sampling, whole, bread.shape[1])
     meat = fit.sample.total(job, "The standard error of a probability")
     return Covariance.of(meat, bread, joint.small_sample_factor(fit, meat.units), []).matrix
 
@@ -166,8 +166,8 @@ def _theta(fit: Fit, rows: Block) -> Floats:
 
 def predictor(fit: Fit) -> partial[Floats]:
     """Make the function that gives a block's probabilities, and then their errors."""
-    if fit.errors.kind.refits == "bootstrap":
-        cov = resampled(fit.sample, fit.errors, partial(_theta, fit)).matrix
+    if fit.cov_spec.kind.refits == "bootstrap":
+        cov = resampled(fit.sample, fit.cov_spec, partial(_theta, fit)).matrix
     else:
         cov = sandwich(fit, np.eye(fit.columns + 2 * len(fit.scores) + 2))
     return partial(_with_errors, Bayes.of(fit), cov)

@@ -34,7 +34,7 @@ def dimensions_job(fit: Fit, first: int) -> Job[FTest]:
         kept = sides.T @ projection.scatter.total @ projection.slopes(vectors[:, :first])
         sides = sides @ linalg.qr(kept)[0][:, first:]
     scores = vectors[:, first:]
-    independent = not (fit.sample.clustered or fit.sample.absorbed or fit.errors.sampling)
+    independent = not (fit.sample.clustered or fit.sample.absorbed or fit.cov_spec.sampling)
     cells = len(vectors) * fit.columns**2
     if independent and cells <= _MOST_CELLS:
         measure = partial(_by_level, sides @ sides.T, projection.scatter.offset)
@@ -80,7 +80,7 @@ def _job(fit: Fit, sides: Floats, scores: Floats, adjustment: Floats | None) -> 
         )
     of_block = partial(u_and_v, fit.projection, sides, scores, adjustment)
     widths = sides.shape[1], scores.shape[1]
-    job = meat_job_of_products(fit.sample, fit.errors.sampling, of_block, widths)
+    job = meat_job_of_products(fit.sample, fit.cov_spec.sampling, of_block, widths)
     bare = replace(fit, sample=fit.sample.without_rows())  # the workers need no graph of the data
     return job.then(partial(restored, bare)).then(zero_mean)
 

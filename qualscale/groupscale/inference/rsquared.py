@@ -30,7 +30,7 @@ def _debiased(fit: Fit, rsquared: Floats) -> Floats:
 def interval(fit: Fit, alpha: float) -> tuple[float, float]:
     """Take an interval for Fisher's z of the correlation, and remove the bias from each end."""
     r = np.sqrt(max(fit.rsquared, 1e-300))
-    error = joint.covariance(fit).errors[-1] / (2 * r * (1 - r**2))
+    error = joint.covariance(fit).bse[-1] / (2 * r * (1 - r**2))
     margin = quantile(joint.degrees_of_freedom(fit), alpha) * error
     ends = np.tanh(np.maximum(0, np.arctanh(r) + np.array([-margin, margin]))) ** 2
     lower, upper = np.maximum(_debiased(fit, ends), 0).tolist()

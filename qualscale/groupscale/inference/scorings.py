@@ -69,7 +69,7 @@ def coding_test(fit: Fit, codings: Floats) -> ftests.FTest:
         )
         return test
     null = NullCoding(fit.projection, *directions(fit.projection.geometry, codings))
-    job = meat_job(fit.sample, fit.errors.sampling, null.influence, null.width)
+    job = meat_job(fit.sample, fit.cov_spec.sampling, null.influence, null.width)
     meat, noise = fit.within.run(job, _noise_job(fit, null), purpose="A test of the scores")
     meat = relation.restored(fit, meat)
     test = score_test(meat, null.mix(noise), np.eye(null.size))
@@ -186,8 +186,8 @@ def directions(geometry: Geometry, codings: Floats) -> tuple[Floats, Floats, Flo
 
 def _noise_job(fit: Fit, null: NullCoding) -> Job[float]:
     """Plan Σ‖u⊥ z'‖² over the units; over the rows, if the products are too many to hold."""
-    if (fit.sample.clustered or fit.errors.sampling) and null.noise_width:
-        job = meat_job(fit.sample, fit.errors.sampling, null.noise_influence, null.noise_width)
+    if (fit.sample.clustered or fit.cov_spec.sampling) and null.noise_width:
+        job = meat_job(fit.sample, fit.cov_spec.sampling, null.noise_influence, null.noise_width)
         return job.then(trace)
     return Job(null.row_noise)
 

@@ -31,7 +31,7 @@ class Solution(NamedTuple):
 
 @saved("estimator")
 @dataclass(frozen=True)
-class Estimator:
+class ScoreRule:
     """The checked options that say how to estimate."""
 
     method: Literal["eigen", "oqdv", "iterative", "monotone", "given"]
@@ -128,12 +128,12 @@ class Scale:
         return Scale.spanning(self.kind, scores, ())
 
 
-@saved("estimate")
+@saved("estimate", estimator="score_rule")
 @dataclass(frozen=True)
 class Estimate:
     """The scores on their final scale, with all that is needed to repeat the fit."""
 
-    estimator: Estimator
+    score_rule: ScoreRule
     scale: Scale
     scores: Floats
     history: Floats | None = None
@@ -143,7 +143,7 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, estimator: Estimator, scale: Scale, solution: Solution, geometry: Geometry
+        cls, score_rule: ScoreRule, scale: Scale, solution: Solution, geometry: Geometry
     ) -> Estimate:
         """Put a solution and its history on a scale."""
         history = solution.history
@@ -151,14 +151,14 @@ class Estimate:
             history = np.array([scale.loosely(row).apply(row, geometry) for row in history])
         scores = scale.apply(solution.scores, geometry)
         return cls(
-            estimator, scale, scores, history, solution.converged, solution.pools, solution.flat
+            score_rule, scale, scores, history, solution.converged, solution.pools, solution.flat
         )
 
     def repeated(self, projection: Projection) -> Estimate:
         """Estimate anew on other moments, with the same anchors."""
         geometry = projection.geometry
-        solution = self.estimator.solve(geometry, projection)._replace(history=None)
-        return Estimate.of(self.estimator, self.scale, solution, geometry)
+        solution = self.score_rule.solve(geometry, projection)._replace(history=None)
+        return Estimate.of(self.score_rule, self.scale, solution, geometry)
 
     def restrict(self, projection: Projection) -> Projection:
         """Give the projection that yields this estimate's coefficients."""
@@ -168,9 +168,9 @@ class Estimate:
         """Give the estimate without any order imposed, whose errors serve for this one."""
         if self.pools is None and self.flat is None:
             return self
-        if self.estimator.method == "given":
+        if self.score_rule.method == "given":
             return replace(
-                self, estimator=Estimator("given", scores=self.estimator.scores), flat=None
+                self, score_rule=ScoreRule("given", scores=self.score_rule.scores), flat=None
             )
         return self.as_eigen(geometry)
 
@@ -178,21 +178,21 @@ class Estimate:
         """Give the eigen solution, on this scale if it can be."""
         scores = eigen_scores(geometry)
         scale = replace(self.scale, kind="standard") if self.scale.kind == "given" else self.scale
-        return Estimate.of(Estimator("eigen"), scale.loosely(scores), Solution(scores), geometry)
+        return Estimate.of(ScoreRule("eigen"), scale.loosely(scores), Solution(scores), geometry)
 
     @property
     def free_scores(self) -> int:
         """How many scores were estimated, beyond the two that fix the scale."""
-        if self.estimator.method == "given":
+        if self.score_rule.method == "given":
             return 0
         return len(self.scores) - 2 if self.pools is None else int(self.pools.max()) - 1
 
     @property
     def is_known(self) -> bool:
         """Whether the data had no say in the scores."""
-        return self.estimator.method == "given" or len(self.scores) == 2
+        return self.score_rule.method == "given" or len(self.scores) == 2
 
     @property
     def is_stepwise(self) -> bool:
         """Whether the scores come from a few regressions, and are no eigenvector."""
-        return self.estimator.method == "oqdv" or not self.converged
+        return self.score_rule.method == "oqdv" or not self.converged

@@ -114,11 +114,13 @@ def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect
 def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Source:
     """Gather what the printed results say of the fit."""
     design = fit.sample.design
-    errors = (
-        linear_probability.errors_of(fit) if which == "prob" and rule == "linear" else fit.errors
+    cov_spec = (
+        linear_probability.cov_spec_of(fit)
+        if which == "prob" and rule == "linear"
+        else fit.cov_spec
     )
-    facts = table_facts(fit.sample, errors)
-    if which == "prob" and fit.errors.kind.is_classical:
+    facts = table_facts(fit.sample, cov_spec)
+    if which == "prob" and fit.cov_spec.kind.is_classical:
         facts["Standard errors"] = "HC1"
     levels = {
         str(column): next((x.levels for x in readers(design, column) if x.levels), ())

@@ -84,7 +84,7 @@ def _bootstrap(fit: Fit, averages: _Averages) -> Floats:
         by_row = np.vstack([averages.by_row(rule, every) for every in terms])
         return _averaged(weights / weights.sum(axis=0), by_row).ravel()
 
-    return resampled(sample, fit.errors, refitted).matrix
+    return resampled(sample, fit.cov_spec, refitted).matrix
 
 
 def average(
@@ -99,7 +99,7 @@ def average(
         partial(averages.sums, rule), width=width, reads_columns=True
     )
     values, jacobian = fit.sample.total(job, "The bayes rule's average")
-    if fit.errors.kind.refits == "bootstrap":
+    if fit.cov_spec.kind.refits == "bootstrap":
         return values.ravel(), _bootstrap(fit, averages)
     own_part = partial(averages.own_part, rule, values)
     return values.ravel(), probabilities.sandwich(fit, jacobian, own_part)

@@ -14,7 +14,7 @@ from ...rows.labels import label_index
 from ..fit import Fit
 from ..inference import hypotheses, joint
 from ..maths.codings import departure
-from ..maths.estimate import Estimate, Estimator, Scale
+from ..maths.estimate import Estimate, Scale, ScoreRule
 
 
 def _cuts(fit: Fit) -> Iterator[Floats]:
@@ -44,7 +44,7 @@ def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     ranked, slopes, errors = fit.response.ranked, [], []
     for coding in _cuts(fit):
         scale = Scale("given", ranked[0], ranked[-1])
-        cut = fit.with_estimate(Estimate(Estimator("given", scores=coding), scale, coding))
+        cut = fit.with_estimate(Estimate(ScoreRule("given", scores=coding), scale, coding))
         slopes.append(cut.slopes)
         errors.append(np.sqrt(joint.of_coefficients(cut).diagonal()[-fit.columns :].clip(0)))
     cuts = [f"{below} | {above}" for below, above in pairwise(fit.response.levels[ranked])]

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from ...arrays import Floats, Label, Seed
 from ...design.terms import Response
 from ...errors import DataError, check_choice
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.new_rows import held_out_rows
@@ -78,7 +78,7 @@ def _logit_sums(projection: Projection, scores: Floats, block: Block) -> Floats:
     return calibration.cell_sums(fitted, block.groups, block.row_weights)
 
 
-@kept("logit")
+@cached("logit")
 def _logit(fit: Fit) -> Floats:
     job: Job[Floats] = Job(partial(_logit_sums, fit.restricted, fit.scores), width=len(fit.scores))
     return calibration.of_cells(fit.sample.total(job, "The logit rule"))
@@ -109,7 +109,7 @@ def classifier(fit: Fit, rule: RuleName, priors: Priors = None) -> Classifier:
             raise DataError("priors must not be negative, nor all zero.")
     projection = fit.projection if rule == "lda" else fit.restricted
     chosen = Rule(rule, shares / shares.sum(), _logit(fit) if rule == "logit" else None)
-    return Classifier(chosen, projection, fit.estimate.estimator, fit.scores, fit.nobs)
+    return Classifier(chosen, projection, fit.estimate.score_rule, fit.scores, fit.nobs)
 
 
 def _probabilities(rule: Classifier, block: Block) -> Floats:

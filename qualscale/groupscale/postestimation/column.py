@@ -20,7 +20,7 @@ def column(fit: Fit) -> ModelColumn:
     return ModelColumn(
         fit.response.name,
         coefficient_frame(fit),
-        table_facts(fit.sample, fit.errors) | {name: fit.rsquared},
+        table_facts(fit.sample, fit.cov_spec) | {name: fit.rsquared},
         scores,
         doubts=list(filter(None, [lost_terms(fit.sample.design), *doubts(fit)])),
         conf_int=partial(conf_int, fit),

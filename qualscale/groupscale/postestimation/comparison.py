@@ -15,7 +15,7 @@ from ...moments.blocks import Block
 from ...report.exports import ReportFrame
 from ..fit import Fit
 from ..inference.hypotheses import assumed_order
-from ..maths.estimate import Estimator
+from ..maths.estimate import ScoreRule
 from .classification import check_refits, classifier
 from .validation import Folds, Tally, splits
 
@@ -39,7 +39,7 @@ def compare(fit: Fit, cv: Folds, seed: int) -> ReportFrame:
     k, size = fit.columns, len(fit.scores)
     codes = np.arange(size, dtype=float)
     coded = replace(
-        ours, projection=projection, estimator=Estimator("given", scores=codes), scores=codes
+        ours, projection=projection, score_rule=ScoreRule("given", scores=codes), scores=codes
     )
     flat = 0 if fit.estimate.flat is None else len(fit.estimate.flat)
     table = {

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...inference import kinds
-from ...inference.cache import Kept, kept
-from ...inference.choosing import ROBUST, Request
+from ...inference.cache import Cache, cached
+from ...inference.choosing import ROBUST, CovRequest
 from ...inference.intervals import interval, pvalues, reaching_zero
 from ..fit import Fit
 from ..inference import choice, conditional, joint
@@ -21,10 +21,10 @@ def score_frame(fit: Fit) -> pd.DataFrame:
     marks = np.full(len(fit.scores), "", object)
     if scale.kind == "anchors":
         marks[[scale.low, scale.high]] = "fixed"
-    if fit.estimate.estimator.method == "given" and scale.kind != "standard":
+    if fit.estimate.score_rule.method == "given" and scale.kind != "standard":
         marks[:] = "fixed"
     covariance = joint.if_possible(fit)
-    errors = covariance.errors[fit.score_slice] if covariance else np.nan
+    errors = covariance.bse[fit.score_slice] if covariance else np.nan
     return pd.DataFrame({"value": fit.scores, "error": errors, "mark": marks}, fit.response.levels)
 
 
@@ -61,12 +61,12 @@ def conf_int(fit: Fit, alpha: float) -> pd.DataFrame:
     return reaching_zero(limits, least_of_coefficients(fit), alpha)
 
 
-@kept("robust")
+@cached("robust")
 def robust_errors(fit: Fit) -> tuple[str, Floats]:
     """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
-    sample, errors = choice.choose(fit.sample, None, fit.estimate, Request(ROBUST))
-    if errors.kind is kinds.HC1:  # which a classical fit has already, for its scores
+    sample, cov_spec = choice.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
+    if cov_spec.kind is kinds.HC1:  # which a classical fit has already, for its scores
         covariance = joint.covariance(fit)
     else:
-        covariance = joint.covariance(replace(fit, sample=sample, errors=errors, kept=Kept()))
-    return errors.describe(sample), covariance.errors[fit.coefficient_slice]
+        covariance = joint.covariance(replace(fit, sample=sample, cov_spec=cov_spec, cache=Cache()))
+    return cov_spec.describe(sample), covariance.bse[fit.coefficient_slice]

@@ -45,7 +45,7 @@ def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     covariance = joint.if_possible(fit)
     if covariance is not None:
         axis = axes.with_interval(axis, alpha)
-        limits = _limits(fit, values, covariance.errors[fit.score_slice], alpha).iloc[order]
+        limits = _limits(fit, values, covariance.bse[fit.score_slice], alpha).iloc[order]
     return plots.intervals(values.iloc[order], limits, axis, labeller(fit.response.name), ax)
 
 

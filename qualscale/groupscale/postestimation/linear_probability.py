@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...inference.covariance import Covariance, ErrorChoice
+from ...inference.covariance import Covariance, CovSpec
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import meat_job_of_products
 from ...moments.blocks import Block
@@ -69,26 +69,26 @@ def _pulls_and_residuals(
     return pulls, residuals
 
 
-def errors_of(fit: Fit) -> ErrorChoice:
+def cov_spec_of(fit: Fit) -> CovSpec:
     """Give the kind of errors that this rule uses: the fit's, with the jackknife for CR3."""
-    is_cr3 = fit.errors.kind.corrects_leverage and fit.sample.clustered
-    return fit.errors.as_jackknife() if is_cr3 else fit.errors
+    is_cr3 = fit.cov_spec.kind.corrects_leverage and fit.sample.clustered
+    return fit.cov_spec.as_jackknife() if is_cr3 else fit.cov_spec
 
 
 def _covariance(fit: Fit, rows: Floats) -> Floats:
-    errors = errors_of(fit)
+    cov_spec = cov_spec_of(fit)
     size = len(fit.scores)
-    if errors.resampled:
+    if cov_spec.resampled:
         statistic = partial(_refitted, rows, fit.projection.lengths)
-        return resampled_moments(fit.sample, errors, fit.projection.scatter, statistic).matrix
+        return resampled_moments(fit.sample, cov_spec, fit.projection.scatter, statistic).matrix
     if len(rows) * (size - 1) > MOST_RESTRICTIONS:
         raise DataError(
             f"That would be {len(rows) * size:,} effects, with too large a covariance matrix. Name "
             "the columns that matter in variables=."
         )
-    sides = partial(_pulls_and_residuals, fit.projection, rows, errors.kind.corrects_leverage)
-    job = meat_job_of_products(fit.sample, errors.sampling, sides, (len(rows), size - 1))
+    sides = partial(_pulls_and_residuals, fit.projection, rows, cov_spec.kind.corrects_leverage)
+    job = meat_job_of_products(fit.sample, cov_spec.sampling, sides, (len(rows), size - 1))
     meat = fit.within.total(job, "The standard error of a probability")
-    factor = 1.0 if errors.kind.corrects_leverage else joint.small_sample_factor(fit, meat.units)
+    factor = 1.0 if cov_spec.kind.corrects_leverage else joint.small_sample_factor(fit, meat.units)
     with_last = np.vstack([np.eye(size - 1), -np.ones(size - 1)])  # the probabilities sum to 1
     return Covariance.of(meat, np.kron(np.eye(len(rows)), with_last), factor, [slice(None)]).matrix

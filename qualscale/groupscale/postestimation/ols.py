@@ -17,7 +17,7 @@ def to_ols(fit: Fit) -> RegressionResultsWrapper:
         "Write the effects before the bar, with C(), and fit with scores= set to these scores.",
     )
     fit.refuse_monotone_regressors("OLS", "Fit with C() in place of monotone().")
-    kind = fit.errors.kind
+    kind = fit.cov_spec.kind
     if kind.in_statsmodels is None:
         raise DataError(
             f"statsmodels has no {kind.name} standard errors. To get them with the scores taken "

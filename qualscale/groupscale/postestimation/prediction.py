@@ -11,7 +11,7 @@ from scipy import special
 
 from ...arrays import Floats, Label
 from ...errors import UnavailableError, warn
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.intervals import quantile
 from ...moments.blocks import Block
 from ...passes.jobs import Job
@@ -83,7 +83,7 @@ def _mean_fitted(fit: Fit) -> Floats:
     return fit.scores - geometry.weighed(unexplained) / geometry.counts
 
 
-@kept("group_squares")
+@cached("group_squares")
 def _squares_by_level(fit: Fit) -> tuple[Floats, Floats]:
     measure = partial(_group_squares, fit.restricted, fit.scores, _mean_fitted(fit))
     return fit.sample.total(Job(measure), "group_stats")

@@ -76,27 +76,27 @@ def summarize(
 def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
     facts = [
         ("Dep. Variable", response),
-        ("Method", _METHODS[fit.estimate.estimator.method]),
+        ("Method", _METHODS[fit.estimate.score_rule.method]),
         ("No. Observations", count(fit.nobs)),
         ("Dropped rows", count(fit.sample.count.dropped + fit.sample.count.singletons)),
     ]
-    if fit.errors.sampling is None:
+    if fit.cov_spec.sampling is None:
         facts.append(("Df Residuals", count(fit.df_resid)))
     facts += [
         ("Df Model", count(fit.columns)),
-        *sample_facts(fit.sample, fit.errors),
+        *sample_facts(fit.sample, fit.cov_spec),
         ("Within R-squared" if fit.sample.absorbed else "R-squared", three_decimals(fit.rsquared)),
         ("Adj. R-squared", three_decimals(rsquared.adjusted(fit))),
     ]
     if covariance := joint.if_possible(fit):
-        facts.append(("R-squared std err", three_decimals(covariance.errors[-1])))
+        facts.append(("R-squared std err", three_decimals(covariance.bse[-1])))
     eigenvalues = fit.projection.geometry.spectrum[0]
     theta = eigenvalues / (1 - eigenvalues)
     return [
         *facts,
         ("Residual std. dev.", number(np.sqrt(fit.ssr / fit.df_resid))),
         ("First dimension's share", percent(theta[0] / theta.sum())),
-        ("Covariance Type", fit.errors.kind.name),
+        ("Covariance Type", fit.cov_spec.kind.name),
     ]
 
 
@@ -120,7 +120,7 @@ def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
 def robust_column(fit: Fit) -> tuple[str, Floats] | None:
     """Give the robust errors that stand beside classical ones, if they can be had."""
     try:
-        return robust_errors(fit) if fit.errors.kind.is_classical else None
+        return robust_errors(fit) if fit.cov_spec.kind.is_classical else None
     except DataError:
         return None
 
@@ -160,7 +160,7 @@ def _classical_note(fit: Fit) -> str:
 
 
 def _error_note(fit: Fit) -> str:
-    kind = fit.errors.kind
+    kind = fit.cov_spec.kind
     covariance = joint.if_possible(fit)
     if kind.is_classical or covariance is None:
         return _classical_note(fit)
@@ -189,8 +189,8 @@ def _estimate_notes(fit: Fit) -> list[str]:
         notes.append(f"The scores have mean 0 and variance 1 {over}.")
     if fit.response.free:
         notes.append(f"Scored outside the order: {listing(levels[list(fit.response.free)])}.")
-    if estimate.estimator.method == "oqdv":
-        zero, one = levels[list(estimate.estimator.pair or ())]
+    if estimate.score_rule.method == "oqdv":
+        zero, one = levels[list(estimate.score_rule.pair or ())]
         notes.append(f"OQDV started from {zero} at 0 and {one} at 1.")
     if estimate.history is not None:
         outcome = "converged after" if estimate.converged else "had not converged after"
@@ -203,7 +203,7 @@ def _pooling_notes(fit: Fit) -> list[str]:
     pooled: list[Label] = (
         [] if estimate.flat is None else [f"{names[j]} = 0" for j in estimate.flat]
     )
-    steps = sum(term.stop - term.start for term in estimate.estimator.regressors)
+    steps = sum(term.stop - term.start for term in estimate.score_rule.regressors)
     if estimate.pools is not None:
         pools = [levels[estimate.pools == i] for i in np.unique(estimate.pools)]
         pooled[:0] = [" = ".join(map(str, pool)) for pool in pools if len(pool) > 1]
@@ -212,7 +212,7 @@ def _pooling_notes(fit: Fit) -> list[str]:
         return ["The estimates were in order already, so no level was pooled."]
     source = (
         "Each bootstrap replicate decides anew which levels to pool."
-        if fit.errors.kind.refits == "bootstrap"
+        if fit.cov_spec.kind.refits == "bootstrap"
         else "The standard errors are those of the fit without pooling."
     )
     notes = [f"Pooled: {'; '.join(map(str, pooled))}. {source}"]

@@ -20,7 +20,7 @@ from ...passes.sample import Sample
 from ...progress import progress
 from ..maths import calibration
 from ..maths.downdate import downdate
-from ..maths.estimate import Estimator
+from ..maths.estimate import ScoreRule
 from ..maths.geometry import Geometry, Projection
 from ..maths.rules import Rule, midpoint, standardized
 from .prediction import fitted_block
@@ -85,7 +85,7 @@ class Classifier:
 
     rule: Rule
     projection: Projection
-    estimator: Estimator
+    score_rule: ScoreRule
     scores: Floats
     nobs: float
 
@@ -123,7 +123,7 @@ class Classifier:
             _check_spread(projection.geometry)
         except DataError as error:
             raise DataError(f"A fold of the cross-validation cannot be fitted. {error}") from None
-        scores, *_, flat = self.estimator.solve(projection.geometry, projection)
+        scores, *_, flat = self.score_rule.solve(projection.geometry, projection)
         if flat is not None and self.rule.name != "lda":
             projection = projection.without(flat)
         rule = self.rule
@@ -131,13 +131,13 @@ class Classifier:
             fitted = standardized_fitted(projection, scores, training)
             logit = calibration.logit(fitted, training.groups.codes, training.row_weights)
             rule = replace(rule, logit=logit)
-        refit = Classifier(rule, projection, self.estimator, scores, training.row_counts.sum())
+        refit = Classifier(rule, projection, self.score_rule, scores, training.row_counts.sum())
         return Tally.of(refit.evidence(training), training.groups.codes, held)
 
     def _left_out(self, block: Block) -> Tally:
         stack, coordinates = downdate(self.projection, block)
         _check_spread(stack)
-        scores = self.scores if self.rule.name == "lda" else self.estimator.solve_each(stack)
+        scores = self.scores if self.rule.name == "lda" else self.score_rule.solve_each(stack)
         evidence = self.rule.evidence(stack, scores, coordinates, self.nobs - 1)
         return Tally.of(evidence, block.groups.codes, block.row_weights)
 

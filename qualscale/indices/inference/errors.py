@@ -7,20 +7,20 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import UnavailableError
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...inference.covariance import Covariance
 from ...inference.resampling import resampled, resampled_moments
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
 from ..fit import Fit
-from ..maths.fitting import Recipe, Weighting
+from ..maths.fitting import FittedWeights, IndexOptions
 from ..maths.indicators import Indicators
 from ..maths.leontief import leontief
 from .jackknife import jackknife
 
 
-@kept("covariance")
+@cached("covariance")
 def covariance(fit: Fit) -> Covariance:
     """Give the covariance of the weights."""
     # Refits give both at once, and removing the rows has kept both.
@@ -29,7 +29,7 @@ def covariance(fit: Fit) -> Covariance:
     return _compute(fit, with_derived=False)[0]
 
 
-@kept("derived")
+@cached("derived")
 def _with_derived(fit: Fit) -> tuple[Covariance, Covariance]:
     return _compute(fit, with_derived=True)
 
@@ -45,23 +45,23 @@ def by_indicator(fit: Fit) -> tuple[Floats, Covariance]:
     """Give one weight for each indicator, and their covariance."""
     if len(fit.weights) == len(fit.indicators.names):
         return fit.weights, covariance(fit)
-    return fit.weighting.indicator_weights(fit.indicators), derived(fit)[1]
+    return fit.fitted.indicator_weights(fit.indicators), derived(fit)[1]
 
 
 def uses_t(fit: Fit) -> bool:
     """Tell whether tests use the t distribution, and not the normal."""
-    return fit.sample.clustered or fit.errors.kind.for_few_units
+    return fit.sample.clustered or fit.cov_spec.kind.for_few_units
 
 
 def degrees_of_freedom(fit: Fit) -> float:
     """Give those of tests and intervals."""
-    if fit.errors.sampling is not None:
-        return fit.errors.sampling.df
+    if fit.cov_spec.sampling is not None:
+        return fit.cov_spec.sampling.df
     return float(covariance(fit).units - 1) if uses_t(fit) else np.inf
 
 
 def _is_refitted(fit: Fit) -> bool:
-    return fit.errors.resampled or not fit.recipe.has_formula
+    return fit.cov_spec.resampled or not fit.options.has_formula
 
 
 def _compute(fit: Fit, with_derived: bool) -> tuple[Covariance, Covariance]:
@@ -81,18 +81,18 @@ def _compute(fit: Fit, with_derived: bool) -> tuple[Covariance, Covariance]:
 
 def _are_fixed(fit: Fit) -> bool:
     """Tell whether no sample could change the weights, as with L-scaling's two halves."""
-    return len(fit.weights) <= (2 if fit.recipe.method == "lscale" else 1) or (
-        fit.recipe.shrinkage == 1 and fit.recipe.quantify != "two-stage"
+    return len(fit.weights) <= (2 if fit.options.method == "lscale" else 1) or (
+        fit.options.shrinkage == 1 and fit.options.quantify != "two-stage"
     )
 
 
 def _bread(fit: Fit, with_derived: bool) -> Floats:
     """Map the columns of ``_influence`` to the weights, and what derives from them."""
-    R = fit.weighting.correlations
+    R = fit.fitted.correlations
     w = fit.weights
     indicators = fit.indicators
     bread: Floats
-    if fit.recipe.method == "lscale":
+    if fit.options.method == "lscale":
         bread = (np.eye(len(w)) - w[:, None]) @ np.linalg.inv(leontief(R)) / len(w)
     else:
         bread = -np.linalg.inv(R + np.diag(indicators.nu / w**2))
@@ -106,34 +106,34 @@ def _bread(fit: Fit, with_derived: bool) -> Floats:
     )  # of the raw weights, in deviations
     own = R * (indicators.owners == indicators.owners[:, None]) @ w
     squares = 2 * indicators.add_up(relative.T * own).T + np.eye(count, 2 * size + count, 2 * size)
-    spreads = fit.weighting.indicator_weights(indicators)
+    spreads = fit.fitted.indicator_weights(indicators)
     return np.vstack(
         [
             weights,
-            relative / np.abs(fit.weighting.standardize.units)[:, None],
+            relative / np.abs(fit.fitted.standardize.units)[:, None],
             squares / 2 / spreads[:, None],
         ]
     )
 
 
-def _variance_part(weighting: Weighting) -> Floats:
+def _variance_part(fitted: FittedWeights) -> Floats:
     """Give H in a row's influence on R w, which is u = z (z'w) - H z²."""
-    R = weighting.correlations
-    w = weighting.weights
+    R = fitted.correlations
+    w = fitted.weights
     return (np.diag(R @ w) + R * w) / 2
 
 
 def _influence(
-    weighting: Weighting, indicators: Indicators | None, block: Block
+    fitted: FittedWeights, indicators: Indicators | None, block: Block
 ) -> tuple[None, Floats]:
     """Give u; with ``indicators``, also the change in the variance of each column and part."""
-    z = weighting.standardize(block)
-    w = weighting.weights
-    u = z * (z @ w)[:, None] - z**2 @ _variance_part(weighting).T
+    z = fitted.standardize(block)
+    w = fitted.weights
+    u = z * (z @ w)[:, None] - z**2 @ _variance_part(fitted).T
     if indicators is None:
         return None, u
     return None, np.hstack(
-        [u, z**2 - 1, indicators.add_up(z * w) ** 2 - weighting.indicator_weights(indicators) ** 2]
+        [u, z**2 - 1, indicators.add_up(z * w) ** 2 - fitted.indicator_weights(indicators) ** 2]
     )
 
 
@@ -141,11 +141,11 @@ def _delta_method(fit: Fit, with_derived: bool) -> Covariance:
     """Sum the outer products of the rows' influences, which assumes no distribution."""
     bread = _bread(fit, with_derived)
     size = len(fit.weights)
-    influence = partial(_influence, fit.weighting, fit.indicators if with_derived else None)
+    influence = partial(_influence, fit.fitted, fit.indicators if with_derived else None)
     meat = fit.sample.total(
-        meat_job(fit.sample, fit.errors.sampling, influence, bread.shape[1]), "A standard error"
+        meat_job(fit.sample, fit.cov_spec.sampling, influence, bread.shape[1]), "A standard error"
     )
-    factor = meat.units / (meat.units - 1) if fit.errors.kind.counts_parameters else 1
+    factor = meat.units / (meat.units - 1) if fit.cov_spec.kind.counts_parameters else 1
     parts = [slice(size), slice(size, 2 * size), slice(2 * size, None)]
     return Covariance.of(meat, bread / fit.nobs, factor, parts)
 
@@ -156,9 +156,9 @@ def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
         raise UnavailableError(
             "Standard errors need the number of rows. Give it to from_cov as nobs=."
         )
-    R = fit.weighting.correlations
+    R = fit.fitted.correlations
     w = fit.weights
-    H = _variance_part(fit.weighting)
+    H = _variance_part(fit.fitted)
     r = R @ w
     size = len(w)
     moments = np.block(
@@ -172,19 +172,19 @@ def _normal_theory(fit: Fit, with_derived: bool) -> Covariance:
     return Covariance(bread @ moments @ bread.T / fit.nobs, fit.nobs)
 
 
-def _of_rows(recipe: Recipe, indicators: Indicators, rows: Block) -> Floats:
-    return recipe.refit(rows, indicators, quick=True).estimates(indicators)
+def _of_rows(options: IndexOptions, indicators: Indicators, rows: Block) -> Floats:
+    return options.refit(rows, indicators, quick=True).estimates(indicators)
 
 
-def _of_moments(recipe: Recipe, indicators: Indicators, scatter: Scatter) -> Floats:
-    return recipe.of_moments(scatter, indicators).estimates(indicators)
+def _of_moments(options: IndexOptions, indicators: Indicators, scatter: Scatter) -> Floats:
+    return options.of_moments(scatter, indicators).estimates(indicators)
 
 
 def _refitted(fit: Fit) -> Covariance:
     """Repeat every step of the fit, on rows left out, resampled or reweighted."""
-    of_rows, of_moments = (partial(f, fit.recipe, fit.indicators) for f in (_of_rows, _of_moments))
-    if fit.errors.kind.refits == "jackknife":
+    of_rows, of_moments = (partial(f, fit.options, fit.indicators) for f in (_of_rows, _of_moments))
+    if fit.cov_spec.kind.refits == "jackknife":
         return jackknife(fit, of_rows, of_moments)
-    if fit.recipe.needs_moments_only:
-        return resampled_moments(fit.sample, fit.errors, fit.scatter, of_moments)
-    return resampled(fit.sample, fit.errors, of_rows)
+    if fit.options.needs_moments_only:
+        return resampled_moments(fit.sample, fit.cov_spec, fit.scatter, of_moments)
+    return resampled(fit.sample, fit.cov_spec, of_rows)

@@ -22,11 +22,11 @@ _CAVEAT = "The test asks whether two units differ by more than two random units 
 
 def _check_testable(fit: Fit, size: int) -> None:
     """Refuse weights whose differences, by the fit's structure, no sample could change."""
-    correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
+    correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
     covariance = errors.covariance(fit)
     duplicated = (correlations > 1 - 1e-10).sum() > len(correlations)
     too_few = (covariance.reps and covariance.reps - covariance.failed < size) or fit.nobs <= size
-    if size <= 2 or duplicated or too_few or fit.recipe.shrinkage == 1:
+    if size <= 2 or duplicated or too_few or fit.options.shrinkage == 1:
         raise DataError(
             "Some differences of the weights have no sampling error, so there is nothing to test. "
             "That is so with two indicators, with duplicated ones, with shrinkage=1, and with "
@@ -64,7 +64,7 @@ def _contrast(fit: Fit, method: Contrast) -> tuple[Floats, float, float]:
     fit.sample.require_memory("A test between units")
     if method == "index":
         return fit.scores.to_numpy(), np.sqrt(2 * fit.score_variance), np.inf
-    matrix = fit.indicators.add_up_matrix(fit.weighting.covariances, fit.within_weights)
+    matrix = fit.indicators.add_up_matrix(fit.fitted.covariances, fit.within_weights)
     size = len(matrix)
     within = matrix.trace() - matrix.sum() / len(matrix)
     if within < 1e-10 * matrix.trace():
@@ -73,7 +73,7 @@ def _contrast(fit: Fit, method: Contrast) -> tuple[Floats, float, float]:
     return (
         means,
         np.sqrt(2 * within / (size - 1) / size),
-        (fit.nobs - fit.weighting.flagged) * (size - 1),
+        (fit.nobs - fit.fitted.flagged) * (size - 1),
     )
 
 

@@ -21,8 +21,8 @@ def jackknife(
     fit: Fit, of_rows: Callable[[Block], Floats], of_moments: Callable[[Scatter], Floats]
 ) -> Covariance:
     """Give (N - 1)/N Σ (θ_i - mean)². Where moments suffice, each θ_i is a downdate of them."""
-    centre = fit.weighting.estimates(fit.indicators)
-    if fit.sample.clustered or not fit.recipe.needs_moments_only:
+    centre = fit.fitted.estimates(fit.indicators)
+    if fit.sample.clustered or not fit.options.needs_moments_only:
         rows = fit.sample.gather("The jackknife of this fit", clustered=True)
         values, counts = zip(*_refits(rows, of_rows), strict=True)
         units, total, products = _sums(np.array(values) - centre, np.array(counts))

@@ -73,7 +73,7 @@ class Standardizer:
 
 @saved("weighting")
 @dataclass(frozen=True)
-class Weighting:
+class FittedWeights:
     """The weights of the standardised columns, and what was learned on the way."""
 
     standardize: Standardizer
@@ -130,11 +130,11 @@ class Weighting:
         sums = np.nan_to_num(parts) @ indicators.membership
         return np.where(np.isnan(parts) @ indicators.membership > 0, np.nan, sums)
 
-    def with_weights(self, weights: Floats) -> Weighting:
+    def with_weights(self, weights: Floats) -> FittedWeights:
         """Put other weights on the same z-scores."""
         return replace(self, weights=weights)
 
-    def with_spreads(self, rows: Block, indicators: Indicators) -> Weighting:
+    def with_spreads(self, rows: Block, indicators: Indicators) -> FittedWeights:
         """Measure ``spreads`` on the rows that were screened."""
         clean = Scatter.of(_unflagged(rows, np.asarray(self.distances)))
         return replace(
@@ -148,7 +148,7 @@ def _unflagged(rows: Block, distances: Floats) -> Block:
 
 @saved("recipe")
 @dataclass(frozen=True)
-class Recipe:
+class IndexOptions:
     """The checked options of a fit."""
 
     method: Literal["lscale", "ogi"]
@@ -176,7 +176,7 @@ class Recipe:
         """Whether the delta method gives the errors."""
         return self.needs_moments_only and not self.shrinkage and self.quantify == "simultaneous"
 
-    def refit(self, rows: Block, indicators: Indicators, quick: bool = False) -> Weighting:
+    def refit(self, rows: Block, indicators: Indicators, quick: bool = False) -> FittedWeights:
         """Screen, bend and solve, on all the rows. A ``quick`` screening searches less."""
         if self.pairwise:
             scatter = correlation.pairwise_scatter(
@@ -205,7 +205,7 @@ class Recipe:
             found, standardize=standardize, spreads=found.standardize.units / standardize.units
         )
 
-    def _bend(self, rows: Block, indicators: Indicators) -> Weighting:
+    def _bend(self, rows: Block, indicators: Indicators) -> FittedWeights:
         scatter = Scatter.of(rows)
         curves = None
         if self.quantify in CURVED:
@@ -229,7 +229,7 @@ class Recipe:
         indicators: Indicators,
         rows: Block | Sample | None = None,
         curves: Curves | None = None,
-    ) -> Weighting:
+    ) -> FittedWeights:
         """Standardise, repair, shrink and solve. Ledoit and Wolf's shrinkage needs the ``rows``."""
         standardize, matrix = Standardizer.of(scatter, indicators, curves)
         mended = correlation.repaired(matrix) if self.pairwise else None
@@ -245,7 +245,7 @@ class Recipe:
             )
             intensity = correlation.ledoit_wolf(*sums, matrix)
         weights, _, error, rescued = self._solve(correlation.shrunk(matrix, intensity), indicators)
-        return Weighting(
+        return FittedWeights(
             standardize, matrix, weights, intensity, mended is not None, float(error), rescued
         )
 

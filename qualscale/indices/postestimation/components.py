@@ -42,7 +42,7 @@ def residual_pca(fit: Fit) -> ResidualComponents:
     """Give the principal components of X diag(w) (I - 1ν'/Σν), as in Sei's section 9.2."""
     if len(fit.names) < 2:
         raise DataError("A single indicator is the index, and leaves no residual.")
-    parts = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.weights)
+    parts = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.weights)
     # Each contribution's slope on the index is ν/Σν, unless S was shrunk.
     residual = np.eye(len(parts)) - parts.sum(axis=0) / parts.sum()
     values, vectors = np.linalg.eigh(residual.T @ parts @ residual)
@@ -64,12 +64,12 @@ def residual_pca(fit: Fit) -> ResidualComponents:
 
 def dual(fit: Fit) -> FrameByRow:
     """Give X S⁻¹, as in Sei's appendix A.2."""
-    staged = fit.recipe.quantify == "two-stage" and len(fit.weights) > len(fit.names)
-    if fit.weighting.shrinkage or staged:
+    staged = fit.options.quantify == "two-stage" and len(fit.weights) > len(fit.names)
+    if fit.fitted.shrinkage or staged:
         raise DataError(
             "The weights of a shrunk or two-stage fit do not solve the equation for its columns' "
             "own covariances, so no dual data give the same index. Take the dual of a plain fit."
         )
-    check_independent(fit.weighting.correlations, list(fit.columns), "there are no dual data")
-    inverse = np.linalg.inv(fit.weighting.correlations) / np.abs(fit.weighting.standardize.units)
+    check_independent(fit.fitted.correlations, list(fit.columns), "there are no dual data")
+    inverse = np.linalg.inv(fit.fitted.correlations) / np.abs(fit.fitted.standardize.units)
     return fit.projected(inverse, fit.columns, "dual()")

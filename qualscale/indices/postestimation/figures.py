@@ -108,7 +108,7 @@ def _column_weights(fit: Fit, scale: ParallelScale) -> Floats:
         return fit.weights
     if scale == "standardized":
         return fit.within_weights
-    correlations = fit.indicators.add_up_matrix(fit.weighting.correlations, fit.within_weights)
+    correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
     return fit.within_weights * first_component(correlations)[fit.indicators.owners]
 
 

@@ -13,7 +13,7 @@ _CURVE_POINTS = 99
 
 def quantified(fit: Fit) -> dict[Label, pd.DataFrame]:
     """Give each level's or value's contribution, and the share of units below it."""
-    standardize = fit.weighting.standardize
+    standardize = fit.fitted.standardize
     indicators = fit.indicators
     found = {}
     raw = fit.weights / standardize.units

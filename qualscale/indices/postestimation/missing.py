@@ -8,21 +8,21 @@ import pandas as pd
 
 from ...arrays import Floats, Mask
 from ...errors import DataError, NoRowsError
-from ...inference.cache import kept
+from ...inference.cache import cached
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.sample import NewRows, Sample
 from ...rows.frames import ByRow
 from ..fit import Fit
 from ..maths.filling import Filler
-from ..maths.fitting import Weighting
+from ..maths.fitting import FittedWeights
 
 
 def _complete(block: Block) -> float:
     return float(block.row_counts @ ~np.isnan(block.numbers).any(axis=1))
 
 
-@kept("complete")
+@cached("complete")
 def _counted(fit: Fit) -> float:
     return fit.sample.total(Job(_complete), "A count of complete rows")
 
@@ -30,7 +30,7 @@ def _counted(fit: Fit) -> float:
 def complete_units(fit: Fit) -> float | None:
     """Count the units of a pairwise fit that have no gap, if that is known or can be."""
     try:
-        return _counted(fit) if fit.recipe.pairwise else None
+        return _counted(fit) if fit.options.pairwise else None
     except NoRowsError:
         return None
 
@@ -51,7 +51,7 @@ def with_gaps(rows: Sample) -> Sample:
 
 def filler(fit: Fit) -> Filler:
     """Make the prediction of gaps under the fit's correlations."""
-    if fit.recipe.robust and fit.recipe.standardize == "all":
+    if fit.options.robust and fit.options.standardize == "all":
         raise DataError(
             "fill=True needs the means of the rows that gave the correlations. Use "
             "standardize='clean'."
@@ -59,13 +59,13 @@ def filler(fit: Fit) -> Filler:
     count = fit.sample.count
     missing = np.mean([count.gaps.get(x, 0) for x in fit.sample.design.columns])
     pairs = (1 - missing / max(count.rows, 1)) ** 2  # the share of rows that have a given pair
-    size = count.effective * (pairs if fit.recipe.pairwise else 1) - fit.weighting.flagged
-    return Filler.of(fit.weighting.correlations, size)
+    size = count.effective * (pairs if fit.options.pairwise else 1) - fit.fitted.flagged
+    return Filler.of(fit.fitted.correlations, size)
 
 
 def filled_rows(fit: Fit, rows: Block) -> tuple[Block, Floats, Mask]:
     """Fill some rows; give the error of each one's score, and which indicators it lacked."""
-    standardize = fit.weighting.standardize
+    standardize = fit.fitted.standardize
     z = standardize(rows)
     filled, noise = filler(fit)(z, fit.weights)
     is_missing = np.isnan(fit.indicators.add_up(z))
@@ -80,13 +80,13 @@ def empty_units(fit: Fit) -> pd.Index:
     return counts.index[counts.isna()]
 
 
-def _filled_scores(weighting: Weighting, fill: Filler, block: Block) -> Floats:
-    return fill(weighting.standardize(block), weighting.weights)[0] @ weighting.weights
+def _filled_scores(fitted: FittedWeights, fill: Filler, block: Block) -> Floats:
+    return fill(fitted.standardize(block), fitted.weights)[0] @ fitted.weights
 
 
 def filled_scores(fit: Fit, rows: Sample) -> ByRow:
     """Give the linear prediction of each row's score from the indicators that it has."""
-    compute = partial(_filled_scores, replace(fit.weighting, distances=None), filler(fit))
+    compute = partial(_filled_scores, replace(fit.fitted, distances=None), filler(fit))
     return with_gaps(rows).per_row(
         compute, partial(pd.Series, name="score"), purpose="A filled score"
     )

@@ -16,7 +16,7 @@ from ...report.document import label
 from ...report.exports import ReportFrame
 from ..fit import Fit
 from ..inference import errors
-from ..maths.fitting import Weighting
+from ..maths.fitting import FittedWeights
 from ..maths.ranks import quantiles_within, rank, rank_within
 from . import missing
 
@@ -40,22 +40,22 @@ def ranks(fit: Fit) -> pd.Series:
 
 
 def _replicated(
-    fit: Fit, statistic: Callable[[Weighting], Floats], reps: int, seed: Seed
+    fit: Fit, statistic: Callable[[FittedWeights], Floats], reps: int, seed: Seed
 ) -> Floats:
     """Compute a statistic under resampled weights; normal ones, if rows cannot be drawn."""
-    if fit.errors.replicated or len(fit.sample.clusters) > 1:
+    if fit.cov_spec.replicated or len(fit.sample.clusters) > 1:
         raw = errors.derived(fit)[0].matrix
-        units = np.abs(fit.weighting.standardize.units)
+        units = np.abs(fit.fitted.standardize.units)
         draws = generator(seed).multivariate_normal(
             fit.weights, raw * np.outer(units, units), reps, "ignore", method="eigh"
         )
-        return np.array([statistic(fit.weighting.with_weights(weights)) for weights in draws])
+        return np.array([statistic(fit.fitted.with_weights(weights)) for weights in draws])
     rows = fit.sample.gather("A rank interval", clustered=True)
 
     def replicate(resampled: Block) -> Floats:
-        return statistic(fit.recipe.refit(resampled, fit.indicators, quick=True))
+        return statistic(fit.options.refit(resampled, fit.indicators, quick=True))
 
-    return bootstrap(fit.sample, fit.errors.sampling, rows, replicate, reps, seed).values
+    return bootstrap(fit.sample, fit.cov_spec.sampling, rows, replicate, reps, seed).values
 
 
 def _with_intervals(
@@ -68,7 +68,7 @@ def _with_intervals(
     alpha: float,
 ) -> dict[Label, Ints | pd.api.extensions.ExtensionArray]:
     check_fraction("alpha", alpha)
-    own = rank_within(fit.weighting.scores(rows), rows.counts, groups)
+    own = rank_within(fit.fitted.scores(rows), rows.counts, groups)
     if not reps:
         return {"rank": _whole(own)}
     if reps * len(own) > _MOST_REPLICATED_RANKS:
@@ -78,9 +78,9 @@ def _with_intervals(
         )
     rng = np.random.default_rng([fixed_seed(seed), 1])  # apart from the resampling's
 
-    def ranked(weighting: Weighting) -> Floats:
+    def ranked(fitted: FittedWeights) -> Floats:
         error = 0 if noise is None else noise * rng.normal(size=len(rows))
-        return rank_within(weighting.scores(rows) + error, rows.counts, groups)
+        return rank_within(fitted.scores(rows) + error, rows.counts, groups)
 
     values = np.sort(_replicated(fit, ranked, reps, seed), axis=0)
     tail = int(alpha / 2 * (len(values) - 1))
@@ -140,7 +140,7 @@ def ranking(
         unobserved = _unobserved_pillars(fit, is_missing)
         if any(unobserved):
             extra["filled_pillars"] = unobserved
-    scores = fit.weighting.scores(rows)
+    scores = fit.fitted.scores(rows)
     codes, groups = _groups(rows.index, by)
     ranks = _with_intervals(fit, rows, groups, noise, reps, seed, alpha)
     if quantiles is not None:
@@ -148,7 +148,7 @@ def ranking(
         extra["quantile"] = _whole(quantiles_within(scores, rows.row_weights, groups, quantiles))
     pillars = {}
     if with_pillars:
-        values = fit.weighting.pillar_scores(fit.indicators, rows)
+        values = fit.fitted.pillar_scores(fit.indicators, rows)
         pillars = dict(zip(fit.indicators.pillar_names, values.T, strict=True))
     if clash := pillars.keys() & {"score", *ranks, *extra}:
         raise DataError(
@@ -219,7 +219,7 @@ def sensitivity(fit: Fit) -> ReportFrame:
         keep = indicators.owners != i
         fewer = rows.with_columns(rows.origin[keep], x[:, keep])
         try:
-            scores = fit.recipe.refit(fewer, indicators.without(i)).scores(fewer)
+            scores = fit.options.refit(fewer, indicators.without(i)).scores(fewer)
         except DataError as error:
             failures[indicators.names[i]] = error
             continue

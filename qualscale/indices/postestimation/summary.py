@@ -24,9 +24,9 @@ _ENDS = 5
 
 def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
     """Give each indicator's weight and its error, and the reason if there are no errors."""
-    values = fit.weighting.indicator_weights(fit.indicators)
+    values = fit.fitted.indicator_weights(fit.indicators)
     try:
-        std_errors = errors.by_indicator(fit)[1].errors
+        std_errors = errors.by_indicator(fit)[1].bse
     except DataError as error:
         frame = pd.DataFrame({"value": values, "error": np.nan}, fit.names)
         return frame, f"There are no standard errors. {error}"
@@ -43,7 +43,7 @@ def column(fit: Fit, name: str) -> ModelColumn:
     return ModelColumn(
         name,
         frame,
-        table_facts(fit.sample, fit.errors),
+        table_facts(fit.sample, fit.cov_spec),
         doubts=diagnostics.doubts(fit),
         conf_int=conf_int,
         factors=dict.fromkeys(map(str, fit.names), ()),
@@ -82,9 +82,7 @@ def _weights_table(fit: Fit, frame: pd.DataFrame, alpha: float, has_errors: bool
         columns["std err"] = frame["error"]
         limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
     table = estimates_table(columns, limits, alpha, "Weights, per standard deviation")
-    raw = np.where(
-        fit.indicators.widths > 1, np.nan, fit.indicators.add_up(fit.weighting.raw_weights)
-    )
+    raw = np.where(fit.indicators.widths > 1, np.nan, fit.indicators.add_up(fit.fitted.raw_weights))
     more = {"per unit": raw, "corr.": fit.index_correlations}
     return replace(table, frame=table.frame.assign(**more))
 
@@ -109,7 +107,7 @@ def _ends(fit: Fit) -> Table:
 
 def _pillars(fit: Fit) -> Table:
     indicators = fit.indicators
-    parts = indicators.add_up_matrix(fit.weighting.covariances, fit.weights)
+    parts = indicators.add_up_matrix(fit.fitted.covariances, fit.weights)
     parts = indicators.membership.T @ parts @ indicators.membership
     columns = {
         "indicators": indicators.membership.sum(axis=0).astype(int),
@@ -126,18 +124,18 @@ def _facts(fit: Fit, own: list[tuple[str, str]]) -> list[tuple[str, str]]:
     return [
         ("No. Observations", count(fit.nobs) if fit.nobs else "unknown"),
         *([] if complete is None else [("Complete, and ranked", count(complete))]),
-        ("Empty rows" if fit.recipe.pairwise else "Dropped rows", count(fit.sample.count.dropped)),
+        ("Empty rows" if fit.options.pairwise else "Dropped rows", count(fit.sample.count.dropped)),
         ("Indicators", count(len(fit.names))),
-        *sample_facts(fit.sample, fit.errors),
+        *sample_facts(fit.sample, fit.cov_spec),
         ("Index variance", number(fit.score_variance)),
         *own,
-        ("Screening", (fit.recipe.robust or "").upper() or "none"),
-        ("Covariance Type", fit.errors.kind.name),
+        ("Screening", (fit.options.robust or "").upper() or "none"),
+        ("Covariance Type", fit.cov_spec.kind.name),
     ]
 
 
 def _error_note(fit: Fit) -> str:
-    kind = fit.errors.kind
+    kind = fit.cov_spec.kind
     detail = ""
     if kind.refits == "bootstrap":
         detail = ", which repeats every step of the fit"
@@ -154,7 +152,7 @@ def _error_note(fit: Fit) -> str:
 
 def _notes(fit: Fit) -> list[str]:
     indicators = fit.indicators
-    weighting = fit.weighting
+    fitted = fit.fitted
     rows = fit.sample.count
     notes = ["corr. is the correlation with the index."]
     if len(reverse := fit.names[indicators.directions < 0]):
@@ -164,24 +162,21 @@ def _notes(fit: Fit) -> list[str]:
         notes.append(
             f"Importance other than 1: {', '.join(f'{x} {v:g}' for x, v in pairs if v != 1)}."
         )
-    if weighting.standardize.curves is not None:
+    if fitted.standardize.curves is not None:
         notes.append("The weight of a numeric indicator refers to its transformed values.")
-    if weighting.shrinkage:
-        notes.append(f"The correlations were shrunk toward zero by {weighting.shrinkage:.3f}.")
-    if fit.recipe.robust:
-        names = (
-            f" ({listing(outliers(fit), 8)})" if weighting.flagged and fit.sample.in_memory else ""
-        )
+    if fitted.shrinkage:
+        notes.append(f"The correlations were shrunk toward zero by {fitted.shrinkage:.3f}.")
+    if fit.options.robust:
+        names = f" ({listing(outliers(fit), 8)})" if fitted.flagged and fit.sample.in_memory else ""
         notes.append(
-            "Rows flagged as outliers, and left out of the weights: "
-            f"{weighting.flagged:,.0f}{names}."
+            f"Rows flagged as outliers, and left out of the weights: {fitted.flagged:,.0f}{names}."
         )
-    if not fit.recipe.pairwise:
+    if not fit.options.pairwise:
         return [*notes, rows.describe()]
     sentences = [
         "Covariances are pairwise, and a row with a missing value has no score without fill=True."
     ]
-    if weighting.repaired:
+    if fitted.repaired:
         sentences.append("Their matrix was repaired to be positive semi-definite.")
     if rows.gaps:
         sentences.append(f"The missing values are in {rows.describe_gaps()}.")
@@ -191,4 +186,4 @@ def _notes(fit: Fit) -> list[str]:
 def outliers(fit: Fit) -> pd.Index:
     """Give the labels of the rows that screening flagged."""
     index = fit.scores.index
-    return index[np.asarray(fit.weighting.distances) > cutoff(len(fit.weights))]
+    return index[np.asarray(fit.fitted.distances) > cutoff(len(fit.weights))]
