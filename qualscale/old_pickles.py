@@ -23,6 +23,7 @@ _MOVED = {
     "groupscale.canonical": "groupscale.postestimation.canonical",
     "groupscale.classification": "groupscale.postestimation.classification",
     "groupscale.geometry": "groupscale.maths.geometry",
+    "groupscale.maths.conditional": "groupscale.inference.conditional",
     "groupscale.readings.canonical": "groupscale.postestimation.canonical",
     "groupscale.readings.classification": "groupscale.postestimation.classification",
     "groupscale.readings.margins": "groupscale.postestimation.margins",

@@ -7,7 +7,7 @@ import pandas as pd
 from ..arrays import Label
 from ..design.terms import Design
 from ..errors import DataError, check_names, listing
-from ..inference.covariance import CovSpec
+from ..inference.cov_types import CovSpec
 from ..passes.sample import Sample
 from ..report.document import count
 

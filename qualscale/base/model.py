@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Sequence
+from functools import cached_property, wraps
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 from statsmodels.base.model import Model as StatsmodelsModel
 
@@ -26,6 +26,10 @@ FIELDS = {
     "sampling": "_sampling",
     "array_columns": "_array_columns",
 }
+P = ParamSpec("P")
+R = TypeVar("R")
+
+ANCHORS = "anchors"  # the key in ``params.attrs`` of the anchors' positions among the levels
 
 
 class ModelNames:
@@ -114,3 +118,21 @@ class Model(StatsmodelsModel):
             Taken only so that a call in statsmodels' style gets this explanation.
         """
         raise DataError("Fit the model first, then call predict on its results.")
+
+
+def accepting_start_params(fit: Callable[P, R]) -> Callable[P, R]:
+    """Hand a call from statsmodels' ``MICE`` to the model's ``_fit_after``.
+
+    MICE gives each fit the ``params`` of the fit before, as ``start_params``, and averages whatever
+    comes back. No method here needs starting values, but GroupScale's fits must share a scale, so
+    its ``params`` carry their anchors along.
+    """
+
+    @wraps(fit)
+    def dispatch(*args: P.args, **kwargs: P.kwargs) -> R:
+        if "start_params" not in kwargs:
+            return fit(*args, **kwargs)
+        earlier = kwargs.pop("start_params")
+        return args[0]._fit_after(earlier, *args[1:], **kwargs)  # type: ignore[attr-defined]
+
+    return dispatch

@@ -21,7 +21,7 @@ from statsmodels.stats.contrast import MultiCompResult
 from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
-from ..inference.choosing import CovOptions, CovRequest
+from ..inference.cov_types import CovOptions, CovRequest
 from ..inference.intervals import interval, pvalues, reaching_zero
 from ..report.column import ModelColumn
 from ..report.linear_tests import Contrast, TermTests

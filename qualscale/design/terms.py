@@ -16,7 +16,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints, Label, Mask
 from ..errors import DataError, listing, show
 from ..moments.blocks import Block, Codes
-from ..moments.scratch import Scratch
+from ..moments.design_rows import Scratch
 from ..rows.diagnosis import check_text
 from ..rows.labels import is_number, label_index, level_text
 from ..rows.reader import Rows

@@ -12,7 +12,7 @@ from ..arrays import Floats, Label
 from ..design.terms import Response
 from ..errors import DataError, UnavailableError
 from ..inference.cache import Cache
-from ..inference.covariance import CovSpec
+from ..inference.cov_types import CovSpec
 from ..passes.sample import Sample
 from .maths.estimate import Estimate
 from .maths.geometry import Projection

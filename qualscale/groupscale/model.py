@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Label
-from ..base.mice import ANCHORS, serving_mice
-from ..base.model import FIELDS, Model, ModelNames
+from ..base.model import ANCHORS, FIELDS, Model, ModelNames, accepting_start_params
 from ..base.moments import Moments, as_sample
 from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment, Formula, caller_namespace
@@ -19,7 +18,7 @@ from ..design.learning import least_widths, regression_design, response_of, vari
 from ..design.scan import Scan
 from ..design.terms import Design, Response
 from ..errors import DataError, check_choice, listing, warn
-from ..inference.choosing import CovOptions, CovRequest, Groups
+from ..inference.cov_types import CovOptions, CovRequest, Groups
 from ..inference.intervals import pvalues
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
@@ -270,7 +269,7 @@ class GroupScale(Model):
         regressors = rows.dense() + rows.origin
         return regressors if rows.absorbed else np.column_stack([np.ones(len(rows)), regressors])
 
-    @serving_mice
+    @accepting_start_params
     @with_syntax_hints
     def fit(
         self,

@@ -15,13 +15,12 @@ import pandas as pd
 
 from ..arrays import Floats, Label, Seed
 from ..base.linear import Estimates
-from ..base.mice import ANCHORS
+from ..base.model import ANCHORS
 from ..base.results import Results
 from ..base.syntax_hints import Absent, ForeignArgumentError
 from ..errors import DataError, check_choice, warn
 from ..inference.cache import Cache
-from ..inference.choosing import CovRequest
-from ..inference.covariance import CovSpec, fixed_seed
+from ..inference.cov_types import CovRequest, CovSpec, fixed_seed
 from ..inference.intervals import interval
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
@@ -31,7 +30,7 @@ from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..rows.labels import label_index
 from ..saving.values import saved
-from . import diagnostics
+from . import diagnostics, summary
 from .fit import Fit
 from .groups import comparing
 from .groups.results import GroupComparison
@@ -43,13 +42,11 @@ from .postestimation import (
     averaging,
     bounds,
     classification,
-    column,
     comparison,
     estimates,
     figures,
     ols,
     prediction,
-    summary,
     terms,
 )
 from .postestimation.averaging import Amounts, At, By, EffectRule, Which
@@ -169,7 +166,7 @@ class GroupScaleResults(Results):
         return self.model._results(self._fit.estimate, request)
 
     def _column(self) -> ModelColumn:
-        return column.column(self._fit)
+        return summary.column(self._fit)
 
     def _rows(self, data: Data | None) -> Sample:
         effects = self._fit.projection.scatter.effects

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import DataError, listing, show, warn
-from ..inference import kinds
+from ..inference import cov_types
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from ..rows.diagnosis import non_answers
@@ -126,12 +126,12 @@ def _few_units(fit: Fit) -> str:
         covariance = errors.covariance(fit)
     except DataError:
         return ""  # there are no standard errors to doubt
-    if fit.cov_spec.kind is kinds.DELTA and has_few_rows(fit.sample, len(fit.weights)):
+    if fit.cov_spec.kind is cov_types.DELTA and has_few_rows(fit.sample, len(fit.weights)):
         remedy = "" if fit.from_matrix else " Fit with cov_type='jackknife'."
         return (
             f"There are too few rows for the delta method, whose intervals are too short.{remedy}"
         )
-    return fit.cov_spec.few_clusters(fit.sample, covariance)
+    return fit.cov_spec.few_clusters(fit.sample, covariance.units)
 
 
 def _few_complete_rows(fit: Fit) -> str:

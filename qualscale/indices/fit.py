@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..inference.cache import Cache
-from ..inference.covariance import CovSpec
+from ..inference.cov_types import CovSpec
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample

@@ -9,12 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Seed
-from ..base.mice import serving_mice
+from ..base.model import accepting_start_params
 from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count, listing
-from ..inference.choosing import CovOptions, CovRequest, Groups
-from ..inference.covariance import fixed_seed
+from ..inference.cov_types import CovOptions, CovRequest, Groups, fixed_seed
 from ..inference.survey import Survey, open_rows
 from ..report.document import number
 from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
@@ -174,7 +173,7 @@ class LScale(IndexModel):
                 "L-scaling needs two or more."
             )
 
-    @serving_mice
+    @accepting_start_params
     @with_syntax_hints
     def fit(
         self,

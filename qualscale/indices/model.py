@@ -16,10 +16,10 @@ from ..base import model as base
 from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
-from ..inference import kinds
+from ..inference import cov_types
 from ..inference.cache import Cache
-from ..inference.choosing import CovOffer, CovRequest, choose_cov_spec, has_few_clusters
-from ..inference.covariance import CovSpec
+from ..inference.clusters import has_few_clusters
+from ..inference.cov_types import CovOffer, CovRequest, CovSpec, choose_cov_spec
 from ..inference.survey import Sampling, Survey, surveyed
 from ..moments.blocks import Block
 from ..moments.scatter import Scatter
@@ -45,7 +45,7 @@ CovName: TypeAlias = Literal["asymptotic", "robust", "jackknife", "cluster", "bo
 Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
-_KINDS = (kinds.DELTA, kinds.JACKKNIFE, kinds.CLUSTER, kinds.BOOTSTRAP)
+_KINDS = (cov_types.DELTA, cov_types.JACKKNIFE, cov_types.CLUSTER, cov_types.BOOTSTRAP)
 _COSTLY_REPS = 200
 
 
@@ -177,19 +177,19 @@ class IndexModel(base.Model):
         request: CovRequest,
         fitted: FittedWeights | None = None,
     ) -> R:
-        """Compute the weights, unless they are ``fitted`` already, and choose their standard errors."""
+        """Compute the weights, unless they are ``fitted`` already, and choose the covariance."""
         options = replace(options, pairwise=self._sample.reader.missing == "pairwise")
         self._check_options(options)
         is_new = fitted is None
         if not is_new and request.cov_type in ("HC0", "HC1"):  # statsmodels' names for the sandwich
-            request = replace(request, cov_type=kinds.DELTA.name)
+            request = replace(request, cov_type=cov_types.DELTA.name)
         sample, cov_spec = self._choose_cov_spec(options, request)
         model = self._with_sample(sample)
         fit = model._as_fit(options, fitted or self._weighting(options, sample), cov_spec, Cache())
         if is_new:
             warn_of_solver(fit.fitted.error, fit.fitted.rescued)
             diagnostics.warn_of_fit(fit)
-        if not is_new or request.cov_type != kinds.DELTA.name or request.cluster is not None:
+        if not is_new or request.cov_type != cov_types.DELTA.name or request.cluster is not None:
             covariance(fit)  # standard errors that cannot be had should stop the fit itself
         return kind(model, fit)
 
@@ -222,7 +222,9 @@ class IndexModel(base.Model):
         if cov_spec.kind.refits is None and not options.has_formula:
             reps = _COSTLY_REPS if options.needs_all_rows else cov_spec.reps
             cov_spec = replace(
-                cov_spec, kind=kinds.SURVEY if cov_spec.sampling else kinds.BOOTSTRAP, reps=reps
+                cov_spec,
+                kind=cov_types.SURVEY if cov_spec.sampling else cov_types.BOOTSTRAP,
+                reps=reps,
             )
         return sample, cov_spec
 
@@ -258,14 +260,18 @@ def _is_smooth(options: IndexOptions) -> bool:
     return not (options.robust or options.bins)
 
 
-def _recommend(options: IndexOptions, columns: int, sample: Sample) -> tuple[Sample, kinds.CovType]:
+def _recommend(
+    options: IndexOptions, columns: int, sample: Sample
+) -> tuple[Sample, cov_types.CovType]:
     """Choose the jackknife where the units are few, if it can be had."""
     can_refit = _is_smooth(options) and sample.in_memory
     if sample.clustered:
-        return sample, kinds.JACKKNIFE if can_refit and has_few_clusters(sample) else kinds.CLUSTER
+        return sample, cov_types.JACKKNIFE if can_refit and has_few_clusters(
+            sample
+        ) else cov_types.CLUSTER
     if can_refit and diagnostics.has_few_rows(sample, columns):
-        return sample, kinds.JACKKNIFE
-    return sample, kinds.DELTA
+        return sample, cov_types.JACKKNIFE
+    return sample, cov_types.DELTA
 
 
 def _means(means: Means, names: list[Label]) -> Floats:

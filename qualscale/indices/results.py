@@ -16,19 +16,18 @@ from ..base.linear import Estimates
 from ..base.results import Results
 from ..errors import DataError, UnavailableError, check_count, check_flag
 from ..inference.cache import Cache
-from ..inference.choosing import CovRequest
-from ..inference.covariance import CovSpec
+from ..inference.cov_types import CovRequest, CovSpec
 from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
-from . import diagnostics
+from . import diagnostics, summary
 from .fit import Fit
 from .inference import errors, hypotheses
 from .inference.hypotheses import Contrast
 from .maths.fitting import FittedWeights, IndexOptions
-from .postestimation import figures, missing, ranking, summary
+from .postestimation import figures, missing, ranking
 from .postestimation.figures import ParallelScale
 
 if TYPE_CHECKING:

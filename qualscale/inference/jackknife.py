@@ -8,15 +8,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import DataError, show
-from ..moments import remainders
+from ..moments import resampled
 from ..moments.blocks import Block, Sums, added
 from ..moments.products import weighted_gram
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
+from .clusters import MOST_CLUSTER_CELLS, check_clusters
 from .covariance import Covariance
-from .sandwich import MOST_CLUSTER_CELLS, check_clusters
 
 _STREAMED_UP_TO = 100  # more clusters leave too few of each one's rows in a block
 
@@ -52,12 +52,12 @@ def jackknife(
     deviations = []
     repeats = []
     for unit in progress(units, "Jackknife"):
-        sums = remainders.without(whole, unit.sums)
+        sums = resampled.without(whole, unit.sums)
         if not sums.counts.any():
             check_clusters(1)
         remainder = Scatter.from_sums(scatter.origin, sums)
-        if remainders.has_lost_a_column(remainder, scatter):
-            remainder = remainders.with_ridge(remainder, scatter)
+        if resampled.has_lost_a_column(remainder, scatter):
+            remainder = resampled.with_ridge(remainder, scatter)
         try:
             deviations.append(statistic(remainder) - estimate)
         except (DataError, np.linalg.LinAlgError) as error:

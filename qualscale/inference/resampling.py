@@ -12,14 +12,15 @@ from ..arrays import Floats, Seed
 from ..errors import DataError, listing, show, warn
 from ..moments.blocks import Block, Sums
 from ..moments.products import weighted_gram
-from ..moments.replicates import replicate_scatter, replicate_sums
+from ..moments.resampled import replicate_scatter, replicate_sums
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
-from .covariance import Covariance, CovSpec, fixed_seed
+from .clusters import check_clusters
+from .cov_types import CovSpec, fixed_seed
+from .covariance import Covariance
 from .jackknife import jackknife
-from .sandwich import check_clusters
 from .survey import Sampling
 
 Statistic: TypeAlias = Callable[[Block], Floats]

@@ -17,6 +17,7 @@ from ..moments.products import row_products, weighted_gram
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..rows.reader import Rows
+from .clusters import MOST_CLUSTER_CELLS, check_clusters
 from .survey import Sampling
 
 # A row's influence is (x e, rest): the design's row times a residual e, then any other
@@ -24,8 +25,6 @@ from .survey import Sampling
 Influences: TypeAlias = tuple[Floats | None, Floats]
 Influence: TypeAlias = Callable[[Block], Influences]
 Sides: TypeAlias = Callable[[Block], tuple[Floats, Floats]]  # u and v, of an influence u ⊗ v
-
-MOST_CLUSTER_CELLS = 250_000_000
 
 
 class Meat(NamedTuple):
@@ -232,11 +231,3 @@ def _of_replicates(sampling: Sampling, totals: tuple[Floats, Floats]) -> Meat:
     replicated = sums[1:] * sampling.rescalings(weights[0], weights[1:])[:, None]
     outer = weighted_gram(replicated - sums[0], sampling.factors)
     return Meat(outer, sums[0], sampling.df + 1, centred=True)
-
-
-def check_clusters(count: int) -> None:
-    """Refuse a single cluster."""
-    if count < 2:
-        raise DataError(
-            "All the rows are in one cluster. Clustered standard errors need many clusters."
-        )

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from .codes import Codes
-from .crossings import Crossing
+from .codes import Codes, Crossing
 from .design_rows import DesignRows
 
 _BATCH_CELLS = 200_000

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import threading
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -11,9 +13,27 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from .codes import FEW_COLUMNS, Codes
 from .products import inner, weighted_gram
-from .scratch import Scratch
 
 _FEW_LEVELS = 16  # up to here, indicators in one large product cost less than their tabulation
+
+
+class Scratch(threading.local):
+    """Memory that the blocks of one pass use in turn. Each thread has its own.
+
+    A fresh array of several megabytes costs more than the arithmetic on it wherever the C library
+    returns freed memory to the system at once, as it does in Dask's workers.
+    """
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, Floats] = {}
+
+    def array(self, use: str, shape: tuple[int, ...]) -> Floats:
+        """Give an empty array, which the next one for the same use will overwrite."""
+        size = math.prod(shape)
+        if use not in self._arrays or len(self._arrays[use]) < size:
+            self._arrays.pop(use, None)  # first, so that the two are never held together
+            self._arrays[use] = np.empty(size)
+        return self._arrays[use][:size].reshape(shape)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..design.formula.factors import Factor
 from ..design.groupings import Grouping
 from ..moments.blocks import Block, added
-from ..moments.scratch import Scratch
+from ..moments.design_rows import Scratch
 from ..rows.reader import Rows, replicate_columns
 from ..rows.sources import Chunk, fold
 

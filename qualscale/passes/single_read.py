@@ -16,7 +16,7 @@ from ..design.scan import Scan, finished, merge_scans, scan, scan_chunk, scan_ro
 from ..design.terms import Design, Response
 from ..errors import DataError
 from ..moments.blocks import Block, Sums, added
-from ..moments.scratch import Scratch
+from ..moments.design_rows import Scratch
 from ..rows.partitions import DaskSource
 from ..rows.reader import Reader, Rows
 from ..rows.sources import Chunk, Source

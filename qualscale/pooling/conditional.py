@@ -17,7 +17,7 @@ from scipy import linalg
 from ..arrays import Floats, Ints
 from ..groupscale.fit import Fit
 from ..groupscale.inference import conditional
-from ..groupscale.maths.conditional import Restriction, Spectrum
+from ..groupscale.inference.conditional import Restriction, Spectrum
 from .rubin import between_variance
 
 

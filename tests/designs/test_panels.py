@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize
 
 import qualscale as qs
-from qualscale.moments import absorbed, crossings
+from qualscale.moments import absorbed
 from tests.common import close, fit, lenient, reference, refused, said, warned
 from tests.panel import EXPECTED, given, panel
 
@@ -36,7 +36,7 @@ def workers():
 def test_the_within_fit_is_cancor_on_projected_columns(workers, effects, route, monkeypatch):
     if route == "sparse":
         monkeypatch.setattr(absorbed, "_DIRECT_UP_TO", 0)
-        monkeypatch.setattr(crossings, "_DENSE_CELLS", 0)
+        monkeypatch.setattr("qualscale.moments.codes._DENSE_CELLS", 0)
     rows, expected = workers.loc[:1199], WITHIN[effects]
     data = (lambda: iter([rows[:333], rows[333:]])) if route == "chunks" else rows
     model = qs.GroupScale.from_formula(f"occupation ~ lwage + union + hours | {effects}", data)

@@ -7,8 +7,7 @@ from scipy import sparse
 
 from qualscale.moments.blocks import Block
 from qualscale.moments.codes import Codes
-from qualscale.moments.design_rows import DesignRows
-from qualscale.moments.scratch import Scratch
+from qualscale.moments.design_rows import DesignRows, Scratch
 from tests.common import close
 
 

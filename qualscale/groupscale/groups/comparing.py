@@ -16,7 +16,7 @@ from ...inference.ftests import FTest
 from ...report.exports import HypothesisTest
 from ...rows.labels import label_index
 from ..fit import Fit
-from ..inference import hypotheses, joint, manova
+from ..inference import hypotheses, joint, relation
 from ..maths.estimate import Estimate, Scale
 from .common import common_scores
 from .inference import infer
@@ -174,7 +174,7 @@ def _weakness(fit: Fit, groups: Sequence[Group]) -> str:
 def _no_relation(fit: Fit, group: Group) -> float:
     size = (group.df_resid + group.columns.sum() + 1) * group.effective / group.nobs
     least = group.columns.sum() + len(fit.scores)
-    return manova.wilks(group.projection, max(size, least)).pvalue
+    return relation.wilks(group.projection, max(size, least)).pvalue
 
 
 def _close_anchors(fit: Fit, groups: Sequence[Group], scores: Floats) -> str:

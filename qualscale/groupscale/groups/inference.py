@@ -17,8 +17,8 @@ from scipy import linalg
 
 from ...arrays import Floats
 from ...errors import DataError
+from ...inference.clusters import nested_effects
 from ...inference.ftests import FTest
-from ...inference.nesting import nested_effects
 from ...inference.sandwich import Meat, meat_job_on_columns
 from ...moments.blocks import Block
 from ...passes.jobs import Job
@@ -27,7 +27,7 @@ from ...rows.reader import Rows
 from ..fit import Fit
 from ..inference.equations import Influence
 from ..inference.relation import MOST_RESTRICTIONS
-from ..inference.scorings import NullCoding, directions, score_test, span_of
+from ..inference.score_tests import NullCoding, directions, score_test, span_of
 from ..maths.estimate import Estimate
 from .common import sensitivity
 from .splitting import PURPOSE, Group, Split

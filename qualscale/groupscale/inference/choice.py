@@ -7,29 +7,22 @@ from functools import partial
 
 from ...design.groupings import Grouping
 from ...errors import DataError
-from ...inference import kinds
-from ...inference.choosing import (
-    CovOffer,
-    CovRequest,
-    choose_cov_spec,
-    has_few_clusters,
-    with_clusters,
-)
-from ...inference.covariance import CovSpec
-from ...inference.kinds import CovType
+from ...inference import cov_types
+from ...inference.clusters import has_few_clusters, with_clusters
+from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
 from ...inference.survey import Sampling
 from ...passes.sample import Sample
 from ..maths.estimate import Estimate
 
 _KINDS = (
-    kinds.CLASSICAL,
-    kinds.HC0,
-    kinds.HC1,
-    kinds.HC3,
-    kinds.CLUSTER,
-    kinds.CR3,
-    kinds.JACKKNIFE,
-    kinds.BOOTSTRAP,
+    cov_types.CLASSICAL,
+    cov_types.HC0,
+    cov_types.HC1,
+    cov_types.HC3,
+    cov_types.CLUSTER,
+    cov_types.CR3,
+    cov_types.JACKKNIFE,
+    cov_types.BOOTSTRAP,
 )
 _ROWS_FOR_HC1 = 10_000  # with more, and with as many for each 100 columns, HC3 adds only time
 _SHORT_PANEL = 20  # rows for each unit
@@ -42,7 +35,7 @@ def choose(
     offer = CovOffer(_KINDS, partial(_recommend, estimate))
     sample, cov_spec = choose_cov_spec(sample, sampling, request, offer)
     if cov_spec.kind.is_classical and sample.weighted:
-        return sample, replace(cov_spec, kind=kinds.HC1)
+        return sample, replace(cov_spec, kind=cov_types.HC1)
     if cov_spec.kind.corrects_leverage and sample.absorbed and sample.clustered:
         return sample, cov_spec.as_jackknife()
     if cov_spec.kind.corrects_leverage and not _knows_leverage(sample, estimate):
@@ -65,11 +58,14 @@ def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, CovType]:
         sample = with_clusters(sample, [units.factors[0].columns[0]])
     can_correct = _knows_leverage(sample, estimate)
     if has_few_clusters(sample):
-        return sample, kinds.CR3 if can_correct else kinds.JACKKNIFE
+        return sample, cov_types.CR3 if can_correct else cov_types.JACKKNIFE
     if sample.clustered:
-        return sample, kinds.CLUSTER
+        return sample, cov_types.CLUSTER
     enough = _ROWS_FOR_HC1 * max(1, len(sample.design.names) / 100)
-    return sample, kinds.HC3 if can_correct and sample.count.effective <= enough else kinds.HC1
+    return (
+        sample,
+        cov_types.HC3 if can_correct and sample.count.effective <= enough else cov_types.HC1,
+    )
 
 
 def short_panel_units(sample: Sample) -> Grouping | None:

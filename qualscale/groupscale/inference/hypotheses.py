@@ -18,7 +18,7 @@ from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import ScoreRule
 from ..maths.geometry import Projection
-from . import joint, manova, relation, scorings
+from . import joint, relation, score_tests
 
 Part = TypeVar("Part")
 
@@ -75,7 +75,7 @@ def no_relation(fit: Fit) -> dict[Label, FTest]:
     """Give the classical tests if they hold, and then the sandwich test if it was asked for."""
     tests: dict[Label, FTest] = {}
     if not fit.is_complex:
-        tests.update(manova.overall(fit.projection, classical_size(fit)).items())
+        tests.update(relation.overall(fit.projection, classical_size(fit)).items())
     if fit.cov_spec.kind.is_classical:
         return tests
     try:
@@ -125,7 +125,7 @@ def dimensions(fit: Fit) -> ReportFrame:
     dummies = len(fit.scores) - 1 - absorbed_scores(fit.projection.scatter).shape[1]
     firsts: dict[Label, int] = {j + 1: j for j in range(min(fit.columns, dummies))}
     title = "Tests that this and all later dimensions are zero"
-    frame = _each(fit, firsts, manova.wilks, relation.dimensions_job, title)
+    frame = _each(fit, firsts, relation.wilks, relation.dimensions_job, title)
     frame.index.name = "dimension"
     return frame
 
@@ -133,7 +133,7 @@ def dimensions(fit: Fit) -> ReportFrame:
 def terms(fit: Fit) -> ReportFrame:
     """Test each term."""
     title = "Tests that a term adds nothing to the others"
-    return _each(fit, fit.sample.design.slices, manova.partial_wilks, relation.term_job, title)
+    return _each(fit, fit.sample.design.slices, relation.partial_wilks, relation.term_job, title)
 
 
 def _labelled(hypothesis: str, test: FTest, note: str = "") -> HypothesisTest:
@@ -163,7 +163,7 @@ def equal_scores(fit: Fit, a: Label, b: Label) -> HypothesisTest:
     merged = np.unique(
         np.where(np.arange(len(levels)) == j, i, range(len(levels))), return_inverse=True
     )[1]
-    test = scorings.pooling_test(fit, merged)
+    test = score_tests.pooling_test(fit, merged)
     return _labelled(f"{show(a)} and {show(b)} have equal scores", test)
 
 
@@ -175,7 +175,7 @@ def _coding_test(fit: Fit, coding: Floats) -> FTest:
         )
     if np.nanmin(coding) == np.nanmax(coding):
         raise DataError("scores gives equal scores to all levels, so nothing varies.")
-    return scorings.coding_test(fit, scorings.span_of(coding))
+    return score_tests.coding_test(fit, score_tests.span_of(coding))
 
 
 def given_scores(fit: Fit, scores: object) -> HypothesisTest:
@@ -240,5 +240,5 @@ def order(fit: Fit) -> HypothesisTest:
     fit.sample.require_rows("test_order()")
     if fit.unconstrained.score_rule.method != "eigen":
         fit = fit.with_estimate(fit.estimate.as_eigen(geometry))
-    test = _labelled(hypothesis, scorings.pooling_test(fit, pools), note)
+    test = _labelled(hypothesis, score_tests.pooling_test(fit, pools), note)
     return replace(test, pvalue=test.pvalue / 2) if pooled == 1 else test

@@ -11,9 +11,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError, NoRowsError, listing
 from ...inference.cache import cached
+from ...inference.clusters import nested_effects
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
-from ...inference.nesting import nested_effects
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import Meat, meat_job
 from ...moments.scatter import Scatter

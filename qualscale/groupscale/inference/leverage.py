@@ -8,7 +8,8 @@ from scipy import linalg
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...inference.sandwich import MOST_CLUSTER_CELLS, Meat, check_clusters, meat_job
+from ...inference.clusters import MOST_CLUSTER_CELLS, check_clusters
+from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ..fit import Fit

@@ -24,7 +24,7 @@ from ...report.exports import Printable
 from ...rows.frames import ByRow, Data, FrameByRow
 from ...rows.labels import by_level
 from ..fit import Fit
-from ..maths import calibration
+from ..maths import rules
 from ..maths.geometry import Projection
 from ..maths.rules import Rule, RuleName
 from .validation import Classifier, Folds, standardized_fitted
@@ -75,13 +75,13 @@ class ClassificationTable(Printable):
 
 def _logit_sums(projection: Projection, scores: Floats, block: Block) -> Floats:
     fitted = standardized_fitted(projection, scores, block)
-    return calibration.cell_sums(fitted, block.groups, block.row_weights)
+    return rules.cell_sums(fitted, block.groups, block.row_weights)
 
 
 @cached("logit")
 def _logit(fit: Fit) -> Floats:
     job: Job[Floats] = Job(partial(_logit_sums, fit.restricted, fit.scores), width=len(fit.scores))
-    return calibration.of_cells(fit.sample.total(job, "The logit rule"))
+    return rules.of_cells(fit.sample.total(job, "The logit rule"))
 
 
 def keep_logit(fit: Fit) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...inference import kinds
+from ...inference import cov_types
 from ...inference.cache import Cache, cached
-from ...inference.choosing import ROBUST, CovRequest
+from ...inference.cov_types import ROBUST, CovRequest
 from ...inference.intervals import interval, pvalues, reaching_zero
 from ..fit import Fit
 from ..inference import choice, conditional, joint
@@ -65,7 +65,7 @@ def conf_int(fit: Fit, alpha: float) -> pd.DataFrame:
 def robust_errors(fit: Fit) -> tuple[str, Floats]:
     """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
     sample, cov_spec = choice.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
-    if cov_spec.kind is kinds.HC1:  # which a classical fit has already, for its scores
+    if cov_spec.kind is cov_types.HC1:  # which a classical fit has already, for its scores
         covariance = joint.covariance(fit)
     else:
         covariance = joint.covariance(replace(fit, sample=sample, cov_spec=cov_spec, cache=Cache()))

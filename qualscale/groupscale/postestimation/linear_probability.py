@@ -11,7 +11,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
-from ...inference.covariance import Covariance, CovSpec
+from ...inference.cov_types import CovSpec
+from ...inference.covariance import Covariance
 from ...inference.resampling import resampled_moments
 from ...inference.sandwich import meat_job_of_products
 from ...moments.blocks import Block

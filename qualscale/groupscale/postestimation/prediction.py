@@ -18,8 +18,9 @@ from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...rows.frames import ByRow, FrameByRow
 from ..fit import Fit
-from ..inference import joint, probabilities
+from ..inference import joint
 from ..maths.geometry import Projection
+from . import bayes
 
 
 def fitted(fit: Fit, rows: Sample) -> ByRow:
@@ -217,7 +218,7 @@ def with_errors(fit: Fit, rows: Sample, which: str) -> Prediction:
     compute = partial(_with_errors, fit.restricted, fit.scores, joint.at_origin(fit))
     if which == "prob":
         levels = fit.response.levels
-        compute = probabilities.predictor(fit)
+        compute = bayes.predictor(fit)
     width = 2 if levels is None else 2 * len(levels)
     values = rows.per_row(compute, pd.DataFrame, purpose="get_prediction()", columns=width)
     return Prediction(values, levels, joint.degrees_of_freedom(fit))

@@ -18,7 +18,7 @@ from ...moments.scatter import Scatter
 from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...progress import progress
-from ..maths import calibration
+from ..maths import rules
 from ..maths.downdate import downdate
 from ..maths.estimate import ScoreRule
 from ..maths.geometry import Geometry, Projection
@@ -129,7 +129,7 @@ class Classifier:
         rule = self.rule
         if rule.logit is not None:
             fitted = standardized_fitted(projection, scores, training)
-            logit = calibration.logit(fitted, training.groups.codes, training.row_weights)
+            logit = rules.logit(fitted, training.groups.codes, training.row_weights)
             rule = replace(rule, logit=logit)
         refit = Classifier(rule, projection, self.score_rule, scores, training.row_counts.sum())
         return Tally.of(refit.evidence(training), training.groups.codes, held)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError, show
+from ...inference.clusters import check_clusters
 from ...inference.covariance import Covariance
-from ...inference.sandwich import check_clusters
 from ...moments.blocks import Block
 from ...moments.products import weighted_gram
 from ...moments.scatter import Scatter

@@ -16,10 +16,11 @@ from ...report.names import Labeller, Labels
 from ...rows.columns import read
 from ...rows.frames import Vector, vector
 from ...rows.labels import numeral
+from .. import summary
 from ..fit import Fit
 from ..inference import errors
 from ..maths.correlation import first_component
-from . import levels, summary
+from . import levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

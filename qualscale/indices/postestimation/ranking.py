@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...arrays import Floats, Ints, Label, Mask, Seed
 from ...errors import DataError, check_count, check_flag, check_fraction, listing, show, warn
-from ...inference.covariance import fixed_seed
+from ...inference.cov_types import fixed_seed
 from ...inference.resampling import bootstrap, generator
 from ...moments.blocks import Block
 from ...progress import progress

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Label
-from ...base.fit_statistics import renamed, sample_facts
-from ...errors import DataError, check_fraction, listing
-from ...inference.intervals import interval
-from ...report.document import (
+from ..arrays import Floats, Label
+from ..base.fit_statistics import factor_levels, renamed, sample_facts, table_facts
+from ..design.terms import Design, Response, Term
+from ..errors import DataError, check_fraction, listing
+from ..inference.intervals import interval
+from ..report.column import ModelColumn
+from ..report.document import (
     Document,
     Table,
     count,
@@ -20,13 +23,14 @@ from ...report.document import (
     pvalue,
     three_decimals,
 )
-from ...report.exports import Summary, estimates_table, statistics_table
-from .. import diagnostics
-from ..fit import Fit
-from ..inference import hypotheses, joint, rsquared
-from ..maths.monotone import EXACT_UP_TO
-from ..notes import design_notes
-from .estimates import coefficient_frame, conf_int, robust_errors, score_frame
+from ..report.exports import Summary, estimates_table, statistics_table
+from ..rows.labels import is_reordered, sort_labels
+from . import diagnostics
+from .diagnostics import doubts
+from .fit import Fit
+from .inference import hypotheses, joint, rsquared
+from .maths.monotone import EXACT_UP_TO
+from .postestimation.estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
 _MARK = "†"
 _RAISED = (
@@ -222,3 +226,68 @@ def _pooling_notes(fit: Fit) -> list[str]:
             "many starts, and not a proven best."
         )
     return notes
+
+
+def design_notes(design: Design, response: Response) -> list[str]:
+    """Give the sentences that apply."""
+    notes = [*design.notes, _dropped(design), _order(response)]
+    return [note for note in notes if note]
+
+
+def _dropped(design: Design) -> str:
+    """Name a term that is gone altogether, and else its columns."""
+    remaining = {term.name for term in design.terms}
+    names = [
+        name
+        for term in design.dropped
+        for name in (term.names if term.name in remaining else [term.name])
+    ]
+    return _dropped_sentence(names)
+
+
+def lost_terms(design: Design) -> str:
+    """Name the dropped terms that no interaction keeps in sight, as ``treat:post`` keeps both."""
+
+    def variables(term: Term) -> set[int]:
+        return {i for product in term.products for i in product.variables}
+
+    in_sight = set().union(*map(variables, design.terms))
+    return _dropped_sentence([x.name for x in design.dropped if not variables(x) <= in_sight])
+
+
+def _dropped_sentence(names: Sequence[Label]) -> str:
+    if not names:
+        return ""
+    return (
+        f"The fixed effects leave no variation in {listing(names)}, which the fit therefore omits."
+    )
+
+
+def _order(response: Response) -> str:
+    levels = response.levels[response.ranked].tolist()
+    categories = [] if response.dtype is None else response.dtype.categories.tolist()
+    was_given = response.order == "declared" or categories != sort_labels(categories)
+    if was_given or not is_reordered(levels):
+        return ""
+    return (
+        f"The levels of {response.name!r} are ordered by the numbers that they begin with, and "
+        f"not by the alphabet: {listing(levels)}. The order sets the signs of the coefficients. "
+        "To change it, give the model levels=[...]."
+    )
+
+
+def column(fit: Fit) -> ModelColumn:
+    """Give what ``table`` and ``coefplot`` show of a fit."""
+    name = "Within R-squared" if fit.sample.absorbed else "R-squared"
+    scores = score_frame(fit)
+    df = joint.degrees_of_freedom(fit)
+    return ModelColumn(
+        fit.response.name,
+        coefficient_frame(fit),
+        table_facts(fit.sample, fit.cov_spec) | {name: fit.rsquared},
+        scores,
+        doubts=list(filter(None, [lost_terms(fit.sample.design), *doubts(fit)])),
+        conf_int=partial(conf_int, fit),
+        scores_conf_int=partial(interval, scores["value"], scores["error"], df),
+        factors=factor_levels(fit.sample.design),
+    )

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...base.fit_statistics import renamed, sample_facts, table_facts
-from ...errors import DataError, check_fraction, listing
-from ...inference import kinds
-from ...inference.intervals import interval
-from ...report.column import ModelColumn
-from ...report.document import Document, Table, common_format, count, number, numbered
-from ...report.exports import estimates_table, statistics_table
-from .. import diagnostics
-from ..fit import Fit
-from ..inference import errors
-from ..maths.screening import cutoff
-from . import levels, missing, ranking
+from ..base.fit_statistics import renamed, sample_facts, table_facts
+from ..errors import DataError, check_fraction, listing
+from ..inference import cov_types
+from ..inference.intervals import interval
+from ..report.column import ModelColumn
+from ..report.document import Document, Table, common_format, count, number, numbered
+from ..report.exports import estimates_table, statistics_table
+from . import diagnostics
+from .fit import Fit
+from .inference import errors
+from .maths.screening import cutoff
+from .postestimation import levels, missing, ranking
 
 _ENDS = 5
 
@@ -139,7 +139,7 @@ def _error_note(fit: Fit) -> str:
     detail = ""
     if kind.refits == "bootstrap":
         detail = ", which repeats every step of the fit"
-    elif kind is kinds.DELTA:
+    elif kind is cov_types.DELTA:
         detail = (
             ", and assume normal data" if fit.from_matrix else ", and do not assume normal data"
         )

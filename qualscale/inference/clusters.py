@@ -1,0 +1,124 @@
+"""The clusters of a sample: naming them, counting them, and what varies between or within them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints, Mask
+from ..counterfactuals.averages import block_of
+from ..errors import DataError
+from ..moments.blocks import Block
+from ..passes.intake import with_column
+from ..passes.jobs import Job
+from ..passes.sample import Sample
+from ..rows.frames import vector
+from ..rows.sources import FrameSource
+
+_FEW_CLUSTERS = 100  # up to here, cluster= corrects for each cluster's pull on the fit
+MOST_CLUSTER_CELLS = 250_000_000
+_BASE = 2048  # a cluster's code is summed as two digits, so that the sums are exact
+
+
+def nested_effects(sample: Sample) -> Mask:
+    """Mark the effects whose every level lies within one cluster, of either way."""
+    ways, names = sample.clusters[:2], set(sample.reader.clusters)
+    nested = np.array([any(f.label in names for f in x.factors) for x in sample.absorbed])
+    fewest = min(len(way.labels) for way in ways)
+    if all(nested | np.array([len(x.labels) < fewest for x in sample.absorbed])):
+        return nested
+    job: Job[tuple[tuple[Floats, ...], ...]] = Job(_digit_sums, clustered=True)
+    return np.array([any(map(_constant, sums)) for sums in sample.total(job, "Clustering")])
+
+
+def _digit_sums(block: Block) -> tuple[tuple[Floats, ...], ...]:
+    ways = []
+    for way in block.clusters[:2]:
+        digits = np.column_stack(np.divmod(way.codes, _BASE)).astype(float)
+        ways.append(np.column_stack([np.ones(len(block)), digits, digits**2]))
+    return tuple(tuple(map(effect.sums, ways)) for effect in block.absorbed)
+
+
+def _constant(sums: Floats) -> bool:
+    rows, digits, squares = sums[:, :1], sums[:, 1:3], sums[:, 3:]
+    return bool((squares - digits / rows * digits < 0.25).all())
+
+
+def _dummy_columns(sample: Sample) -> Ints:
+    """Find the columns that hold only 0 and 1 in the first rows."""
+    first = block_of(sample.design, sample.first_rows("Clustering"))
+    x = first.dense() + first.origin
+    return np.flatnonzero((np.abs(np.abs(x - 0.5) - 0.5) < 1e-9).all(axis=0))
+
+
+def _ones(columns: Ints, ways: int, block: Block) -> tuple[Floats, ...]:
+    """Count each cluster's rows, and then its ones in each column."""
+    counts = []
+    for way in block.clusters[:ways]:
+        rows = way.totals(None)
+        ones = block.sums(way, None)[:, columns] + np.outer(rows, block.origin[columns])
+        counts.append(np.column_stack([rows, ones]))
+    return tuple(counts)
+
+
+def clusters_with(sample: Sample) -> tuple[Floats, Floats]:
+    """Count the clusters in which each column is ever 1, and those in which it is ever 0.
+
+    With two ways of clusters, the lesser count stands. Any column but a dummy gets infinity.
+    """
+    with_one = np.full(len(sample.design.names), np.inf)
+    with_zero = with_one.copy()
+    columns = _dummy_columns(sample)
+    ways = min(2, len(sample.clusters))
+    cells = sum(len(way.labels) for way in sample.clusters[:ways]) * len(with_one)
+    if not len(columns) or cells > MOST_CLUSTER_CELLS:
+        return with_one, with_zero
+    job: Job[tuple[Floats, ...]] = Job(partial(_ones, columns, ways), clustered=True)
+    for counts in sample.total(job, "Clustering"):
+        rows, ones = counts[:, :1], counts[:, 1:]
+        with_one[columns] = np.minimum(with_one[columns], (np.abs(ones) > 1e-3).sum(axis=0))
+        with_zero[columns] = np.minimum(
+            with_zero[columns], (np.abs(rows - ones) > 1e-3).sum(axis=0)
+        )
+    return with_one, with_zero
+
+
+def _cluster_sizes(block: Block) -> Floats:
+    return block.clusters[0].totals(None)
+
+
+def has_few_clusters(sample: Sample) -> bool:
+    """Tell whether the rows are in one way of clusters, of which there are few."""
+    if len(sample.reader.clusters) != 1:
+        return False
+    count = len(sample.clusters[0].labels)
+    if count > _FEW_CLUSTERS and sample.count.dropped + sample.count.singletons:
+        sizes: Floats = sample.total(Job(_cluster_sizes, clustered=True), "Clustering")
+        count = int(np.count_nonzero(sizes))
+    return count <= _FEW_CLUSTERS
+
+
+def with_clusters(sample: Sample, ways: list[Any]) -> Sample:
+    """Add clusters, given by name, for each row of the data or for each row used."""
+    source, names = sample.require_rows("Clustering"), []
+    for groups, option in zip(ways, ["groups", "second groups"], strict=False):
+        if isinstance(source, FrameSource) and pd.api.types.is_list_like(groups):
+            index = source.chunk.index
+            if len(groups) == sample.count.rows != len(index):
+                used = sample.used()
+                values = pd.array(vector(groups, index[used], option))
+                groups = values.take(np.where(used, used.cumsum() - 1, -1), allow_fill=True)
+        source, name = with_column(source, groups, option)
+        names.append(name)
+    reader = replace(sample.reader, clusters=tuple(dict.fromkeys(names)))
+    return replace(sample, source=source, reader=reader)
+
+
+def check_clusters(count: int) -> None:
+    """Refuse a single cluster."""
+    if count < 2:
+        raise DataError(
+            "All the rows are in one cluster. Clustered standard errors need many clusters."
+        )
