@@ -69,7 +69,7 @@ def test_no_modules_import_each_other():
     assert order.index("qualscale.passes.sample") < order.index("qualscale.groupscale.model")
 
 
-def test_only_the_design_and_its_first_pass_import_patsy():
+def test_only_the_design_imports_patsy():
     assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {
         "design",
         "passes",

@@ -13,7 +13,7 @@ from ..arrays import Label
 from ..design.formula.factors import Factor
 from ..design.formula.parsing import Formula
 from ..design.learning import response_of
-from ..design.scan import Scan
+from ..design.specs import NumbersSpec
 from ..design.terms import Design, Order, Response, Variable
 from ..errors import DataError, as_floats, listing
 from ..moments.matrices import check_semidefinite, symmetric
@@ -115,12 +115,7 @@ class Moments:
         source, factor = joined_source(labels, exog)
         intake = Intake(source, freq_weights=freq_weights)
         names = [x for x in intake.other_columns() if x != factor.label]
-
-        def build(found: Scan) -> tuple[Design, Response]:
-            origin = np.array([contents.origin[0] for contents in found.contents])
-            return Design.of_numbers(names, origin), response_of(found)
-
-        sample, found, sums = intake.read(Formula.of_columns(names, factor), build)
+        sample, found, sums = intake.read(NumbersSpec(Formula.of_columns(names, factor)))
         scatter = Scatter.from_sums(sample.design.origin, sums)
         return cls._of(scatter, names, response_of(found), sample.count)
 

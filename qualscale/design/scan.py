@@ -14,13 +14,12 @@ import numpy as np
 
 from ..arrays import Floats, Label
 from ..errors import DataError, listing, show, warn
-from ..passes.jobs import are_safe_in_threads
 from ..rows.columns import Column, Kind
 from ..rows.diagnosis import check_text, numbers_as_text
 from ..rows.labels import is_number, merge_orders, sort_labels, tidy
 from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, Source, fold
-from .formula.factors import Factor
+from .formula.factors import Factor, are_safe_in_threads
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .groupings import CellCounts
 

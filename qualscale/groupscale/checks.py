@@ -7,35 +7,13 @@ import numpy as np
 
 from ..arrays import Floats, Label
 from ..design.terms import Response
-from ..errors import DataError, listing, show, warn
+from ..errors import DataError, listing, warn
 from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
-from ..rows.reader import RowCount
 from .absorption import absorbed_scores
 from .maths.geometry import ILL_CONDITIONED, Projection
 from .maths.solvers import NO_RELATION
-
-
-def check_size(response: Response, count: RowCount, widths: dict[Label, int]) -> None:
-    """Refuse a single level, and fewer rows than parameters."""
-    levels = response.variable.levels
-    columns = sum(widths.values())
-    dropped = f" {count.describe()}" if count.dropped else ""
-    if len(levels) < 2:
-        raise DataError(
-            f"The response {response.name!r} has only one level, {listing(levels)}, in "
-            f"{count.nobs:,.0f} rows. A scale needs two or more.{dropped}"
-        )
-    if count.nobs < columns + len(levels):
-        widest = max(widths, key=lambda name: widths[name])
-        culprit = ""
-        if widths[widest] > 1:
-            culprit = f" The term {show(widest)} alone has {widths[widest]:,}."
-        raise DataError(
-            f"There are fewer rows than parameters: {count.nobs:,.0f} rows for {len(levels)} "
-            f"levels and {columns:,} columns.{culprit} Use fewer terms.{dropped}"
-        )
 
 
 def check_within(sample: Sample, response: Response, scatter: Scatter) -> None:

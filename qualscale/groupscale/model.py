@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +14,8 @@ from ..base.model import ANCHORS, FIELDS, Model, ModelNames, accepting_start_par
 from ..base.moments import Moments, as_sample
 from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment, Formula, caller_namespace
-from ..design.learning import least_widths, regression_design, response_of, variable_of
-from ..design.scan import Scan
-from ..design.terms import Design, Response
+from ..design.specs import RegressionSpec, check_size
+from ..design.terms import Response
 from ..errors import DataError, check_choice, listing, warn
 from ..inference.cov_types import CovOptions, CovRequest, Groups
 from ..inference.intervals import pvalues
@@ -37,15 +36,6 @@ from .options import CovName, Method, Normalize, Pair, Scores
 from .results import GroupScaleResults
 
 _CLEAR = 0.001  # below this, a raised p-value changes no conclusion
-
-
-def _build(
-    formula: Formula, levels: object, free_levels: object, found: Scan
-) -> tuple[Design, Response]:
-    response = response_of(found, levels, free_levels)
-    variables = [variable_of(contents) for contents in found.contents]
-    checks.check_size(response, found.count, least_widths(formula, variables))
-    return regression_design(formula, variables, found), response
 
 
 @saved("groupscale", **FIELDS)
@@ -202,7 +192,7 @@ class GroupScale(Model):
             raise DataError(f"from_moments takes Moments, not a {type(moments).__name__}.")
         sample, scatter = as_sample(moments)
         model = cls._of(sample=sample, scatter=scatter, array_columns=sample.design.names)
-        checks.check_size(model._response, sample.count, dict.fromkeys(sample.design.names, 1))
+        check_size(model._response, sample.count, dict.fromkeys(sample.design.names, 1))
         model._check()
         return model
 
@@ -215,7 +205,7 @@ class GroupScale(Model):
         survey: Survey | None,
     ) -> None:
         check_choice("missing", intake.missing, ("drop", "raise"))
-        sample, found, sums = intake.read(parsed, partial(_build, parsed, levels, free_levels))
+        sample, found, sums = intake.read(RegressionSpec(parsed, levels, free_levels))
         warn_of_columns(found, levels_given=levels is not None)
         sample, sums, scatter = without_absorbed(sample, sums)
         sample, sampling = surveyed(intake, sample, survey)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Label
 from ..base import model as base
 from ..design.formula.parsing import Environment, Formula, caller_namespace
+from ..design.specs import USE_PAIRWISE, IndexSpec, blaming_missing_values
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
 from ..inference import cov_types
@@ -21,7 +22,7 @@ from ..inference.cache import Cache
 from ..inference.clusters import has_few_clusters
 from ..inference.cov_types import CovOffer, CovRequest, CovSpec, choose_cov_spec
 from ..inference.survey import Sampling, Survey, surveyed
-from ..moments.blocks import Block
+from ..moments.pairwise import pairwise_scatter
 from ..moments.scatter import Scatter
 from ..passes.diagnostics import warn_of_columns
 from ..passes.intake import Intake
@@ -31,12 +32,10 @@ from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
 from .fit import Fit
 from .inference.errors import covariance
-from .maths.correlation import filled_and_pair_sums, pairwise_scatter
 from .maths.fitting import FittedWeights, IndexOptions
 from .maths.indicators import Indicators
 from .results import IndexResults
-from .roles import Roles, index_design, indicators_of
-from .too_few import advising_on_no_rows, blaming_missing_values
+from .roles import Roles, indicators_of
 
 M = TypeVar("M", bound="IndexModel")
 R = TypeVar("R", bound=IndexResults)
@@ -104,10 +103,12 @@ class IndexModel(base.Model):
     def _read(self, intake: Intake, parsed: Formula, roles: Roles, survey: Survey | None) -> None:
         check_choice("missing", intake.missing, ("drop", "raise", "pairwise"))
         pairwise = intake.missing == "pairwise"
-        build = partial(index_design, parsed, intake.source.names, not pairwise)
-        measure = filled_and_pair_sums if pairwise else Block.moment_sums
-        with advising_on_no_rows():
-            sample, found, sums = intake.read(parsed, build, measure)
+        try:
+            sample, found, sums = intake.read(IndexSpec(parsed, intake.source.names, pairwise))
+        except DataError as error:
+            if str(error).startswith("No rows are left") and "missing values" in str(error):
+                raise DataError(f"{error} {USE_PAIRWISE}") from None
+            raise
         indicators = indicators_of(sample.design, roles)
         origin = sample.design.origin
         self._check_indicators(indicators)

@@ -1,4 +1,4 @@
-"""From the scanned columns and the user's options to the indicators of an index."""
+"""What the user says of an index's indicators: their directions, importances and pillars."""
 
 from __future__ import annotations
 
@@ -12,15 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Label
-from ..design.formula.parsing import Formula
-from ..design.learning import check_variation, least_widths, variable_of
-from ..design.scan import Contents, Scan
-from ..design.terms import Design, Product, Term, Variable, steps
-from ..errors import DataError, as_floats, check_names, listing, show
-from ..rows.diagnosis import check_text, numeric_categories, reading_hint
+from ..design.terms import Design
+from ..errors import DataError, as_floats, check_names, listing
 from ..rows.labels import as_list, is_number
 from .maths.indicators import Indicators
-from .too_few import blaming_missing_values
 
 Reverse: TypeAlias = Label | Iterable[Label] | Mapping[Label, bool | int]
 Importance: TypeAlias = Mapping[Label, float] | ArrayLike | None
@@ -126,49 +121,6 @@ def _by_pillar(
     return found * len(names) / shares.sum()
 
 
-def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
-    numbered = contents.kind == "declared" and all(map(is_number, contents.tally))
-    name = contents.factor.name
-    if contents.contrast is not None:
-        raise DataError(f"An index takes no contrasts, nor monotone(). Leave them out of {name!r}.")
-    if contents.kind in ("number", "boolean", "ordered", "coded") or numbered:
-        return
-    if contents.kind == "plain":
-        check_text(name, contents.tally)
-    elif numeric_categories(contents.tally):
-        raise DataError(
-            f"Column {show(name)} is a Categorical of numbers. A numeric variable from Stata or "
-            "SPSS is read this way if some of its values have labels. To get the numbers, give "
-            "labels=False to qs.read_data, or use pd.to_numeric."
-        )
-    raise DataError(
-        f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. If "
-        f"they name the units, use data.set_index({show(name)}). If they are ordered grades, use "
-        f"OGI and make the column pd.Categorical(data[{show(name)}], categories=[...], "
-        f"ordered=True).{reading_hint(columns)}"
-    )
-
-
-def index_design(
-    formula: Formula, columns: Sequence[Label], tabulate: bool, found: Scan
-) -> tuple[Design, None]:
-    """Make the columns of an index, in the formula's order."""
-    with blaming_missing_values(found.count, len(formula.terms)):
-        if found.count.nobs < 2:
-            raise DataError("An index needs two or more rows, and these data have one.")
-    for contents in found.contents:
-        _check_ordinal(contents, columns)
-    variables = [variable_of(contents) for contents in found.contents]
-    with blaming_missing_values(found.count, len(formula.terms)):
-        check_variation(variables)
-    least_widths(formula, variables)
-    places = {variable.factor: i for i, variable in enumerate(variables)}
-    terms = (
-        _term(tuple(places[factor] for factor in factors), variables) for factors in formula.terms
-    )
-    return Design(tuple(variables), tuple(terms), tabulate), None
-
-
 def indicators_of(design: Design, roles: Roles) -> Indicators:
     """Make an indicator of each ordinal term, and of each numeric column."""
     names: list[Label] = []
@@ -178,20 +130,3 @@ def indicators_of(design: Design, roles: Roles) -> Indicators:
         names += [term.name] if own else term.names
         levels += [own] if own else [()] * len(term.names)
     return roles.indicators(names, levels)
-
-
-def _term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
-    first = variables[members[0]]
-    name = first.factor.label
-    if len(members) > 1:
-        name = ":".join(variables[i].factor.name for i in members)
-        if any(variables[i].levels for i in members):
-            raise DataError(f"The interaction {name!r} has an ordinal part, so it has no order.")
-    contrasts = (steps(len(first.levels)),) if first.levels else (None,) * len(members)
-    product = Product(members, contrasts)
-    width = product.width(variables)
-    return Term(
-        name,
-        (name,) if width == 1 else tuple(f"{name}[{j}]" for j in range(width)),
-        (product,),
-    )

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from ..arrays import Label
 from ..design.formula.compiling import compile_factor
 from ..design.formula.cross_row import separated
 from ..design.formula.factors import Factor
-from ..design.formula.parsing import MOST_COLUMNS, Formula, parse, too_wide
+from ..design.formula.parsing import FORMULA_ERRORS, MOST_COLUMNS, Formula, parse, too_wide
 from ..design.formula.scope import Scope
 from ..design.groupings import Grouping, joint_cells, within_groupings, without_singletons
 from ..design.scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
+from ..design.specs import Spec
 from ..design.terms import Variable
 from ..design.transforms import learn_transforms
 from ..errors import DataError, listing
 from ..moments.blocks import Block, Sums
 from ..moments.fingerprint import Fingerprint
+from ..moments.pairwise import filled_and_pair_sums
 from ..rows.chunks import ChunkSource
 from ..rows.columns import Column, read
 from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
@@ -32,7 +33,7 @@ from ..rows.reader import Missing, Reader, Rows
 from ..rows.sources import Chunk, FrameSource, Source
 from .jobs import Job
 from .sample import Sample, over_rows
-from .single_read import Builder, foresee, same_columns, scan_and_sum
+from .single_read import guess_sample, same_columns, scan_and_sum
 
 
 def open_source(data: Data) -> Source:
@@ -129,7 +130,7 @@ class Intake:
             chunk = self._with_vectors(scope).head(factor.columns)
             rows = next(filter(len, Reader(factor.columns).slices(chunk)), None)
             return None if rows is None or factor.pending else factor.evaluate(rows)
-        except (DataError, patsy.PatsyError):
+        except FORMULA_ERRORS:
             return None
 
     def constant_column(self, names: Sequence[Label]) -> Label:
@@ -157,14 +158,17 @@ class Intake:
         reader = Reader(names, self.missing, counts, weights, whole=whole)
         return source.select([*names, *self.reserved]), reader
 
-    def read(
-        self, formula: Formula, build: Builder, measure: Callable[[Block], Any] = Block.moment_sums
-    ) -> tuple[Sample, Scan, Any]:
-        """Scan the rows, ``build`` their design, and add up a measure of its blocks."""
+    def read(self, spec: Spec) -> tuple[Sample, Scan, Any]:
+        """Scan the rows, make their design, and sum its blocks.
+
+        The sums are ``Sums``, or with ``missing="pairwise"`` those and the ``PairSums``.
+        """
+        formula = spec.formula
+        is_pairwise = self.missing == "pairwise"
         everything, reader = self._open(formula)
         source = everything if self.subset is None else everything.restrict(self.subset)
         learn_transforms(formula.every_factor, source, reader, everything)
-        guess = foresee(source, reader, formula, build) if measure is Block.moment_sums else None
+        guess = None if is_pairwise else guess_sample(source, reader, spec)
         total: Any = None
         if guess is None:
             found = scan(source, reader, formula)
@@ -183,8 +187,10 @@ class Intake:
             contents.factor.categories.update(contents.categories)
         warn_of_unmatched(found)  # before the term is refused as a constant
         warn_of_fillings(found)
-        sample = Sample(*build(found), reader, found.count, source, absorbed)
+        design, response = spec.design(found)
+        sample = Sample(design, response, reader, found.count, source, absorbed)
         if guess is None or total is None or not same_columns(guess, sample):
+            measure = filled_and_pair_sums if is_pairwise else Block.moment_sums
             total = sample.total(Job(measure), "A fit")
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..design.formula.factors import Factor
+from ..design.formula.factors import are_safe_in_threads
 from ..design.groupings import Grouping
 from ..moments.blocks import Block, added
 from ..moments.design_rows import Scratch
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 T = TypeVar("T")
-
-_LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 
 
 def unchanged(total: T) -> T:
@@ -55,18 +53,6 @@ class Job(Generic[R]):
 
 def _chained(first: Callable[[object], R], second: Callable[[R], T], total: object) -> T:
     return second(first(total))
-
-
-def are_safe_in_threads(factors: Iterable[Factor]) -> bool:
-    """Tell whether some factors run no code of the user's, which need not be safe in threads."""
-
-    def is_a_librarys(value: object) -> bool:
-        if isinstance(value, np.ufunc):  # one made from a Python function takes only objects
-            return any("O" not in types for types in value.types)
-        module = getattr(value, "__module__", None) or type(value).__module__
-        return module.partition(".")[0] in _LIBRARIES
-
-    return all(x.row_by_row and all(map(is_a_librarys, x.namespace.values())) for x in factors)
 
 
 class Checksum(NamedTuple):

@@ -1,19 +1,18 @@
-"""A Dask frame's design, foreseen so that one reading can both scan the rows and sum them.
+"""A Dask frame's design, guessed so that one reading can both scan the rows and sum them.
 
 A wrong guess costs only time: the scan shows it, and the sums are then taken again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ..design.formula.parsing import Formula
 from ..design.scan import Scan, finished, merge_scans, scan, scan_chunk, scan_rows
-from ..design.terms import Design, Response
+from ..design.specs import Spec
 from ..errors import DataError
 from ..moments.blocks import Block, Sums, added
 from ..moments.design_rows import Scratch
@@ -23,11 +22,10 @@ from ..rows.sources import Chunk, Source
 from .jobs import Checksum, Job, Pass, unchanged
 from .sample import Sample
 
-Builder: TypeAlias = Callable[[Scan], tuple[Design, Response | None]]
 
-
-def foresee(source: Source, reader: Reader, formula: Formula, build: Builder) -> Sample | None:
+def guess_sample(source: Source, reader: Reader, spec: Spec) -> Sample | None:
     """Guess the sample from the two end partitions, and if need be from the columns of labels."""
+    formula = spec.formula
     if not isinstance(source, DaskSource) or formula.absorbed or reader.whole:
         return None
     try:
@@ -35,7 +33,8 @@ def foresee(source: Source, reader: Reader, formula: Formula, build: Builder) ->
         head = finished(formula, first)
         if last is None or not _show_all_levels(head, last):
             head = _with_all_levels(head, source, formula)
-        return Sample(*build(head), reader, head.count)
+        design, response = spec.design(head)
+        return Sample(design, response, reader, head.count)
     except DataError:
         return None  # the full scan will name the cause, if it holds for the rows used
 

@@ -54,6 +54,7 @@ BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
+_LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 _Categories: Any = type(patsy.builtins.C(()))
 
 
@@ -293,3 +294,15 @@ def same_values(a: Column, b: Column) -> bool:
         return list(a.to_array()) == list(b.to_array())
     rounding = 1e-12 * np.abs(b.values[np.isfinite(b.values)].astype(float)).max(initial=0)
     return a.values.shape == b.values.shape and np.allclose(a.values, b.values, 0, rounding)
+
+
+def are_safe_in_threads(factors: Iterable[Factor]) -> bool:
+    """Tell whether some factors run no code of the user's, which need not be safe in threads."""
+
+    def is_a_librarys(value: object) -> bool:
+        if isinstance(value, np.ufunc):  # one made from a Python function takes only objects
+            return any("O" not in types for types in value.types)
+        module = getattr(value, "__module__", None) or type(value).__module__
+        return module.partition(".")[0] in _LIBRARIES
+
+    return all(x.row_by_row and all(map(is_a_librarys, x.namespace.values())) for x in factors)

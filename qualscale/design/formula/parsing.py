@@ -26,6 +26,7 @@ from .masking import STRING, between_terms
 from .scope import Scope
 
 MOST_COLUMNS = 10_000
+FORMULA_ERRORS = (DataError, patsy.PatsyError)  # what compiling or evaluating a term may raise
 
 Environment: TypeAlias = "int | patsy.EvalEnvironment"
 

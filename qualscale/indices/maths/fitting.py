@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError
 from ...moments.blocks import Block
+from ...moments.pairwise import pair_sums, pairwise_scatter
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
 from ...passes.sample import Sample
@@ -179,9 +180,7 @@ class IndexOptions:
     def refit(self, rows: Block, indicators: Indicators, quick: bool = False) -> FittedWeights:
         """Screen, bend and solve, on all the rows. A ``quick`` screening searches less."""
         if self.pairwise:
-            scatter = correlation.pairwise_scatter(
-                correlation.pair_sums(rows), rows.origin, indicators.owner_names
-            )
+            scatter = pairwise_scatter(pair_sums(rows), rows.origin, indicators.owner_names)
             return self.of_moments(scatter, indicators)
         if not self.robust:
             return self._bend(rows, indicators)
