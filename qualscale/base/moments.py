@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Label
 from ..design.formula.factors import Factor
 from ..design.formula.parsing import Formula
-from ..design.learning import response_of
-from ..design.specs import NumbersSpec
+from ..design.specs import NumbersSpec, response_of
 from ..design.terms import Design, Order, Response, Variable
 from ..errors import DataError, as_floats, listing
 from ..moments.matrices import check_semidefinite, symmetric

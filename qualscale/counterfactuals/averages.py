@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats, Ints, Label
-from ..design.terms import Design
+from ..design.terms import Design, block_of
 from ..moments.blocks import Block
 from ..passes.jobs import Job
 from ..passes.sample import Sample
@@ -17,12 +17,6 @@ from ..rows.reader import Rows
 from .edits import Change
 from .plans import Effect, terms_reading
 from .scenarios import Groups, Setting
-
-
-def block_of(design: Design, rows: Rows) -> Block:
-    """Compute a design for some rows, as one block."""
-    ((_, block),) = design.blocks(rows, len(rows))
-    return block
 
 
 @dataclass(frozen=True)

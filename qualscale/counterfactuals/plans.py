@@ -15,8 +15,7 @@ from ..errors import DataError, show, warn
 from ..passes.intake import check_portable
 from ..passes.sample import Sample
 from ..rows.labels import sort_labels
-from . import smoothness
-from .edits import Change, Derivative, Increase, Switch
+from .edits import Change, Derivative, Increase, Switch, plan_derivative
 from .values import Labels, Numbers, Values, values_of
 
 _PURPOSE = "This marginal effect"
@@ -116,7 +115,7 @@ class _Planner:
     def _derivative(self, column: Label, values: Numbers) -> Derivative | Variable:
         covered = np.union1d(values.values, np.array(self.settings.get(column, []), float))
         variables = readers(self.sample.design, column)
-        return smoothness.derivative(variables, column, self.sample.first_rows(_PURPOSE), covered)
+        return plan_derivative(variables, column, self.sample.first_rows(_PURPOSE), covered)
 
     def _switches(self, column: Label) -> list[Effect]:
         values = self.values[column]

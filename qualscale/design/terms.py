@@ -375,3 +375,9 @@ class Design:
 
 def _is_one_column(product: Product, values: Sequence[np.ndarray]) -> bool:
     return len(product.variables) == 1 and values[product.variables[0]].ndim == 1
+
+
+def block_of(design: Design, rows: Rows) -> Block:
+    """Compute a design for some rows, as one block."""
+    ((_, block),) = design.blocks(rows, len(rows))
+    return block

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..counterfactuals.averages import block_of
+from ..design.terms import block_of
 from ..errors import DataError
 from ..moments.blocks import Block
 from ..passes.intake import with_column

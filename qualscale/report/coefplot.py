@@ -11,13 +11,13 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_fraction
-from . import footnotes, references
+from . import footnotes
+from .adapters import Models, read_models
 from .column import ModelColumn, with_limits
 from .document import label
 from .drawing import axes, plots
+from .matching import Names, Row, chosen, level_places, readable_rows
 from .names import Labeller, Part
-from .reading import Models, read_models
-from .rows import Names, Row, chosen, level_places, readable_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +102,7 @@ def coefplot(
         row_names = [row.label(labeller) for row in rows]
         ax = plots.dodged(points, row_names, heads, quantity, ax)
     cautions = []
-    for after, name, levels in references.clashes(shown, every_row, labeller):
+    for after, name, levels in footnotes.clashes(shown, every_row, labeller):
         if _period(shown[after]) is None:  # A path shows its own reference.
             each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
             cautions.append(f"The reference for {name} is {each}.")

@@ -16,13 +16,13 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, show
-from . import footnotes, references
+from . import footnotes
+from .adapters import Models, read_models
 from .column import Intervals, ModelColumn, with_limits
 from .document import Document, Figure, Table, is_quantity, label, pvalue, with_decimals
 from .exports import Printable
+from .matching import Names, Row, as_list, chosen, coefficients, readable_rows, shared_rows
 from .names import Labeller
-from .reading import Models, read_models
-from .rows import Names, Row, as_list, chosen, coefficients, readable_rows, shared_rows
 
 Statistic: TypeAlias = Literal["se", "t", "p", "ci"]
 
@@ -183,13 +183,13 @@ class _Layout:
                 top = _Line(f"{top.name} ({self.labeller('fixed')})", top.cells)
             scores += [top] if marks <= {"fixed"} else [top, below]
         facts = self._fact_lines(relabel=True)
-        notes = [*self._legend(rows), references.note(rows, self.labeller)]
+        notes = [*self._legend(rows), footnotes.reference_note(rows, self.labeller)]
         notes += self._raised_notes(rows)
         design = facts.get("Survey design")
         if design is not None and len(set(design.cells)) == 1:
             notes.append(f"{design.name}: {design.cells[0]}.")
             del facts["Survey design"]
-        notes += footnotes.notes(self.columns, list(map(label, self.heads)), self.labeller)
+        notes += footnotes.doubt_notes(self.columns, list(map(label, self.heads)), self.labeller)
         blocks = self._blocks(estimates, scores, [*added, *facts.values()])
         quantities = [column.quantity for column in self.columns]
         if set(quantities) not in ({"Coefficient"}, {"Weight"}, {"Score"}):
@@ -294,7 +294,7 @@ class _Layout:
 
     def _reference_lines(self, rows: list[Row], every_row: list[Row]) -> dict[int, list[_Line]]:
         lines: dict[int, list[_Line]] = {}
-        for place, name, levels in references.clashes(rows, every_row, self.labeller):
+        for place, name, levels in footnotes.clashes(rows, every_row, self.labeller):
             cells = [levels.get(i, "") for i in range(len(self.columns))]
             line = _Line(f"{name}: {self.labeller('reference')}", cells)
             lines.setdefault(place, []).append(line)

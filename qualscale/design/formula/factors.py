@@ -21,8 +21,7 @@ from ...rows.labels import label_index, tidy
 from ...rows.reader import Rows
 from ...saving.values import saved
 from .functions import ALIASES
-from .integers import Integers
-from .operators import OPERATORS
+from .operators import OPERATORS, Integers
 
 Direction: TypeAlias = Literal["up", "down", "either"]
 # What an expression is given: the user's own values, or tidied labels and integers or floats.

@@ -1,17 +1,68 @@
-"""The operators inside an expression, where Python's reading is one that R's users never intend."""
+"""The operators of a formula: finding them in its text, and giving them R's meaning.
+
+An operator counts only outside quotes and calls. So searches run on a *masked* copy of the text,
+in which those parts are underscores. It has the same length, so positions carry over:
+
+    y ~ log(a | b) | firm    is masked as    y ~ log_______ | firm
+
+Inside an expression, Python reads some operators as no user of R intends. ``x^2`` and
+``age > 30 & married`` are rewritten before they are compiled. ``&``, ``|``, ``~`` and ``+`` become
+calls of the functions in ``OPERATORS``, and ``Integers`` keeps a product from overflowing.
+"""
+
+from __future__ import annotations
 
 import ast
 import operator
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import DataError
-from .masking import outermost
 
+STRING = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_BEFORE_A_TERM = "~+-*/:(|^"
 _ARITHMETIC = ast.Add | ast.Sub | ast.Div | ast.Pow
+_LARGEST = 2.0**62
+
+
+def without_strings(code: str) -> str:
+    """Blank out all that lies in quotes."""
+    return re.sub(STRING, lambda match: "_" * len(match[0]), code)
+
+
+def outermost(code: str) -> str:
+    """Blank out all that lies in quotes or in brackets of any kind."""
+    outline = []
+    depth = 0
+    for character in without_strings(code):
+        if character in "([{":
+            depth += 1
+        outline.append("_" if depth else character)
+        if character in ")]}":
+            depth -= 1
+    return "".join(outline)
+
+
+def between_terms(code: str) -> str:
+    """Blank out the insides of calls and subscripts, but keep the parentheses that group terms."""
+    outline = []
+    depth = 0
+    previous = "~"
+    for character in without_strings(code):
+        groups_terms = character == "(" and not depth and previous in _BEFORE_A_TERM
+        if character in "([{" and not groups_terms:
+            depth += 1
+        outline.append("_" if depth else character)
+        if character in ")]}" and depth:
+            depth -= 1
+        if not character.isspace():
+            previous = character
+    return "".join(outline)
 
 
 class _Expression:
@@ -133,3 +184,38 @@ OPERATORS = {
     "_not": _not,
     "_counted": _counted,
 }
+
+
+def _widened(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
+    def method(self: Integers, other: Any) -> pd.Series:
+        def apply(series: pd.Series) -> pd.Series:
+            plain = pd.Series(other) if isinstance(other, Integers) else other
+            return operation(plain, series) if reflected else operation(series, plain)
+
+        if self.dtype.kind != "i":
+            return apply(pd.Series(self))
+        wide = apply(pd.Series(self, dtype=float))
+        whole = (np.abs(wide) < _LARGEST).all() and (wide % 1 == 0).all()
+        return Integers(apply(pd.Series(self))) if whole else wide
+
+    return method
+
+
+class Integers(pd.Series):
+    """A Series whose products and powers turn to floats where integers cannot hold them."""
+
+    __mul__ = _widened(operator.mul)
+    __rmul__ = _widened(operator.mul, reflected=True)
+    __pow__ = _widened(operator.pow)
+    __rpow__ = _widened(operator.pow, reflected=True)
+    mul = multiply = __mul__
+    pow = __pow__
+
+    @property
+    def _constructor(self) -> type[Integers]:
+        return Integers
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in (np.square, np.reciprocal) and method == "__call__":
+            return self ** (2 if ufunc is np.square else -1)
+        return super().__array_ufunc__(ufunc, method, *inputs, **options)

@@ -1,4 +1,11 @@
-"""From a formula's text to its terms, with R's and fixest's additions to patsy's syntax."""
+"""From a formula's text to its terms, with R's and fixest's additions to patsy's syntax.
+
+``parse`` takes ``y ~ x * C(g) | worker + year`` through three steps:
+
+1. Names that Python cannot read, such as those in backticks, are replaced by identifiers.
+2. The text is cut at the bar, after which come the absorbed effects.
+3. patsy parses each side, and ``_Terms`` expands its operators, here to x + C(g) + x:C(g).
+"""
 
 from __future__ import annotations
 
@@ -8,7 +15,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import patsy
 from patsy.desc import Evaluator, IntermediateExpr
@@ -18,11 +25,9 @@ from patsy.parse_formula import parse_formula
 from ...arrays import Label
 from ...errors import DataError, listing, warn
 from . import syntax_hints
-from .bars import crossed, expanded, split_at_bar
-from .compiling import compile_factor
+from .compiling import compile_factor, indicator_factors
 from .factors import Factor, term_name
-from .i_terms import indicator_factors
-from .masking import STRING, between_terms
+from .operators import STRING, between_terms, outermost
 from .scope import Scope
 
 MOST_COLUMNS = 10_000
@@ -33,6 +38,7 @@ Environment: TypeAlias = "int | patsy.EvalEnvironment"
 _UNREADABLE_NAME = r"(?<![\w.])([^\W\d]\w*(?:\.\w+)*\.\d[\w.]*|[ai]s\.\w+)"
 _STRING_OR_NAME = re.compile(rf"({STRING})|`([^`]*)`|{_UNREADABLE_NAME}")
 _NO_CONSTANT = re.compile(r"(?:[~+]\s*0|-\s*1)\s*(?:[-+]|$)")
+_SEPARATOR = re.compile(r"[-+*/:~|()]")
 
 
 def too_wide(cause: str) -> DataError:
@@ -274,3 +280,111 @@ class _Terms(Evaluator):
                 f"The formula subtracts {name!r}, which is not among the terms before it: "
                 f"'-' removes a term. {self.minus_hint}"
             )
+
+
+class Sides(NamedTuple):
+    """A formula, cut at its bar."""
+
+    model: str
+    effects: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _operands(code: str, outline: str, at: int) -> tuple[str, str]:
+    """Give what stands on either side of an operator, up to the next one between terms."""
+    marks = [match.start() for match in _SEPARATOR.finditer(outline)]
+    start = max((mark for mark in marks if mark < at), default=-1)
+    stop = min((mark for mark in marks if mark > at), default=len(code))
+    return code[start + 1 : at].strip(), code[at + 1 : stop].strip()
+
+
+def split_at_bar(code: str, scope: Scope) -> Sides:
+    """Split a formula at its bar. A bar between two booleans means "or", and stays."""
+    if "|" not in code:
+        return Sides(code)
+    outline = between_terms(code)
+    outside = outermost(code)
+    bars, disjunctions = [], []
+    for match in re.finditer(r"\|", outline):
+        at = match.start()
+        if at < outline.find("~"):
+            continue
+        left, right = _operands(code, outline, at)
+        if scope.is_boolean(left) and scope.is_boolean(right):
+            disjunctions.append((scope.unquote(left), scope.unquote(right)))
+        elif outside[at] == "|":
+            bars.append(at)
+        else:
+            raise _random_effect(scope.unquote(right or _operands(code, outline, at + 1)[1]))
+    if len(bars) > 1:
+        raise DataError(
+            "The formula has several bars. Write one, with the absorbed effects after it, as in "
+            "'y ~ x | worker + year'. Instrumental variables are not offered, and clusters are "
+            "given as fit(cluster=...)."
+        )
+    if disjunctions:
+        _warn_of_or(*disjunctions[0])
+    if not bars:
+        return Sides(code)
+    (at,) = bars
+    notes = _absorbed_dummy(*_operands(code, outline, at), scope)
+    effects = code[at + 1 :]
+    return Sides(code[:at], None if effects.strip() == "0" else effects, notes)  # fixest's "none"
+
+
+def _random_effect(group: str) -> DataError:
+    group = group or "firm"
+    return DataError(
+        f"A bar inside parentheses, as in (1 | {group}), is lme4's random effect, which is not "
+        f"offered. Absorb fixed effects with 'y ~ x | {group}', or cluster the standard errors by "
+        f'{group} with fit(cluster=...). For "or", write I(a | b).'
+    )
+
+
+def _warn_of_or(left: str, right: str) -> None:
+    warn(
+        f'The bar between the booleans {left} and {right} was read as "or", so nothing was '
+        f'absorbed at it. To absorb {right}, write | C({right}). To keep the meaning "or" '
+        f"without this warning, write I({left} | {right})."
+    )
+
+
+def _absorbed_dummy(left: str, right: str, scope: Scope) -> tuple[str, ...]:
+    """Note a bar between a boolean and a 0/1 column, which a reader could take for "or"."""
+    are_dummies = scope.is_dummy(left) and scope.is_dummy(right)
+    if not are_dummies or scope.is_boolean(left) == scope.is_boolean(right):
+        return ()
+    left, right = scope.unquote(left), scope.unquote(right)
+    return (f'The bar absorbs {right}. For "{left} or {right}", write I({left} | {right}).',)
+
+
+def crossed(effects: str) -> str:
+    """Turn fixest's ``state^year`` among the absorbed effects into ``state:year``."""
+    characters = list(effects)
+    for match in re.finditer(r"\^(\s*\d)?", between_terms(effects)):
+        characters[match.start()] = "**" if match[1] else ":"
+    return "".join(characters)
+
+
+def expanded(model: str, scope: Scope) -> str:
+    """Turn R's ``(a + b)^2`` into ``(a + b)**2``, and refuse a caret that has two readings."""
+    if "^" not in model:
+        return model
+    outline = between_terms(model)
+    characters = list(model)
+    for match in re.finditer(r"\^", outline):
+        at = match.start()
+        left, right = _operands(model, outline, at)
+        if at < outline.find("~") or (scope.is_boolean(left) and scope.is_boolean(right)):
+            continue
+        if left in ("", "."):
+            characters[at] = "**"
+            continue
+        left = scope.unquote(left)
+        right = scope.unquote(right) or "2"
+        crossing = "" if right[0].isdigit() else f" For an interaction, write {left}:{right}."
+        raise DataError(
+            f"Between terms, ^ crosses a sum with itself, as in (a + b)^2, and takes no power of "
+            f"{left}. For the power, write I({left}^{right}).{crossing}"
+        )
+    return "".join(characters)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from ...errors import DataError
-from .masking import between_terms, without_strings
+from .operators import between_terms, without_strings
 
 _INSTRUMENTS = (
     "A second ~ names instruments, as in fixest's 'y ~ x | d ~ z', and instrumental variables are "

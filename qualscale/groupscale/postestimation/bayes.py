@@ -15,10 +15,9 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats, Label
-from ...counterfactuals.averages import block_of
 from ...counterfactuals.edits import Change
 from ...counterfactuals.scenarios import Groups, Setting
-from ...design.terms import Design
+from ...design.terms import Design, block_of
 from ...inference.covariance import Covariance
 from ...inference.resampling import resampled
 from ...inference.sandwich import Influence as RowInfluence

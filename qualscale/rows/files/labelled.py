@@ -13,12 +13,10 @@ import pandas as pd
 
 from ...arrays import Label
 from ...errors import DataError, require, show
-from ..attributes import CodedColumns, VariableLabels
 from ..labels import numeral, sort_labels, tidy
-from .casting import without
 from .cells import IMPOSSIBLE_DATES
-from .notes import Notes
-from .options import Options
+from .notes import CodedColumns, Notes, VariableLabels
+from .options import Options, without
 from .unpacking import WINDOWS_1252
 
 Metadata = Any  # pyreadstat's record of names, labels and formats

@@ -9,12 +9,10 @@ import pandas as pd
 
 from ...arrays import Label
 from ...errors import DataError, listing, require, warn
-from ..attributes import CodedColumns, VariableLabels
 from ..labels import as_list
-from .casting import cast, without
 from .labelled import read_labelled
-from .notes import Notes
-from .options import Dtype, Header, NaValues, Options
+from .notes import CodedColumns, Notes, VariableLabels
+from .options import Dtype, Header, NaValues, Options, cast, without
 from .text import read_text
 from .workbook import read_workbook
 

@@ -11,10 +11,9 @@ import pandas as pd
 
 from ...arrays import Ints, Label, Mask
 from ...errors import DataError, listing
-from ..attributes import VariableLabels
 from .cells import Cells, Typist
 from .layout import Grid, Layout
-from .notes import Notes
+from .notes import Notes, VariableLabels
 from .numerals import Notation, is_mark, is_numeric
 from .options import Options
 

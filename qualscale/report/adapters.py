@@ -15,8 +15,8 @@ from scipy import stats
 from ..arrays import Label
 from ..errors import DataError
 from .column import ModelColumn
+from .matching import as_list
 from .names import Labeller
-from .rows import as_list
 
 # Other packages' results have no class in common, and pyfixest need not be installed.
 Foreign: TypeAlias = Any
