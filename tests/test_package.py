@@ -70,10 +70,7 @@ def test_no_modules_import_each_other():
 
 
 def test_only_the_design_imports_patsy():
-    assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {
-        "design",
-        "passes",
-    }
+    assert {module.split(".")[1] for module, used in GRAPH.items() if "patsy" in used} == {"design"}
 
 
 def test_nothing_else_imports_scikit_learn_or_its_estimators():
