@@ -1,4 +1,11 @@
-"""Absorbed effects, projected out of the moments by their sums and cross-tabulations alone."""
+"""Absorbed fixed effects, projected out of the moments without another pass over the rows.
+
+With F the dummies of all their levels, the within transformation of Z = (X, D) subtracts F a, where
+F'F a = F'Z. Here X are the regressors and D the dummies of the response's levels. F'Z holds sums by
+level and F'F cross-tabulations, and one pass collects both. The factor with most levels has a
+diagonal block, so it is eliminated first. The other equations are solved by their eigenvectors if
+they are few, and else by conjugate gradients.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +52,7 @@ class Effects:
         return cls(_solve(sums.by_effect, weights, crossed), components)
 
     def counted(self, sums: Sums) -> Effects:
-        """Find what the rows leave undetermined. A fit needs that, and its replicates do not."""
+        """Add the dummies' rank and null space, which a fit needs and its replicates do not."""
         size = len(self.coefficients)
         if size < 3 and self.components.max() <= 1:
             return self
@@ -72,14 +79,14 @@ class Effects:
         return int(levels - repeats)
 
     def unlinked(self, block: Block) -> Mask:
-        """Mark the rows whose levels the fit has seen, but whose sum of effects it cannot tell."""
+        """Mark the rows whose levels are all known, but whose sum of effects is not identified."""
         total = np.zeros(len(block))
         for (codes, _), values in zip(block.absorbed, self.slack, strict=False):
             total += np.append(values, np.nan)[codes]
         return np.abs(total) > 1e-5
 
     def fitted(self, block: Block, combination: Floats) -> Floats:
-        """Give the effects' part of a combination of (X, D). An unseen level gives NaN."""
+        """Give the effects' fit (n,) to (X, D) @ combination. An unseen level gives NaN."""
         parts = zip(block.absorbed, self.coefficients, strict=True)
         return np.sum(
             [np.append(values @ combination, np.nan)[codes] for (codes, _), values in parts], axis=0
@@ -109,6 +116,7 @@ def _tables(sums: Sums) -> tuple[list[Floats], Crossed]:
 
 
 def _components(table: Crosstab) -> int:
+    """Count the connected sets of the levels of two factors."""
     if sparse.issparse(table):
         graph = sparse.bmat([[None, table], [table.T, None]])
     else:
@@ -143,7 +151,7 @@ class _Reduced(NamedTuple):
         return np.where(self.among.diagonal() > 0, self.among.diagonal(), 1)
 
     def scaled(self) -> Floats:
-        """Form the matrix, for dummies of length 1."""
+        """Form the dense matrix of the equations, with every dummy scaled to length 1."""
         reduced = self.among - self.link.T @ (self.link * self.inverse)
         matrix = np.asarray(reduced.toarray() if sparse.issparse(reduced) else reduced)
         roots = np.sqrt(self.diagonal)
@@ -168,7 +176,7 @@ def _rank(weights: Sequence[Floats], crossed: Crossed) -> int | None:
 
 
 def _slack(weights: Sequence[Floats], crossed: Crossed) -> tuple[Floats, ...]:
-    """Give the levels random effects, and see how the solution for their sums differs from them."""
+    """Draw a random vector from the null space of the dummies, as a value for each level."""
     rng = np.random.default_rng(0)
     drawn = [rng.normal(size=(len(own), 1)) for own in weights]
     sums = [own[:, None] * values for own, values in zip(weights, drawn, strict=True)]

@@ -22,36 +22,30 @@ class Codes(NamedTuple):
     size: int
 
     def sums(self, columns: Floats, weights: Floats | None = None) -> Floats:
-        """Sum weighted rows within each level, by whichever way is quickest for their shape."""
-        if columns.flags.c_contiguous:
-            return self._sums_of_rows(columns, weights)
-        if columns.shape[1] <= FEW_COLUMNS:
-            return self._sums_of_columns(columns, weights)
-        return self._sums_of_rows(np.ascontiguousarray(columns), weights)
-
-    def _sums_of_rows(self, columns: Floats, weights: Floats | None) -> Floats:
+        """Sum the weighted rows of (n, k) within each level, to (size, k)."""
+        if not columns.flags.c_contiguous and columns.shape[1] <= FEW_COLUMNS:
+            codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
+            totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
+            return np.array(totals).reshape(-1, self.size).T
+        # For whole rows, it is quickest to multiply by the sparse matrix of the levels' dummies.
         entries = np.ones(len(self.codes)) if weights is None else weights
         starts = np.arange(len(entries) + 1, dtype=np.promote_types(self.codes.dtype, np.int32))
-        return sparse.csc_array((entries, self.codes, starts), (self.size, len(entries))) @ columns
-
-    def _sums_of_columns(self, columns: Floats, weights: Floats | None) -> Floats:
-        codes = Codes(self.codes.astype(np.intp, copy=False), self.size)
-        totals = [codes.totals(x if weights is None else x * weights) for x in columns.T]
-        return np.array(totals).reshape(-1, self.size).T
+        dummies = sparse.csc_array((entries, self.codes, starts), (self.size, len(entries)))
+        return dummies @ np.ascontiguousarray(columns)
 
     def sums_of_products(self, u: Floats, v: Floats, weights: Floats | None) -> Floats:
-        """Give the sums of ``row_products(u, v)``, without forming it."""
+        """Sum u ⊗ v within each level, from (n, a) and (n, b) to (size, ab), without forming it."""
         u = np.ascontiguousarray(u)
         factors = np.ascontiguousarray(v.T if weights is None else v.T * weights)
         return np.stack([self.sums(u, own) for own in factors], axis=2).reshape(self.size, -1)
 
     def dummies(self, factors: Floats | None, out: Floats | None = None) -> Floats:
-        """Give a column for each level, which holds a row's factor, or 1, if it has that level."""
+        """Give the levels' dummies (n, size), with each row multiplied by any ``factors``."""
         marks = (self.codes == np.arange(self.size, dtype=np.int32)[:, None]).T
         return np.multiply(marks, 1.0 if factors is None else factors[:, None], out=out)
 
     def totals(self, weights: Floats | None) -> Floats:
-        """Sum the weights within each level."""
+        """Sum the weights within each level, to (size,)."""
         return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
 
     def cells(self, other: Codes) -> Codes:
@@ -61,7 +55,7 @@ class Codes(NamedTuple):
         return Codes(codes, self.size * other.size)
 
     def crosstab(self, other: Codes, weights: Floats | None) -> Floats:
-        """Sum the weights within each pair of levels."""
+        """Sum the weights within each pair of levels, to (size, other.size)."""
         return self.cells(other).totals(weights).reshape(self.size, other.size)
 
     def take(self, rows: Ints | slice) -> Codes:
@@ -85,7 +79,7 @@ class Codes(NamedTuple):
 
 @dataclass(frozen=True)
 class Crossing:
-    """Cells and their weights, which are added up only once they have piled up."""
+    """The cross-tabulation of two factors. Blocks' cells are collected, and summed in batches."""
 
     shape: tuple[int, int]
     parts: tuple[tuple[Ints, Floats], ...]

@@ -1,4 +1,7 @@
-"""Rows of a design matrix, and the few products that any method takes of them."""
+"""Rows of a design matrix, and the few products that any method takes of them.
+
+In the shapes, X is (n, k), weights are (n,), and ``by`` has L levels.
+"""
 
 from __future__ import annotations
 
@@ -56,25 +59,23 @@ class DesignRows:
 
     @property
     def _by_row(self) -> Floats:
+        """The numbers in C order, copied once."""
         # Before Python 3.12, cached_property would make all threads take turns at this copy.
         if "_transposed" not in vars(self):
-            vars(self)["_transposed"] = self._copied_by_row()
+            by_row = self.numbers
+            if not by_row.flags.c_contiguous:
+                by_row = self._empty("by row", self.numbers.shape)
+                by_row[...] = self.numbers
+            vars(self)["_transposed"] = by_row
         return vars(self)["_transposed"]
 
     def borrow(self, scratch: Scratch) -> None:
-        """Let these rows, but none that are made from them, keep their copies in scratch."""
+        """Make temporary arrays in ``scratch``. Rows that are derived from these do not."""
         vars(self)["_scratch"] = scratch
 
-    def _room(self, use: str, shape: tuple[int, ...]) -> Floats:
+    def _empty(self, use: str, shape: tuple[int, ...]) -> Floats:
         scratch: Scratch | None = vars(self).get("_scratch")
         return np.empty(shape) if scratch is None else scratch.array(use, shape)
-
-    def _copied_by_row(self) -> Floats:
-        if self.numbers.flags.c_contiguous:
-            return self.numbers
-        copy = self._room("by row", self.numbers.shape)
-        copy[...] = self.numbers
-        return copy
 
     @property
     def _numeric(self) -> slice:
@@ -98,16 +99,8 @@ class DesignRows:
         """Turn coefficients of the columns into coefficients of the parts."""
         return by_column if self.coding is None else self.coding.T @ by_column
 
-    def _square_to_design(self, by_part: Floats) -> Floats:
-        """Turn a stack of cross-products of the parts into those of the columns."""
-        if self.coding is None:
-            return by_part
-        if isinstance(self.coding, np.ndarray):
-            return self.coding @ by_part @ self.coding.T
-        return np.array([self.coding @ (self.coding @ square).T for square in by_part])
-
     def dot(self, coefficients: Floats) -> Floats:
-        """Compute X b."""
+        """Compute X b, for b (k,) or (k, m)."""
         by_part = self._to_parts(coefficients)
         product = self.numbers @ by_part[self._numeric]
         for factor, place in self._places():
@@ -115,36 +108,36 @@ class DesignRows:
         return product
 
     def dense(self) -> Floats:
-        """Form X itself."""
+        """Form X itself, (n, k)."""
         return self.numbers if self.coding is None else self.dot(np.eye(len(self.origin)))
 
     def quadratic(self, matrix: Floats, centre: Floats) -> Floats:
-        """Compute (x - c)'A (x - c) = x'(A x - 2 A c) + c'A c for each row, and a symmetric A.
+        """Compute (x - c)'A (x - c) = x'(A x - 2 A c) + c'A c by row, for a symmetric A (k, k).
 
         A factor's indicators only pick out rows and cells of A.
         """
         by_part = self._to_parts(self._to_parts(matrix).T)
-        pull = -2 * self._to_parts(matrix @ centre)
+        linear = -2 * self._to_parts(matrix @ centre)
         numeric = self._numeric
         places = self._places()
 
-        times_numbers, picked = self._room("work", (2, *self.numbers.shape))
+        times_numbers, picked = self._empty("work", (2, *self.numbers.shape))
         np.matmul(self._by_row, by_part[numeric, numeric], out=times_numbers)
         if not places:
-            times_numbers += pull
-        for factor, place in places:  # each carries a share of the pull, which spares it a sweep
-            table = 2 * by_part[place, numeric] + pull[numeric] / len(places)
+            times_numbers += linear
+        for factor, place in places:  # each carries a share of -2Ac, which spares a sweep
+            table = 2 * by_part[place, numeric] + linear[numeric] / len(places)
             times_numbers += _take_rows(table, factor.codes, picked)
         total = np.einsum("ij,ij->i", times_numbers, self._by_row)
 
         for factor, place in places:
-            total += (by_part[place, place].diagonal() + pull[place]).take(factor.codes)
+            total += (by_part[place, place].diagonal() + linear[place]).take(factor.codes)
         for (first, here), (second, there) in combinations(places, 2):
             total += 2 * by_part[here, there][first.codes, second.codes]
         return total + centre @ matrix @ centre
 
     def cross(self, columns: Floats) -> Floats:
-        """Compute X'A, for a vector or a matrix A."""
+        """Compute X'A, for A (n,) or (n, m)."""
         by_part = [inner(self.numbers, columns)]
         for factor in self.factors:
             by_part.append(factor.sums(columns) if columns.ndim > 1 else factor.totals(columns))
@@ -156,7 +149,7 @@ class DesignRows:
         return by.sums(self.numbers if is_narrow else self._by_row, weights)
 
     def sums(self, by: Codes, weights: Floats | None, number_sums: Floats | None = None) -> Floats:
-        """Sum the weighted rows of X within each level.
+        """Sum the weighted rows of X within each level, to (L, k).
 
         ``number_sums`` are those of the numbers, if the caller has them already.
         """
@@ -168,7 +161,7 @@ class DesignRows:
         return self._to_design(np.vstack([number_sums.T, *tabulated])).T
 
     def gram(self, weights: Floats | None, level_sums: Floats | None = None) -> Floats:
-        """Compute X' diag(w) X.
+        """Compute X' diag(w) X, (k, k).
 
         ``level_sums`` are the numbers' sums by the first factor, if the caller has them already.
         """
@@ -203,10 +196,14 @@ class DesignRows:
                 table = cells.crosstab(other, weights).reshape(count, factor.size, other.size)
                 grams[:, place, there] = table
                 grams[:, there, place] = table.swapaxes(1, 2)
-        return self._square_to_design(grams)
+        if self.coding is None:
+            return grams
+        if isinstance(self.coding, np.ndarray):
+            return self.coding @ grams @ self.coding.T
+        return np.array([self.coding @ (self.coding @ square).T for square in grams])
 
     def gram_beside(self, residuals: Floats, others: Floats, weights: Floats | None) -> Floats:
-        """Compute Z' diag(w) Z, for Z = (diag(e) X, A) and weights that are not negative."""
+        """Compute Z' diag(w) Z for w ≥ 0, where Z = (diag(e) X, A) is (n, k + m)."""
         levels = sum(factor.size for factor in self.factors)
         if levels > _FEW_LEVELS:
             weighted = residuals if weights is None else residuals * weights
@@ -215,7 +212,7 @@ class DesignRows:
             return np.block([[own, mixed], [mixed.T, weighted_gram(others, weights)]])
 
         parts = self.numbers.shape[1] + levels
-        z = self._room("work", (parts + others.shape[1], len(self))).T
+        z = self._empty("work", (parts + others.shape[1], len(self))).T
         np.multiply(self.numbers, residuals[:, None], out=z[:, self._numeric])
         for factor, place in self._places():
             factor.dummies(residuals, out=z[:, place])
@@ -238,17 +235,17 @@ class DesignRows:
         return sums.reshape(by.size, first.size, -1)
 
     def sums_and_gram(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
-        """Compute X'w within each level, and X' diag(w) X over all the rows."""
+        """Compute X'w within each level (L, k), and X' diag(w) X over all the rows (k, k)."""
         cells = self._cell_sums(by, weights)
         if cells is None:
             return self.sums(by, weights), self.gram(weights)
         return self.sums(by, weights, cells.sum(axis=1)), self.gram(weights, cells.sum(axis=0))
 
     def sums_and_grams(self, by: Codes, weights: Floats | None) -> tuple[Floats, Floats]:
-        """Compute both X'w and X' diag(w) X within each level."""
+        """Compute both X'w (L, k) and X' diag(w) X (L, k, k) within each level."""
         width = self.numbers.shape[1]
         order, spans = by.sorting()
-        in_order = _take_rows(self._by_row, order, self._room("work", self.numbers.shape))
+        in_order = _take_rows(self._by_row, order, self._empty("work", self.numbers.shape))
         products = np.zeros((by.size, width, width))
         for level, span in spans:
             level_weights = None if weights is None else weights[order[span]]

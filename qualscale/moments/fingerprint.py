@@ -1,4 +1,4 @@
-"""A few sums by which a later pass tells that it has read the rows of the first."""
+"""Two checksums of the rows, by which a later pass detects that the data have changed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .blocks import Block, Sums
 class Fingerprint:
     """Σ w v and Σ w v², for v = 1 + group + X c. They follow from the moments, at no cost."""
 
-    probe: Floats  # c
+    probe: Floats  # c (k,)
     expected: Floats
 
     @classmethod
@@ -31,7 +31,7 @@ class Fingerprint:
         return cls(probe, np.array([marks @ sums.counts + by_group.sum(), squares]))
 
     def measure(self, block: Block) -> Floats:
-        """Give a block's part of the fingerprint."""
+        """Give a block's Σ w v and Σ w v², to be added up over a later pass."""
         v = block.dot(self.probe)
         v += block.groups.codes + 1
         weighted = v if block.weights is None else v * block.weights
@@ -41,5 +41,5 @@ class Fingerprint:
         return found
 
     def matches(self, found: Floats) -> bool:
-        """Tell whether the parts of another pass add up to the same, but for rounding."""
+        """Tell whether a later pass found the same two sums as the first, but for rounding."""
         return bool((np.abs(found - self.expected) <= 1e-11 * self.expected[1]).all())

@@ -12,16 +12,16 @@ from .scatter import Scatter
 
 
 class PairSums(NamedTuple):
-    """The sums over the rows that have both values of each pair of columns."""
+    """Sums (k, k) over the rows that have values in both of the columns i and j."""
 
-    units: Floats
-    weights: Floats
-    sums: Floats
-    products: Floats
+    units: Floats  # the number of observations
+    weights: Floats  # Σ w
+    sums: Floats  # Σ w x_i
+    products: Floats  # Σ w x_i x_j
 
 
 def pair_sums(block: Block) -> PairSums:
-    """Sum a block, whose gaps are NaN."""
+    """Sum a block whose missing values are NaN."""
     present = ~np.isnan(block.numbers)
     x = np.where(present, block.numbers, 0)
     weights = block.row_weights[:, None]
@@ -32,10 +32,9 @@ def pair_sums(block: Block) -> PairSums:
 
 
 def filled_and_pair_sums(block: Block) -> tuple[Sums, PairSums]:
-    """Give the sums with each gap as zero, which identify the rows, and those by pair."""
-    return block.with_columns(block.origin, np.nan_to_num(block.numbers)).moment_sums(), pair_sums(
-        block
-    )
+    """Sum a block twice: with missing values as zero, for the fingerprint, and by pair."""
+    filled = block.with_columns(block.origin, np.nan_to_num(block.numbers))
+    return filled.moment_sums(), pair_sums(block)
 
 
 def pairwise_scatter(totals: PairSums, origin: Floats, names: Sequence[Label]) -> Scatter:

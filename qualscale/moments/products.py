@@ -13,7 +13,7 @@ _LEAST_PANEL = 256
 
 
 def inner(a: Floats, b: Floats) -> Floats:
-    """Compute A'B, as a sum over panels of rows if both are narrow."""
+    """Compute A'B for (n, a) and (n, b), as a sum over panels of rows if both are narrow."""
     panel = _PANEL_CELLS // max(1, a[:1].size * b[:1].size)
     if b.ndim == 1 or not _LEAST_PANEL <= panel < len(a):
         return np.dot(a.T, b)
@@ -24,7 +24,7 @@ def inner(a: Floats, b: Floats) -> Floats:
 
 
 def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
-    """Compute X' diag(w) X."""
+    """Compute X' diag(w) X, (k, k), for X (n, k)."""
     if weights is not None and weights.min(initial=0) < 0:
         return inner(x * weights[:, None], x)
     rooted = x if weights is None else x * np.sqrt(weights)[:, None]
@@ -32,6 +32,6 @@ def weighted_gram(x: Floats, weights: Floats | None) -> Floats:
 
 
 def row_products(u: Floats, v: Floats) -> Floats:
-    """Give each row's u ⊗ v, with the columns of v varying fastest."""
+    """Give each row's u ⊗ v, from (n, a) and (n, b) to (n, ab), with v varying fastest."""
     left, right = np.ascontiguousarray(u.T), np.ascontiguousarray(v.T)  # long inner loops are quick
     return (left[:, None, :] * right[None, :, :]).reshape(-1, len(u)).T

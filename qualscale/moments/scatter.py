@@ -28,11 +28,11 @@ class Scatter:
     demeaned dummies D, and ``metric`` = D'D + n n'/Σn takes the place of diag(n).
     """
 
-    counts: Floats
-    origin: Floats
-    offsets: Floats
-    within: Floats
-    metric: Floats | None = None
+    counts: Floats  # (G,)
+    origin: Floats  # (k,)
+    offsets: Floats  # (G, k)
+    within: Floats  # (k, k)
+    metric: Floats | None = None  # (G, G)
     effects: Effects | None = None
 
     @classmethod
@@ -52,6 +52,7 @@ class Scatter:
 
     @classmethod
     def _absorbing(cls, origin: Floats, sums: Sums) -> Scatter:
+        """Partial the absorbed effects out of X and D, and then regress X on D."""
         counts, k, effects = sums.counts, len(origin), Effects.of(sums)
         left = np.block([[sums.products, sums.by_group.T], [sums.by_group, np.diag(counts)]])
         for own, coefficients in zip(sums.by_effect, effects.coefficients, strict=True):

@@ -29,7 +29,7 @@ P = TypeVar("P", bound="Partitioned")
 
 
 def trial_parts(values: np.ndarray) -> list[slice]:
-    """Choose parts of some rows on which a dependence on the other rows would show."""
+    """Choose subsets of rows on which to compute again, to detect dependence on the other rows."""
     middle = len(values) // 2
     first = values.reshape(len(values), -1)[:, 0]
     singles = dict.fromkeys([0, len(values) - 1, int(first.argmin()), int(first.argmax())])

@@ -31,7 +31,7 @@ Selector: TypeAlias = slice | Mask | Ints
 @saved("column")
 @dataclass(frozen=True)
 class Column:
-    """Numbers, or codes into ``labels`` with -1 for a gap."""
+    """Numbers, or codes into ``labels`` with -1 for a missing value. ``gaps`` marks those rows."""
 
     values: NDArray[Any]
     kind: Kind = "number"
@@ -120,8 +120,13 @@ def read(values: Any, name: Label) -> Column:
         return read(np.asarray(values), name)
     if dtype.kind == "c":
         raise DataError(f"{show(name)} holds complex numbers. Take their real part.")
-    if dtype.kind in "fiub":
-        return _numbers(values) if isinstance(values, np.ndarray) else _nullable(values)
+    if dtype.kind in "fiub" and isinstance(values, np.ndarray):
+        return _numbers(values)
+    if dtype.kind == "f":  # this and the next are pandas' nullable types
+        return _numbers(values.to_numpy(float, na_value=np.nan))
+    if dtype.kind in "iub":
+        filled = values.to_numpy(dtype.numpy_dtype, na_value=False if dtype.kind == "b" else 0)
+        return _numbers(filled, _any_or_none(np.asarray(values.isna())))
     if dtype.type is np.object_ and pd.api.types.infer_dtype(values) in _OBJECT_NUMBERS:
         return _boxed_numbers(values, pd.isna(values))
     return _objects(values, name)
@@ -142,14 +147,6 @@ def _numbers(values: np.ndarray, gaps: Mask | None = None) -> Column:
         return Column(values, span=span)
     missing = np.isnan(values).reshape(len(values), -1).any(axis=1)
     return Column(values, gaps=_any_or_none(missing), finite=not np.isinf(values).any())
-
-
-def _nullable(values: pd.api.extensions.ExtensionArray) -> Column:
-    if values.dtype.kind == "f":
-        return _numbers(values.to_numpy(float, na_value=np.nan))
-    gaps = _any_or_none(np.asarray(values.isna()))
-    filler = False if values.dtype.kind == "b" else 0
-    return _numbers(values.to_numpy(values.dtype.numpy_dtype, na_value=filler), gaps)
 
 
 def _boxed_numbers(values: np.ndarray, gaps: Mask) -> Column:
@@ -183,6 +180,7 @@ def _objects(values: np.ndarray | pd.api.extensions.ExtensionArray, name: Label)
 
 
 def _coded(codes: Ints, labels: pd.Index, kind: Kind) -> Column:
+    """Make a column of labels, merging those that are equal once tidied, such as "a" and "a "."""
     untidied = None
     if pd.api.types.is_string_dtype(labels.dtype):
         raw = labels.tolist()

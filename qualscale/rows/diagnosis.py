@@ -83,12 +83,6 @@ def _annotated(labels: Sequence[Label]) -> list[Label]:
     return max(notes.values(), key=len, default=[])
 
 
-def _looks_like_date(label: Label) -> bool:
-    if isinstance(label, str):
-        return bool(_DATE.fullmatch(label))
-    return isinstance(label, _TIME_TYPES)
-
-
 def missing_marks(labels: Iterable[Label]) -> list[Label]:
     """Find the labels that stand for a gap, such as '.' or 'n/a'."""
     return [x for x in labels if isinstance(x, str) and _MISSING_MARK.fullmatch(x)]
@@ -110,7 +104,11 @@ def check_text(name: Label, labels: Collection[Label]) -> None:
     marks = missing_marks(sample)
     sample = [x for x in sample if x not in marks]
     enough = max(1, (min(len(labels), _SAMPLE) - len(marks)) / 2)
-    dates = [x for x in sample if _looks_like_date(x)]
+    dates = [
+        x
+        for x in sample
+        if isinstance(x, _TIME_TYPES) or (isinstance(x, str) and _DATE.fullmatch(x))
+    ]
     if len(dates) >= enough:
         raise DataError(
             f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make a "
@@ -161,18 +159,15 @@ def numeric_categories(labels: Collection[Label]) -> bool:
     return numbers > max(len(labels) / 2, 4 if mixed else 10)
 
 
-def _letters(label: str) -> str:
-    """Strip what does not tell labels apart; the signs of 'A+' and '<5' do."""
-    text = _MARKUP.sub("", html.unescape(unicodedata.normalize("NFKC", label))).casefold()
-    return _PUNCTUATION.sub("", text)
-
-
 def lookalikes(tally: Mapping[Label, int]) -> list[tuple[Label, Label]]:
     """Pair each rare label with a common one that differs by punctuation, width or markup."""
     common: dict[str, Label] = {}
     pairs: list[tuple[Label, Label]] = []
     for label in sorted(tally, key=tally.__getitem__, reverse=True):
-        if isinstance(label, str) and (letters := _letters(label)):
+        if not isinstance(label, str):
+            continue
+        text = _MARKUP.sub("", html.unescape(unicodedata.normalize("NFKC", label))).casefold()
+        if letters := _PUNCTUATION.sub("", text):  # the signs of 'A+' and '<5' stay
             other = common.setdefault(letters, label)
             if tally[label] < tally[other] / 2 and label.casefold() != str(other).casefold():
                 pairs.append((label, other))

@@ -1,4 +1,8 @@
-"""From raw chunks to clean, usable rows, with an account of the others."""
+"""From raw chunks to usable rows, with a count of those that were dropped.
+
+A chunk is what a source hands over: a whole frame, or one partition of it. A ``Reader`` cuts it
+into slices, and turns each into ``Rows``. Here and below, a *gap* is a missing value.
+"""
 
 from __future__ import annotations
 
@@ -182,7 +186,7 @@ class Reader:
         return [*weights, *self.clusters, *self.replicates, *self.unchecked]
 
     def for_estimates(self) -> Reader:
-        """Skip the columns that only the errors need."""
+        """Skip the columns that only the standard errors need."""
         return replace(self, clusters=(), replicates=())
 
     def _pieces(self, chunk: Chunk) -> list[slice]:
@@ -195,7 +199,8 @@ class Reader:
 
     def _read(self, chunk: Chunk, piece: slice) -> Rows:
         is_all = piece.stop >= len(chunk) and not piece.start
-        return self._filtered(self._rows(chunk if is_all else chunk.only(self.names)[piece]))
+        rows = self._rows(chunk if is_all else chunk.only(self.names)[piece])
+        return rows.where(self.keep(rows)) if self.keep and len(rows) else rows
 
     def slices(self, chunk: Chunk) -> Iterator[Rows]:
         """Read a chunk, slice by slice."""
@@ -224,17 +229,24 @@ class Reader:
             with threads.in_order(work, pieces, count) as totals:
                 return fold(progress(totals, "Rows", len(pieces)), merge)
 
-    def _filtered(self, rows: Rows) -> Rows:
-        return rows.where(self.keep(rows)) if self.keep and len(rows) else rows
-
     def _rows(self, chunk: Chunk) -> Rows:
+        """Read the columns, check the weights, and drop rows with missing values or weight 0."""
         columns = {name: read(chunk.columns[name], name) for name in self.names}
         rows = Rows(columns, chunk.index)
         gaps = rows.gaps_in(self.variables)
         if not gaps and not self._roles:
             return rows
-        usable = self._usable(gaps, len(chunk))
-        counts = None if self.counts is None else _checked_counts(rows, self.counts, usable)
+        usable = np.ones(len(chunk), bool)
+        if gaps and self.missing != "pairwise":
+            usable = ~np.logical_or.reduce(list(gaps.values()))
+        elif gaps and len(gaps) == len(self.variables):  # a pairwise fit needs only one value
+            usable = ~np.logical_and.reduce(list(gaps.values()))
+        counts = None if self.counts is None else checked_weights(rows, self.counts, usable)
+        if counts is not None:
+            remedy = "freq_weights are counts; give survey weights as sample_weights."
+            refuse_rows(
+                rows, self.counts, usable & (counts != counts.round()), "a fraction", remedy
+            )
         weights = None if self.weights is None else checked_weights(rows, self.weights, usable)
         counted = np.ones(len(chunk), bool)
         for values in (counts, weights):
@@ -268,22 +280,9 @@ class Reader:
             marks[candidates] = replicates.any(axis=1)
         return marks
 
-    def _usable(self, gaps: dict[Label, Mask], size: int) -> Mask:
-        if self.missing != "pairwise" and gaps:
-            return ~np.logical_or.reduce(list(gaps.values()))
-        if gaps and len(gaps) == len(self.variables):
-            return ~np.logical_and.reduce(list(gaps.values()))
-        return np.ones(size, bool)
 
-
-def refuse_rows(
-    rows: Rows,
-    name: Label,
-    faulty: Mask,
-    fault: str,
-    remedy: str = _CORRECT,
-) -> None:
-    """Name the first of the ``faulty`` rows, if there is one."""
+def refuse_rows(rows: Rows, name: Label, faulty: Mask, fault: str, remedy: str = _CORRECT) -> None:
+    """Raise an error that names the first of the ``faulty`` rows, if there is one."""
     if faulty.any():
         row = show(rows.index[faulty.argmax()])
         raise DataError(f"{show(name)} has {fault} in row {row}. {remedy}")
@@ -314,15 +313,8 @@ def checked_weights(rows: Rows, name: Label, usable: Mask) -> Floats:
     return values
 
 
-def _checked_counts(rows: Rows, name: Label, usable: Mask) -> Floats:
-    counts = checked_weights(rows, name, usable)
-    remedy = "freq_weights are counts; give survey weights as sample_weights."
-    refuse_rows(rows, name, usable & (counts != counts.round()), "a fraction", remedy)
-    return counts
-
-
 def replicate_columns(rows: Rows, names: Sequence[Label], required: Mask) -> Floats:
-    """Read replicate weights, which may be negative, or missing where not ``required``."""
+    """Read replicate weights (n, R), which may be negative, or missing where not ``required``."""
     columns = np.empty((len(rows), len(names)), order="F")
     for j, name in enumerate(names):
         gaps = rows.columns[name].gaps

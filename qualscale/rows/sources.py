@@ -112,11 +112,6 @@ def fold(items: Iterable[T | None], merge: Callable[[T, T], T]) -> T | None:
     return total
 
 
-def _copies_on_write() -> bool:
-    major = int(pd.__version__.split(".")[0])
-    return major >= 3 or pd.options.mode.copy_on_write is True
-
-
 @saved("frame")
 @dataclass(frozen=True)
 class FrameSource:
@@ -155,7 +150,7 @@ class FrameSource:
             if unknown := [name for name in wanted if name not in self.names]:
                 raise unknown_column(unknown[0], self.names)
             frame = pd.DataFrame(index=self.chunk.index)
-        elif not _copies_on_write():
+        elif int(pd.__version__.split(".")[0]) < 3 and pd.options.mode.copy_on_write is not True:
             levels = index_levels(frame.index, frame.columns)
             columns = [name for name in wanted if name not in levels]
             check_columns(columns, frame.columns)
@@ -186,7 +181,7 @@ class FrameSource:
         return replace(self, mask=subset_mask(self.frame, subset))
 
     def known_complete(self, names: Sequence[Label]) -> FrameSource:
-        """Spare later passes the search for gaps, now that a first has found none."""
+        """Mark columns as free of missing values, so that later passes need not look for any."""
         ready: dict[Label, Values] = {}
         for name, values in self.chunk.only(names).columns.items():
             if isinstance(values, pd.Categorical):
@@ -200,8 +195,7 @@ class FrameSource:
         chunk = self.select(names).chunk.only(names)
         return chunk if self.mask is None else chunk[self.mask]
 
-    def head(self, names: Sequence[Label]) -> Chunk:
-        return self.rows(names)
+    head = rows
 
     def reduce(
         self,

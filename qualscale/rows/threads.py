@@ -42,11 +42,6 @@ def is_on_partition() -> bool:
     return _in_dask_task.get()
 
 
-def _is_dask_task() -> bool:
-    """Recognise our own tasks, and the user's on a distributed worker."""
-    return is_on_partition() or threading.current_thread().name.startswith("Dask-")
-
-
 @cache
 def _cores() -> int:
     from joblib import cpu_count  # it knows the limits of containers and schedulers
@@ -90,7 +85,8 @@ _BLAS = _Blas()
 @contextmanager
 def allowed_threads() -> Iterator[int]:
     """Give the number of threads that a pass may use while it is within this context."""
-    if _is_dask_task():
+    # In a task of Dask's, whether ours or the user's on a worker, its scheduler has the cores.
+    if is_on_partition() or threading.current_thread().name.startswith("Dask-"):
         yield 1
         return
     with _BLAS.on_one_thread() as for_blas:

@@ -1,4 +1,9 @@
-"""``read_data``. Libraries parse the files; this package decides only what they cannot."""
+"""``read_data``. Libraries parse the files, and this package decides only what they cannot.
+
+``reading`` chooses a reader: ``text``, ``workbook`` or ``labelled``. A text file is decoded
+(``unpacking``), a sample shows its separator (``dialect``) and header (``layout``), and pandas
+reads the rest (``parsing``). Then ``table`` drops footnotes, and ``cells`` types each column.
+"""
 
 from .reading import read_data
 

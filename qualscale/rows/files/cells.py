@@ -12,12 +12,13 @@ from ...arrays import Ints, Label, Mask
 from ...errors import DataError, listing, show
 from ..labels import is_number, numeral, tidy
 from .notes import Notes
-from .numerals import USUAL_MARKS, Notation, could_be_lists, is_mark, is_padded, to_number
+from .numerals import USUAL_MARKS, Notation, could_be_lists, is_na_mark, to_number
 from .options import Options
 
 _TRUTHS = {"true": True, "false": False}
 _FLAGGED = re.compile(r"(?P<value>:|[-\d.,]*\d) +(?P<flag>[a-z]{1,4})")
 _EUROSTAT_FLAGS = set("bcdefnprsuz")
+_LEADING_ZERO = re.compile(r"0\d", re.ASCII)
 _LAST_EXCEL_DAY = 2_958_465
 
 _MARKS = "These marks among numbers became missing values: {}. To keep them, give dtype=str."
@@ -72,18 +73,17 @@ class Cells:
     def __getitem__(self, rows: Mask | slice) -> "Cells":
         codes = self.codes[rows]
         occurs = np.bincount(codes, minlength=len(self.values)) > 0
-        return Cells(
-            codes, [x if used else None for x, used in zip(self.values, occurs, strict=True)]
-        )
+        values = [x if used else None for x, used in zip(self.values, occurs, strict=True)]
+        return Cells(codes, values)
 
     def spread(self, values: Sequence[object], dtype: type | str | None = None) -> pd.Series:
-        """Make a column that has these values in the place of its own."""
+        """Expand to a full column, given a new value for each of the distinct ones."""
         distinct = pd.Series([np.nan if x is None else x for x in values], dtype=dtype)
         return pd.Series(distinct.array.take(self.codes), dtype=distinct.dtype, copy=False)
 
 
 @dataclass(frozen=True)
-class Typist:
+class TypeInference:
     """Gives each column of a file its type, and notes what a user should know of it."""
 
     notation: Notation
@@ -111,13 +111,17 @@ class Typist:
         marks = []
         texts = []
         for value in values:
-            if is_mark(value):
+            if is_na_mark(value):
                 marks.append(value)
             elif isinstance(value, str) and self.notation.readings([value]):
                 texts.append(value)
             elif value is not None and not is_number(value):
                 if forced:
-                    raise _not_a_number(name, value)
+                    raise DataError(
+                        f"dtype asks for numbers in {show(name)}, which holds {show(value)}. If "
+                        "that is a missing value, list it in na_values=; if it is a number, check "
+                        "decimal= and thousands=."
+                    )
                 return None
         readings = self.notation.readings(texts)
         if not (forced or texts or flags or self.is_eurostat or any(map(is_number, values))):
@@ -126,7 +130,7 @@ class Typist:
         if decimal is None:
             self._leave_open(name, texts, forced)
             return None
-        if not forced and (padded := list(filter(is_padded, texts))):
+        if not forced and (padded := list(filter(_LEADING_ZERO.match, texts))):
             return None if flags else self._codes(name, cells, padded, marks)
         missing = self.options.missing_values(name)
         numbers: dict[Label, Label] = {text: to_number(text, decimal) for text in texts}
@@ -148,16 +152,17 @@ class Typist:
             flagged = _FLAGGED.fullmatch(value) if isinstance(value, str) else None
             if flagged:
                 flags.add(flagged["flag"])
-            elif isinstance(value, str) and value[0].isalpha() and not is_mark(value):
+            elif isinstance(value, str) and value[0].isalpha() and not is_na_mark(value):
                 return values, []
             else:
-                unflagged = unflagged or value == ":" or not (value is None or is_mark(value))
+                unflagged = unflagged or value == ":" or not (value is None or is_na_mark(value))
             bare.append(flagged["value"] if flagged else value)
         if self.is_eurostat or (unflagged and set("".join(flags)) <= _EUROSTAT_FLAGS):
             return bare, sorted(flags)
         return values, []
 
     def _leave_open(self, name: Label, texts: list[str], forced: bool) -> None:
+        """Note that a column stays text because its decimal mark is ambiguous, or refuse it."""
         example = next(text for text in texts if "." in text or "," in text)
         if forced:
             raise DataError(
@@ -174,12 +179,8 @@ class Typist:
             self.notes.add_case(_ZEROS, f"{show(name)} ({padded[0]})")
         self.note_marks(name, marks)
         missing = self.options.missing_values(name)
-        return cells.spread(
-            [
-                None if x is None or x in marks or numeral(x) in missing else str(x)
-                for x in cells.values
-            ]
-        )
+        absent = {x for x in cells.values if x is None or x in marks or numeral(x) in missing}
+        return cells.spread([None if x in absent else str(x) for x in cells.values])
 
     def note_marks(self, name: Label, marks: Sequence[Label]) -> None:
         """Note the marks that were taken for missing values in a column."""
@@ -187,7 +188,7 @@ class Typist:
             self.notes.add_case(_MARKS, f"{listing(dict.fromkeys(marks), 3)} in {show(name)}")
 
     def _booleans(self, name: Label, cells: Cells) -> pd.Series | None:
-        if not all(x is None or str(x).lower() in _TRUTHS or is_mark(x) for x in cells.values):
+        if not all(x is None or str(x).lower() in _TRUTHS or is_na_mark(x) for x in cells.values):
             return None
         truths = [_TRUTHS.get(str(x).lower()) for x in cells.values]
         if all(truth is None for truth in truths):
@@ -206,13 +207,6 @@ class Typist:
         if others:
             self.notes.add_case(IMPOSSIBLE_DATES, show(name))
         return cells.spread(dates)
-
-
-def _not_a_number(name: Label, value: Label) -> DataError:
-    return DataError(
-        f"dtype asks for numbers in {show(name)}, which holds {show(value)}. If that is a missing "
-        "value, list it in na_values=; if it is a number, check decimal= and thousands=."
-    )
 
 
 def _number_column(cells: Cells, numbers: list[Label]) -> pd.Series | None:

@@ -121,12 +121,11 @@ def find_separator(text: str, spaces_are_likely: bool) -> tuple[str, bool]:
         return best.sep, False
     # Titles hold spaces too, so spaces win only if the other table would have data for its names.
     spaced = max(_Trial(text, SPACES), _Trial(text, " "), key=_Trial.sound_rows)
-    if (
-        best
-        and best.sound_rows()
-        and not (best.misses_header_of(spaced) and _starts_with_data(best))
-    ):
-        return best.sep, False
+    if best and best.sound_rows():
+        spaced_cells = (cell for cell in best.rows[best.first].cells if " " in cell.strip())
+        starts_with_data = any(is_numeric(word) for cell in spaced_cells for word in cell.split())
+        if not (starts_with_data and best.misses_header_of(spaced)):
+            return best.sep, False
     numeric = spaced.numeric_columns()
     if _is_spaced(spaced):
         quoted_names = len(spaced.rows[spaced.first].quoted) > 1
@@ -139,12 +138,6 @@ def find_separator(text: str, spaces_are_likely: bool) -> tuple[str, bool]:
         return NO_SEPARATOR, False
     is_regular = len(spaced.regular) == len(spaced.rows)
     return NO_SEPARATOR, spaces_are_likely or (is_regular and any(numeric))
-
-
-def _starts_with_data(trial: _Trial) -> bool:
-    """Tell whether the first row that is divided has a number beside a space, as data would."""
-    cells = trial.rows[trial.first].cells
-    return any(" " in cell.strip() and any(map(is_numeric, cell.split())) for cell in cells)
 
 
 def _is_spaced(trial: _Trial) -> bool:

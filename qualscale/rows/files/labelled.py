@@ -16,7 +16,7 @@ from ...errors import DataError, require, show
 from ..labels import numeral, sort_labels, tidy
 from .cells import IMPOSSIBLE_DATES
 from .notes import CodedColumns, Notes, VariableLabels
-from .options import Options, without
+from .options import Options, mask_values
 from .unpacking import WINDOWS_1252
 
 Metadata = Any  # pyreadstat's record of names, labels and formats
@@ -77,7 +77,10 @@ def read_labelled(file: Path, kind: str, options: Options, notes: Notes) -> pd.D
         missing = options.missing_values(name)
         missing |= {code for code, text in labels.items() if text in missing}
         single_precision = meta.readstat_variable_types[name] == "float"
-        column = without(_trimmed(frame[name]), missing, single_precision)
+        column = frame[name]
+        if column.dtype.kind not in "fiubmM":  # this trims text, and gives numbers a numeric type
+            column = pd.Series([tidy(x) for x in column], column.index)
+        column = mask_values(column, missing, single_precision)
         if labels and options.labels and not options.wants_numbers(name):
             column = _with_labels(name, column, labels, notes)
         if isinstance(column.dtype, pd.CategoricalDtype):
@@ -107,9 +110,8 @@ def _decoded(source: _Source, notes: Notes) -> tuple[pd.DataFrame, Metadata]:
     if source.encoding:
         return _with_dates(source, notes)
     with source.file.open("rb") as stream:
-        is_old_stata = source.kind == "Stata" and not re.search(
-            rb">(11[89]|12\d)<", stream.read(40)
-        )
+        start = stream.read(40)
+    is_old_stata = source.kind == "Stata" and not re.search(rb">(11[89]|12\d)<", start)
     try:
         frame, meta = _with_dates(source, notes)
     except (UnicodeError, require("pyreadstat", "files").ReadstatError) as error:
@@ -190,13 +192,6 @@ def _catalog_labels(source: _Source, meta: Metadata, notes: Notes) -> dict[Label
     # A column's format may end in a width, as SIZE8. does, and the catalog's names do not.
     used = {name: x.rstrip(".0123456789") for name, x in meta.variable_to_label.items()}
     return {name: formats[x] for name, x in used.items() if x in formats}
-
-
-def _trimmed(column: pd.Series) -> pd.Series:
-    """Trim text, and give numbers a numeric type."""
-    if column.dtype.kind in "fiubmM":
-        return column
-    return pd.Series([tidy(x) for x in column], column.index)
 
 
 def _with_labels(

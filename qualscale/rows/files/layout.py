@@ -13,7 +13,7 @@ from ...errors import DataError, listing
 from ..diagnosis import missing_marks, non_answers
 from ..labels import numeral
 from .notes import Notes
-from .numerals import is_mark, is_numeric
+from .numerals import is_na_mark, is_numeric
 
 Grid: TypeAlias = Sequence[Sequence[Label]]  # rows of one length, with None in the empty cells
 
@@ -120,7 +120,7 @@ def _joined(rows: Grid) -> list[Label]:
 
 
 def _values(rows: Grid, column: int) -> list[Label]:
-    return [row[column] for row in rows if row[column] is not None and not is_mark(row[column])]
+    return [row[column] for row in rows if row[column] is not None and not is_na_mark(row[column])]
 
 
 def _is_year(cell: Label) -> bool:
@@ -174,9 +174,9 @@ def _is_title(grid: Grid, used: list[int]) -> bool:
     if not fuller or any(map(is_numeric, _filled(following))):
         return False
     columns = [(x, _values(below, j)) for j, x in enumerate(following) if x is not None]
-    if any(values and all(map(is_numeric, values)) and not is_mark(x) for x, values in columns):
+    if any(values and all(map(is_numeric, values)) and not is_na_mark(x) for x, values in columns):
         return True
-    recurs = any(cell in values or is_mark(cell) for cell, values in columns)
+    recurs = any(cell in values or is_na_mark(cell) for cell, values in columns)
     return _extent(row) < _extent(following) and not recurs
 
 
@@ -202,21 +202,26 @@ def _further_headers(grid: Grid, header: int, below: list[int], notes: Notes) ->
 
 
 def _holds_words(row: Sequence[Label], data: Grid) -> str | None:
-    """Judge a row of words that recur nowhere, above numbers or a few repeated labels."""
+    """Tell whether a row is a second header of words: "yes", "perhaps" or None.
+
+    Its words must recur nowhere below, and stand above numbers or a few repeated labels.
+    """
     if any(not isinstance(cell, str) or is_numeric(cell) for cell in _filled(row)):
         return None
     above_numbers = 0
     above_labels = 0
     for j, cell in enumerate(row):
         values = _values(data, j)
-        if cell is None or is_mark(cell) or len(values) < 3:
+        if cell is None or is_na_mark(cell) or len(values) < 3:
             continue
         if cell in values:
             return None
         if not all(map(is_numeric, values)):
             above_labels += len(set(values)) < len(values) / 10
-        elif not _is_an_entry(str(cell)):
-            above_numbers += 1
+            continue
+        # A word such as "refused" or "<5" is a value, but a sign such as % is a unit.
+        is_missing = any(map(str.isalpha, str(cell))) and missing_marks([cell])
+        above_numbers += not (is_missing or _WITHHELD.fullmatch(str(cell)) or non_answers([cell]))
     describes = any(_DESCRIPTION.fullmatch(str(cell)) for cell in _filled(row))
     asks = any(str(cell).endswith(("?", "Response")) for cell in _filled(row))
     if above_numbers + above_labels < min(2, len(row)):
@@ -226,16 +231,8 @@ def _holds_words(row: Sequence[Label], data: Grid) -> str | None:
     return "perhaps" if above_numbers else None
 
 
-def _is_an_entry(cell: str) -> bool:
-    """Tell whether a word among numbers is an observation's entry, such as "refused" or "<5"."""
-    is_word = any(map(str.isalpha, cell))  # a sign such as % is a unit
-    return bool(
-        _WITHHELD.fullmatch(cell) or non_answers([cell]) or (is_word and missing_marks([cell]))
-    )
-
-
 def _holds_years(row: Sequence[Label], names: Sequence[Label], data: Grid) -> str | None:
-    """Judge a row that gives each column's year, above values of quite another size."""
+    """Tell whether a row is a header of years, above unlike values: "yes", "perhaps" or None."""
     years = [j for j, cell in enumerate(row) if _is_year(cell)]
     others = [j for j, cell in enumerate(row) if cell is not None and j not in years]
     if not years or len(others) > 1 or any(is_numeric(row[j]) for j in others):

@@ -33,9 +33,8 @@ class Notes:
         sentences = []
         for sentence, cases in self._cases.items():
             rest = f"; and {len(cases) - _MOST:,} more" if len(cases) > _MOST else ""
-            sentences.append(
-                sentence.format("; ".join(cases[:_MOST]) + rest) if cases else sentence
-            )
+            listed = "; ".join(cases[:_MOST]) + rest
+            sentences.append(sentence.format(listed) if cases else sentence)
         return " ".join(sentences)
 
 

@@ -1,4 +1,8 @@
-"""How numbers are written, and which of two readings a file supports."""
+"""How a file writes numbers: whether "1,200" has a decimal mark or a thousands separator.
+
+A column's *readings* are the decimal marks under which all its cells are numbers. If there are two,
+the separator and the other columns decide, and failing that the column stays text.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -20,7 +24,6 @@ _PLAIN = {
     mark: str.maketrans(f"\u2212\u2013{mark}", "--.", _SPACES + _APOSTROPHES + other)
     for mark, other in _OTHER.items()
 }
-_PADDED = re.compile(r"0\d", re.ASCII)
 _PAIR = re.compile(r"([1-9]?\d),([1-9]?\d)", re.ASCII)
 
 
@@ -37,7 +40,7 @@ def _style(decimal: str, thousands: str | None = None) -> re.Pattern[str]:
     return re.compile(rf"[-+\u2212\u2013]?(({digits})(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
 
 
-def is_mark(cell: object) -> bool:
+def is_na_mark(cell: object) -> bool:
     """Tell whether a cell would stand for a missing value among numbers."""
     return isinstance(cell, str) and bool(_MARK.fullmatch(cell))
 
@@ -47,11 +50,6 @@ def is_numeric(cell: object) -> bool:
     if isinstance(cell, str):
         return bool(_style(".").fullmatch(cell) or _style(",").fullmatch(cell))
     return is_number(cell)
-
-
-def is_padded(text: str) -> bool:
-    """Tell whether a numeral has a leading zero, as codes do."""
-    return bool(_PADDED.match(text))
 
 
 def to_number(text: str, decimal: str) -> int | float:
@@ -83,9 +81,10 @@ class Notation:
     shown: frozenset[str] = frozenset()  # decimal marks that some column shows beyond doubt
 
     def having_seen(self, columns: Iterable[Sequence[str]]) -> "Notation":
-        """Add the evidence of a sample's columns."""
+        """Add the decimal marks that a sample shows, given the distinct texts of each column."""
         shown = set()
-        for texts in columns:
+        for column in columns:
+            texts = [x for x in column if not is_na_mark(x)]
             readings = self.readings(texts)
             if len(readings) == 1 and not could_be_lists(texts):
                 shown.add(readings[0])

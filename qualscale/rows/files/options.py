@@ -41,7 +41,8 @@ class Options:
             raise DataError("columns is empty. Name at least one column, or leave it out.")
         if self.skipfooter is not None:
             check_count("skipfooter", self.skipfooter, 0)
-        if self.sep not in (None, r"\s+") and not _is_separator(self.sep):
+        is_character = isinstance(self.sep, str) and len(self.sep) == 1 and self.sep.isascii()
+        if self.sep not in (None, r"\s+") and (not is_character or str(self.sep) in '"\r\n\0'):
             raise DataError(
                 "sep must be one ASCII character, such as ';' or '\\t', or r'\\s+' for any run "
                 f"of spaces, not {show(self.sep)}."
@@ -117,11 +118,7 @@ class Options:
                 check_names(given, names, option, "column")
 
 
-def _is_separator(sep: object) -> bool:
-    return isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'
-
-
-def without(column: pd.Series, missing: set[Label], single_precision: bool) -> pd.Series:
+def mask_values(column: pd.Series, missing: set[Label], single_precision: bool) -> pd.Series:
     """Make some values missing. In single precision, 99.9 is stored as 99.90000153."""
     if not missing:
         return column

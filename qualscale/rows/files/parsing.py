@@ -19,7 +19,7 @@ from ...arrays import Ints
 from .. import threads
 from .cells import Cells
 from .dialect import SPACES
-from .numerals import USUAL_MARKS, Notation, is_mark
+from .numerals import USUAL_MARKS, Notation, is_na_mark
 from .table import Body, Columns, filled
 from .unpacking import Text
 
@@ -95,7 +95,7 @@ def plain_columns(
     columns = {}
     for j, cells in enumerate(texts):
         numbers = list(filter(plain.fullmatch, cells))
-        marks = [] if len(numbers) == len(cells) else list(filter(is_mark, cells))
+        marks = [] if len(numbers) == len(cells) else list(filter(is_na_mark, cells))
         if len(numbers) + len(marks) < len(cells) or (marks and not numbers):
             continue
         has_decimals = any(decimal in number for number in numbers)
@@ -111,17 +111,20 @@ def read_body(parser: Parser, notation: Notation) -> Body:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is left out
                 parsed, sizes = _parsed(parser)
-                doubts = set(range(parser.width)).difference(parsed, parser.skipped)
-                doubts |= _in_doubt(parser, parsed, notation)
-                doubts = doubts or _witnesses(parser, parsed, sizes)
-                doubts = doubts or _with_lost_zeros(parser, parsed)
+                suspects = set(range(parser.width)).difference(parsed, parser.skipped)
+                suspects |= _misread_integers(parser, parsed, notation)
+                suspects = suspects or _to_tell_na_rows(parser, parsed, sizes)
+                suspects = suspects or _with_lost_zeros(parser, parsed)
         except pd.errors.ParserError as error:
-            parser = _widened(parser, str(error))
+            longer = re.search(r"saw (\d+)", str(error))  # a row longer than any in the sample
+            if not longer or int(longer[1]) <= parser.width:
+                raise
+            parser = replace(parser, width=max(int(longer[1]) + 1, 2 * parser.width))
             continue
-        if not doubts:
+        if not suspects:
             break
         del parsed
-        parser = parser.with_text_in(doubts)
+        parser = parser.with_text_in(suspects)
     columns: Columns = {}
     for j in list(parsed):
         column = parsed.pop(j)
@@ -175,33 +178,26 @@ def _in_threads(parser: Parser, work: Callable[[T], R], items: Iterable[T]) -> l
         return list(results)
 
 
-def _widened(parser: Parser, complaint: str) -> Parser:
-    """Make room for a row that is longer than any in the sample, or explain the complaint."""
-    if (longer := re.search(r"saw (\d+)", complaint)) and int(longer[1]) > parser.width:
-        return replace(parser, width=max(int(longer[1]) + 1, 2 * parser.width))
-    raise pd.errors.ParserError(complaint)
-
-
-def _in_doubt(parser: Parser, columns: Columns, notation: Notation) -> set[int]:
+def _misread_integers(parser: Parser, columns: Columns, notation: Notation) -> set[int]:
     """Find the columns of whole numbers that have a long or an ambiguous one after the sample."""
     example = [f"1{parser.decimal}200"]
     is_settled = notation.settle(example, [".", ","]) is not None
-    doubts = set()
+    suspects = set()
     unsettled = set()
     for j, values in columns.items():
         if j not in parser.whole or isinstance(values, Cells) or values.dtype.kind == "i":
             continue
         has_lost_digits = (abs(values) >= 2**53).any()
         if has_lost_digits or (not is_settled and (values > np.floor(values)).any()):
-            doubts.add(j)
+            suspects.add(j)
         elif not is_settled:
             unsettled.add(j)  # 45.000 would look whole
     if unsettled and parser.text.holds(f"{parser.decimal}000"):
-        return doubts | unsettled
-    return doubts
+        return suspects | unsettled
+    return suspects
 
 
-def _witnesses(parser: Parser, columns: Columns, sizes: Ints) -> set[int]:
+def _to_tell_na_rows(parser: Parser, columns: Columns, sizes: Ints) -> set[int]:
     """Choose two columns to read as text, if a row of NAs might pass for an empty one or a note."""
     first_two = {j for j in list(columns)[:2] if j in parser.numeric}
     if not first_two or not len(sizes) or (sizes.all() and sizes[-1] > 1):
@@ -226,10 +222,10 @@ def _with_lost_zeros(parser: Parser, columns: Columns) -> set[int]:
     if not in_file or in_file == sum(map(count_in, texts)):
         return set()
     numeric = [j for j in columns if j in parser.numeric]
-    doubts = set()
+    suspects = set()
     for chunk in parser.with_text_in(numeric).chunks(at_once=False):
-        doubts |= {j for j in numeric if count_in(chunk[j].dropna().drop_duplicates().to_numpy())}
-    return doubts
+        suspects |= {j for j in numeric if count_in(chunk[j].dropna().drop_duplicates().to_numpy())}
+    return suspects
 
 
 def _count_zeros(block: bytes, sep: str) -> int:

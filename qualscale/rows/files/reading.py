@@ -12,7 +12,7 @@ from ...errors import DataError, listing, require, warn
 from ..labels import as_list
 from .labelled import read_labelled
 from .notes import CodedColumns, Notes, VariableLabels
-from .options import Dtype, Header, NaValues, Options, cast, without
+from .options import Dtype, Header, NaValues, Options, cast, mask_values
 from .text import read_text
 from .workbook import read_workbook
 
@@ -225,7 +225,7 @@ def _read_parquet(file: Path, options: Options) -> pd.DataFrame:
         options.check_against(list(frame.columns))
     for name in filter(options.missing_values, frame.columns):
         single_precision = str(frame[name].dtype).lower() in ("float32", "float[pyarrow]")
-        frame[name] = without(frame[name], options.missing_values(name), single_precision)
+        frame[name] = mask_values(frame[name], options.missing_values(name), single_precision)
     if isinstance(frame.attrs.get("labels"), dict):  # to_parquet saves the attributes
         frame.attrs["labels"] = VariableLabels(frame.attrs["labels"])
     if isinstance(frame.attrs.get("coded"), list):

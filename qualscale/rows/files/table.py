@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -11,10 +10,10 @@ import pandas as pd
 
 from ...arrays import Ints, Label, Mask
 from ...errors import DataError, listing
-from .cells import Cells, Typist
+from .cells import Cells, TypeInference
 from .layout import Grid, Layout
 from .notes import Notes, VariableLabels
-from .numerals import Notation, is_mark, is_numeric
+from .numerals import Notation, is_na_mark, is_numeric
 from .options import Options
 
 Columns: TypeAlias = dict[int, Cells | np.ndarray]  # an array holds numbers that a parser has read
@@ -56,11 +55,6 @@ def sample_texts(rows: Grid) -> list[list[str]]:
     return [[x for x in dict.fromkeys(column) if isinstance(x, str)] for column in columns]
 
 
-def learn_notation(notation: Notation, texts: Sequence[Sequence[str]]) -> Notation:
-    """Add what a sample shows of the decimal mark."""
-    return notation.having_seen([x for x in column if not is_mark(x)] for column in texts)
-
-
 def build_frame(
     body: Body, layout: Layout, sample: Grid, notation: Notation, options: Options, notes: Notes
 ) -> pd.DataFrame:
@@ -68,8 +62,10 @@ def build_frame(
     names = column_names(layout)
     rows = _observations(body, layout, options, notes)
     _drop_spare_columns(body, layout, rows)
-    writes_na = any(_has_na_among_numbers(column) for column in zip(*sample, strict=True))
-    typist = Typist(
+    with_na = (column for column in zip(*sample, strict=True) if "NA" in column)
+    beside_na = ([x for x in column if x not in (None, "NA")] for column in with_na)
+    writes_na = any(values and all(map(is_numeric, values)) for values in beside_na)
+    inference = TypeInference(
         notation,
         options,
         notes,
@@ -86,11 +82,11 @@ def build_frame(
         if layout.names[j] is None and not wanted and not filled(column).any():
             continue
         if isinstance(column, Cells):
-            columns[j] = typist.column(names[j], column)
+            columns[j] = inference.column(names[j], column)
         else:
             missing = options.missing_values(names[j])
             columns[j] = _numbers(column, missing, j in body.whole)
-            typist.note_marks(names[j], [x for x in body.marks[j] if x not in missing])
+            inference.note_marks(names[j], [x for x in body.marks[j] if x not in missing])
     frame = pd.concat(columns.values(), axis=1)
     frame.columns = pd.Index([names[j] for j in columns])
     if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
@@ -118,13 +114,6 @@ def _drop_spare_columns(body: Body, layout: Layout, rows: Mask | None) -> None:
             "quotes around any value that holds the separator, or give every column a name. If "
             "the separator or the header was mistaken, give sep= or header=."
         )
-
-
-def _has_na_among_numbers(column: Sequence[Label]) -> bool:
-    if "NA" not in column:
-        return False
-    values = [x for x in column if x not in (None, "NA")]
-    return bool(values) and all(map(is_numeric, values))
 
 
 def _numbers(values: np.ndarray, missing: set[Label], whole: bool) -> pd.Series:
@@ -190,7 +179,7 @@ def _footer(body: Body) -> dict[int, str]:
         else:
             is_note = is_apart and width > 2 and body.sizes[row] == 1
         if is_note:
-            sentences = sum(map(_is_sentence, footer.values()))
+            sentences = sum(len(line.split()) > 3 for line in footer.values())
             return footer if len(footer) < 10 or sentences > len(footer) / 2 else {}
     return {}
 
@@ -201,17 +190,13 @@ def _cell(column: Cells | np.ndarray, row: int) -> Label:
     return None if np.isnan(column[row]) else column[row]
 
 
-def _is_sentence(text: str) -> bool:
-    return len(text.split()) > 3
-
-
 def _last_lines(body: Body) -> dict[int, str]:
     """Give the last rows that could be notes: lone cells of text, or notes cut at their commas."""
     lines: dict[int, str] = {}
     for row in np.flatnonzero(body.sizes)[::-1][:_LONGEST_FOOTER].tolist():
         cells = (_cell(column, row) for column in body.columns.values())
         first = next((cell for cell in cells if cell is not None), None)
-        is_text = isinstance(first, str) and not (is_numeric(first) or is_mark(first))
+        is_text = isinstance(first, str) and not (is_numeric(first) or is_na_mark(first))
         if not is_text or not (body.sizes[row] == 1 or _NOTE.match(str(first))):
             return lines
         lines[row] = str(first)

@@ -18,11 +18,13 @@ from .notes import Notes
 from .numerals import Notation, is_numeric
 from .options import Options
 from .parsing import Parser, plain_columns, read_body
-from .table import NO_ROWS, Body, build_frame, column_names, learn_notation, sample_texts
+from .table import NO_ROWS, Body, build_frame, column_names, sample_texts
 from .unpacking import Text, plain_text
 
 _SAMPLE_BYTES = 1 << 16
 _LEAST_ROWS = 30  # of a file so wide that they exceed those bytes
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([ -~\t])"?[^\w\n]*\n', re.IGNORECASE)  # as Excel reads it
+_NOT_WORDS = ("true", "false", "inf", "infinity", "nan")  # the parser converts these
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class _Sample:
 def read_text(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
     """Read a file of separated values."""
     text = plain_text(file, options.encoding, notes)
-    sample = _study(file, text, options, notes)
+    sample = _read_sample(file, text, options, notes)
     names = column_names(sample.layout)
     options.check_against(names)
     try:
@@ -59,12 +61,30 @@ def read_text(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
     return build_frame(body, sample.layout, sample.data, sample.notation, options, notes)
 
 
-def _study(file: Path, text: Text, options: Options, notes: Notes) -> _Sample:
+def _read_sample(file: Path, text: Text, options: Options, notes: Notes) -> _Sample:
     """Decide from the first lines whatever the options leave open."""
     header = options.header_rows()
     start = _start(text, max(header or [0]))
-    sep, notation = _dialect(file, start, options, notes)
-    rows = _rows(start, sep)
+    unmarked = start.lstrip("\ufeff")
+    declared = _DECLARED_SEPARATOR.match(unmarked)
+    sep = options.sep or (declared[1] if declared else None)
+    thousands = options.thousands
+    if sep is None:
+        from_header = unmarked.split("\n", min(header or [0]))[-1]
+        is_csv = bool({".csv", ".tsv"}.intersection(map(str.lower, file.suffixes)))
+        sep, may_be_spaced = find_separator(from_header, spaces_are_likely=not is_csv)
+        if may_be_spaced and thousands is None:
+            notes.add(
+                "It was read as one column. If spaces divide its columns, give sep=' '; if they "
+                "group digits, give thousands=' '."
+            )
+            thousands = ""
+    notation = Notation(sep, options.decimal, thousands)
+
+    shift = len(start) - len(unmarked)
+    rows = [replace(row, end=row.end + shift) for row in split_rows(unmarked, sep)]
+    if declared:  # that line counts as an empty row
+        rows[0] = Row([], rows[0].end)
     if _lacks_name_for_row_names(rows, sep, header):
         notes.add("The header has no name for the first column, which is called 'Unnamed: 0'.")
         first = header[0] if header else 0
@@ -80,7 +100,7 @@ def _study(file: Path, text: Text, options: Options, notes: Notes) -> _Sample:
     if not data:
         raise DataError(NO_ROWS)
     texts = sample_texts(data)
-    return _Sample(start, sep, rows, layout, data, texts, learn_notation(notation, texts))
+    return _Sample(start, sep, rows, layout, data, texts, notation.having_seen(texts))
 
 
 def _parser(text: Text, sample: _Sample, options: Options) -> Parser:
@@ -99,9 +119,20 @@ def _parser(text: Text, sample: _Sample, options: Options) -> Parser:
         j: plain[j] for j, name in enumerate(names) if j in plain and not options.wants_text(name)
     }
     numbers = {j: set(texts[j]).difference(marks) for j, marks in numeric.items()}
+    words = {
+        j
+        for j, cells in enumerate(texts)
+        if any(x[0].isalpha() and x.lower() not in _NOT_WORDS for x in cells)
+    }
     quoted = _quoted_columns(sample.rows, first_row, sep)
+    skips_spaces = sep != " " and (f"{sep} " in sample.text or text.holds(' "'))
+    if quoted and text.holds('"NA"'):
+        # With a space added, a quoted "NA" differs from a bare one until it is trimmed.
+        content = text.read()
+        text = Text(content[:offset] + re.sub(rb'"NA"(?<!""NA")(?!")', b'"NA "', content[offset:]))
+    wanted = options.wanted()
     return Parser(
-        text=_with_quoted_na_kept(text, offset) if quoted else text,
+        text=text,
         sep=sep,
         offset=offset,
         first_row=first_row,
@@ -109,15 +140,12 @@ def _parser(text: Text, sample: _Sample, options: Options) -> Parser:
         decimal=decimal,
         numeric={**numeric, len(texts): []},
         whole={j for j, cells in numbers.items() if all(x.lstrip("+-").isdigit() for x in cells)},
-        words={j for j, cells in enumerate(texts) if any(map(_is_word, cells))},
+        words=words,
         quoted=quoted,
-        skipped=_skipped(names, options),
-        skips_spaces=sep != " " and (f"{sep} " in sample.text or text.holds(' "')),
+        # The first two columns are always kept, since they tell notes and headers from data.
+        skipped={j for j, name in enumerate(names) if j > 1 and wanted and name not in wanted},
+        skips_spaces=skips_spaces,
     )
-
-
-def _is_word(cell: str) -> bool:
-    return cell[0].isalpha() and cell.lower() not in ("true", "false", "inf", "infinity", "nan")
 
 
 def _start(text: Text, header_row: int) -> str:
@@ -136,39 +164,6 @@ def _start(text: Text, header_row: int) -> str:
             if (enough and quotes % 2 == 0) or (len(lines) > header_row + 5000 and size > 1 << 20):
                 break
     return b"".join(lines).decode()
-
-
-def _declared_separator(start: str) -> str | None:
-    """Read the first line that Excel understands, such as sep=;."""
-    declared = re.match(r'\ufeff*"?sep=([ -~\t])"?[^\w\n]*\n', start, re.IGNORECASE)
-    return declared[1] if declared else None
-
-
-def _dialect(file: Path, start: str, options: Options, notes: Notes) -> tuple[str, Notation]:
-    """Find the separator, which also bears on the way in which numbers are written."""
-    sep = options.sep or _declared_separator(start)
-    thousands = options.thousands
-    if sep is None:
-        lines = start.lstrip("\ufeff").split("\n", min(options.header_rows() or [0]))
-        is_csv = bool({".csv", ".tsv"}.intersection(map(str.lower, file.suffixes)))
-        sep, may_be_spaced = find_separator(lines[-1], spaces_are_likely=not is_csv)
-        if may_be_spaced and thousands is None:
-            notes.add(
-                "It was read as one column. If spaces divide its columns, give sep=' '; if they "
-                "group digits, give thousands=' '."
-            )
-            thousands = ""
-    return sep, Notation(sep, options.decimal, thousands)
-
-
-def _rows(start: str, sep: str) -> list[Row]:
-    """Split the first lines. A line that declares the separator counts as an empty row."""
-    unmarked = start.lstrip("\ufeff")
-    shift = len(start) - len(unmarked)
-    rows = [replace(row, end=row.end + shift) for row in split_rows(unmarked, sep)]
-    if _declared_separator(start):
-        rows[0] = Row([], rows[0].end)
-    return rows
 
 
 def _lacks_name_for_row_names(rows: list[Row], sep: str, header: list[int] | None) -> bool:
@@ -192,8 +187,8 @@ def _lacks_name_for_row_names(rows: list[Row], sep: str, header: list[int] | Non
 def _quoted_columns(rows: list[Row], start: int, sep: str) -> set[int]:
     """Find the columns whose labels are all quoted, as R writes them. A bare NA is no label."""
     special = set(' \t"\r\n' if sep == SPACES else f'{sep}"\r\n')
-    by_habit = any(special.isdisjoint(row.cells[j]) for row in rows for j in row.quoted)
-    if not by_habit:
+    quotes_all_text = any(special.isdisjoint(row.cells[j]) for row in rows for j in row.quoted)
+    if not quotes_all_text:
         return set()
     quoted = {j for row in rows[max(start - 1, 0) :] for j in row.quoted}
     for row in rows[start:]:
@@ -203,22 +198,6 @@ def _quoted_columns(rows: list[Row], start: int, sep: str) -> set[int]:
             if j not in row.quoted and x.strip() not in ("", "NA")
         }
     return quoted
-
-
-def _with_quoted_na_kept(text: Text, offset: int) -> Text:
-    """Add a space to each quoted "NA", so that it differs from a bare one until it is trimmed."""
-    if not text.holds('"NA"'):
-        return text
-    content = text.read()
-    return Text(content[:offset] + re.sub(rb'"NA"(?<!""NA")(?!")', b'"NA "', content[offset:]))
-
-
-def _skipped(names: list[Label], options: Options) -> set[int]:
-    """Give the columns that need not be kept. The first two tell notes and headers from data."""
-    wanted = options.wanted()
-    if wanted is None:
-        return set()
-    return {j for j, name in enumerate(names) if j > 1 and name not in wanted}
 
 
 def _all_rows(text: Text, sep: str) -> enumerate[Row]:

@@ -92,7 +92,8 @@ def plain_text(file: Path, encoding: str | None, notes: Notes) -> Text:
     text = _unpacked(file)
     start = text.read(2000)
     encoding = encoding or _wide_encoding(start)
-    if encoding is None and _is_binary(start):
+    controls = re.findall(rb"[\0\x02-\x08\x0e-\x19]", start.rstrip(b"\0"))
+    if encoding is None and len(controls) > max(2, len(start) / 25):
         raise DataError(f"{file.name} cannot be read as a text file: it holds binary data.")
     old_line_ends = re.search(rb"\r[^\n]", start)
     if encoding in (None, "utf-8") and not old_line_ends and all(map(_is_plain, text.blocks())):
@@ -128,11 +129,6 @@ def _wide_encoding(start: bytes) -> str | None:
     if abs(even - odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
-
-
-def _is_binary(start: bytes) -> bool:
-    controls = re.findall(rb"[\0\x02-\x08\x0e-\x19]", start.rstrip(b"\0"))
-    return len(controls) > max(2, len(start) / 25)
 
 
 def _is_plain(block: bytes) -> bool:

@@ -15,7 +15,7 @@ from .layout import SAMPLE_ROWS, find_layout
 from .notes import Notes
 from .numerals import Notation
 from .options import Options
-from .table import Body, build_frame, column_names, filled, learn_notation, sample_texts
+from .table import Body, build_frame, column_names, filled, sample_texts
 from .unpacking import check_expansion
 
 
@@ -32,8 +32,7 @@ def read_workbook(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
     columns = [Cells.of(column) for column in cells.T]
     body = Body(dict(enumerate(columns)), np.sum([filled(x) for x in columns], axis=0))
     sample = top[layout.start :]
-    notation = Notation(None, options.decimal, options.thousands)
-    notation = learn_notation(notation, sample_texts(sample))
+    notation = Notation(None, options.decimal, options.thousands).having_seen(sample_texts(sample))
     return build_frame(body, layout, sample, notation, options, notes)
 
 
