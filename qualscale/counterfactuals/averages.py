@@ -1,4 +1,8 @@
-"""The average change in the design's row, of which every linear effect is a multiple."""
+"""The average change in the design's row x of k columns, when a column of the data changes.
+
+If the outcome is x'b, its average effect is that average change times b. So one pass gives the
+effect for any b, and its variance follows from that of b.
+"""
 
 from __future__ import annotations
 
@@ -20,14 +24,14 @@ from .scenarios import Groups, Setting
 
 
 @dataclass(frozen=True)
-class _Part:
+class _AffectedTerms:
     """The terms that read some columns of the data. No others need be computed again."""
 
     design: Design
     places: Ints  # of its columns in the whole design
 
     @classmethod
-    def reading(cls, design: Design, columns: Sequence[Label]) -> _Part:
+    def reading(cls, design: Design, columns: Sequence[Label]) -> _AffectedTerms:
         terms = terms_reading(design, columns)
         every = np.arange(len(design.names))
         places = np.concatenate([every[:0], *(every[design.slices[x.name]] for x in terms)])
@@ -35,7 +39,7 @@ class _Part:
 
 
 def _sum_changes(
-    changes: Sequence[tuple[Change, _Part]],
+    changes: Sequence[tuple[Change, _AffectedTerms]],
     settings: Sequence[Setting],
     groups: Groups,
     rows: Rows,
@@ -57,7 +61,7 @@ def _sum_changes(
 def design_changes(
     sample: Sample, effects: Sequence[Effect], settings: Sequence[Setting], groups: Groups
 ) -> Floats:
-    """Give the average change in the design's row, by setting, group and effect."""
+    """Give the average change in the design's row, (settings, groups, effects, k)."""
     design = sample.design
     averages = np.zeros((len(settings), len(groups.cells), len(effects), len(design.names)))
     measured = {}
@@ -65,7 +69,7 @@ def design_changes(
         if effect.change is None:
             averages[:, :, j] = effect.design_change
         else:
-            measured[j] = effect.change, _Part.reading(design, [effect.change.column])
+            measured[j] = effect.change, _AffectedTerms.reading(design, [effect.change.column])
     if measured:
         measure = partial(_sum_changes, list(measured.values()), settings, groups)
         width = 2 * max(len(part.places) for _, part in measured.values())
@@ -76,7 +80,7 @@ def design_changes(
 
 
 def _sum_rows(
-    part: _Part, settings: Sequence[Setting], groups: Groups, rows: Rows, block: Block
+    part: _AffectedTerms, settings: Sequence[Setting], groups: Groups, rows: Rows, block: Block
 ) -> Floats:
     codes = groups.codes(rows)
     sums = np.tile(block.sums(codes, block.row_weights), (len(settings), 1, 1))
@@ -88,8 +92,8 @@ def _sum_rows(
 
 
 def design_means(sample: Sample, settings: Sequence[Setting], groups: Groups) -> Floats:
-    """Give the average row of the design, less its origin, by setting and group."""
-    part = _Part.reading(sample.design, settings[0].columns)
+    """Give the average row of the design less its origin, (settings, groups, k)."""
+    part = _AffectedTerms.reading(sample.design, settings[0].columns)
     measure = partial(_sum_rows, part, settings, groups)
     job: Job[Floats] = Job(measure, width=len(part.places), reads_columns=True)
     return sample.total(job, "get_margins()") / np.array(groups.weights)[:, None]

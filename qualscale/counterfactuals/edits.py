@@ -11,9 +11,8 @@ root's at zero.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,11 +31,9 @@ _ROUNDING = 1e-10
 _WIDE_TRIALS = 200
 _SETTLED = 1e-7
 
-Curve = Callable[[Floats], Floats]
-
 
 class Point(NamedTuple):
-    """Edited rows, and what multiplies a function's value at each."""
+    """Edited rows, and the factors (n,) that multiply a function's value at each."""
 
     rows: Rows
     factors: Floats
@@ -63,11 +60,6 @@ def set_to(rows: Rows, name: Label, example: Column) -> Rows:
     return replace(rows, columns=rows.columns | {name: example[np.zeros(len(rows), int)]})
 
 
-def _difference(after: Rows, before: Rows) -> list[Point]:
-    ones = np.ones(len(after))
-    return [Point(after, ones), Point(before, -ones)]
-
-
 @dataclass(frozen=True)
 class Unchanged:
     """The rows as they are, whose average is a prediction and not an effect."""
@@ -89,8 +81,9 @@ class Switch:
 
     def points(self, rows: Rows) -> list[Point]:
         """Give the rows at the level, less the rows at the reference."""
-        at_level = set_to(rows, self.column, self.level)
-        return _difference(at_level, set_to(rows, self.column, self.reference))
+        ones = np.ones(len(rows))
+        at_reference = set_to(rows, self.column, self.reference)
+        return [Point(set_to(rows, self.column, self.level), ones), Point(at_reference, -ones)]
 
 
 @dataclass(frozen=True)
@@ -108,7 +101,8 @@ class Increase:
             increased = values.astype(np.int64) + int(self.amount)
         else:
             increased = values.astype(float) + self.amount
-        return _difference(with_numbers(rows, self.column, increased), rows)
+        ones = np.ones(len(rows))
+        return [Point(with_numbers(rows, self.column, increased), ones), Point(rows, -ones)]
 
 
 @dataclass(frozen=True)
@@ -140,7 +134,7 @@ class Derivative:
 
 
 def _curve(variable: Variable, name: Label, rows: Rows, x: Floats) -> Floats:
-    """Compute a variable at some values of a column, with the other columns of some real rows."""
+    """Compute a variable (m, width) at m values of one column, the others coming from real rows."""
     cycled = rows[np.arange(len(x)) % len(rows)]
     values = variable.values(with_numbers(cycled, name, x))
     return np.asarray(values, float).reshape(len(x), -1)
@@ -150,9 +144,9 @@ def _distance(a: Floats, b: Floats) -> Floats:
     return np.abs(a - b).max(axis=1)
 
 
-def _is_steep(curve: Curve, left: Floats, right: Floats) -> bool:
+def _is_steep(variable: Variable, name: Label, rows: Rows, left: Floats, right: Floats) -> bool:
     """Tell whether the slope grows without bound somewhere within one of these intervals."""
-    at_left, at_right = curve(left), curve(right)
+    at_left, at_right = (_curve(variable, name, rows, x) for x in (left, right))
     noise = _ROUNDING * np.abs([at_left, at_right]).max()
     streaks = np.zeros(len(left), int)
     for _ in range(_HALVINGS):
@@ -162,7 +156,7 @@ def _is_steep(curve: Curve, left: Floats, right: Floats) -> bool:
         if not is_open.any():
             break
         middle = (left + right) / 2
-        at_middle = curve(middle)
+        at_middle = _curve(variable, name, rows, middle)
         lower, upper = _distance(at_left, at_middle), _distance(at_middle, at_right)
         grew = 2 * np.maximum(lower, upper) > _GROWTH * rise
         streaks = np.where(is_open, (streaks + 1) * grew, streaks)
@@ -176,34 +170,32 @@ def _is_steep(curve: Curve, left: Floats, right: Floats) -> bool:
 
 
 def _is_smooth(variable: Variable, name: Label, rows: Rows, values: Floats) -> bool:
-    """Try the gaps between neighbouring values, and the whole range for several rows."""
-    curve = partial(_curve, variable, name, rows)
+    """Tell whether a variable has a derivative by a column, all along its sorted ``values``."""
     left = np.append(values[:-1], np.full(_WIDE_TRIALS, values[0]))
     right = np.append(values[1:], np.full(_WIDE_TRIALS, values[-1]))
     try:
-        return not _is_steep(curve, left, right)
+        return not _is_steep(variable, name, rows, left, right)
     except DataError:
         if len(variable.factor.columns) == 1:  # such as a mapping, which knows only its own keys
             return False
     # A term like log(x - z) is not defined for every pair of values, so stay near the real ones.
     own = rows.columns[name].values.astype(float)
     try:
-        return not _is_steep(curve, own, own + RELATIVE_STEP * np.ptp(values))
+        return not _is_steep(variable, name, rows, own, own + RELATIVE_STEP * np.ptp(values))
     except DataError:
         return False
 
 
 def _least_step(variable: Variable, name: Label, rows: Rows, values: Floats) -> float:
-    """Shrink a step until the slope has settled at both ends of the range, and nearest to zero."""
-    curve = partial(_curve, variable, name, rows)
+    """Find a step so small that the slope has settled at the ends of the range and near zero."""
     x = np.array([values[0], values[np.abs(values[:-1]).argmin()], values[-1]])
     inward = np.array([1, 1, -1])
     step = RELATIVE_STEP * np.ptp(values)
     try:
-        start = curve(x)
+        start = _curve(variable, name, rows, x)
         for _ in range(300):
-            whole = curve(x + inward * step) - start
-            half = curve(x + inward * step / 2) - start
+            whole = _curve(variable, name, rows, x + inward * step) - start
+            half = _curve(variable, name, rows, x + inward * step / 2) - start
             noise = _ROUNDING * np.abs(start).max(axis=1) + _SETTLED * np.abs(whole).max(axis=1)
             is_flat = np.abs(whole).max(axis=1) <= _ROUNDING * np.abs(start).max()
             if (is_flat | (_distance(whole, 2 * half) <= noise)).all():

@@ -1,10 +1,13 @@
-"""Which effects each column of the data has, and how each is measured."""
+"""Which marginal effects each column of the data has, and how each is measured.
+
+An effect belongs to a column and not to a term, so ``age`` has one effect in ``age + I(age**2)``.
+A categorical column has one for each level but the reference, and a number has its derivative.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +19,7 @@ from ..passes.intake import check_portable
 from ..passes.sample import Sample
 from ..rows.labels import sort_labels
 from .edits import Change, Derivative, Increase, Switch, plan_derivative
-from .values import Labels, Numbers, Values, values_of
+from .values import Labels, Values, values_of
 
 _PURPOSE = "This marginal effect"
 _MOST_VALUES = 50  # of a number that a term treats as categories, or of text that none does
@@ -57,10 +60,6 @@ def _has_own_levels(variable: Variable) -> bool:
     return bool(variable.levels) and len(factor.columns) == 1 and is_bare
 
 
-def _level_name(column: Label, level: Label) -> str:
-    return f"{column}[T.{level}]"
-
-
 def _of_main_effect(design: Design, column: Label, amount: float | None) -> list[Effect] | None:
     """Read the effects off the design, if the column enters only as a plain main effect."""
     terms = terms_reading(design, [column])
@@ -79,73 +78,63 @@ def _of_main_effect(design: Design, column: Label, amount: float | None) -> list
         return [Effect(column, None, change_of(1.0 if amount is None else amount))]
     reference = variable.reference_code
     return [
-        Effect(_level_name(column, level), None, change_of(contrast[code] - contrast[reference]))
+        Effect(f"{column}[T.{level}]", None, change_of(contrast[code] - contrast[reference]))
         for code, level in enumerate(variable.levels)
         if code != reference
     ]
 
 
-@dataclass(frozen=True)
-class _Planner:
-    sample: Sample
-    values: Mapping[Label, Values]
-    settings: Mapping[Label, Sequence[Label]]  # the values that at= gives
+def _column_effects(
+    sample: Sample, column: Label, values: Values, amount: float | None, at: Sequence[Label]
+) -> list[Effect]:
+    """Choose how a column changes: between its levels, by an amount, or by a derivative.
 
-    def effects(self, column: Label, amount: float | None) -> list[Effect]:
-        values = self.values[column]
-        variables = readers(self.sample.design, column)
-        if isinstance(values, Labels) or any(map(_has_own_levels, variables)):
-            return self._switches(column)
-        if amount is not None:
-            return [Effect(column, Increase(column, amount))]
-        if len(values.values) < 2:
-            raise _NoEffect(f"{show(column)} does not vary.")
-        found = self._derivative(column, values)
-        if isinstance(found, Derivative):
-            return [Effect(column, found)]
-        has_few = values.are_all and len(values.values) <= (_MOST_VALUES if found.levels else 2)
-        if has_few:
-            return self._switches(column)
+    ``at`` are the values that at= gives it, at which the derivative must exist too.
+    """
+    variables = readers(sample.design, column)
+    if isinstance(values, Labels) or any(map(_has_own_levels, variables)):
+        return _level_effects(column, values, variables)
+    if amount is not None:
+        return [Effect(column, Increase(column, amount))]
+    if len(values.values) < 2:
+        raise _NoEffect(f"{show(column)} does not vary.")
+    covered = np.union1d(values.values, np.array(at, float))
+    found = plan_derivative(variables, column, sample.first_rows(_PURPOSE), covered)
+    if isinstance(found, Derivative):
+        return [Effect(column, found)]
+    if values.are_all and len(values.values) <= (_MOST_VALUES if found.levels else 2):
+        return _level_effects(column, values, variables)
+    raise _NoEffect(
+        f"The term {found.factor.name!r} jumps, or is infinitely steep, so it has no derivative "
+        f"by {show(column)}. For the effect of one more unit, give change={{{column!r}: 1}}."
+    )
+
+
+def _level_effects(column: Label, values: Values, variables: Sequence[Variable]) -> list[Effect]:
+    """Compare each level of a column with its reference level, or else with the first."""
+    if own := [x for x in variables if x.levels and set(x.levels) == set(values.labels or ())]:
+        variable = next((x for x in own if x.reference is not None), own[0])
+        levels = list(variable.levels)
+        reference = levels[variable.reference_code]
+    elif isinstance(values, Labels) and values.are_dates:
         raise _NoEffect(
-            f"The term {found.factor.name!r} jumps, or is infinitely steep, so it has no "
-            f"derivative by {show(column)}. For the effect of one more unit, give "
-            f"change={{{column!r}: 1}}."
+            f"{show(column)} holds dates. Make the number that the formula takes from them a "
+            "column of the data."
         )
-
-    def _derivative(self, column: Label, values: Numbers) -> Derivative | Variable:
-        covered = np.union1d(values.values, np.array(self.settings.get(column, []), float))
-        variables = readers(self.sample.design, column)
-        return plan_derivative(variables, column, self.sample.first_rows(_PURPOSE), covered)
-
-    def _switches(self, column: Label) -> list[Effect]:
-        values = self.values[column]
-        levelled = [x for x in readers(self.sample.design, column) if x.levels]
-        own = [x for x in levelled if set(x.levels) == set(values.labels or ())]
-        if own:
-            variable = next((x for x in own if x.reference is not None), own[0])
-            levels = list(variable.levels)
-            reference = levels[variable.reference_code]
-        elif isinstance(values, Labels) and values.are_dates:
-            raise _NoEffect(
-                f"{show(column)} holds dates. Make the number that the formula takes from them a "
-                "column of the data."
-            )
-        elif values.labels is None or len(values.labels) > _MOST_VALUES:
-            raise _NoEffect(
-                f"{show(column)} has too many distinct values to compare. Make the term that reads "
-                "it a column of the data."
-            )
-        else:
-            levels = sort_labels(values.labels)
-            reference = levels[0]
-        before = values.example(column, reference)
-        return [
-            Effect(
-                _level_name(column, level), Switch(column, values.example(column, level), before)
-            )
-            for level in levels
-            if level != reference
-        ]
+    elif values.labels is None or len(values.labels) > _MOST_VALUES:
+        raise _NoEffect(
+            f"{show(column)} has too many distinct values to compare. Make the term that reads "
+            "it a column of the data."
+        )
+    else:
+        levels = sort_labels(values.labels)
+        reference = levels[0]
+    before = values.example(column, reference)
+    return [
+        Effect(f"{column}[T.{level}]", Switch(column, values.example(column, level), before))
+        for level in levels
+        if level != reference
+    ]
 
 
 def absorbed_columns(sample: Sample) -> set[Label]:
@@ -175,7 +164,7 @@ def plan_effects(
     if is_linear:
         planned = {column: _of_main_effect(design, column, amounts[column]) for column in columns}
     unsettled = [column for column in columns if planned[column] is None]
-    planner = _Planner(sample, values_of(sample, unsettled, _PURPOSE), settings)
+    values = values_of(sample, unsettled, _PURPOSE)
 
     effects = []
     causes = {}
@@ -188,7 +177,9 @@ def plan_effects(
             )
             continue
         try:
-            effects += planned[column] or planner.effects(column, amount)
+            effects += planned[column] or _column_effects(
+                sample, column, values[column], amount, settings.get(column, [])
+            )
         except _NoEffect as cause:
             causes[column] = str(cause)
     if causes and (were_named or not effects):

@@ -107,7 +107,7 @@ class Groups:
         return Codes(codes, size + 1)
 
     def shares(self, rows: Rows) -> Floats:
-        """Give each row 1 over its group's weight in that group's column, and 0 in the others."""
+        """Give the groups' dummies (n, groups), each divided by its group's total weight."""
         return np.eye(len(self.cells) + 1, len(self.cells))[self.codes(rows).codes] / self.weights
 
 

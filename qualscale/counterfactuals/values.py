@@ -113,15 +113,15 @@ def _of_slice(names: Sequence[Label], rows: Rows) -> tuple[Values | None, ...]:
         column = rows.complete([name])[0].columns[name]
         if not len(column):
             found.append(None)
+        elif column.kind == "number":
+            found.append(Numbers.of(column.values))
         else:
-            found.append(
-                Numbers.of(column.values) if column.kind == "number" else Labels.of(column)
-            )
+            found.append(Labels.of(column))
     return tuple(found)
 
 
 def values_of(sample: Sample, names: Sequence[Label], purpose: str) -> dict[Label, Values]:
-    """Look at some columns in the rows of a fit."""
+    """Collect the distinct values that some columns take in the rows of a fit, in one pass."""
     if not names:
         return {}
     source = sample.require_rows(purpose)

@@ -53,12 +53,17 @@ def resolve_contrast(
         reference = _relevelled(contrast, variable, listed or list(variable.levels))
         return replace(variable, reference=reference), patsy.Treatment(reference)
     if isinstance(contrast, Coding):
-        return _patsys(contrast, variable, listed or [])
+        return _patsy_contrast(contrast, variable, listed or [])
     return variable, contrast
 
 
-def _patsys(contrast: Coding, variable: Variable, listed: list[Label]) -> tuple[Variable, object]:
-    """Make a contrast name the level that it would in patsy, which keeps unused and untidy ones."""
+def _patsy_contrast(
+    contrast: Coding, variable: Variable, listed: list[Label]
+) -> tuple[Variable, object]:
+    """Rebuild one of patsy's contrasts, such as ``Treatment(2)``, with its level named by label.
+
+    A position must mean the level that it would in patsy, which also counts unused categories.
+    """
     rebuilt: object = object.__new__(contrast.kind)
     vars(rebuilt).update(contrast.attributes)
     for attribute in contrast.attributes.keys() & {"reference", "omit"}:
@@ -80,7 +85,7 @@ def _by_position(level: Label, levels: list[Label]) -> Label:
     return level
 
 
-def _code(level: object, variable: Variable, option: str) -> int:
+def _level_position(level: object, variable: Variable, option: str) -> int:
     """Find a level by its value or, as R's users write numbers and dates, by its text."""
     texts: dict[Label, int] = {level_text(x): code for code, x in enumerate(variable.levels)}
     codes = texts | level_codes(variable.levels)
@@ -94,6 +99,7 @@ def _code(level: object, variable: Variable, option: str) -> int:
 
 
 def _relevelled(contrast: Relevel, variable: Variable, listed: list[Label]) -> Label:
+    """Find the reference level of ``relevel``, which R also takes as a position from 1."""
     reference = tidy(contrast.reference)
     if isinstance(reference, list):
         raise DataError(f"{variable.factor.name} must name one level as ref=.")
@@ -106,16 +112,17 @@ def _relevelled(contrast: Relevel, variable: Variable, listed: list[Label]) -> L
             f"In {variable.factor.name}, R would take {reference} for a position, which is that of "
             f"the level {other}. Name the level in quotes: ref='{reference}' or ref='{other}'."
         )
-    return variable.levels[_code(reference, variable, "ref=")]
+    return variable.levels[_level_position(reference, variable, "ref=")]
 
 
 def _indicators(contrast: LevelDummies, variable: Variable) -> tuple[Variable, Selection]:
+    """Choose the levels that get a column in ``i()``, and its reference level."""
     named = contrast.references
     if len(named) == 1 and named[0] is True and not isinstance(variable.levels[0], bool):
         named = [variable.levels[0]]  # fixest's ref=TRUE
-    references = [_code(level, variable, "ref=") for level in named]
+    references = [_level_position(level, variable, "ref=") for level in named]
     if contrast.keep is not None:
-        kept = {_code(level, variable, "keep=") for level in contrast.keep}
+        kept = {_level_position(level, variable, "keep=") for level in contrast.keep}
     else:
         first = 1 if contrast.omits_first and not references else 0
         kept = set(range(first, len(variable.levels)))
@@ -210,29 +217,25 @@ def _term(
     names: Sequence[str],
     places: dict[_StandIn, int],
 ) -> Term:
-    if not any(factor.variable.prefix for factor in term.factors):
-        products = tuple(_product(x, x.factors, places) for x in subterms)
-        return Term(term.name(), tuple(names), products)
-    # In fixest the last variable varies fastest, and in patsy the first.
-    products = tuple(_product(x, x.factors[::-1], places) for x in subterms)
+    """Translate patsy's coding of a term. One with ``i()`` gets fixest's names and order."""
+    has_i = any(factor.variable.prefix for factor in term.factors)
+    products = []
+    for subterm in subterms:
+        # In fixest the last variable varies fastest, and in patsy the first.
+        factors = subterm.factors[::-1] if has_i else subterm.factors
+        matrices = tuple(factor.matrix(subterm) for factor in factors)
+        products.append(Product(tuple(places[factor] for factor in factors), matrices))
+    if not has_i:
+        return Term(term.name(), tuple(names), tuple(products))
     names = [
         ":".join(parts)
         for subterm in subterms
         for parts in itertools.product(*(x.column_names(subterm) for x in subterm.factors))
     ]
-    return Term(term_name(x.variable.factor for x in term.factors), tuple(names), products)
+    return Term(term_name(x.variable.factor for x in term.factors), tuple(names), tuple(products))
 
 
-def _product(
-    subterm: patsy.SubtermInfo, factors: Sequence[_StandIn], places: dict[_StandIn, int]
-) -> Product:
-    return Product(
-        tuple(places[factor] for factor in factors),
-        tuple(factor.matrix(subterm) for factor in factors),
-    )
-
-
-class _Learned(patsy.EvalFactor):
+class _VariableFactor(patsy.EvalFactor):
     """A patsy factor that computes one of our variables, for ``build_design_matrices``."""
 
     def __init__(self, variable: Variable) -> None:
@@ -269,10 +272,10 @@ def _codes(values: pd.DataFrame) -> Ints:
     return values[0].fillna(-1).to_numpy(int)
 
 
-class _Computed(patsy.EvalFactor):
-    """A patsy factor for a whole term that patsy cannot code: one of i(), or one cut short."""
+class _TermFactor(patsy.EvalFactor):
+    """A patsy factor for a whole term that patsy cannot code: i(), or one with dropped columns."""
 
-    def __init__(self, term: Term, factors: Sequence[_Learned]) -> None:
+    def __init__(self, term: Term, factors: Sequence[_VariableFactor]) -> None:
         self.term = term
         self.members = {i: factors[i] for product in term.products for i in product.variables}
         self.code = str(term.name)
@@ -289,40 +292,36 @@ class _Computed(patsy.EvalFactor):
 
 def design_info(design: Design, intercept: bool) -> DesignInfo:
     """Describe a design in patsy's own form, which statsmodels reads."""
-    factors = [_Learned(variable) for variable in design.variables]
+    factors = [_VariableFactor(variable) for variable in design.variables]
     codings = patsy.compat.OrderedDict()
     if intercept:
         codings[patsy.INTERCEPT] = [patsy.SubtermInfo([], {}, 1)]
-    infos = {}
-    cut_short = {term.name for term in design.dropped}
+    infos: dict[patsy.EvalFactor, patsy.FactorInfo] = {}
+    partly_dropped = {term.name for term in design.dropped}
     for term in design.terms:
         members = [factors[i] for product in term.products for i in product.variables]
-        if term.name in cut_short or any(factor.variable.prefix for factor in members):
-            whole = _Computed(term, factors)
+        if term.name in partly_dropped or any(factor.variable.prefix for factor in members):
+            whole = _TermFactor(term, factors)
             infos[whole] = patsy.FactorInfo(whole, "numerical", {}, len(term.names))
             subterms = [patsy.SubtermInfo([whole], {}, len(term.names))]
         else:
-            infos |= {factor: _factor_info(factor) for factor in members}
-            subterms = [_subterm(product, factors) for product in term.products]
+            for x in members:
+                if x.variable.levels:
+                    infos[x] = patsy.FactorInfo(x, "categorical", {}, categories=x.variable.levels)
+                else:
+                    infos[x] = patsy.FactorInfo(x, "numerical", {}, len(x.variable.origin))
+            subterms = []
+            for product in term.products:
+                own = [factors[i] for i in product.variables]
+                contrasts = {
+                    x: patsy.ContrastMatrix(matrix, [""] * matrix.shape[1])
+                    for x, matrix in zip(own, product.contrasts, strict=True)
+                    if matrix is not None
+                }
+                subterms.append(patsy.SubtermInfo(own, contrasts, product.width(design.variables)))
         codings[patsy.Term(subterms[-1].factors)] = subterms
     names = [str(name) for name in design.names]
     return patsy.DesignInfo(["Intercept", *names] if intercept else names, infos, codings)
-
-
-def _factor_info(factor: _Learned) -> patsy.FactorInfo:
-    if factor.variable.levels:
-        return patsy.FactorInfo(factor, "categorical", {}, categories=factor.variable.levels)
-    return patsy.FactorInfo(factor, "numerical", {}, len(factor.variable.origin))
-
-
-def _subterm(product: Product, factors: list[_Learned]) -> patsy.SubtermInfo:
-    contrasts = {
-        factors[i]: patsy.ContrastMatrix(matrix, [""] * matrix.shape[1])
-        for i, matrix in zip(product.variables, product.contrasts, strict=True)
-        if matrix is not None
-    }
-    width = product.width([factor.variable for factor in factors])
-    return patsy.SubtermInfo([factors[i] for i in product.variables], contrasts, width)
 
 
 def constraints(hypotheses: Hypotheses, names: Sequence[Label]) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, Mask
+from ..arrays import Ints, Label, Mask
 from ..errors import DataError
 from ..moments.blocks import Codes
 from ..rows.columns import Column
@@ -51,7 +51,10 @@ def _coded(column: Column) -> Column:
 
 @dataclass(frozen=True)
 class CellCounts:
-    """The rows in each combination of some factors' labels. Parts are added once they pile up."""
+    """The number of rows in each combination of some factors' labels.
+
+    Adding up tables by label is slow, so the slices' tables are only collected until they are many.
+    """
 
     parts: tuple[pd.Series, ...]
 
@@ -124,6 +127,7 @@ class Grouping:
 
 
 def _places(column: Column, labels: pd.Index) -> Ints:
+    """Give the position among ``labels`` of each row's value, or -1."""
     if column.kind == "number" and not _is_compact(column.values):
         return labels.get_indexer(column.values)
     column = _coded(column)
@@ -137,8 +141,8 @@ def within_groupings(groupings: Sequence[Grouping], rows: Rows) -> Mask:
 
 def joint_cells(groupings: Sequence[Grouping], rows: Rows) -> CellCounts:
     """Count the rows by their codes in all the groupings together."""
-    columns = {i: Column(grouping.codes(rows).codes) for i, grouping in enumerate(groupings)}
-    coded = Rows(dict(columns.items()), rows.index, rows.counts)
+    columns: dict[Label, Column] = {i: Column(x.codes(rows).codes) for i, x in enumerate(groupings)}
+    coded = Rows(columns, rows.index, rows.counts)
     return CellCounts.of([Factor.of_column(i) for i in columns], coded)
 
 

@@ -1,4 +1,8 @@
-"""The first pass: what each factor holds, and how many rows can be used."""
+"""The first pass: what each factor holds, and how many rows can be used.
+
+The columns of a design depend on the levels in the whole of the data, so these must be known
+before any cross-product is taken. Each slice of rows gives a ``Scan``, and scans add up.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import operator
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -47,12 +52,16 @@ class Contents:
 
     @classmethod
     def of(cls, factor: Factor, rows: Rows, is_response: bool = False) -> Contents | None:
-        """Look at a factor on one slice."""
+        """Summarise a factor on one slice of rows, or give None if none of them has a value."""
         rows, _ = rows.complete(factor.columns)
         if not len(rows):
             return None
         if len(rows) > 100 and "_t0" in factor.namespace:  # a spline's width shows on a few rows
-            _check_width(factor, rows[:2])
+            width = 0
+            with suppress(DataError):  # the term may need all the rows, which will tell
+                width = factor.evaluate(rows[:2]).values[0].size
+            if width > MOST_COLUMNS:
+                raise too_wide(repr(factor.name))
         column = factor.evaluate(rows)
         contents = partial(
             cls,
@@ -121,17 +130,11 @@ class Contents:
         return order + sort_labels(self.tally.keys() - set(order))
 
 
-def _check_width(factor: Factor, rows: Rows) -> None:
-    try:
-        width = factor.evaluate(rows).values[0].size
-    except DataError:
-        return  # the term may need all the rows, which will tell
-    if width > MOST_COLUMNS:
-        raise too_wide(repr(factor.name))
-
-
 def _centre_and_extremes(column: Column, rows: Rows) -> tuple[Floats, Floats]:
-    """Find a value near the centre, exact for a constant, and the values far from it."""
+    """Give a value near each column's centre (k,), and the outliers with their weights (m, 2).
+
+    The centre is the midpoint of a sample's quartiles, which is exact for a constant.
+    """
     values = column.values
     sample = np.sort(values[:: len(values) // 64 + 1], axis=0).astype(float)
     quarter = len(sample) // 4
@@ -198,20 +201,18 @@ def scan_chunk(reader: Reader, formula: Formula, chunk: Chunk) -> Scan | None:
 
 def scan_rows(formula: Formula, rows: Rows) -> Scan:
     """Scan one slice."""
+    response = formula.response
+    lost: frozenset[Label] = frozenset()
+    if response and not response.code and rows.dropped:
+        labelled, _ = rows.dropped.complete(response.columns)
+        lost = frozenset(labelled.columns[response.label].as_labels().tally())
     return Scan(
         RowCount.of(rows),
-        formula.response and Contents.of(formula.response, rows, is_response=True),
+        response and Contents.of(response, rows, is_response=True),
         [Contents.of(factor, rows) for factor in formula.factors],
         [CellCounts.of(term, rows) if len(rows) else None for term in formula.absorbed],
-        _lost_labels(formula.response, rows),
+        lost,
     )
-
-
-def _lost_labels(response: Factor | None, rows: Rows) -> frozenset[Label]:
-    if response is None or response.code or not rows.dropped:
-        return frozenset()
-    labelled, _ = rows.dropped.complete(response.columns)
-    return frozenset(labelled.columns[response.label].as_labels().tally())
 
 
 def merge_scans(left: Scan, right: Scan) -> Scan:

@@ -63,9 +63,17 @@ class RegressionSpec:
     def design(self, found: Scan) -> tuple[Design, Response]:
         """Make the columns and the response."""
         response = response_of(found, self.levels, self.free_levels)
-        variables = [variable_of(contents) for contents in found.contents]
-        check_size(response, found.count, least_widths(self.formula, variables))
-        return regression_design(self.formula, variables, found), response
+        variables = [_variable_of(contents) for contents in found.contents]
+        check_size(response, found.count, _least_widths(self.formula, variables))
+        _check_variation(variables)
+        pairs = [
+            resolve_contrast(contents.contrast, variable, contents.declared_order())
+            for contents, variable in zip(found.contents, variables, strict=True)
+        ]
+        variables = [variable for variable, _ in pairs]
+        terms = code_terms(self.formula.terms, variables, [contrast for _, contrast in pairs])
+        _check_width({term.name: len(term.names) for term in terms})
+        return Design(tuple(variables), terms, notes=self.formula.notes), response
 
 
 @dataclass(frozen=True)
@@ -97,12 +105,14 @@ class IndexSpec:
                 raise DataError("An index needs two or more rows, and these data have one.")
         for contents in found.contents:
             _check_ordinal(contents, self.columns)
-        variables = [variable_of(contents) for contents in found.contents]
+        variables = [_variable_of(contents) for contents in found.contents]
         with blaming_missing_values(found.count, len(terms)):
-            check_variation(variables)
-        least_widths(self.formula, variables)
+            _check_variation(variables)
+        _least_widths(self.formula, variables)
         places = {variable.factor: i for i, variable in enumerate(variables)}
-        coded = (_term(tuple(places[factor] for factor in term), variables) for term in terms)
+        coded = (
+            _indicator_term(tuple(places[factor] for factor in term), variables) for term in terms
+        )
         return Design(tuple(variables), tuple(coded), tabulate=not self.is_pairwise), None
 
 
@@ -153,7 +163,8 @@ def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
     )
 
 
-def _term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
+def _indicator_term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
+    """Code one indicator of an index: a product of numbers, or the steps of an ordinal column."""
     first = variables[members[0]]
     name = first.factor.label
     if len(members) > 1:
@@ -163,11 +174,8 @@ def _term(members: tuple[int, ...], variables: Sequence[Variable]) -> Term:
     contrasts = (steps(len(first.levels)),) if first.levels else (None,) * len(members)
     product = Product(members, contrasts)
     width = product.width(variables)
-    return Term(
-        name,
-        (name,) if width == 1 else tuple(f"{name}[{j}]" for j in range(width)),
-        (product,),
-    )
+    names = (name,) if width == 1 else tuple(f"{name}[{j}]" for j in range(width))
+    return Term(name, names, (product,))
 
 
 @contextmanager
@@ -185,7 +193,7 @@ def blaming_missing_values(count: RowCount, columns: int) -> Iterator[None]:
         ) from error
 
 
-def variable_of(contents: Contents) -> Variable:
+def _variable_of(contents: Contents) -> Variable:
     """Settle a factor's levels, refusing text that was meant as something else."""
     factor = contents.factor
     tally = contents.tally
@@ -218,15 +226,15 @@ def _labelled(contents: Contents, order: Iterable[Label], steps: Steps | None = 
     )
 
 
-def check_variation(variables: Sequence[Variable]) -> None:
+def _check_variation(variables: Sequence[Variable]) -> None:
     """Refuse factors with a single level."""
     constant = [v.factor.name for v in variables if len(v.levels) == 1]
     if constant:
         raise constant_error(constant)
 
 
-def least_widths(formula: Formula, variables: Sequence[Variable]) -> dict[Label, int]:
-    """Bound each term's columns from below, refusing too many before any is made."""
+def _least_widths(formula: Formula, variables: Sequence[Variable]) -> dict[Label, int]:
+    """Give the fewest columns that each term can have, and refuse too many before any is made."""
     own = {variable.factor: variable for variable in variables}
     least: dict[Label, int] = {}
     for term in formula.terms:
@@ -247,23 +255,13 @@ def _check_width(widths: dict[Label, int]) -> None:
         raise too_wide(repr(max(widths, key=widths.__getitem__)))
 
 
-def regression_design(formula: Formula, variables: Sequence[Variable], found: Scan) -> Design:
-    """Code the terms as patsy would."""
-    check_variation(variables)
-    pairs = [
-        resolve_contrast(contents.contrast, variable, contents.declared_order())
-        for contents, variable in zip(found.contents, variables, strict=True)
-    ]
-    variables = [variable for variable, _ in pairs]
-    terms = code_terms(formula.terms, variables, [contrast for _, contrast in pairs])
-    _check_width({term.name: len(term.names) for term in terms})
-    return Design(tuple(variables), terms, notes=formula.notes)
-
-
 def _natural_order(
     contents: Contents, lost: Collection[Label], free: Collection[Label]
 ) -> tuple[list[Label], Order]:
-    """Put labels in the order that the data give them, and say what that order rests on."""
+    """Order labels by their categories, numbers or alphabet, and say which of these decided.
+
+    ``lost`` labels occur only in dropped rows, and ``free`` ones are outside the order.
+    """
     categories = contents.declared_order()
     if categories is not None and contents.kind in ("ordered", "coded"):
         return categories, "declared" if contents.kind == "ordered" else "codes"
@@ -308,6 +306,7 @@ def response_of(found: Scan, levels: object = None, free_levels: object = None) 
 
 
 def _check_discrete(contents: Contents) -> None:
+    """Refuse a response that has so many distinct numbers that it must be continuous."""
     rows = contents.tally.total()
     marks = missing_marks(contents.tally)
     numbers = [numeral(label) for label in contents.tally if label not in marks]
@@ -318,22 +317,19 @@ def _check_discrete(contents: Contents) -> None:
     else:
         continuous = len(numbers) > max(50, rows / 3)
     if continuous:
-        gaps = (
-            f" If {listing(marks)} marks a missing value, read the file with "
-            f"na_values=[{listing(marks)}]."
-            if marks
-            else ""
-        )
+        shown = listing(marks)
+        gaps = f" If {shown} marks a missing value, read the file with na_values=[{shown}]."
         raise DataError(
             f"The response {contents.factor.name!r} looks continuous: it has {len(numbers):,} "
             f"values in {rows:,} rows. Group them with pd.cut or pd.qcut, or write "
-            f"C({spelled(contents.factor.name)}) if each is a level.{gaps}"
+            f"C({spelled(contents.factor.name)}) if each is a level.{gaps if marks else ''}"
         )
 
 
 def _given_levels(
     levels: object, contents: Contents, known: list[Label], free: list[Label]
 ) -> list[Label]:
+    """Read ``levels=``, which must list just the levels that occur. Free ones may be left out."""
     name = contents.factor.name
     present = sort_numerals(contents.tally)
     if not pd.api.types.is_list_like(levels, allow_sets=False):

@@ -1,4 +1,9 @@
-"""The design: a frozen recipe that turns any rows into blocks."""
+"""The design: a frozen recipe that turns any rows into blocks of the design matrix.
+
+A ``Variable`` is a factor with its levels. A ``Term``, such as x:C(g), has the columns of one or
+more ``Product``s of variables, and the ``Design`` lists the terms. The dummies of a categorical
+main effect are never formed: a block keeps its level codes, and tabulates them.
+"""
 
 from __future__ import annotations
 
@@ -35,14 +40,14 @@ Order: TypeAlias = Literal["declared", "codes", "alphabet"]
 
 
 def steps(size: int) -> Floats:
-    """Give the contrast matrix of the steps 1{x ≥ k}, for ``size`` levels."""
+    """Give the contrast matrix (size, size - 1) of the steps 1{x ≥ k}, for ``size`` levels."""
     return np.tri(size, size - 1, -1)
 
 
 @saved("variable")
 @dataclass(frozen=True)
 class Variable:
-    """A factor with what the data taught us: its levels, or a value near its centre."""
+    """A factor with its levels or, if it is numeric, a value near its centre."""
 
     factor: Factor
     levels: tuple[Label, ...] = ()
@@ -63,7 +68,7 @@ class Variable:
         return f"{self.prefix}::{level_text(self.levels[code])}"
 
     def values(self, rows: Rows) -> np.ndarray:
-        """Give each row's numbers or level code. A gap is NaN or -1."""
+        """Give the numbers, (n,) or (n, width), or level codes (n,). Missing is NaN or -1."""
         complete, present = rows.complete(self.factor.columns)
         if present is None:
             return self._values(complete)
@@ -129,7 +134,7 @@ class Product:
         )
 
     def columns(self, values: Sequence[np.ndarray], rows: slice) -> np.ndarray:
-        """Compute the columns, with the first variable's varying fastest, as in patsy."""
+        """Compute the columns (n, width), the first variable's varying fastest as in patsy."""
         product = None
         for i, contrast in zip(self.variables, self.contrasts, strict=True):
             part = values[i][rows]
@@ -315,6 +320,7 @@ class Design:
 
     @cached_property
     def _coding(self) -> Floats | sparse.csr_array | None:
+        """The matrix from a block's numbers and level dummies to the design's columns."""
         computed, tabulated = self._products
         if not tabulated:
             return None
@@ -326,7 +332,7 @@ class Design:
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
     def block_rows(self, extra_width: int, cells: int) -> int:
-        """Choose a block's rows, for a measure that adds ``extra_width`` columns to its numbers.
+        """Choose how many rows a block has, for a job that makes ``extra_width`` more columns.
 
         A block should stay in cache. But each one also makes a total, of ``cells`` numbers or a
         square of cross-products, and that must not outweigh its rows.
@@ -356,8 +362,9 @@ class Design:
         for product, place in computed:
             first = width
             width += place.stop - place.start
-            if product.contrasts[0] is None and _is_one_column(product, values):
-                plain.append((values[product.variables[0]], self.origin[place.start], first))
+            i, *interacted = product.variables
+            if product.contrasts[0] is None and not interacted and values[i].ndim == 1:
+                plain.append((values[i], self.origin[place.start], first))
             else:
                 others.append((product, self.origin[place], slice(first, width)))
         factors = [product.variables[0] for product, _ in tabulated]
@@ -371,10 +378,6 @@ class Design:
                 np.subtract(product.columns(values, part), centres, out=numbers[:, target])
             codes = tuple(Codes(values[i][part], len(self.variables[i].levels)) for i in factors)
             yield part, Block(self.origin, numbers, codes, self._coding)
-
-
-def _is_one_column(product: Product, values: Sequence[np.ndarray]) -> bool:
-    return len(product.variables) == 1 and values[product.variables[0]].ndim == 1
 
 
 def block_of(design: Design, rows: Rows) -> Block:

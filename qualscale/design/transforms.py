@@ -1,4 +1,8 @@
-"""Stateful transforms, such as center(), bs() and poly(), learned over all the rows."""
+"""Stateful transforms, such as center(), bs() and poly(), learned over all the rows.
+
+Each needs a pass before it can be computed. center() and standardize() add up moments, and poly()
+a few weighted points. Any other, such as a spline, is handed all its arguments, as patsy would.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,7 @@ from .formula.polynomials import Support, check_degree
 
 _MOST_REPEATS = 50_000_000
 
-Seen: TypeAlias = Any  # moments, or the arguments of each call, or None; two of a kind add
+Observed: TypeAlias = Any  # moments, or the arguments of each call, or None; two of a kind add
 
 
 @saved("standardized")
@@ -75,62 +79,56 @@ def learn_transforms(
     They learn from the rows of the fit. Only poly() learns, as R's does, from every row of the
     ``unrestricted`` data that has a value for it.
     """
-    while pupils := [factor for factor in factors if factor.pending]:
-        polynomials = [factor for factor in pupils if factor.pending[0].kind is Support]
-        if not polynomials:
-            _learn(pupils, source, reader)
-            continue
-        names = tuple(dict.fromkeys(name for factor in polynomials for name in factor.columns))
-        counts = () if reader.counts is None else (reader.counts,)
-        every_row = Reader(names, "pairwise", unchecked=counts, whole=reader.whole)
-        _learn(polynomials, unrestricted, every_row)
+    while waiting := [factor for factor in factors if factor.pending]:
+        data, own_reader = source, reader
+        if polynomials := [factor for factor in waiting if factor.pending[0].kind is Support]:
+            names = tuple(dict.fromkeys(name for factor in polynomials for name in factor.columns))
+            counts = () if reader.counts is None else (reader.counts,)
+            own_reader = Reader(names, "pairwise", unchecked=counts, whole=reader.whole)
+            waiting, data = polynomials, unrestricted
+        measure = partial(_observe_chunk, waiting, own_reader)
+        learned = data.reduce(own_reader.names, measure, _merge, partial(_finish, waiting))
+        for factor, transform in zip(waiting, learned, strict=True):
+            factor.namespace[factor.pending.pop(0).slot] = transform
 
 
-def _learn(pupils: Sequence[Factor], source: Source, reader: Reader) -> None:
-    measure = partial(_observe_chunk, pupils, reader)
-    learned = source.reduce(reader.names, measure, _merge, partial(_finish, pupils))
-    for factor, transform in zip(pupils, learned, strict=True):
-        factor.namespace[factor.pending.pop(0).slot] = transform
+def _observe_chunk(
+    factors: Sequence[Factor], reader: Reader, chunk: Chunk
+) -> list[Observed] | None:
+    def observe(rows: Rows) -> list[Observed]:
+        if reader.unchecked:  # the frequency weights, which a row outside the fit need not have
+            counts = checked_numbers(rows, reader.unchecked[0], np.zeros(len(rows), bool))
+            rows = replace(rows, counts=counts)[np.isfinite(counts) & (counts > 0)]
+        return [_observe(factor, rows) for factor in factors]
+
+    return fold(map(observe, reader.slices(chunk)), _merge)
 
 
-def _observe_chunk(factors: Sequence[Factor], reader: Reader, chunk: Chunk) -> list[Seen] | None:
-    slices = (_with_counts(rows, reader) for rows in reader.slices(chunk))
-    return fold(([_observe(factor, rows) for factor in factors] for rows in slices), _merge)
-
-
-def _with_counts(rows: Rows, reader: Reader) -> Rows:
-    """Use counts that were read unchecked, since a row outside the fit need not have one."""
-    if not reader.unchecked:
-        return rows
-    (name,) = reader.unchecked
-    counts = checked_numbers(rows, name, np.zeros(len(rows), bool))
-    return replace(rows, counts=counts)[np.isfinite(counts) & (counts > 0)]
-
-
-def _merge(left: list[Seen], right: list[Seen]) -> list[Seen]:
+def _merge(left: list[Observed], right: list[Observed]) -> list[Observed]:
     return [fold(pair, lambda a, b: a + b) for pair in zip(left, right, strict=True)]
 
 
-def _observe(factor: Factor, rows: Rows) -> Seen:
+def _observe(factor: Factor, rows: Rows) -> Observed:
+    """Collect from one slice what a factor's next transform needs to know."""
     rows, _ = rows.complete(factor.columns)
     if not len(rows):
         return None
-    lesson = factor.pending[0]
-    args, kwargs = factor.run(lesson.arguments, rows)
-    if lesson.kind is Support:
+    pending = factor.pending[0]
+    args, kwargs = factor.run(pending.arguments, rows)
+    if pending.kind is Support:
         try:
             return _support(rows.counts, *args, **kwargs)
         except (TypeError, ValueError) as error:
             raise factor.failure(rows, error) from error
     sizes = [*args[1:2], kwargs.get("df"), kwargs.get("degree"), np.size(kwargs.get("knots"))]
-    if lesson.kind.__module__.startswith("patsy") and any(
+    if pending.kind.__module__.startswith("patsy") and any(
         isinstance(size, int | np.integer) and size > MOST_COLUMNS for size in sizes
     ):
         raise too_wide(repr(factor.name))
     for value in [*args, *kwargs.values()]:
         if isinstance(value, pd.Series) and value.dtype.kind == "f":
             factor.checked(read(value.to_numpy(), factor.name), rows)
-    if lesson.kind not in (Center, Standardize):
+    if pending.kind not in (Center, Standardize):
         copies = partial(_repeated, factor, rows)
         return [(list(map(copies, args)), {k: copies(v) for k, v in kwargs.items()})]
     try:
@@ -143,7 +141,7 @@ def _observe(factor: Factor, rows: Rows) -> Seen:
 
 def _support(
     counts: Floats | None, x: pd.Series, degree: int = 1, *more: object, raw: bool = False
-) -> Seen:
+) -> Observed:
     check_degree(degree)
     if more:
         raise DataError("poly() takes a variable and a degree. For plain powers, add raw=True.")
@@ -155,6 +153,7 @@ def _support(
 
 
 def _repeated(factor: Factor, rows: Rows, value: object) -> object:
+    """Repeat each row of an argument by its frequency weight, since patsy knows no weights."""
     if not isinstance(value, pd.Series | np.ndarray) or value.shape[:1] != (len(rows),):
         return value
     if isinstance(value, pd.Series) and value.dtype.kind not in "fiub":
@@ -170,11 +169,11 @@ def _repeated(factor: Factor, rows: Rows, value: object) -> object:
     return np.repeat(np.asarray(value), rows.counts.astype(int), axis=0)
 
 
-def _finish(factors: Sequence[Factor], seen: list[Seen] | None) -> list[object]:
+def _finish(factors: Sequence[Factor], seen: list[Observed] | None) -> list[object]:
     return [_transform(f, seen[i] if seen else None) for i, f in enumerate(factors)]
 
 
-def _transform(factor: Factor, seen: Seen) -> Standardized | Learned | dict[str, Floats] | None:
+def _transform(factor: Factor, seen: Observed) -> Standardized | Learned | dict[str, Floats] | None:
     kind = factor.pending[0].kind
     if seen is None:
         return None  # There is nothing to learn, or no row, which the scan will report.

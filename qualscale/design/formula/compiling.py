@@ -37,19 +37,19 @@ def is_row_by_row(function: object) -> bool:
     return any(function is known for known in _ROW_BY_ROW)
 
 
-def parsed(code: str, scope: Scope) -> ast.expr:
+def _parse_expression(code: str, scope: Scope) -> ast.expr:
     """Read one Python expression from a formula, with its operators in R's order."""
     try:
         code = with_comparisons_first(with_powers(code.strip(), scope.is_boolean))
         return ast.parse(code, mode="eval").body
     except SyntaxError:
         raise DataError(
-            f"The formula does not parse at {shown(code, scope)!r}. Join terms with +, and put a "
-            "name that has spaces or symbols in backticks."
+            f"The formula does not parse at {_display_name(code, scope)!r}. Join terms with +, and "
+            "put a name that has spaces or symbols in backticks."
         ) from None
 
 
-def shown(code: str, scope: Scope) -> str:
+def _display_name(code: str, scope: Scope) -> str:
     """Give the name under which patsy would show some code."""
     return scope.unquote(patsy.EvalFactor(code).name())
 
@@ -61,20 +61,15 @@ def compile_factor(code: str, scope: Scope) -> Factor:
         return Factor.of_column(column)
     if code.isidentifier():
         raise scope.unknown(code)
-    tree = parsed(code, scope)
+    tree = _parse_expression(code, scope)
     if isinstance(tree, ast.Subscript):
-        _check_subscript(tree, scope)
-    return bound(tree, shown(code, scope), scope)
+        group, variable = ast.unparse(tree.value), ast.unparse(tree.slice).strip("[]")
+        if group in scope.columns and variable in scope.columns:
+            raise syntax_hints.varying_slopes(group, variable)
+    return _bind(tree, _display_name(code, scope), scope)
 
 
-def _check_subscript(tree: ast.Subscript, scope: Scope) -> None:
-    group = ast.unparse(tree.value)
-    variable = ast.unparse(tree.slice).strip("[]")
-    if group in scope.columns and variable in scope.columns:
-        raise syntax_hints.varying_slopes(group, variable)
-
-
-def bound(tree: ast.expr, name: str, scope: Scope) -> Factor:
+def _bind(tree: ast.expr, name: str, scope: Scope) -> Factor:
     """Make a factor of a parsed expression."""
     binder = _Binder(scope)
     rewritten = ast.unparse(binder.visit(tree))
@@ -93,7 +88,11 @@ def bound(tree: ast.expr, name: str, scope: Scope) -> Factor:
 
 
 class _Binder(ast.NodeTransformer):
-    """Rewrite columns to _c0, _c1, … and stateful transforms to _t0, _t1, …"""
+    """Rewrites columns to _c0, _c1, … and stateful transforms to _t0, _t1, …
+
+    It copies the caller's variables to ``namespace``, and clears ``row_by_row`` at anything that
+    might look across rows, such as a method, a subscript or an unknown function.
+    """
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
@@ -122,18 +121,13 @@ class _Binder(ast.NodeTransformer):
         return self._capture(node, function)
 
     def _module_member(self, node: ast.expr) -> object:
+        """Find what a dotted name such as ``np.log`` means, or None unless it is in a module."""
         if isinstance(node, ast.Name):
             value = self.scope.value(node.id)
             return value if isinstance(value, ModuleType) else None
         if isinstance(node, ast.Attribute):
             return getattr(self._module_member(node.value), node.attr, None)
         return None
-
-    def callee(self, call: ast.Call) -> object:
-        """Find what a call calls, if it is a name or a member of a module."""
-        if isinstance(call.func, ast.Name):
-            return self.scope.function(call.func.id)
-        return self._module_member(call.func)
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         column = self.scope.column(node.id)
@@ -185,7 +179,10 @@ class _Binder(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        function = self.callee(node)
+        if isinstance(node.func, ast.Name):
+            function = self.scope.function(node.func.id)
+        else:
+            function = self._module_member(node.func)
         if function is patsy.builtins.Q:
             if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
                 raise DataError('Q() takes one name in quotes, as in Q("my column").')
@@ -195,11 +192,14 @@ class _Binder(ast.NodeTransformer):
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if hasattr(function, "__patsy_stateful_transform__"):
-            slot = self._lesson(node, function.__patsy_stateful_transform__)
+            slot = self._pending_transform(node, function.__patsy_stateful_transform__)
             node.func = ast.Attribute(slot, "transform", ast.Load())
             return node
         if function is poly:
-            node.keywords = [*node.keywords, ast.keyword("basis", self._lesson(node, Support))]
+            node.keywords = [
+                *node.keywords,
+                ast.keyword("basis", self._pending_transform(node, Support)),
+            ]
         if not is_row_by_row(function):
             self.row_by_row = False
         if isinstance(node.func, ast.Name):
@@ -208,8 +208,8 @@ class _Binder(ast.NodeTransformer):
             node.func = self.visit(node.func)
         return node
 
-    def _lesson(self, call: ast.Call, kind: type) -> ast.Name:
-        """Plan to learn from a call's arguments, and name the place of what will be learned."""
+    def _pending_transform(self, call: ast.Call, kind: type) -> ast.Name:
+        """Note a stateful transform that must learn from the data, and give its slot, as _t0."""
         slot = f"_t{len(self.pending)}"
         arguments = ast.Call(ast.Name("_arguments", ast.Load()), call.args, call.keywords)
         self.pending.append(PendingTransform(slot, kind, ast.unparse(arguments)))
@@ -229,25 +229,26 @@ def indicator_factors(code: str, scope: Scope) -> list[Factor] | None:
     """Give the factors of a term that is a call of ``i``, and None for any other term."""
     if not code.startswith("i") or code.isidentifier() or scope.function("i") is not ABSENT:
         return None
-    call = parsed(code, scope)
+    call = _parse_expression(code, scope)
     if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "i"):
         return None
     given = _arguments(call, scope)
-    name = shown(code, scope)
+    name = _display_name(code, scope)
     first = _categories(given["factor_var"], scope, given.get("ref"), given.get("keep"))
     if "var" not in given:
         first.keywords.append(ast.keyword("alone", ast.Constant(True)))
-        return [bound(first, name, scope)]
+        return [_bind(first, name, scope)]
     second = _unmarked(given["var"], scope)
     if second is not given["var"] or "ref2" in given or "keep2" in given:
         multiplier = _categories(second, scope, given.get("ref2"), given.get("keep2"))
     else:
         multiplier = _marker("_multiplier", second, scope)
-    follower = replace(bound(multiplier, _text(second, scope), scope), follows_i=True)
-    return [bound(first, name, scope), follower]
+    follower = replace(_bind(multiplier, scope.unquote(ast.unparse(second)), scope), follows_i=True)
+    return [_bind(first, name, scope), follower]
 
 
 def _arguments(call: ast.Call, scope: Scope) -> dict[str, ast.expr]:
+    """Match the arguments of ``i()`` with fixest's names for them."""
     given = dict(zip(_ARGUMENTS, call.args, strict=False))
     if "var" in given and not _uses_column(_unmarked(given["var"], scope), scope):
         given["ref"] = given.pop("var")  # i(year, 2004)
@@ -283,12 +284,10 @@ def _unmarked(node: ast.expr, scope: Scope) -> ast.expr:
     return node
 
 
-def _text(node: ast.expr, scope: Scope) -> str:
-    return scope.unquote(ast.unparse(node))
-
-
 def _marker(function: str, node: ast.expr, scope: Scope) -> ast.Call:
-    return ast.Call(ast.Name(function, ast.Load()), [node, ast.Constant(_text(node, scope))], [])
+    """Wrap a variable of ``i()`` in a call that also receives its name, to prefix its columns."""
+    prefix = ast.Constant(scope.unquote(ast.unparse(node)))
+    return ast.Call(ast.Name(function, ast.Load()), [node, prefix], [])
 
 
 def _categories(

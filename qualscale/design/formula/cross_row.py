@@ -28,11 +28,11 @@ _FAILED = object()
 
 
 def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
-    """Give a factor that reads its parts across rows from new columns, and those columns."""
+    """Compute a factor's cross-row parts as new columns. Give the rewritten factor, and them."""
     if not len(rows.complete(factor.columns)[0]):
         return factor, {}
     separator = _Separator(factor, rows)
-    codes = [factor.code, *(lesson.arguments for lesson in factor.pending)]
+    codes = [factor.code, *(x.arguments for x in factor.pending)]
     trees = [separator.visit(ast.parse(code, mode="eval").body) for code in codes]
     if not separator.derived and not separator.constants:
         return factor, {}
@@ -58,7 +58,7 @@ def _is_slot(node: ast.AST) -> TypeGuard[ast.Name]:
 
 
 class _Separator(ast.NodeTransformer):
-    """Replace the largest parts that look across rows, going down through those that cannot."""
+    """Replaces each outermost subexpression that looks across rows by a new column or constant."""
 
     def __init__(self, factor: Factor, rows: Rows) -> None:
         self.factor = factor
@@ -83,8 +83,8 @@ class _Separator(ast.NodeTransformer):
         if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.MatMult):
             return False
         names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
-        awaits_lesson = any(lesson.slot in names for lesson in self.factor.pending)
-        if awaits_lesson or not any(map(_SLOT.fullmatch, names)):
+        awaits_transform = any(x.slot in names for x in self.factor.pending)
+        if awaits_transform or not any(map(_SLOT.fullmatch, names)):
             return False
         return not (isinstance(node, ast.Call) and is_row_by_row(self._function(node.func)))
 
@@ -96,10 +96,10 @@ class _Separator(ast.NodeTransformer):
         return None
 
     def _separate(self, code: str, node: ast.AST) -> str | None:
-        """Compute a part, and give the name that stands for it; or None, if it need not be."""
+        """Compute a subexpression and give its slot, or None if it does not look across rows."""
         slots = {x.id for x in ast.walk(node) if _is_slot(x)}
         inputs = [name for i, name in enumerate(self.factor.columns) if f"_c{i}" in slots]
-        part = _Part(self.factor, code, inputs, self.rows)
+        part = _Subexpression(self.factor, code, inputs, self.rows)
         value = part.value() if part.spans_rows() else _FAILED
         if value is _FAILED:
             return None
@@ -114,8 +114,8 @@ class _Separator(ast.NodeTransformer):
         return f"_c{len(self.names) - 1}"
 
 
-class _Part:
-    """A part of a factor's code, with the columns that it reads."""
+class _Subexpression:
+    """A subexpression of a factor, with the columns that it reads."""
 
     def __init__(self, factor: Factor, code: str, inputs: list[Label], rows: Rows) -> None:
         self.factor = factor

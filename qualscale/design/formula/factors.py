@@ -1,4 +1,9 @@
-"""A factor: one column or expression of a formula, and its values on some rows."""
+"""A factor: one column or expression of a formula, and its values on some rows.
+
+An expression is any Python code, run with its columns as pandas Series. So some of its properties
+cannot be read off, and are found by trial: whether a row's value depends on the other rows, say,
+by computing the factor again on a few of them.
+"""
 
 from __future__ import annotations
 
@@ -98,6 +103,7 @@ class Factor:
         return self.name if self.code else self.columns[0]
 
     def _series(self, name: Label, rows: Rows) -> pd.Series | pd.DataFrame:
+        """Give a column in the form in which the expression sees it."""
         column = rows.columns[name]
         gaps = column.gaps
         if column.values.ndim > 1:
@@ -156,13 +162,9 @@ class Factor:
                 return replace(self, inputs="floats").evaluate(rows, align)
             except DataError:
                 raise error from error.__cause__
-        return self._without_overflow(column, rows)
-
-    def _without_overflow(self, column: Column, rows: Rows) -> Column:
-        """Take the floats' result if a function left ``Integers`` for an array, and overflowed."""
         if self.row_by_row or self.inputs != "own" or column.values.dtype != np.int64:
             return column
-        try:
+        try:  # a function may have made a plain array of ``Integers``, which can overflow
             wide = replace(self, inputs="floats").evaluate(rows)
         except DataError:
             return column
@@ -205,7 +207,7 @@ class Factor:
         )
 
     def as_column(self, value: Any, rows: Rows, align: bool) -> Column:
-        """Read what this factor's code gave."""
+        """Turn the result of this factor's code into a column, with one value for each row."""
         if isinstance(value, _Categories):
             return self._declared(value, self.as_column(value.data, rows, align), rows)
         if isinstance(value, pd.Series | pd.DataFrame):
@@ -226,6 +228,7 @@ class Factor:
         return read(value.astype(float) if value.ndim == 2 else value, self.name)
 
     def _declared(self, box: _Categories, column: Column, rows: Rows) -> Column:
+        """Make a column categorical, with the levels and the contrast that ``C()`` was given."""
         if column.values.ndim > 1:
             raise DataError(f"C() takes one column, and {self.name!r} gives it several.")
         column = column.as_labels("declared")
@@ -241,6 +244,7 @@ class Factor:
         return replace(column, kind=kind, contrast=contrast)
 
     def _gives(self, column: Column, rows: Rows) -> bool:
+        """Tell whether computing the factor on these rows reproduces a column."""
         try:
             return same_values(self.evaluate(rows, align=False), column)
         except DataError:
@@ -255,7 +259,10 @@ class Factor:
         return not all(self._gives(column[part], rows[part]) for part in parts.values())
 
     def positional_categories(self, column: Column, rows: Rows) -> dict[Label, tuple[Label, ...]]:
-        """Find the Categoricals whose positions are read, by putting a category in front."""
+        """Find the Categoricals whose codes the expression reads, as ``x.cat.codes`` does.
+
+        They show because the result changes when a new category is put in front.
+        """
         if self.row_by_row:
             return {}
         found = {}

@@ -37,32 +37,32 @@ def without_strings(code: str) -> str:
 
 def outermost(code: str) -> str:
     """Blank out all that lies in quotes or in brackets of any kind."""
-    outline = []
+    masked = []
     depth = 0
     for character in without_strings(code):
         if character in "([{":
             depth += 1
-        outline.append("_" if depth else character)
+        masked.append("_" if depth else character)
         if character in ")]}":
             depth -= 1
-    return "".join(outline)
+    return "".join(masked)
 
 
 def between_terms(code: str) -> str:
     """Blank out the insides of calls and subscripts, but keep the parentheses that group terms."""
-    outline = []
+    masked = []
     depth = 0
     previous = "~"
     for character in without_strings(code):
         groups_terms = character == "(" and not depth and previous in _BEFORE_A_TERM
         if character in "([{" and not groups_terms:
             depth += 1
-        outline.append("_" if depth else character)
+        masked.append("_" if depth else character)
         if character in ")]}" and depth:
             depth -= 1
         if not character.isspace():
             previous = character
-    return "".join(outline)
+    return "".join(masked)
 
 
 class _Expression:

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import patsy
 from patsy.desc import Evaluator, IntermediateExpr
@@ -65,12 +65,12 @@ class Formula:
 
     @cached_property
     def factors(self) -> list[Factor]:
-        """The distinct factors of the terms."""
+        """The distinct factors of the regressors."""
         return list(dict.fromkeys(chain(*self.terms)))
 
     @property
     def every_factor(self) -> list[Factor]:
-        """Those, with the response and the absorbed ones."""
+        """All factors of the formula: regressors, response and absorbed effects."""
         response = [self.response] if self.response else []
         return list(dict.fromkeys(chain(response, self.factors, *self.absorbed)))
 
@@ -114,11 +114,11 @@ def parse(text: str, scope: Scope, excluded: Sequence[Label], minus_hint: str) -
 
 def _formula(code: str, evaluator: _Terms) -> Formula:
     syntax_hints.check_syntax(code)
-    model, effects, notes = split_at_bar(code, evaluator.scope)
-    tree = parse_formula(expanded(model, evaluator.scope))
+    model, effects, notes = _split_at_bar(code, evaluator.scope)
+    tree = parse_formula(_carets_as_powers(model, evaluator.scope))
     response = evaluator.response(tree)
     absorbed = () if effects is None else evaluator.effects(effects)
-    if not absorbed and _removes_constant(model):
+    if not absorbed and _NO_CONSTANT.search(model) and _NO_CONSTANT.search(between_terms(model)):
         notes += (
             "The formula removes the constant, but the model still has one. The zero of the "
             "scores is arbitrary, and without a constant the slopes would depend on it. Leave out "
@@ -127,10 +127,6 @@ def _formula(code: str, evaluator: _Terms) -> Formula:
     formula = Formula(response, evaluator.terms(tree), absorbed, notes)
     _warn_of_both_sides(formula)
     return formula
-
-
-def _removes_constant(model: str) -> bool:
-    return bool(_NO_CONSTANT.search(model) and _NO_CONSTANT.search(between_terms(model)))
 
 
 def _warn_of_both_sides(formula: Formula) -> None:
@@ -149,7 +145,7 @@ def _warn_of_both_sides(formula: Formula) -> None:
 
 
 def _distinct(terms: Iterable[patsy.Term], cause: str) -> list[patsy.Term]:
-    """List terms without repeats, stopping as soon as there are too many."""
+    """List terms without repeats, and refuse too many before they are all made."""
     found: dict[patsy.Term, None] = {}
     for term in terms:
         found[term] = None
@@ -207,7 +203,10 @@ class _Terms(Evaluator):
     def effects(self, code: str) -> tuple[tuple[Factor, ...], ...]:
         """Evaluate what follows the bar, which the dot then leaves out."""
         syntax_hints.check_effects(code, self.scope.unquote)
-        absorbed = self.terms(parse_formula(crossed(code)))
+        characters = list(code)
+        for match in re.finditer(r"\^(\s*\d)?", between_terms(code)):
+            characters[match.start()] = "**" if match[1] else ":"  # fixest's state^year
+        absorbed = self.terms(parse_formula("".join(characters)))
         if not absorbed:
             raise DataError("The formula has no effect to absorb after its bar.")
         for factor in chain(*absorbed):
@@ -225,18 +224,18 @@ class _Terms(Evaluator):
         return _sum(_distinct(chain(own, _products(left.terms, right.terms)), cause))
 
     def _power(self, tree: ParseNode) -> IntermediateExpr:
-        power = tree.args[1].token.extra if tree.args[1].token else None
-        if not (str(power).isdigit() and int(str(power)) > 0):
+        power = str(tree.args[1].token.extra) if tree.args[1].token else ""
+        if not (power.isdigit() and int(power) > 0):
             raise DataError("In a formula, ** takes a whole power. For a square, write I(x**2).")
         terms = base = list(self.eval(tree.args[0]).terms)
-        if len(base) == 1 and int(str(power)) > 1:
+        if len(base) == 1 and int(power) > 1:
             name = term_name(base[0].factors)
             warn(
                 f"Between terms, ** crosses a sum with itself, so {name}**{power} is just {name}. "
                 f"For the power, write I({name}**{power})."
             )
         cause = f"{len(base)} terms to the power {power}"
-        for _ in range(min(len(base), int(str(power))) - 1):
+        for _ in range(min(len(base), int(power)) - 1):
             terms = _distinct(chain(terms, _products(base, terms)), cause)
         return _sum(terms)
 
@@ -247,12 +246,12 @@ class _Terms(Evaluator):
             terms = [[Factor.of_column(name)] for name in names]
         else:
             terms = [indicator_factors(code, self.scope) or [compile_factor(code, self.scope)]]
-        return _sum([patsy.Term(list(map(self._shared, factors))) for factors in terms])
-
-    def _shared(self, factor: Factor) -> Factor:
-        """Take two spellings of one column for one factor, under the name that came first."""
-        key = (factor.name, factor.code) if factor.code else factor.columns
-        return self.factors.setdefault(key, factor)
+        # Two spellings of one column are one factor, under the name that came first.
+        for factors in terms:
+            for i, factor in enumerate(factors):
+                key = (factor.name, factor.code) if factor.code else factor.columns
+                factors[i] = self.factors.setdefault(key, factor)
+        return _sum(list(map(patsy.Term, terms)))
 
     def _chain(self, tree: ParseNode) -> IntermediateExpr:
         """Evaluate a + b - c … in a loop, where patsy would recurse once per term."""
@@ -266,56 +265,54 @@ class _Terms(Evaluator):
             if sign == "+":
                 terms.update(dict.fromkeys(others))
                 continue
-            if others and not any(term in terms for term in others):
-                self._check_removal(others[0])
+            # "~ . - weight" is harmless, though the dot has left the weights out already.
+            removes_nothing = others and not any(term in terms for term in others)
+            if removes_nothing and any(
+                set(x.columns) - self.outside_dot for x in others[0].factors
+            ):
+                raise DataError(
+                    f"The formula subtracts {term_name(others[0].factors)!r}, which is not among "
+                    f"the terms before it: '-' removes a term. {self.minus_hint}"
+                )
             for term in others:
                 terms.pop(term, None)
         return _sum(list(terms))
 
-    def _check_removal(self, term: patsy.Term) -> None:
-        # "~ . - weight" is harmless, though the dot has left the weights out already.
-        if not all(set(factor.columns) <= self.outside_dot for factor in term.factors):
-            name = term_name(term.factors)
-            raise DataError(
-                f"The formula subtracts {name!r}, which is not among the terms before it: "
-                f"'-' removes a term. {self.minus_hint}"
-            )
 
-
-class Sides(NamedTuple):
-    """A formula, cut at its bar."""
-
-    model: str
-    effects: str | None = None
-    notes: tuple[str, ...] = ()
-
-
-def _operands(code: str, outline: str, at: int) -> tuple[str, str]:
-    """Give what stands on either side of an operator, up to the next one between terms."""
-    marks = [match.start() for match in _SEPARATOR.finditer(outline)]
+def _operands(code: str, masked: str, at: int) -> tuple[str, str]:
+    """Give the text on each side of the operator at a position, as far as the next operator."""
+    marks = [match.start() for match in _SEPARATOR.finditer(masked)]
     start = max((mark for mark in marks if mark < at), default=-1)
     stop = min((mark for mark in marks if mark > at), default=len(code))
     return code[start + 1 : at].strip(), code[at + 1 : stop].strip()
 
 
-def split_at_bar(code: str, scope: Scope) -> Sides:
-    """Split a formula at its bar. A bar between two booleans means "or", and stays."""
+def _split_at_bar(code: str, scope: Scope) -> tuple[str, str | None, tuple[str, ...]]:
+    """Give the model, the absorbed effects, and any notes on how the bar between them was read.
+
+    A bar between two booleans means "or", and stays in the model.
+    """
     if "|" not in code:
-        return Sides(code)
-    outline = between_terms(code)
+        return code, None, ()
+    masked = between_terms(code)
     outside = outermost(code)
     bars, disjunctions = [], []
-    for match in re.finditer(r"\|", outline):
+    for match in re.finditer(r"\|", masked):
         at = match.start()
-        if at < outline.find("~"):
+        if at < masked.find("~"):
             continue
-        left, right = _operands(code, outline, at)
+        left, right = _operands(code, masked, at)
         if scope.is_boolean(left) and scope.is_boolean(right):
-            disjunctions.append((scope.unquote(left), scope.unquote(right)))
+            disjunctions.append((left, right))
         elif outside[at] == "|":
             bars.append(at)
         else:
-            raise _random_effect(scope.unquote(right or _operands(code, outline, at + 1)[1]))
+            group = scope.unquote(right or _operands(code, masked, at + 1)[1]) or "firm"
+            raise DataError(
+                f"A bar inside parentheses, as in (1 | {group}), is lme4's random effect, which is "
+                f"not offered. Absorb fixed effects with 'y ~ x | {group}', or cluster the "
+                f'standard errors by {group} with fit(cluster=...). For "or", write I(a | b).'
+            )
     if len(bars) > 1:
         raise DataError(
             "The formula has several bars. Write one, with the absorbed effects after it, as in "
@@ -323,59 +320,35 @@ def split_at_bar(code: str, scope: Scope) -> Sides:
             "given as fit(cluster=...)."
         )
     if disjunctions:
-        _warn_of_or(*disjunctions[0])
+        left, right = map(scope.unquote, disjunctions[0])
+        warn(
+            f'The bar between the booleans {left} and {right} was read as "or", so nothing was '
+            f'absorbed at it. To absorb {right}, write | C({right}). To keep the meaning "or" '
+            f"without this warning, write I({left} | {right})."
+        )
     if not bars:
-        return Sides(code)
+        return code, None, ()
     (at,) = bars
-    notes = _absorbed_dummy(*_operands(code, outline, at), scope)
-    effects = code[at + 1 :]
-    return Sides(code[:at], None if effects.strip() == "0" else effects, notes)  # fixest's "none"
-
-
-def _random_effect(group: str) -> DataError:
-    group = group or "firm"
-    return DataError(
-        f"A bar inside parentheses, as in (1 | {group}), is lme4's random effect, which is not "
-        f"offered. Absorb fixed effects with 'y ~ x | {group}', or cluster the standard errors by "
-        f'{group} with fit(cluster=...). For "or", write I(a | b).'
-    )
-
-
-def _warn_of_or(left: str, right: str) -> None:
-    warn(
-        f'The bar between the booleans {left} and {right} was read as "or", so nothing was '
-        f'absorbed at it. To absorb {right}, write | C({right}). To keep the meaning "or" '
-        f"without this warning, write I({left} | {right})."
-    )
-
-
-def _absorbed_dummy(left: str, right: str, scope: Scope) -> tuple[str, ...]:
-    """Note a bar between a boolean and a 0/1 column, which a reader could take for "or"."""
+    notes: tuple[str, ...] = ()
+    left, right = _operands(code, masked, at)
     are_dummies = scope.is_dummy(left) and scope.is_dummy(right)
-    if not are_dummies or scope.is_boolean(left) == scope.is_boolean(right):
-        return ()
-    left, right = scope.unquote(left), scope.unquote(right)
-    return (f'The bar absorbs {right}. For "{left} or {right}", write I({left} | {right}).',)
+    if are_dummies and scope.is_boolean(left) != scope.is_boolean(right):  # it looks like an "or"
+        left, right = scope.unquote(left), scope.unquote(right)
+        notes = (f'The bar absorbs {right}. For "{left} or {right}", write I({left} | {right}).',)
+    effects = code[at + 1 :]
+    return code[:at], None if effects.strip() == "0" else effects, notes  # 0 is fixest's "none"
 
 
-def crossed(effects: str) -> str:
-    """Turn fixest's ``state^year`` among the absorbed effects into ``state:year``."""
-    characters = list(effects)
-    for match in re.finditer(r"\^(\s*\d)?", between_terms(effects)):
-        characters[match.start()] = "**" if match[1] else ":"
-    return "".join(characters)
-
-
-def expanded(model: str, scope: Scope) -> str:
+def _carets_as_powers(model: str, scope: Scope) -> str:
     """Turn R's ``(a + b)^2`` into ``(a + b)**2``, and refuse a caret that has two readings."""
     if "^" not in model:
         return model
-    outline = between_terms(model)
+    masked = between_terms(model)
     characters = list(model)
-    for match in re.finditer(r"\^", outline):
+    for match in re.finditer(r"\^", masked):
         at = match.start()
-        left, right = _operands(model, outline, at)
-        if at < outline.find("~") or (scope.is_boolean(left) and scope.is_boolean(right)):
+        left, right = _operands(model, masked, at)
+        if at < masked.find("~") or (scope.is_boolean(left) and scope.is_boolean(right)):
             continue
         if left in ("", "."):
             characters[at] = "**"
