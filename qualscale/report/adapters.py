@@ -39,7 +39,11 @@ def read_models(
         fits = [results]
     # One call of pyfixest may fit several models.
     fits = [x for fit in fits for x in (fit.to_list() if hasattr(fit, "fetch_model") else [fit])]
-    parts = [_parts(fit, labeller, caller) for fit in fits]
+    # A comparison of groups gives a head and a column for each, and any other model one column.
+    parts = [
+        fit._columns(labeller) if hasattr(type(fit), "_columns") else [("", _column(fit, caller))]
+        for fit in fits
+    ]
     columns = [column for own in parts for _, column in own]
     heads = _heads([[head for head, _ in own] for own in parts], names)
     if not columns or len(heads) != len(columns):
@@ -48,13 +52,6 @@ def read_models(
             f"and {len(heads)}."
         )
     return columns, heads
-
-
-def _parts(results: Foreign, labeller: Labeller, caller: str) -> list[tuple[str, ModelColumn]]:
-    """Give a model's one column, or a head and a column for each group that it compares."""
-    if hasattr(type(results), "_columns"):
-        return results._columns(labeller)
-    return [("", _column(results, caller))]
 
 
 def _heads(groups: Sequence[Sequence[str]], names: Sequence[str] | None) -> list[str]:
@@ -125,7 +122,7 @@ def _of_statsmodels(results: Foreign) -> ModelColumn:
     columns = {name: np.ravel(values, order="F") for name, values in found.items()}
     estimates = pd.DataFrame(columns, _statsmodels_names(results))
     kind = getattr(results, "cov_type", "")
-    facts = {
+    statistics = {
         "N": getattr(results, "nobs", math.nan),
         "R-squared": getattr(results, "rsquared", math.nan),
         "Pseudo R-squared": getattr(results, "prsquared", math.nan),
@@ -135,7 +132,7 @@ def _of_statsmodels(results: Foreign) -> ModelColumn:
     return ModelColumn(
         str(getattr(results.model, "endog_names", "")),
         estimates.rename({"const": "Intercept"}),
-        facts,
+        statistics,
         conf_int=lambda alpha: _two_columns(results.conf_int(alpha)),
         factors=_factors(getattr(data, "model_spec", None) or getattr(data, "design_info", None)),
         response_as_is=hasattr(results, "rsquared"),
@@ -145,8 +142,8 @@ def _of_statsmodels(results: Foreign) -> ModelColumn:
 def _with_cutpoints(column: ModelColumn, results: Foreign) -> ModelColumn:
     """Replace an ordered model's first threshold and log increments by its cutpoints.
 
-    Their standard errors come from the delta method. They get no stars, since zero is no
-    hypothesis for a cutpoint.
+    Their standard errors come from the delta method. They get no stars, because nobody tests
+    whether a cutpoint is zero.
     """
     own = slice(1 - results.model.k_levels, None)
     parameters = np.asarray(results.params)[own]
@@ -193,7 +190,7 @@ def _of_pyfixest(results: Foreign) -> ModelColumn:
     errors: str = _PYFIXEST_ERRORS.get(kind, kind)
     if attribute("_is_clustered", False):
         errors += f": {', '.join(attribute('_clustervar', []))}"
-    facts = {
+    statistics = {
         "N": attribute("_N", math.nan),
         "R-squared": attribute("_r2", math.nan),
         "Within R-squared": attribute("_r2_within", math.nan),
@@ -205,7 +202,7 @@ def _of_pyfixest(results: Foreign) -> ModelColumn:
     return ModelColumn(
         attribute("_depvar", ""),
         estimates,
-        facts,
+        statistics,
         conf_int=lambda alpha: _two_columns(results.confint(alpha=alpha)),
         factors=_pyfixest_factors(results),
         response_as_is=attribute("_method", "") == "feols",

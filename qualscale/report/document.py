@@ -159,7 +159,7 @@ class Document:
 
     @property
     def fact_rows(self) -> list[list[str]]:
-        """The facts in two columns, each a name and a value."""
+        """The fit statistics at the head of a summary, as rows of two names and their values."""
         cells = [[f"{name}:", label(value)] for name, value in self.facts]
         half = (len(cells) + 1) // 2
         right = [*cells[half:], ["", ""]]

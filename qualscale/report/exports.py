@@ -25,16 +25,8 @@ from .document import (
 )
 from .formats import csv, excel, html, latex, text, word
 
-_COUNTS = {
-    "df_num",
-    "df_denom",
-    "df_constraint",
-    "nobs",
-    "parameters",
-    "rank",
-    "max_shift",
-    "quantile",
-}
+_DEGREES_OF_FREEDOM = {"df_num", "df_denom", "df_constraint"}
+_COUNTS = {*_DEGREES_OF_FREEDOM, "nobs", "parameters", "rank", "max_shift", "quantile"}
 _FORMATS: dict[Label, Format] = {
     **dict.fromkeys(
         ["F", "t", "z", "statistic", "mean_shift", "corr.", "departure"], three_decimals
@@ -93,9 +85,7 @@ def estimates_table(
     table = statistics_table(pd.DataFrame(found), title)
     shared = table.frame[[name for name in found if name not in table.formats]].abs()
     # An estimate near zero needs no more digits than its error has.
-    sizes = (
-        shared.iloc[:, :2].max(axis=1).tolist() + shared.iloc[:, 1:2].to_numpy().ravel().tolist()
-    )
+    sizes = [*shared.iloc[:, :2].max(axis=1), *shared.iloc[:, 1:2].to_numpy().ravel().tolist()]
     return replace(table, formats={**dict.fromkeys(shared, common_format(sizes)), **table.formats})
 
 

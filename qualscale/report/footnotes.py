@@ -112,23 +112,23 @@ def scale_doubts(
     """Say by how much the scores of one response differ, with the columns in which they do."""
     found = {}
     for response in dict.fromkeys(column.response for column in columns):
-        if differences := _differences(columns, response):
-            where = sorted({i for x in differences for i in x.columns})
-            doubt = _scale_doubt(max(differences, key=lambda x: x.share), response, heads, rename)
-            found[doubt] = where
-        if ordered := _ordered_beside_scored(columns, response):
+        scales = _scales(columns, response)
+        if differences := _differences(scales):
+            _, (i, j), (low, high), (first, second) = max(differences, key=lambda x: x.share)
+            doubt = (
+                f"The scores of {rename(response)} differ, so the coefficients are on different "
+                f"scales. The distance from {rename(low)} to {rename(high)} is {first:.3g} in "
+                f"{heads[i]} and {second:.3g} in {heads[j]}."
+            )
+            found[doubt] = sorted({i for x in differences for i in x.columns})
+        ordered = [i for i, x in enumerate(columns) if x.response == response and len(x.cutpoints)]
+        if ordered and scales:
             doubt = (
                 f"An ordered model puts {rename(response)} on a latent scale, so only the signs "
                 "and ratios of its coefficients compare with those on scores."
             )
             found[doubt] = ordered
     return found
-
-
-def _ordered_beside_scored(columns: Sequence[ModelColumn], response: str) -> list[int]:
-    """Find the ordered logits and probits of a response that another column scores."""
-    ordered = [i for i, x in enumerate(columns) if x.response == response and len(x.cutpoints)]
-    return ordered if _scales(columns, response) else []
 
 
 def name_columns(places: Sequence[int], heads: Sequence[str]) -> str:
@@ -148,10 +148,10 @@ def _scales(columns: Sequence[ModelColumn], response: str) -> dict[int, pd.Serie
     return dict(sorted(scales.items()))
 
 
-def _differences(columns: Sequence[ModelColumn], response: str) -> list[_Difference]:
-    """Compare each pair of columns. A shift of all the scores changes no slope, so it passes."""
+def _differences(scales: dict[int, pd.Series]) -> list[_Difference]:
+    """Find the pairs of columns whose scores differ by more than a shift, which moves no slope."""
     found = []
-    for (i, first), (j, second) in combinations(_scales(columns, response).items(), 2):
+    for (i, first), (j, second) in combinations(scales.items(), 2):
         levels = [level for level in first.index if level in second.index]
         if len(levels) < 2:
             continue
@@ -164,17 +164,3 @@ def _differences(columns: Sequence[ModelColumn], response: str) -> list[_Differe
             share = np.ptp(a - b) / spread
             found.append(_Difference(share, (i, j), (levels[low], levels[high]), distances))
     return found
-
-
-def _scale_doubt(
-    largest: _Difference, response: str, heads: Sequence[str], rename: Callable[[Label], str]
-) -> str:
-    low, high = map(rename, largest.levels)
-    first, second = (
-        f"{distance:.3g} in {heads[i]}"
-        for distance, i in zip(largest.distances, largest.columns, strict=True)
-    )
-    return (
-        f"The scores of {rename(response)} differ, so the coefficients are on different scales. "
-        f"The distance from {low} to {high} is {first} and {second}."
-    )

@@ -44,12 +44,12 @@ class Coefficient:
 
     @property
     def term(self) -> Hashable:
-        """What the coefficients of one term have in common."""
+        """A key that is equal for all the coefficients of one term."""
         return self.variables, self.context
 
     @property
     def meaning(self) -> Hashable:
-        """What is common to all spellings, such as x:C(z)[T.b] and z[T.b]:x."""
+        """A key that is equal for all spellings, such as x:C(z)[T.b] and z[T.b]:x."""
         return frozenset(part.meaning for part in self.parts), self.context
 
     @property
@@ -225,7 +225,7 @@ def _matches(rows: Sequence[Row], name: str, option: str) -> tuple[list[int], li
         members = row.members.values()
         if any(_is_named(x, name, asked) for x in members):
             named.append(i)
-        elif any(_uses(x, variable) for x in members):
+        elif any(part.uses(variable) for x in members for part in x.parts):
             using.append(i)
     if not named and not using:
         known = dict.fromkeys(row.first.name for row in rows)
@@ -234,10 +234,6 @@ def _matches(rows: Sequence[Row], name: str, option: str) -> tuple[list[int], li
             f"models. The coefficients are {listing(known, 30)}."
         )
     return named, using
-
-
-def _uses(coefficient: Coefficient, name: str) -> bool:
-    return any(part.uses(name) for part in coefficient.parts)
 
 
 def chosen(rows: Sequence[Row], keep: Names, drop: Names) -> list[Row]:

@@ -28,7 +28,7 @@ Statistic: TypeAlias = Literal["se", "t", "p", "ci"]
 
 _STARS = (0.1, 0.05, 0.01)
 _MOST_DECIMALS = 8
-_FACTS = [
+_FIT_STATISTICS = [
     "N",
     "R-squared",
     "Within R-squared",
@@ -182,15 +182,15 @@ class _Layout:
             if marks == {"fixed"}:
                 top = _Line(f"{top.name} ({self.labeller('fixed')})", top.cells)
             scores += [top] if marks <= {"fixed"} else [top, below]
-        facts = self._fact_lines(relabel=True)
+        statistics = self._foot_lines(relabel=True)
         notes = [*self._legend(rows), footnotes.reference_note(rows, self.labeller)]
         notes += self._raised_notes(rows)
-        design = facts.get("Survey design")
+        design = statistics.get("Survey design")
         if design is not None and len(set(design.cells)) == 1:
             notes.append(f"{design.name}: {design.cells[0]}.")
-            del facts["Survey design"]
+            del statistics["Survey design"]
         notes += footnotes.doubt_notes(self.columns, list(map(label, self.heads)), self.labeller)
-        blocks = self._blocks(estimates, scores, [*added, *facts.values()])
+        blocks = self._blocks(estimates, scores, [*added, *statistics.values()])
         quantities = [column.quantity for column in self.columns]
         if set(quantities) not in ({"Coefficient"}, {"Weight"}, {"Score"}):
             blocks[0].append(_Line(self.labeller("Estimate"), self.labeller.rows(quantities)))
@@ -206,8 +206,8 @@ class _Layout:
         clashes = self._reference_lines(rows, every_row)
         estimates = [line for i, pair in enumerate(pairs) for line in (*pair, *clashes.get(i, []))]
         scores = [line for pair in self._score_pairs() for line in pair]
-        facts = self._fact_lines(relabel=False)
-        blocks = self._blocks(estimates, scores, [*added, *facts.values()])
+        statistics = self._foot_lines(relabel=False)
+        blocks = self._blocks(estimates, scores, [*added, *statistics.values()])
         return self._as_frame(
             _Line(name, list(map(str, cells))) for block in blocks for name, cells in block
         )
@@ -339,7 +339,7 @@ class _Layout:
             raise DataError(f"rows must map each new row's label to its values, {example}.")
         lines = []
         for name, values in rows.items():
-            cells = [self._fact(value) for value in as_list(values)]
+            cells = [self._foot_cell(value) for value in as_list(values)]
             if len(cells) != len(self.columns):
                 raise DataError(
                     f"The row {show(name)} needs one value for each model, {example}, but it "
@@ -348,7 +348,7 @@ class _Layout:
             lines.append(_Line(self.labeller(name), cells))
         return lines
 
-    def _fact(self, value: object, is_count: bool = False) -> Figure | str:
+    def _foot_cell(self, value: object, is_count: bool = False) -> Figure | str:
         if isinstance(value, bool | np.bool_):
             return self.labeller("yes" if value else "no")
         if not is_quantity(value):
@@ -358,11 +358,11 @@ class _Layout:
         places = 0 if is_count or isinstance(value, Integral) else self.digits
         return Figure(with_decimals(value, places), (float(value),))
 
-    def _fact_lines(self, relabel: bool) -> dict[str, _Line]:
-        names = dict.fromkeys([*_FACTS, *(name for x in self.columns for name in x.facts)])
+    def _foot_lines(self, relabel: bool) -> dict[str, _Line]:
+        names = dict.fromkeys([*_FIT_STATISTICS, *(name for x in self.columns for name in x.facts)])
         lines = {}
         for name in names:
-            cells = [self._fact(x.facts.get(name), is_count=name == "N") for x in self.columns]
+            cells = [self._foot_cell(x.facts.get(name), is_count=name == "N") for x in self.columns]
             if relabel:  # the variables in "cluster: worker" or "worker, year"
                 write = partial(re.sub, r"[^,: ][^,:]*", lambda word: self.labeller(word[0]))
                 cells = [write(cell) if isinstance(cell, str) else cell for cell in cells]

@@ -56,7 +56,7 @@ class Part:
 
     @property
     def meaning(self) -> tuple[str, str | None, str]:
-        """What two spellings of one regressor have in common."""
+        """A key that is equal for two spellings of one regressor, such as log(x) and np.log(x)."""
         return re.sub(r"\bnp\.", "", self.variable), self.level, self.suffix
 
     def uses(self, name: str) -> bool:

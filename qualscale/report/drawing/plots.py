@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ SHADE = "#9db4cc"
 _MARKERS = "o^sDvP<X>*"
 _COLOURS = ["#1f3b5c", "#c77c00", "#56b4e9", "#7a2048", "#009e73", "#888888"]
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_CALLOUT: dict[str, Any] = {"ha": "center", "va": "center", "size": "small"}
 _MOST_POINTS = 3000
 _MOST_LINES = 300
 
@@ -85,9 +86,7 @@ def centroids(points: pd.DataFrame, codes: Ints, centres: pd.DataFrame, ax: Axes
     places = apart(ax, centres.to_numpy(), np.array([0.062, 0.07]))
     ax.scatter(centres.iloc[:, 0], centres.iloc[:, 1], s=9, color="black", zorder=3)
     for i, (centre, place) in enumerate(zip(centres.to_numpy(), places, strict=True), start=1):
-        ax.annotate(
-            str(i), centre, place, ha="center", va="center", size="small", bbox=box, arrowprops=line
-        )
+        ax.annotate(str(i), centre, place, bbox=box, arrowprops=line, **_CALLOUT)
     add_legend(ax, handles, names)
     return ax
 
@@ -125,15 +124,8 @@ def curves(lines: Sequence[pd.DataFrame], names: Sequence[str], ax: Axes | None)
         if len(x) <= 12 and len(lines) <= 2:
             offset, ha, va = ((6, -7), "left", "top") if i else ((-6, 5), "right", "baseline")
             for name, point in zip(line.index, zip(x, y, strict=True), strict=True):
-                ax.annotate(
-                    wrapped(name, 16),
-                    point,
-                    offset,
-                    textcoords="offset points",
-                    color=colour,
-                    ha=ha,
-                    va=va,
-                )
+                text = ax.annotate(wrapped(name, 16), point, offset, textcoords="offset points")
+                text.set(color=colour, ha=ha, va=va)
     ax.set_xlim(-0.06, 1.06)
     add_legend(ax, handles, names)
     return ax
@@ -147,34 +139,17 @@ def against(
     z = ((pairs - pairs.mean()) / pairs.std()).to_numpy()
     correlation = pairs.corr().iloc[0, 1]
     shown = _thinned(pairs, _MOST_POINTS).to_numpy().T
-    ax.plot(
-        *shown,
-        "o",
-        color=INK,
-        markersize=4.5 if len(pairs) < 500 else 2.5,
-        alpha=0.6,
-        markeredgewidth=0,
-    )
-    odd = pairs.iloc[
-        np.argsort(-np.abs(z[:, 1] - np.sign(correlation) * z[:, 0]), kind="stable")[:most]
-    ]
-    ax.scatter(
-        odd.iloc[:, 0], odd.iloc[:, 1], s=30, facecolor="none", edgecolor=_COLOURS[1], zorder=3
-    )
+    size = 4.5 if len(pairs) < 500 else 2.5
+    ax.plot(*shown, "o", color=INK, markersize=size, alpha=0.6, markeredgewidth=0)
+    distances = np.abs(z[:, 1] - np.sign(correlation) * z[:, 0])
+    odd = pairs.iloc[np.argsort(-distances, kind="stable")[:most]]
+    first, second = odd.iloc[:, 0], odd.iloc[:, 1]
+    ax.scatter(first, second, s=30, facecolor="none", edgecolor=_COLOURS[1], zorder=3)
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     line = {"arrowstyle": "-", "color": _COLOURS[1], "linewidth": 0.8}
     places = apart(ax, odd.to_numpy(), np.array([0.2, 0.06]), clear=True)
     for name, point, place in zip(labeller.rows(odd.index), odd.to_numpy(), places, strict=False):
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        ax.annotate(
-            wrapped(name),
-            point,
-            place,
-            ha="center",
-            va="center",
-            size="small",
-            arrowprops=line,
-            bbox=box,
-        )
+        ax.annotate(wrapped(name), point, place, bbox=box, arrowprops=line, **_CALLOUT)
     heading(ax, f"Correlation {correlation:.3f}")
     return ax
 
@@ -232,7 +207,7 @@ def paths(
     y: str,
     ax: Axes | None,
 ) -> Axes:
-    """Draw the same with time on the x axis, which is to scale if the periods are numbers."""
+    """Draw each series' values and intervals against time, to scale if the periods are numbers."""
     ax = legend_axes(ax, x, y, names) if len(names) > 1 else plain_axes(ax, x, y)
     numbers = pd.to_numeric(pd.Series(periods), errors="coerce").to_numpy(float)
     is_numeric = bool(np.isfinite(numbers).all())
