@@ -45,6 +45,7 @@ def _sum_changes(
     rows: Rows,
     block: Block,
 ) -> Floats:
+    """Sum one block's weighted changes in the design's row, (settings, groups, changes, k)."""
     codes = groups.codes(rows)
     sums = np.zeros((len(settings), codes.size, len(changes), len(block.origin)))
     for i, setting in enumerate(settings):
@@ -82,6 +83,7 @@ def design_changes(
 def _sum_rows(
     part: _AffectedTerms, settings: Sequence[Setting], groups: Groups, rows: Rows, block: Block
 ) -> Floats:
+    """Sum one block's weighted rows of the design, (settings, groups, k)."""
     codes = groups.codes(rows)
     sums = np.tile(block.sums(codes, block.row_weights), (len(settings), 1, 1))
     for i, setting in enumerate(settings):

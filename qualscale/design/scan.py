@@ -63,9 +63,9 @@ class Contents:
             if width > MOST_COLUMNS:
                 raise too_wide(repr(factor.name))
         column = factor.evaluate(rows)
-        contents = partial(
-            cls,
+        contents = cls(
             factor,
+            column.kind,
             is_response=is_response,
             needs_others=factor.depends_on_other_rows(column, rows),
             categories=factor.positional_categories(column, rows),
@@ -73,13 +73,15 @@ class Contents:
         )
         if column.kind == "number" and not is_response:
             origin, extremes = _centre_and_extremes(column, rows)
-            return contents("number", origin=origin, extremes=extremes)
+            return replace(contents, origin=origin, extremes=extremes)
         if column.values.ndim > 1:
             raise DataError(f"The response {factor.name!r} must be one column.")
         column = column.as_labels()
         orders = (tuple(column.labels.tolist()),) if column.is_categorical else ()
         tally = Counter(column.tally(rows.counts))
-        return contents(column.kind, tally=tally, orders=orders, contrast=column.contrast)
+        return replace(
+            contents, kind=column.kind, tally=tally, orders=orders, contrast=column.contrast
+        )
 
     def __post_init__(self) -> None:
         """Stop the pass as soon as there are too many labels."""

@@ -141,6 +141,7 @@ def check_size(response: Response, count: RowCount, widths: dict[Label, int]) ->
 
 
 def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
+    """Refuse an indicator that is neither a number nor labels in a known order."""
     numbered = contents.kind == "declared" and all(map(is_number, contents.tally))
     name = contents.factor.name
     if contents.contrast is not None:

@@ -174,6 +174,7 @@ def _finish(factors: Sequence[Factor], seen: list[Observed] | None) -> list[obje
 
 
 def _transform(factor: Factor, seen: Observed) -> Standardized | Learned | dict[str, Floats] | None:
+    """Build a factor's next transform from what the whole pass observed."""
     kind = factor.pending[0].kind
     if seen is None:
         return None  # There is nothing to learn, or no row, which the scan will report.

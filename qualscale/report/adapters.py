@@ -67,6 +67,7 @@ def _heads(groups: Sequence[Sequence[str]], names: Sequence[str] | None) -> list
 
 
 def _column(results: Foreign, caller: str) -> ModelColumn:
+    """Read one model's results, knowing its package by the attributes that it has."""
     if hasattr(type(results), "_column"):
         return results._column()
     if hasattr(results, "coef") and hasattr(results, "confint"):

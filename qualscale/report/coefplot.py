@@ -135,6 +135,7 @@ def _with_reference_periods(rows: list[Row], places: Mapping[str, Mapping[str, i
 
 
 def _whole_path(rows: list[Row], order: Mapping[str, int]) -> list[Row]:
+    """Add a row of zeros for the reference period, and sort the periods."""
     by_level = {str(period.level): Row(dict(x.members)) for x in rows if (period := _period(x))}
     models = {i: coefficient for row in rows for i, coefficient in row.members.items()}
     for i, coefficient in models.items():

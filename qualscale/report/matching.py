@@ -206,13 +206,15 @@ def _is_named(coefficient: Coefficient, name: str, asked: Sequence[Part]) -> boo
         return True
     if len(asked) != len(coefficient.parts):
         return False
-    return all(any(_is_part(part, one) for part in coefficient.parts) for one in asked)
-
-
-def _is_part(part: Part, asked: Part) -> bool:
-    if asked.text != asked.factor:
-        return asked.text == part.text or asked.meaning == part.meaning
-    return asked.text in (part.factor, part.variable) or variable_of(asked.text) == part.variable
+    for one in asked:
+        if one.text != one.factor:  # it names a level, or one of a factor's columns
+            found = (one.text == x.text or one.meaning == x.meaning for x in coefficient.parts)
+        else:
+            variables = (one.text, variable_of(one.text))
+            found = (one.text == x.factor or x.variable in variables for x in coefficient.parts)
+        if not any(found):
+            return False
+    return True
 
 
 def _matches(rows: Sequence[Row], name: str, option: str) -> tuple[list[int], list[int]]:

@@ -226,6 +226,7 @@ class _Layout:
         return pd.DataFrame(list(cells), list(names), self.heads)
 
     def _name_in_frame(self, row: Row) -> str:
+        """Give the model's own name for a row, with only the user's labels put in."""
         labeller = self.labeller
         first = row.first
         own = labeller.own(*first.spellings)
@@ -276,6 +277,7 @@ class _Layout:
         return _Line(name, top), _Line("", below)
 
     def _statistic(self, entry: dict[str, float], places: int) -> Figure | str:
+        """Write the cell under an estimate. One that is not tested has its error in brackets."""
         error = entry["error"]
         p = entry.get("pvalue", math.nan)
         if math.isnan(error):

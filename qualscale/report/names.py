@@ -8,7 +8,7 @@ the results that a table takes, so they are what is read here.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -130,6 +130,7 @@ def _end_of_level(text: str, closing: str, known: Spellings) -> int:
 
 
 def _first_part(name: str, levels: Levels) -> Part:
+    """Read the factor with which a name starts, and its level or suffix."""
     factor = _factor_at_start(name, levels)
     rest = name[len(factor) :]
     known = levels.get(factor, {})
@@ -153,20 +154,17 @@ def _first_part(name: str, levels: Levels) -> Part:
     return Part(text, factor, factor, suffix=suffix)
 
 
-def _parts(name: str, levels: Levels) -> Iterator[Part]:
-    while name:
-        part = _first_part(name, levels)
-        yield part
-        name = name[len(part.text) + 1 :]
-
-
 def parse(name: str, levels: Levels) -> tuple[Part, ...]:
     """Cut a name into its factors. One that no formula would give is a single part."""
-    parts = tuple(_parts(name, levels))
+    parts = []
+    rest = name
+    while rest:
+        parts.append(_first_part(rest, levels))
+        rest = rest[len(parts[-1].text) + 1 :]
     is_prose = any(not part.factor or part.text != part.text.strip() for part in parts)
     if not parts or is_prose or ":".join(part.text for part in parts) != name:
         return (Part(name, name, name),)
-    return parts
+    return tuple(parts)
 
 
 def with_references(part: Part, references: Sequence[str]) -> Part:

@@ -150,6 +150,7 @@ def _numbers(values: np.ndarray, gaps: Mask | None = None) -> Column:
 
 
 def _boxed_numbers(values: np.ndarray, gaps: Mask) -> Column:
+    """Read numbers that are stored as Python objects, keeping integers exact."""
     filled = np.where(gaps, 0, values)
     if pd.api.types.infer_dtype(filled) == "integer":
         whole = np.array(filled.tolist())
@@ -159,6 +160,7 @@ def _boxed_numbers(values: np.ndarray, gaps: Mask) -> Column:
 
 
 def _objects(values: np.ndarray | pd.api.extensions.ExtensionArray, name: Label) -> Column:
+    """Read text, dates or any other objects as labels, unless all are booleans or numbers."""
     try:
         codes, distinct = pd.factorize(values)
     except (TypeError, NotImplementedError):

@@ -112,6 +112,7 @@ class DaskSource(Partitioned):
 
 
 def _compute_watched(root: Delayed, leaves: list[Delayed]) -> Any:
+    """Compute a total, with a progress bar over its partitions."""
     try:
         from distributed import as_completed, get_client
 

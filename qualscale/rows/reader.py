@@ -172,7 +172,7 @@ class Reader:
     @property
     def names(self) -> list[Label]:
         """Every column that is read."""
-        return list(dict.fromkeys([*self.variables, *self._roles]))
+        return list(dict.fromkeys([*self.variables, *self._other_columns]))
 
     @property
     def weighting(self) -> str:
@@ -181,7 +181,7 @@ class Reader:
         return ", ".join(kind for kind, name in kinds.items() if name is not None)
 
     @property
-    def _roles(self) -> list[Label]:
+    def _other_columns(self) -> list[Label]:
         weights = [x for x in (self.counts, self.weights) if x is not None]
         return [*weights, *self.clusters, *self.replicates, *self.unchecked]
 
@@ -234,7 +234,7 @@ class Reader:
         columns = {name: read(chunk.columns[name], name) for name in self.names}
         rows = Rows(columns, chunk.index)
         gaps = rows.gaps_in(self.variables)
-        if not gaps and not self._roles:
+        if not gaps and not self._other_columns:
             return rows
         usable = np.ones(len(chunk), bool)
         if gaps and self.missing != "pairwise":

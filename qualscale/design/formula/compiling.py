@@ -72,19 +72,13 @@ def compile_factor(code: str, scope: Scope) -> Factor:
 def _bind(tree: ast.expr, name: str, scope: Scope) -> Factor:
     """Make a factor of a parsed expression."""
     binder = _Binder(scope)
-    rewritten = ast.unparse(binder.visit(tree))
-    if rewritten == "_c0":
-        return Factor(name, tuple(binder.columns))
-    if not binder.columns:
+    code = ast.unparse(binder.visit(tree))
+    columns = tuple(binder.columns)
+    if code == "_c0":
+        return Factor(name, columns)
+    if not columns:
         raise DataError(f"The term {name!r} uses no column of the data. Name one in it.")
-    return Factor(
-        name,
-        tuple(binder.columns),
-        rewritten,
-        binder.namespace,
-        binder.row_by_row,
-        pending=binder.pending,
-    )
+    return Factor(name, columns, code, binder.namespace, binder.row_by_row, pending=binder.pending)
 
 
 class _Binder(ast.NodeTransformer):
@@ -113,12 +107,6 @@ class _Binder(ast.NodeTransformer):
                 self.row_by_row = False
             self.namespace[node.id] = copy.copy(value) if mutable else value
         return node
-
-    def _function(self, node: ast.Name, function: object) -> ast.Name:
-        name = self.scope.unquote(node.id)
-        if function is FUNCTIONS.get(name):
-            return ast.Name(alias(name), ast.Load())
-        return self._capture(node, function)
 
     def _module_member(self, node: ast.expr) -> object:
         """Find what a dotted name such as ``np.log`` means, or None unless it is in a module."""
@@ -202,10 +190,12 @@ class _Binder(ast.NodeTransformer):
             ]
         if not is_row_by_row(function):
             self.row_by_row = False
-        if isinstance(node.func, ast.Name):
-            node.func = self._function(node.func, function)
-        else:
+        if not isinstance(node.func, ast.Name):
             node.func = self.visit(node.func)
+        elif function is FUNCTIONS.get(name := self.scope.unquote(node.func.id)):
+            node.func = ast.Name(alias(name), ast.Load())
+        else:
+            self._capture(node.func, function)
         return node
 
     def _pending_transform(self, call: ast.Call, kind: type) -> ast.Name:

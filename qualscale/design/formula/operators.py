@@ -155,6 +155,7 @@ def with_r_logic(node: ast.BinOp | ast.UnaryOp) -> ast.expr:
 
 
 def _logical(operation: Callable[[object, object], pd.Series], a: object, b: object) -> object:
+    """Apply & or | to numeric columns as R does, where any number but 0 is true."""
     if not (isinstance(a, pd.Series) and isinstance(b, pd.Series)):
         return operation(a, b)
     kinds = {a.dtype.kind, b.dtype.kind}
@@ -187,6 +188,8 @@ OPERATORS = {
 
 
 def _widened(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
+    """Make an operator of ``Integers`` that gives floats unless the result fits in integers."""
+
     def method(self: Integers, other: Any) -> pd.Series:
         def apply(series: pd.Series) -> pd.Series:
             plain = pd.Series(other) if isinstance(other, Integers) else other

@@ -27,7 +27,7 @@ from ...errors import DataError, listing, warn
 from . import syntax_hints
 from .compiling import compile_factor, indicator_factors
 from .factors import Factor, term_name
-from .operators import STRING, between_terms, outermost
+from .operators import STRING, between_terms, outermost, without_strings
 from .scope import Scope
 
 MOST_COLUMNS = 10_000
@@ -202,7 +202,9 @@ class _Terms(Evaluator):
 
     def effects(self, code: str) -> tuple[tuple[Factor, ...], ...]:
         """Evaluate what follows the bar, which the dot then leaves out."""
-        syntax_hints.check_effects(code, self.scope.unquote)
+        if slope := re.search(r"([\w.]+)\s*\[+\s*([^\],]*)", without_strings(code)):  # firm[x]
+            group, variable = (self.scope.unquote(x.strip()) for x in slope.groups())
+            raise syntax_hints.varying_slopes(group, variable)
         characters = list(code)
         for match in re.finditer(r"\^(\s*\d)?", between_terms(code)):
             characters[match.start()] = "**" if match[1] else ":"  # fixest's state^year
@@ -224,6 +226,7 @@ class _Terms(Evaluator):
         return _sum(_distinct(chain(own, _products(left.terms, right.terms)), cause))
 
     def _power(self, tree: ParseNode) -> IntermediateExpr:
+        """Expand (a + b + c)**2 to the terms and their interactions up to that order."""
         power = str(tree.args[1].token.extra) if tree.args[1].token else ""
         if not (power.isdigit() and int(power) > 0):
             raise DataError("In a formula, ** takes a whole power. For a square, write I(x**2).")
@@ -240,6 +243,7 @@ class _Terms(Evaluator):
         return _sum(terms)
 
     def _expression(self, tree: ParseNode) -> IntermediateExpr:
+        """Compile a leaf of the formula: one piece of Python code, or the dot."""
         code = tree.token.extra
         if code == ".":
             names = [x for x in self.scope.columns if x not in self.outside_dot]

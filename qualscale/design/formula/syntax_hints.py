@@ -1,7 +1,6 @@
 """What users of R, fixest, lme4 and Stata type that we do not offer, and what to type here."""
 
 import re
-from collections.abc import Callable
 
 from ...errors import DataError
 from .operators import between_terms, without_strings
@@ -93,12 +92,6 @@ def check_syntax(code: str) -> None:
     for pattern, advice in _SYNTAX.items():
         if re.search(pattern, bare):
             raise DataError(advice)
-
-
-def check_effects(effects: str, unquote: Callable[[str], str]) -> None:
-    """Refuse fixest's varying slopes."""
-    if match := re.search(r"([\w.]+)\s*\[+\s*([^\],]*)", without_strings(effects)):
-        raise varying_slopes(unquote(match[1]), unquote(match[2].strip()))
 
 
 def varying_slopes(group: str, variable: str) -> DataError:

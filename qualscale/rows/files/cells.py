@@ -106,6 +106,7 @@ class TypeInference:
         return cells.spread(cells.values) if cells.original is None else cells.original
 
     def _numbers(self, name: Label, cells: Cells) -> pd.Series | None:
+        """Read a column as numbers, or give None if it cannot be read so beyond doubt."""
         forced = self.options.wants_numbers(name)
         values, flags = self._without_flags(cells.values)
         marks = []

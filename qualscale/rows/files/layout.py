@@ -51,6 +51,7 @@ def find_layout(grid: Grid, header: list[int] | None, notes: Notes) -> Layout:
 
 
 def _inferred(grid: Grid, used: list[int], notes: Notes) -> Layout:
+    """Find the header among the ``used`` rows, and the titles and second headers around it."""
     place = _header_place(grid, used)
     titles, header, below = used[:place], [used[place]], used[place + 1 :]
     further = below[: _further_headers(grid, header[0], below, notes)]
