@@ -1,11 +1,13 @@
 """Record what a release promises: python -m tests.released.record
 
 When the format rises, this writes a folder of saved files in it, with the figures that they held.
-Older folders stay as they are. At a release, --interface also records the public names.
+For each record that is new or has other fields, the folder gets the smallest example that holds
+it. Older folders stay as they are. At a release, --interface also records the public names.
 """
 
 import datetime
 import inspect
+import io
 import json
 import pickle
 import re
@@ -20,6 +22,7 @@ import pandas as pd
 import qualscale as qs
 import qualscale.sklearn
 from qualscale.base.syntax_hints import Absent
+from qualscale.saving.format import FORMAT, RECORDS
 
 HERE = Path(__file__).parent
 FIGURES = [
@@ -212,21 +215,67 @@ def write_json(path, entries):
     path.write_text(f"{{\n{lines}\n}}\n")
 
 
-def write_files():
-    fits = examples()
-    version = fits["plain"][0].__reduce__()[1][0]
-    folder = HERE / f"format{version}"
-    if folder.exists():
-        return
-    folder.mkdir()
-    held = {}
-    for name, (results, rows) in fits.items():
-        for file, bare in ((f"{name}.pickle", False), (f"{name}-bare.pickle", True)):
-            results.save(folder / file, remove_data=bare)
-            held[file] = figures(pickle.loads((folder / file).read_bytes()), rows)
+class StateReader(pickle.Unpickler):
+    """Read a saved file as the built-in types that it holds, without migrating them."""
+
+    def find_class(self, module, name):
+        return lambda version, state: state
+
+
+def current_records(saved):
+    """Give the tags of the records that a file's bytes hold with today's fields."""
+    found, pending = set(), [StateReader(io.BytesIO(saved)).load()]
+    while pending:
+        state = pending.pop()
+        match state:
+            case ("record", str(tag), ("dict", fields)):
+                if {name for name, _ in fields} == set(RECORDS.get(tag, "").split()):
+                    found.add(tag)
+        if isinstance(state, list | tuple):
+            pending.extend(state)
+    return found
+
+
+def missing_records():
+    """List the records that no kept file holds with today's fields."""
+    kept = [current_records(path.read_bytes()) for path in HERE.glob("format*/*.pickle")]
+    return sorted(set(RECORDS).difference(*kept))
+
+
+def saved_examples(fits):
+    """Give the bytes of each file that could be kept, by its name."""
     labor = qs.datasets.load_labor()
     moments = qs.Moments.from_arrays(labor[["educ", "exper"]], labor["status"])
-    (folder / "sums.pickle").write_bytes(pickle.dumps(moments, 4))
+    files = {"sums.pickle": pickle.dumps(moments, 4)}
+    for name, (results, _) in fits.items():
+        for file, bare in ((f"{name}.pickle", False), (f"{name}-bare.pickle", True)):
+            results.save(buffer := io.BytesIO(), remove_data=bare)
+            files[file] = buffer.getvalue()
+    return files
+
+
+def write_files():
+    """Write the smallest example of each missing record into the current format's folder."""
+    folder, missing = HERE / f"format{FORMAT}", missing_records()
+    if not missing:
+        return
+    if folder.exists():
+        sys.exit(f"{missing} changed. Raise FORMAT, or delete {folder} if no release wrote it.")
+    fits = examples()
+    files = saved_examples(fits)
+    smallest = {}
+    for file in sorted(files, key=lambda file: len(files[file])):
+        for tag in current_records(files[file]):
+            smallest.setdefault(tag, file)
+    if unseen := [tag for tag in missing if tag not in smallest]:
+        sys.exit(f"No example holds {unseen}. Add one to examples().")
+    folder.mkdir()
+    held = {}
+    for file in sorted({smallest[tag] for tag in missing}):
+        (folder / file).write_bytes(files[file])
+        if file != "sums.pickle":
+            _, rows = fits[file.removesuffix(".pickle").removesuffix("-bare")]
+            held[file] = figures(pickle.loads(files[file]), rows)
     write_json(folder / "figures.json", held)
 
 

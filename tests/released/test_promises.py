@@ -11,9 +11,8 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from qualscale.saving.format import FORMAT, RECORDS
 from tests.common import close, lenient, refused, warned
-from tests.released.record import HERE, examples, figures, interface
+from tests.released.record import HERE, examples, figures, interface, missing_records
 
 pytestmark = lenient
 
@@ -66,15 +65,16 @@ def test_saved_files_open_whole(fitted, path, held):
     ]
 
 
-@pytest.mark.parametrize("version", range(2, FORMAT + 1))
-def test_saved_moments_open(labor, version):
-    moments = pickle.loads((HERE / f"format{version}/sums.pickle").read_bytes())
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("format*/sums.pickle")), ids=lambda x: x.parent.name
+)
+def test_saved_moments_open(labor, path):
+    moments = pickle.loads(path.read_bytes())
     close(moments.means, labor.groupby("status", observed=True)[["educ", "exper"]].mean())
 
 
 def test_the_files_cover_every_record():
-    saved = b"".join(path.read_bytes() for path in (HERE / f"format{FORMAT}").glob("*.pickle"))
-    assert [tag for tag in RECORDS if tag.encode() not in saved] == []
+    assert missing_records() == [], "Raise FORMAT, and run python -m tests.released.record"
 
 
 def test_results_that_format_2_corrects_are_computed_anew(fitted):
