@@ -15,8 +15,9 @@ ROOT = Path(__file__).parent.parent
 LABOR = "status ~ educ + exper + nwifeinc + age + kidslt6"
 CHILE = "vote ~ region + sex + education + age + np.log(income) + statusquo"
 
-# For tests whose subject is not the warnings that small or random data may raise.
-lenient = pytest.mark.filterwarnings("ignore::qualscale.QualscaleWarning")
+# Words of the two warnings that small data raise most often.
+WEAK = "weakly identified"
+DISORDER = "break the declared order"
 
 
 def reference(name):
@@ -30,6 +31,14 @@ R = reference("reference")
 def warned(*words):
     """Expect a warning that has all these words."""
     return pytest.warns(qs.QualscaleWarning, match=_all_of(words))
+
+
+def may_warn(words):
+    """Mark a test in which only some cases or draws give the warning that has these words.
+
+    Any other warning of ours still fails the test. The words cannot hold a colon.
+    """
+    return pytest.mark.filterwarnings(f"ignore:{_all_of([words])}:qualscale.QualscaleWarning")
 
 
 def _all_of(words):

@@ -15,9 +15,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import qualscale as qs
 from qualscale.sklearn import GroupScaleClassifier, LScaleTransformer, OGITransformer
-from tests.common import close, fit, lenient, refused
-
-pytestmark = lenient
+from tests.common import WEAK, close, fit, may_warn, refused
 
 COLUMNS = ["educ", "exper", "nwifeinc", "age", "kidslt6"]
 SEPARATED = "Its X determines y exactly, so no variation is left to set the scores."
@@ -35,6 +33,7 @@ CANNOT_APPLY = {
 }
 
 
+@may_warn(WEAK)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("kind", list(CANNOT_APPLY))
 def test_scikit_learns_own_checks(kind):

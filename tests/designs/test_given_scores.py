@@ -6,9 +6,7 @@ import pytest
 from statsmodels.multivariate.manova import MANOVA
 
 import qualscale as qs
-from tests.common import close, lenient, refused
-
-pytestmark = lenient
+from tests.common import close, refused
 
 SCORES = {level: level for level in range(5)}
 

@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, lenient, refused
+from tests.common import DISORDER, close, may_warn, refused
 
-pytestmark = lenient
 ROWS, REPLICATES = 600, [f"r{i}" for i in range(16)]
 LEVELS = ["low", "middle", "high", "top", "don't know"]
 
@@ -68,6 +67,8 @@ def in_chunks(data):
     return lambda: iter([data[:250], data[250:]])
 
 
+@may_warn(DISORDER)
+@may_warn("negative eigenvalues")
 @pytest.mark.parametrize(
     "pair", [x for x in combinations(FEATURES, 2) if x not in EXCLUSIVE], ids=", ".join
 )
@@ -97,6 +98,7 @@ def test_groupscale(data, pair):
         close(other.test_order().pvalue, res.test_order().pvalue, 1e-6)
 
 
+@may_warn(DISORDER)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_effects_and_predictions_under_dask(data, design):
     here, there = (

@@ -12,10 +12,8 @@ from scipy import optimize
 
 import qualscale as qs
 from qualscale.moments import absorbed
-from tests.common import close, fit, lenient, reference, refused, said, warned
+from tests.common import WEAK, close, fit, may_warn, reference, refused, said, warned
 from tests.panel import EXPECTED, given, panel
-
-pytestmark = lenient
 
 WITHIN = reference("designs")["within"]
 FORMULA = "occupation ~ lwage + union + hours | worker + year"
@@ -31,6 +29,7 @@ def workers():
     return data[(row % 7 != 0) & (row % 11 != 0)]
 
 
+@may_warn(WEAK)
 @pytest.mark.parametrize("effects", WITHIN)
 @pytest.mark.parametrize("route", ["direct", "sparse", "chunks"])
 def test_the_within_fit_is_cancor_on_projected_columns(workers, effects, route, monkeypatch):
@@ -98,7 +97,8 @@ def test_the_sandwich_equals_numerical_derivatives(options):
 
 def test_fitted_values_effects_and_classes(workers):
     data = workers.loc[:799]
-    res = fit(FORMULA, data)
+    with warned(WEAK):
+        res = fit(FORMULA, data)
     data = data.assign(a=data["occupation"].map(res.scores))
     ols = smf.ols("a ~ lwage + union + hours + C(worker) + C(year)", data).fit()
     close(res.fittedvalues, ols.fittedvalues, atol=1e-9)
@@ -143,10 +143,9 @@ def test_more_levels_than_columns_may_be():
 
 def test_a_bar_between_booleans_means_or(workers):
     data = workers.assign(a=workers["union"] == 1, b=workers["married"] == 1)
-    close(
-        fit("occupation ~ lwage + a | b", data).params,
-        fit("occupation ~ lwage + I(a | b)", data).params,
-    )
+    with warned('read as "or"'):
+        res = fit("occupation ~ lwage + a | b", data)
+    close(res.params, fit("occupation ~ lwage + I(a | b)", data).params)
 
 
 PANEL = panel()
@@ -247,7 +246,6 @@ def test_degrees_of_freedom_do_not_depend_on_the_order_of_the_effects(route, mon
         assert given(f"lwage | {' + '.join(order)}", PANEL).df_resid == expected
 
 
-@pytest.mark.filterwarnings("error:.*arbitrary")
 def test_predict_warns_only_of_levels_that_the_fit_does_not_link():
     res = pickle.loads(pickle.dumps(given("lwage | worker + state^year", PANEL)))
     close(res.predict(PANEL.loc[res.fittedvalues.index]), res.fittedvalues)

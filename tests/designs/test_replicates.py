@@ -11,9 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import hadamard
 
 import qualscale as qs
-from tests.common import close, lenient, reference, refused, said
-
-pytestmark = lenient
+from tests.common import WEAK, close, may_warn, reference, refused, said
 
 R = reference("surveys")
 FACTORS = np.array(reference("designs")["replicates"]["brr"]["factors"])
@@ -309,6 +307,7 @@ def all_results(kind, column="weight", factor=1):
     return np.concatenate([np.ravel(result) for result in results])
 
 
+@may_warn(WEAK)
 @settings(max_examples=3)
 @given(
     kind=st.sampled_from(["full", "factors"]),

@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, reference, refused, said
-
-pytestmark = lenient
+from tests.common import close, fit, reference, refused, said
 
 R = reference("designs")
 TERMS = "age + income + bmi"

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import CHILE, LABOR, R, close, fit, lenient
-
-pytestmark = lenient
+from tests.common import CHILE, LABOR, R, close, fit
 
 FORMULAS = {
     "labor": LABOR,

@@ -7,10 +7,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import qualscale as qs
 from qualscale.inference.resampling import stratified_folds
-from tests.common import LABOR, close, collinear_means, fit, grouped, lenient, refused
-
-pytestmark = lenient
-
+from tests.common import LABOR, WEAK, close, collinear_means, fit, grouped, refused, warned
 
 WIDE = "y ~ x0 + x1 + x2 + x3 + x4 + x5"
 
@@ -124,7 +121,8 @@ def test_compare_matches_the_rivals_fitted_directly(labor):
 
 @pytest.mark.parametrize("cv", [4, "loo"])
 def test_compare_out_of_sample_costs_every_model_something(cv):
-    res = fit("y ~ .", grouped(2, levels=3, rows=45))
+    with warned(WEAK):
+        res = fit("y ~ .", grouped(2, levels=3, rows=45))
     assert (res.compare(cv=cv)["log_loss"] > res.compare()["log_loss"]).all()
 
 
@@ -140,5 +138,5 @@ def test_cross_validation_names_what_cannot_be_left_out(labor):
     with refused("row 5"):
         fit(f"{LABOR} + rare", labor.assign(rare=labor.index == 5)).classification_table(cv="loo")
     lone = labor["status"].astype(str).mask(labor.index == 5, "retired")
-    with refused("'retired' has one"):
+    with refused("'retired' has one"), warned("single row"):
         fit(LABOR, labor.assign(status=lone)).classification_table(cv=3)

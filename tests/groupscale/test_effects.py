@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import qualscale as qs
-from tests.common import LABOR, close, fit, lenient, reference, refused, warned
+from tests.common import DISORDER, LABOR, WEAK, close, fit, may_warn, reference, refused, warned
 
 model = qs.GroupScale.from_formula
 R = reference("margins")
@@ -81,7 +81,6 @@ def test_a_surveys_effects_agree_with_marginaleffects(health):
     agree(res.get_margeff(variables="age", by="sex").summary_frame(), "survey")
 
 
-@lenient
 def test_with_one_dummy_the_effects_are_the_differences_in_the_cross_table(health):
     shares = pd.crosstab(health["health"], health["active"], normalize="columns")
     effects = model("health ~ active", health).fit(cov_type="HC0").get_margeff("prob")
@@ -90,7 +89,6 @@ def test_with_one_dummy_the_effects_are_the_differences_in_the_cross_table(healt
     close(effects.margeff_se, variances.sum(axis=1) ** 0.5)
 
 
-@lenient
 @pytest.mark.parametrize(
     ("terms", "options"),
     [
@@ -112,7 +110,6 @@ def test_effects_on_probabilities_add_up(people, terms, options):
         close(effects.margeff_se.xs(1, level="y"), dummy.get_margeff().margeff_se)
 
 
-@lenient
 @pytest.mark.parametrize(
     ("term", "column", "slope"),
     [
@@ -133,7 +130,6 @@ def test_derivatives_are_those_of_calculus(people, term, column, slope):
     )
 
 
-@lenient
 @pytest.mark.parametrize(
     ("term", "column"),
     [
@@ -158,20 +154,17 @@ def test_a_jump_or_an_infinite_slope_has_no_derivative_but_a_change(people, term
     close(effect, (res.predict(more) - res.predict()).mean())
 
 
-@lenient
 @pytest.mark.parametrize("term", ["C(group, Treatment('b'))", "relevel(group, ref='b') * age"])
 def test_effects_use_the_terms_reference(people, term):
     effects = fit(f"y ~ x + {term}", people).get_margeff(variables="group")
     assert list(effects.margeff.index) == ["group[T.a]", "group[T.c]"]
 
 
-@lenient
 def test_an_expression_sees_the_labels_that_it_saw_in_the_fit(people):
     res = fit("y ~ x + I(1.0 * (group == ' a'))", people)
     close(res.get_margeff(variables="group").margeff, -res.params.iloc[-1])
 
 
-@lenient
 @pytest.mark.parametrize("where", [{"at": {"treat": [0, 1]}}, {"by": "treat"}])
 def test_a_difference_of_predictions_has_the_slopes_raised_pvalue(where):
     res = model("opposition ~ treat", qs.datasets.load_framing()).fit(cov_type="robust")
@@ -193,7 +186,6 @@ def test_a_variable_in_the_place_of_which_is_explained(labor):
         fit(LABOR, labor).get_margeff("educ")
 
 
-@lenient
 def test_absorbed_columns_and_dates_are_left_out(people):
     rows = people.assign(day=pd.Timestamp("2000") + pd.to_timedelta(9 * people.index, "D"))
     with warned("No effect is reported for 'firm'", "absorbed"):
@@ -210,7 +202,6 @@ def test_plain_main_effects_need_no_rows(labor):
     close(res.get_margeff(variables=["city", "educ", "exper"]).margeff, res.params[1:])
 
 
-@lenient
 @pytest.mark.parametrize(("which", "rule"), [("score", "linear"), ("prob", "bayes")])
 def test_margins_are_averages_of_predictions(people, which, rule):
     rows = people.assign(band=np.where(people["firm"] < 2, None, people["firm"] % 2))
@@ -222,7 +213,6 @@ def test_margins_are_averages_of_predictions(people, which, rule):
         close(margins["b", x, band], np.average(predicted, axis=0, weights=members["age"]))
 
 
-@lenient
 @pytest.mark.parametrize("rule", ["linear", "bayes"])
 def test_dask_and_a_pickle_give_the_same_effects(people, rule):
     rows = people.assign(group=people["group"].str.strip())
@@ -251,7 +241,6 @@ def test_options_that_cannot_work_are_named(labor, options, words):
         fit(LABOR, labor).get_margeff(**options)
 
 
-@lenient
 @pytest.mark.parametrize(
     "options",
     [{}, {"cov_type": "HC1"}, {"cluster": "firm"}, {"cov_type": "jackknife", "cluster": "firm"}],
@@ -267,7 +256,6 @@ def test_a_predictions_error_survives_a_large_offset(people, options):
     close(*errors, 1e-6)
 
 
-@lenient
 def test_the_logit_rule_is_statsmodels_multinomial_logit_on_the_fitted_value(chile):
     rows = chile.dropna()[::4].assign(n=lambda x: 1 + x["age"] % 2)
     res = model("vote ~ statusquo + sex + age", rows, freq_weights="n").fit()
@@ -282,7 +270,8 @@ def test_the_logit_rule_is_statsmodels_multinomial_logit_on_the_fitted_value(chi
     close(equal, reweighted / reweighted.sum(axis=1, keepdims=True), 0, 1e-6)
 
 
-@lenient
+@may_warn(WEAK)
+@may_warn(DISORDER)
 def test_the_logit_rule_leaves_one_out_by_refits(labor):
     rows = labor[::30]
     expected = [
@@ -295,8 +284,8 @@ def test_the_logit_rule_leaves_one_out_by_refits(labor):
     close(table.accuracy, np.mean(rows["status"] == expected))
 
 
-@lenient
 def test_the_logit_rule_bears_an_empty_cell():
     rows = pd.DataFrame({"y": [0, 0, 1, 1, 1, 2, 2, 2], "treat": [0, 0, 0, 0, 1, 1, 1, 0]})
-    chances = fit("y ~ treat", rows).predict({"treat": [0, 1]}, which="prob", rule="logit")
+    with warned(WEAK):
+        chances = fit("y ~ treat", rows).predict({"treat": [0, 1]}, which="prob", rule="logit")
     close(chances, [[0.4, 0.4, 0.2], [0, 1 / 3, 2 / 3]], 0, 1e-8)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import LABOR, close, lenient, reference, refused, said, warned
+from tests.common import LABOR, WEAK, close, may_warn, reference, refused, said, warned
 
 model = qs.GroupScale.from_formula
 CODES = {level: level for level in range(4)}
@@ -28,7 +28,7 @@ def cross_table(control, treated):
     return pd.DataFrame({"y": y, "treat": np.repeat([0, 1], [sum(control), sum(treated)])})
 
 
-@lenient
+@may_warn(WEAK)
 @pytest.mark.parametrize(
     ("formula", "options", "kind", "same"),
     [
@@ -114,7 +114,6 @@ def test_a_habit_is_answered_with_what_to_type(labor, habit, advice):
     assert isinstance(caught.value, TypeError | AttributeError)  # as Python's own error was
 
 
-@lenient
 @pytest.mark.parametrize(("name", "effects"), [("plain", ""), ("years", " | year")])
 def test_with_given_scores_the_jackknife_is_that_of_rs_sandwich(panel, name, effects):
     res = model(f"y ~ lwage + union{effects}", panel).fit(
@@ -124,7 +123,7 @@ def test_with_given_scores_the_jackknife_is_that_of_rs_sandwich(panel, name, eff
     assert res.df_resid_inference == 6
 
 
-@lenient
+@may_warn(WEAK)
 @pytest.mark.parametrize("effects", ["", " | worker", " | worker + year", " | year + union:team"])
 def test_the_jackknife_refits_without_each_cluster(panel, effects):
     def fitted(rows, **options):
@@ -142,21 +141,19 @@ def test_the_jackknife_refits_without_each_cluster(panel, effects):
     close(chunks.bse, res.bse, 1e-7)
 
 
-@lenient
 def test_without_clusters_it_leaves_out_each_unit(panel):
     rows = panel[:120].assign(n=1 + np.arange(120) % 3)
     res = model("y ~ lwage", rows, freq_weights="n").fit(scores=CODES, cov_type="jackknife")
     close(res.bse, res.model.fit(scores=CODES, cov_type="HC3").bse * np.sqrt(239 / 240))
 
 
-@lenient
 def test_a_dummy_in_one_cluster_counts_as_zero_without_it(panel):
     rows = panel.assign(treat=1 * ((panel["team"] == 0) & (panel["year"] > 1983)))
-    res = model("y ~ lwage + treat | worker + year", rows).fit(cluster="team")
+    with warned(WEAK), warned("too few clusters"):
+        res = model("y ~ lwage + treat | worker + year", rows).fit(cluster="team")
     assert res.bse["treat"] >= np.sqrt(6 / 7) * abs(res.params["treat"])
 
 
-@lenient
 def test_an_answer_in_one_cluster_is_named(panel):
     rows = panel.assign(y=panel["y"].mask((panel["team"] == 2) & (panel["year"] == 1980), 9))
     with refused("level 9", "only in the cluster 2"):
@@ -181,7 +178,6 @@ def test_a_dummy_in_few_clusters_is_doubted(effects):
     assert fitted(15).doubts == []
 
 
-@lenient
 def test_answers_out_of_their_numeric_order_are_doubted_only_if_clearly():
     spread = cross_table([100, 200, 400, 200, 100], [260, 200, 100, 200, 240])
     assert "break the order" in model("y ~ treat", spread).fit().doubts[0]
@@ -190,18 +186,17 @@ def test_answers_out_of_their_numeric_order_are_doubted_only_if_clearly():
     assert not any("order" in doubt for doubt in slight.doubts)
 
 
-@lenient
 def test_doubts_reach_the_summary_the_effects_and_the_table(labor):
     assert model(LABOR, labor).fit().doubts == []
     rows = cross_table([110, 90, 108, 92, 100], [90, 110, 92, 108, 100])
-    res = model("y ~ treat", rows).fit()
+    with warned(WEAK):
+        res = model("y ~ treat", rows).fit()
     (doubt,) = res.doubts
     assert "weakly identified" in doubt
     assert all(doubt in said(x) for x in (res.summary(), res.get_margeff(), qs.table([res])))
     assert res.get_margeff("prob").doubts == []  # these do not use the scores
 
 
-@lenient
 @pytest.mark.parametrize(
     ("treated", "verdict"),
     [

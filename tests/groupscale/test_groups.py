@@ -9,9 +9,7 @@ import pytest
 from scipy import optimize
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, said, warned
-
-pytestmark = lenient
+from tests.common import WEAK, close, fit, may_warn, refused, said, warned
 
 SCORES = np.array([0, 0.3, 0.6, 1])
 
@@ -50,6 +48,8 @@ CASES = {
 }
 
 
+@may_warn(WEAK)
+@may_warn("negative eigenvalues")
 @pytest.mark.parametrize("case", CASES)
 def test_each_group_has_the_scores_of_its_own_fit(case):
     effects, building, fitting = CASES[case]
@@ -174,6 +174,7 @@ def test_a_group_without_a_relation_is_doubted():
     assert "sex = 'male'" in said(qs.table(groups))
 
 
+@may_warn(WEAK)
 def test_what_cannot_be_compared_is_refused():
     res = fit("y ~ x + z", DATA)
     lacking = DATA[(DATA["y"] != 2) | (DATA["sex"] != "male")]

@@ -12,9 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import qualscale as qs
-from tests.common import LABOR, by_qr, close, collinear_means, fit, grouped, lenient
-
-pytestmark = lenient
+from tests.common import LABOR, WEAK, by_qr, close, collinear_means, fit, grouped, may_warn
 
 seeds = st.integers(0, 10**6)
 frames = st.builds(grouped, seeds, st.integers(2, 7), st.integers(1, 6))
@@ -24,6 +22,7 @@ def model(frame):
     return qs.GroupScale.from_formula("y ~ .", frame)
 
 
+@may_warn(WEAK)
 @given(frames)
 def test_rsquared_is_the_largest_eigenvalue(frame):
     res = model(frame).fit()
@@ -44,6 +43,7 @@ def test_two_levels_give_the_linear_probability_model(seed):
     close(res.test_overall()["F"], [ols.fvalue] * 3)
 
 
+@may_warn(WEAK)
 @given(frames)
 def test_the_iteration_reaches_the_eigen_solution(frame):
     res = model(frame).fit(method="iterative")
@@ -61,6 +61,7 @@ def test_oqdv_is_the_eigen_solution_for_collinear_means(seed, order):
     close(scale.fit(method="oqdv", start=order[:2]).scores, scale.fit().scores, atol=1e-10)
 
 
+@may_warn(WEAK)
 @given(seeds, st.permutations(range(5)))
 def test_oqdv_is_the_regression_of_equation_7(seed, order):
     frame = grouped(seed, levels=5)
@@ -72,6 +73,7 @@ def test_oqdv_is_the_regression_of_equation_7(seed, order):
     close(res.scores, (a - a[0]) / (a[4] - a[0]))
 
 
+@may_warn(WEAK)
 @given(frames, st.lists(st.integers(0, 200), max_size=5), st.booleans())
 def test_moments_merge_over_any_split(frame, cuts, by_level):
     frame = frame.sort_values("y") if by_level else frame
@@ -85,6 +87,7 @@ def test_moments_merge_over_any_split(frame, cuts, by_level):
     close(qs.GroupScale.from_moments(merged).fit().bse, model(frame).fit().bse)
 
 
+@may_warn(WEAK)
 @given(frames, seeds)
 def test_row_order_and_units_do_not_matter(frame, seed):
     rng = np.random.default_rng(seed)
@@ -170,6 +173,7 @@ def shuffled_means(seed, levels):
     return pd.DataFrame(means[y] + rng.normal(size=(len(y), 3))).add_prefix("x").assign(y=y)
 
 
+@may_warn(WEAK)
 @given(seeds, st.integers(3, 6))
 def test_monotone_scores_are_the_best_pooling(seed, levels):
     frame = shuffled_means(seed, levels)

@@ -7,9 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import qualscale as qs
-from tests.common import LABOR, close, fit, grouped, lenient, refused
-
-pytestmark = lenient
+from tests.common import DISORDER, LABOR, WEAK, close, fit, grouped, may_warn, refused, warned
 
 CLUSTER = {"cov_type": "cluster", "cov_kwds": {"groups": "age"}}
 START = {0: 0, 1: 3, 2: 1, 3: 4}
@@ -19,6 +17,7 @@ def errors(res):
     return np.r_[res.bse, res.scores_bse, res.rsquared_bse]
 
 
+@may_warn("too few clusters")
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kind", ["HC0", "HC1", "cluster"])
 @pytest.mark.parametrize("scores", [None, [0, 0.3, 2]])
@@ -31,7 +30,8 @@ def test_the_sandwich_is_statsmodels_when_no_score_is_estimated(labor, scores, k
         f"y ~ {terms}", labor, sample_weights="w" if weighted else None
     )
     kwds = {"groups": labor["age"]} if kind == "cluster" else None
-    res = model.fit(scores=scores and dict(enumerate(scores)), cov_type=kind, cov_kwds=kwds)
+    with warned("too rare"):
+        res = model.fit(scores=scores and dict(enumerate(scores)), cov_type=kind, cov_kwds=kwds)
     wls = smf.wls(f"a ~ {terms}", labor, weights=labor["w"]).fit(
         cov_type=kind, cov_kwds=kwds, use_t=True
     )
@@ -40,12 +40,13 @@ def test_the_sandwich_is_statsmodels_when_no_score_is_estimated(labor, scores, k
     close(res.to_ols().bse, wls.bse)
 
 
+@may_warn("did not converge")
 @pytest.mark.parametrize(
     "options",
     [
         {},
         {"normalize": "standard"},
-        {"anchors": (2, 0)},
+        pytest.param({"anchors": (2, 0)}, marks=may_warn(WEAK)),
         {"method": "oqdv", "start": (1, 3)},
         {"method": "iterative"},
         {"method": "iterative", "maxiter": 1, "normalize": "standard"},
@@ -126,11 +127,13 @@ def rao_scott(u, v, groups):
     return stats.chi2.sf(nu * gram.sum() / gram.trace(), nu)
 
 
+@may_warn(WEAK)
 @pytest.mark.parametrize("clustered", [False, True])
 def test_the_sandwich_tests_are_rao_and_scotts(labor, clustered):
     labor["odd"] = labor.index % 3
     options = CLUSTER if clustered else {"cov_type": "HC0"}
-    res = qs.GroupScale.from_formula("status ~ C(odd) + city + kidsge6", labor).fit(**options)
+    with warned(DISORDER):
+        res = qs.GroupScale.from_formula("status ~ C(odd) + city + kidsge6", labor).fit(**options)
     groups = labor["age"].to_numpy() if clustered else np.arange(753)
     x, dummies = res.model.exog, np.eye(3)[res.model.endog][:, 1:]
 
@@ -146,7 +149,9 @@ def test_the_sandwich_tests_are_rao_and_scotts(labor, clustered):
 def test_an_empty_cell_is_no_evidence():
     cells = {"north": [300, 670, 30], "south": [300, 670, 30], "isles": [18, 42, 0]}
     data = pd.DataFrame(cells).melt(ignore_index=False).reset_index(names="y")
-    res = qs.GroupScale.from_formula("y ~ variable", data, freq_weights="value").fit(cov_type="HC1")
+    model = qs.GroupScale.from_formula("y ~ variable", data, freq_weights="value")
+    with warned(WEAK):
+        res = model.fit(cov_type="HC1")
     assert list(res.test_overall().index) == ["Wilks", "Pillai", "Hotelling-Lawley", "Sandwich"]
     assert res.test_overall()["pvalue"].min() > 0.5  # Pearson's test has p = 0.76
     assert "Wilks" not in str(res.summary())
@@ -195,7 +200,8 @@ def test_a_monotone_fit_has_the_errors_of_the_fit_without_pooling(labor):
         LABOR, labor, levels=["part-time", "not working", "full-time"]
     )
     res = model.fit(monotone=True, cov_type="HC1")
-    close(errors(res), errors(model.fit(anchors=("part-time", "full-time"), cov_type="HC1")))
+    with warned(DISORDER):
+        close(errors(res), errors(model.fit(anchors=("part-time", "full-time"), cov_type="HC1")))
     assert res.scores["not working"] == 0 < res.scores_bse["not working"]
 
 
@@ -221,7 +227,7 @@ def test_two_way_clusters_add_and_subtract(labor):
 
 def test_negative_eigenvalues_of_two_way_clusters_are_removed_with_a_warning(labor):
     model = qs.GroupScale.from_formula(LABOR, labor.assign(a=labor.index % 3, b=labor.index % 4))
-    with pytest.warns(qs.QualscaleWarning, match="negative eigenvalues"):
+    with warned("negative eigenvalues"), warned(WEAK):
         res = model.fit(cov_type="cluster", cov_kwds={"groups": ["a", "b"]})
     assert np.linalg.eigvalsh(res.cov_params()).min() > -1e-15
 
@@ -262,6 +268,7 @@ def test_a_lesser_eigenvector_is_rejected(labor):
     assert test.pvalue < 1e-10
 
 
+@may_warn(DISORDER)
 def test_the_order_is_tested_by_the_pooled_differences(labor):
     assert fit(LABOR, labor).test_order().pvalue == 1
     res = fit(LABOR, labor, levels=["not working", "full-time", "part-time"])
@@ -312,10 +319,12 @@ def test_the_bootstrap_follows_its_seed(labor):
     assert not a.equals(c)
 
 
-@pytest.mark.filterwarnings("default::qualscale.QualscaleWarning")
 def test_failed_replicates_are_reported(labor):
     labor["rare"] = labor.index == 5
-    with pytest.warns(qs.QualscaleWarning, match=r"\d+ of 100 bootstrap replicates failed.*rare"):
+    with (
+        pytest.warns(qs.QualscaleWarning, match=r"\d+ of 100 bootstrap replicates failed.*rare"),
+        warned("too rare"),
+    ):
         res = qs.GroupScale.from_formula(f"{LABOR} + rare", labor).fit(
             cov_type="bootstrap", cov_kwds={"reps": 100}
         )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import CHILE, LABOR, by_qr, close, fit, lenient, refused
+from tests.common import CHILE, DISORDER, LABOR, WEAK, by_qr, close, fit, refused, warned
 
 SCORES = {"not working": 0, "part-time": 1, "full-time": 2}
 PAIR = ("not working", "full-time")
@@ -95,9 +95,9 @@ def triangle(height):
     return qs.GroupScale(y, np.array([[-1, 0], [0, height], [1, 0]])[y] + noise)
 
 
-@lenient
 def test_one_faint_regressor_is_not_said_to_have_a_second_scale(labor):
-    weakness, order = qs.GroupScale.from_formula("status ~ age", labor).fit().doubts[:2]
+    with warned(WEAK), warned(DISORDER):
+        weakness, order = qs.GroupScale.from_formula("status ~ age", labor).fit().doubts[:2]
     assert "the one regressor explains too little" in weakness
     assert "If one of them has no place in the order" in order
 
@@ -151,7 +151,6 @@ def test_a_condition_number_of_a_million_is_warned_of():
     close(res.params[1:], by_qr(x, y)[2], 1e-3)
 
 
-@lenient
 def test_longley():
     from statsmodels.datasets import longley
 

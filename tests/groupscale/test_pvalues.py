@@ -9,9 +9,8 @@ import pytest
 from scipy import linalg, stats
 
 import qualscale as qs
-from tests.common import LABOR, close, lenient, said, warned
+from tests.common import LABOR, WEAK, close, may_warn, said, warned
 
-pytestmark = lenient
 model = qs.GroupScale.from_formula
 
 
@@ -75,7 +74,8 @@ def conditional_by_rows(rows, kind, weights=None, absorbed=False):
 def test_the_pvalue_is_the_larger_of_two(trial, kind, weights, absorbed):
     formula = "y ~ x + treat | school" if absorbed else "y ~ x + treat"
     cluster = "school" if kind == "cluster" else None
-    res = model(formula, trial, sample_weights=weights).fit(cov_type=kind, cluster=cluster)
+    with warned(WEAK):
+        res = model(formula, trial, sample_weights=weights).fit(cov_type=kind, cluster=cluster)
     conditional = conditional_by_rows(trial, kind, weights, absorbed)
     assert conditional > of_t(res)[-1]
     close(res.pvalues["treat"], conditional)
@@ -83,20 +83,23 @@ def test_the_pvalue_is_the_larger_of_two(trial, kind, weights, absorbed):
 
 @pytest.mark.parametrize("kind", ["CR3", "jackknife"])
 def test_few_clusters_take_the_jackknife_in_the_conditional_test(trial, kind):
-    res = model("y ~ x + treat", trial, sample_weights="w").fit(cov_type=kind, cluster="school")
+    with warned(WEAK):
+        res = model("y ~ x + treat", trial, sample_weights="w").fit(cov_type=kind, cluster="school")
     conditional = conditional_by_rows(trial, kind, "w")
     assert conditional > of_t(res)[-1]
     close(res.pvalues["treat"], conditional)
 
 
 def test_hc3_corrects_the_conditional_test_too(trial):
-    res = model("y ~ x + treat", trial).fit(cov_type="HC3")
+    with warned(WEAK):
+        res = model("y ~ x + treat", trial).fit(cov_type="HC3")
     close(res.pvalues["treat"], max(of_t(res)[-1], conditional_by_rows(trial, "HC3")))
 
 
 def test_with_one_regressor_it_is_pearsons_test_of_the_cross_table(trial):
     chi2 = stats.chi2_contingency(pd.crosstab(trial["y"], trial["treat"])).statistic
-    close(model("y ~ treat", trial).fit().pvalues["treat"], stats.chi2.sf(chi2 * 359 / 360, 4))
+    with warned(WEAK):
+        close(model("y ~ treat", trial).fit().pvalues["treat"], stats.chi2.sf(chi2 * 359 / 360, 4))
 
 
 @pytest.mark.parametrize("options", [{}, {"cov_type": "HC3"}, {"cluster": "age"}])
@@ -123,10 +126,12 @@ KINDS = {
 }
 
 
+@may_warn("negative eigenvalues")
 @pytest.mark.parametrize("name", KINDS)
 def test_every_test_and_interval_agrees_with_the_pvalue(trial, name):
     design, options = KINDS[name]
-    res = model("y ~ x + treat", trial, **design).fit(**options)
+    with warned(WEAK):
+        res = model("y ~ x + treat", trial, **design).fit(**options)
     p = res.pvalues["treat"]
     close(res.t_test("2 * treat = 0").pvalue, p)
     close(res.wald_test("treat = 0").pvalue, p)
@@ -143,7 +148,8 @@ def test_every_test_and_interval_agrees_with_the_pvalue(trial, name):
 
 
 def test_a_contrast_is_a_slope_in_another_basis(trial):
-    fits = [model(f"y ~ x + C(arm, Treatment('{x}'))", trial).fit(cov_type="HC3") for x in "ab"]
+    with warned(WEAK):
+        fits = [model(f"y ~ x + C(arm, Treatment('{x}'))", trial).fit(cov_type="HC3") for x in "ab"]
     p = fits[1].pvalues.iloc[2]
     assert p > of_t(fits[1])[2]
     close(fits[0].t_test([0, -1, 1, 0]).pvalue, p)
@@ -154,28 +160,33 @@ def test_a_contrast_is_a_slope_in_another_basis(trial):
 
 
 def test_the_joint_test_of_all_arms_is_pearsons_too(trial):
-    res = model("y ~ arm", trial).fit()
+    with warned(WEAK):
+        res = model("y ~ arm", trial).fit()
     pillai = stats.chi2_contingency(pd.crosstab(trial["y"], trial["arm"])).statistic / 360
     close(res.wald_test_terms().table.loc["arm", "pvalue"], stats.chi2.sf(359 * pillai, 8))
 
 
 def test_other_hypotheses_than_zero_keep_the_t_test(trial):
-    res = model("y ~ treat", trial).fit()
+    with warned(WEAK):
+        res = model("y ~ treat", trial).fit()
     test = res.t_test("treat = 0.01")
     close(test.pvalue, 2 * stats.t.sf(abs(test.tvalue), res.df_resid))
 
 
 def test_dask_gives_the_same(trial):
-    fits = [
-        model("y ~ x + treat", x).fit(cluster="school") for x in (trial, dd.from_pandas(trial, 2))
-    ]
+    with warned(WEAK):
+        fits = [
+            model("y ~ x + treat", x).fit(cluster="school")
+            for x in (trial, dd.from_pandas(trial, 2))
+        ]
     close(fits[1].pvalues, fits[0].pvalues)
 
 
 def test_the_summary_marks_the_pvalue_and_the_table_withholds_its_stars():
     counts = [110, 90, 108, 92, 100, 90, 110, 92, 108, 100]
     cells = pd.DataFrame({"y": [*range(5)] * 2, "treat": np.repeat([0, 1], 5), "n": counts})
-    res = model("y ~ treat", cells, freq_weights="n").fit()
+    with warned(WEAK):
+        res = model("y ~ treat", cells, freq_weights="n").fit()
     assert of_t(res)[1] < 0.05 < 0.1 < res.pvalues["treat"]
     assert f"†{res.pvalues['treat']:.3f}" in str(res.summary())
     assert "helped to choose the scores" in said(res.summary())

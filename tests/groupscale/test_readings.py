@@ -12,9 +12,19 @@ from scipy import optimize
 
 import qualscale as qs
 from qualscale.groupscale.maths import monotone
-from tests.common import LABOR, by_qr, close, fit, lenient, near, refused, said, warned
-
-pytestmark = lenient
+from tests.common import (
+    DISORDER,
+    LABOR,
+    WEAK,
+    by_qr,
+    close,
+    fit,
+    may_warn,
+    near,
+    refused,
+    said,
+    warned,
+)
 
 TERMS = "educ + exper + kidsge6 + city + huswage + age + kidslt6"
 CURVED = "status ~ educ * C(city) + bs(exper, df=4) + np.log(age) + I(age * kidslt6)"
@@ -118,13 +128,15 @@ def test_predictions_have_statsmodels_errors(labor):
 
 
 def test_a_number_that_a_term_cuts_has_no_effect(labor):
-    res = fit("status ~ educ + I(nwifeinc > 20)", labor)
+    with warned(DISORDER):
+        res = fit("status ~ educ + I(nwifeinc > 20)", labor)
     with refused("'nwifeinc'", "no derivative"):
         res.get_margeff(variables="nwifeinc")
     with warned("No effect is reported for 'nwifeinc'"):
         assert list(res.get_margeff().margeff.index) == ["educ"]
 
 
+@may_warn(DISORDER)
 def test_monotone_regressors_agree_with_gifis_morals(chile):
     formula = "vote ~ monotone(education) + monotone(income{}) + age + sex"
     res = fit(formula.format(""), chile)
@@ -148,6 +160,7 @@ def ordered_regressors(seed):
     return pd.DataFrame({"y": y, "a": a, "b": b, "x": rng.normal(size=150)})
 
 
+@may_warn(WEAK)
 @given(st.integers(0, 10**6), st.booleans())
 def test_monotone_regressors_are_the_best_pooling(seed, response_too):
     data, best = ordered_regressors(seed), 0
@@ -189,7 +202,8 @@ def test_the_callers_own_monotone_wins(labor):
 
 
 def test_importance(chile):
-    res = fit("vote ~ region + age + monotone(education)", chile)
+    with warned(DISORDER):
+        res = fit("vote ~ region + age + monotone(education)", chile)
     x, found = pd.DataFrame(res.model.exog, columns=res.params.index) * res.params, res.importance()
     y = res.scores.to_numpy()[res.model.endog]
     for term in found.index:

@@ -10,7 +10,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 
 import qualscale as qs
 from qualscale.indices.maths.dispersion import spreads
-from tests.common import R, close, lenient, refused
+from tests.common import R, close, may_warn, refused
 
 seeds = st.integers(0, 10**6)
 MODELS = [qs.LScale, qs.OGI]
@@ -52,7 +52,6 @@ def test_nearly_collinear_positive_indicators_meet_their_equation(seed, size, co
     close(w * (S @ w), nu, 1e-10)
 
 
-@lenient
 @given(matrices)
 def test_both_solvers_agree(problem):
     close(qs.biunit(*problem, solver="coordinate").weights, qs.biunit(*problem).weights, 1e-9)
@@ -71,7 +70,7 @@ def test_accuracy_that_rounding_forbids_is_warned_of():
     close(w, np.sqrt(2e9), 1e-6)
 
 
-@lenient
+@may_warn("runs strongly against")
 @given(frames, seeds, st.sampled_from(MODELS))
 def test_scores_do_not_depend_on_units_or_order(x, seed, model):
     units = 10.0 ** np.random.default_rng(seed).integers(-12, 13, x.shape[1])
@@ -84,7 +83,7 @@ def test_scores_do_not_depend_on_units_or_order(x, seed, model):
     close(res.ranks, res.scores.rank(ascending=False, method="min"))
 
 
-@lenient
+@may_warn("runs strongly against")
 @given(frames)
 def test_the_dual_data_give_the_same_index(x):
     res = qs.OGI(x).fit()
@@ -95,7 +94,7 @@ def test_the_dual_data_give_the_same_index(x):
     close(twin.scores, res.scores, atol=1e-9)
 
 
-@lenient
+@may_warn("is negative")
 @given(seeds, st.integers(2, 8), st.sampled_from([4, 60]))
 def test_lscale_minimises_its_criterion(seed, size, rows):
     x = indicators(seed, size, rows)
@@ -153,7 +152,7 @@ def test_normal_scores_and_few_values(exam):
     close(ordinal.scores, qs.OGI(exam).fit().scores)
 
 
-@lenient
+@may_warn("runs strongly against")
 @pytest.mark.parametrize(
     "options",
     [{}, {"robust": "mve"}, {"quantify": "functional"}, {"shrinkage": "ledoit-wolf"}],
@@ -212,7 +211,6 @@ def test_residual_components(judges):
     close(found.scores.T @ res.scores, np.zeros(11), atol=1e-9)
 
 
-@lenient
 @pytest.mark.parametrize("method", ["mve", "mcd"])
 @pytest.mark.parametrize("model", MODELS)
 def test_screening_finds_gross_errors(model, method):

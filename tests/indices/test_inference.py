@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import qualscale as qs
-from tests.common import close, lenient, said
+from tests.common import close, said
 
 pytestmark = pytest.mark.parametrize("model", [qs.LScale, qs.OGI])
 
@@ -77,7 +77,6 @@ def test_a_generator_as_the_seed_is_used_once(model, cities):
     close(copy.copy(res).bse, res.bse, 0, 0)
 
 
-@lenient
 def test_rank_intervals_equal_a_loop_of_fits(model, cities):
     rng = np.random.default_rng(4)
     fits = (model(cities.iloc[rng.integers(15, size=15)]).fit() for _ in range(41))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, lenient, refused, said, warned
+from tests.common import close, refused, said, warned
 
 PILLARS = {"P": ["a", "b"], "Q": ["c", "d"]}
 
@@ -18,7 +18,6 @@ def units():
     return pd.DataFrame(values, [f"u{i}" for i in range(60)], list("abcd"))
 
 
-@lenient
 @pytest.mark.parametrize("complete", [0, 1, 3])
 def test_too_few_complete_rows_are_blamed_on_the_missing_values(units, complete):
     units.iloc[:3] = [[1, 2, 3, 4], [2, 1, 4, 3], [4, 4, 0, 0]]

@@ -7,7 +7,7 @@ from scipy import stats
 
 import qualscale as qs
 from qualscale.indices import kernel_weights, matern
-from tests.common import close, lenient, near, reference
+from tests.common import close, near, reference
 
 ORDINARY = "0.3211 1.2209 -0.0253 -0.3953 0.1814 -1.0194 -0.9441 -0.2491 -0.6339 1.0268 -0.0731"
 ORDINARY += " -0.4593 -0.5223 1.0778 0.4937"
@@ -76,7 +76,6 @@ def test_equation_6(solver):
     close(form.matrix, [[8, -3.5, -3.5], [-3.5, 4.5, 0], [-3.5, 0, 4.5]])
 
 
-@lenient
 def test_table_1_and_its_counter_examples():
     first = qs.compare_indices(with_covariance(EQUATION_1))
     close(first.correlations["z-sum"] * first.scores["z-sum"].std(ddof=0), [-1 / 6, 5 / 12, 5 / 12])

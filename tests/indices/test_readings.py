@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, lenient, reference, refused, said, warned
+from tests.common import close, may_warn, reference, refused, said, warned
 
 R = reference("papers")
 PILLARS = {"manner": ["INTG", "DMNR"], "work": ["DILG", "CFMG", "DECI", "PREP"], "rest": ["CONT"]}
@@ -43,7 +43,7 @@ def test_pillars_hold_each_indicator_once(cities, pillars, words):
         qs.OGI(cities, pillars=pillars)
 
 
-@lenient
+@may_warn("not positive semi-definite")
 @pytest.mark.parametrize(("rows", "size"), [(500, 6), (50, 40)])
 def test_filling_beats_the_mean_and_knows_its_error(rows, size):
     rng = np.random.default_rng(0)
@@ -118,14 +118,14 @@ def test_ordinal_indicators_are_compared_and_shown_whole():
     assert "Category scores" in said(res.summary()) and ">=" not in said(res.summary())
 
 
-@lenient
 def test_errors_of_raw_and_indicator_weights_equal_numerical_derivatives():
     data = graded(np.random.default_rng(1), 40)
 
     def run(change):
-        return qs.OGI.from_formula(
-            "~ C(a) + b + c", data, reverse="b", sample_weights=1 + change
-        ).fit()
+        with warned("runs strongly against"):
+            return qs.OGI.from_formula(
+                "~ C(a) + b + c", data, reverse="b", sample_weights=1 + change
+            ).fit()
 
     def estimates(res):
         return np.r_[res.raw_weights, res.indicator_weights]
@@ -139,7 +139,6 @@ def test_errors_of_raw_and_indicator_weights_equal_numerical_derivatives():
     )
 
 
-@lenient
 @pytest.mark.parametrize("options", [{}, {"shrinkage": 0.2}, {"shrinkage": "ledoit-wolf"}], ids=str)
 @pytest.mark.parametrize("groups", [None, np.arange(15) // 3])
 def test_the_jackknife_equals_a_loop_of_fits(cities, options, groups):
@@ -158,7 +157,6 @@ def test_few_rows_get_a_caution(cities):
     assert "jackknife" not in said(qs.LScale(cities, freq_weights=np.full(15, 20)).fit().summary())
 
 
-@lenient
 @pytest.mark.parametrize("case", R["mcd"], ids=lambda case: str(np.shape(case["x"])))
 def test_mcd_is_robustbases(case):
     close(
@@ -168,7 +166,6 @@ def test_mcd_is_robustbases(case):
     )
 
 
-@lenient
 @pytest.mark.parametrize("method", ["mcd", "mve"])
 def test_screening_flags_no_more_clean_rows_than_r_and_hardly_hangs_on_the_seed(method):
     samples = np.random.default_rng(0).normal(size=(20, 50, 5))
@@ -186,7 +183,6 @@ def test_heavy_screening_is_warned_of():
         qs.OGI(x).fit(robust="mcd")
 
 
-@lenient
 def test_robust_scores_standardised_by_all_rows_keep_their_scale():
     x = one_factor(np.random.default_rng(0), 100, 3)
     x[:3] *= 50
@@ -212,7 +208,6 @@ def test_fits_without_a_dual_say_so(judges, exam):
             res.dual()
 
 
-@lenient
 @pytest.mark.parametrize("model", [qs.LScale, qs.OGI])
 def test_two_indicators_are_refused_whatever_the_rounding(model):
     for seed in range(50):

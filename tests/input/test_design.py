@@ -13,9 +13,7 @@ from hypothesis import strategies as st
 import qualscale as qs
 from qualscale.design import terms as design
 from qualscale.rows import reader
-from tests.common import by_qr, close, fit, lenient, refused
-
-pytestmark = lenient
+from tests.common import WEAK, by_qr, close, fit, may_warn, refused
 
 TERMS = [
     "{x}", "{z}", "{k}", "{g}", "{h}", "{t}", "C({k})", "C({g}, Sum)", "C({k}, Poly)",
@@ -81,6 +79,8 @@ def problems(draw):
     return messy.mask(gaps).rename(columns=names).set_axis(index), quoted, kept, reference
 
 
+@may_warn(WEAK)
+@may_warn("single row")
 @settings(max_examples=250)
 @given(problems())
 def test_any_frame_gives_patsys_result_or_is_refused(problem):
@@ -105,6 +105,7 @@ def test_any_frame_gives_patsys_result_or_is_refused(problem):
     close(res.params[1:] / errors, slopes / errors, tolerance, tolerance)
 
 
+@may_warn(WEAK)
 @settings(max_examples=60)
 @given(problems())
 def test_pandas_polars_chunks_and_dask_agree(problem):
@@ -127,6 +128,7 @@ def test_pandas_polars_chunks_and_dask_agree(problem):
             assert ".max()" in terms or "groupby" in terms
 
 
+@may_warn("few extreme rows")
 @pytest.mark.parametrize("term", [term for term in TERMS if "astype" not in term])
 def test_names_are_patsys_and_blocks_do_not_matter(term, monkeypatch):
     monkeypatch.setattr(reader, "_SLICE_ROWS", range(1500, 1500))

@@ -13,9 +13,7 @@ import pytest
 from statsmodels.stats.anova import anova_lm
 
 import qualscale as qs
-from tests.common import close, fit, grouped, lenient, refused, warned
-
-pytestmark = lenient
+from tests.common import DISORDER, WEAK, close, fit, grouped, may_warn, refused, warned
 
 SHORT = "status ~ educ + exper"
 
@@ -24,6 +22,8 @@ def demeaned(x, groups):
     return x.groupby(groups).apply(lambda own: own - own.mean())
 
 
+@may_warn(WEAK)
+@may_warn(DISORDER)
 @pytest.mark.parametrize(
     "term",
     [
@@ -45,13 +45,14 @@ def test_expressions_see_the_users_own_columns(labor, term):
 def test_a_label_that_an_expression_misses_is_named(labor):
     labor["town"] = np.array([" town", "town", "sea"])[labor.index % 3]
     with warned("misses the rows", "' town'"):
-        fit("status ~ educ + I(town == 'town')", labor)
+        fit("status ~ exper + I(town == 'town')", labor)
 
 
 def test_integers_do_not_overflow(labor):
     for dtype, power in (("int8", 2), ("int64", 14)):
-        found = fit(f"status ~ I(age ** {power})", labor.astype({"age": dtype})).model.exog[:, 1]
-        close(found, labor["age"].astype(float) ** power)
+        with warned(WEAK), warned(DISORDER):
+            res = fit(f"status ~ I(age ** {power})", labor.astype({"age": dtype}))
+        close(res.model.exog[:, 1], labor["age"].astype(float) ** power)
 
 
 def test_a_term_in_another_row_order_is_aligned(labor):
@@ -61,7 +62,9 @@ def test_a_term_in_another_row_order_is_aligned(labor):
 
 def test_a_reference_counts_unused_levels(labor):
     labor["u"] = pd.Categorical(np.array(list("abc"))[labor.index % 3], ["none", *"abc"])
-    assert [x[-2] for x in fit("status ~ C(u, Treatment(1))", labor).params.index[1:]] == ["b", "c"]
+    with warned(WEAK), warned(DISORDER):
+        res = fit("status ~ C(u, Treatment(1))", labor)
+    assert [x[-2] for x in res.params.index[1:]] == ["b", "c"]
 
 
 def test_what_depends_on_other_rows_is_whole_or_refused(labor):
@@ -82,11 +85,9 @@ def test_what_depends_on_other_rows_is_whole_or_refused(labor):
 
 def test_a_derived_dask_series_leaves_its_column_in_the_model(labor):
     lazy = dd.from_pandas(labor[["status", "educ", "age"]], 3)
-    assert list(fit("status ~ .", lazy, sample_weights=1 / lazy["age"]).params.index) == [
-        "Intercept",
-        "educ",
-        "age",
-    ]
+    with warned(DISORDER):
+        res = fit("status ~ .", lazy, sample_weights=1 / lazy["age"])
+    assert list(res.params.index) == ["Intercept", "educ", "age"]
 
 
 def test_changes_after_the_fit_have_no_effect_or_are_refused(labor):
@@ -133,7 +134,7 @@ def test_a_stderr_without_isatty_and_screening_in_threads(cities, monkeypatch):
     monkeypatch.setattr(sys, "stderr", object())
     assert qs.OGI(cities).fit(cov_type="bootstrap", cov_kwds={"reps": 5}).bse.min() > 0
     filters = list(warnings.filters)
-    with ThreadPoolExecutor(4) as pool:
+    with warned("Screening flags"), ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda seed: qs.LScale(cities).fit(robust="mcd", seed=seed), range(8)))
     assert warnings.filters == filters
 

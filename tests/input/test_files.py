@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused
-
-pytestmark = lenient
+from tests.common import close, fit, refused
 
 TERMS = "educ + exper + nwifeinc"
 

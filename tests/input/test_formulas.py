@@ -12,10 +12,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, said, warned
+from tests.common import close, fit, refused, said, warned
 from tests.panel import EXPECTED, given, panel
 
-pytestmark = lenient
 DATA = panel()
 LAG = "hours.groupby(worker).shift(1)"
 

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused
+from tests.common import close, fit, may_warn, refused
 
 LEVELS = ["bas", "moyen", "élevé"]
 
@@ -99,7 +99,7 @@ GAPPY = [
 ]
 
 
-@lenient
+@may_warn("runs strongly against")
 @pytest.mark.parametrize("terms", GAPPY)
 @pytest.mark.parametrize("kind", ["nullable", "arrow", "objects", "polars", "dict"])
 def test_gaps_are_dropped_before_any_term_is_computed(run, terms, kind):
@@ -208,7 +208,6 @@ def test_the_dot_leaves_out_weights_and_counts_repeat_rows(run):
         assert len(res.predict()) == (data["n"] > 0).sum()
 
 
-@lenient
 def test_two_thousand_columns():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(2100, 2000))).add_prefix("x").assign(id=range(2100))

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, warned
+from tests.common import close, fit, refused, warned
 from tests.input.test_order import rated
 
 
@@ -35,9 +35,8 @@ def test_a_number_and_its_text_are_refused(data):
             )
 
 
-@lenient
 def test_a_number_with_one_value_label(data):
-    labelled = through_stata(data, {"age": {45: "refused"}})
+    labelled = through_stata(data, {"age": {45: "forty-five"}})
     for build in (lambda: fit("y ~ age", labelled), lambda: qs.OGI(labelled[["x", "age"]])):
         with warned("'age'", "read_data", "C(age)"):
             build()
@@ -58,7 +57,6 @@ def test_annotated_numbers(data, style):
         fit("y ~ age", data.assign(age=data["age"].map(style.format)))
 
 
-@lenient
 @pytest.mark.parametrize("odd", ["North-East.", "Ｎorth-East", "<b>North-East</b>", "North East"])
 def test_a_rare_lookalike_is_named(data, odd):
     data["region"] = np.where(data.index < 9, odd, np.where(data.index % 2, "North-East", "South"))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, said, warned
+from tests.common import close, fit, refused, said, warned
 
 LIKERT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
 UNSURE = "Don't know"
@@ -102,7 +102,6 @@ def test_declared_orders_of_other_libraries_are_kept():
     assert list(fit("y ~ x", unordered).scores.index) == sorted(LIKERT)
 
 
-@lenient
 @pytest.mark.parametrize(
     "reverse",
     [

@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, warned
+from tests.common import close, fit, refused, warned
 
 FORMULA = "status ~ educ + nwifeinc + ville"
 
@@ -141,17 +141,15 @@ def test_a_name_in_another_case_stays_a_refusal(clean, read):
         fit(FORMULA, read(csv(clean.rename(columns={"educ": "EDUC"}))))
 
 
-@lenient
 def test_excel_and_parquet(clean, tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="About")
         clean.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
         book.sheets["Data"]["A1"] = "Labour force"
     clean.to_parquet(tmp_path / "a.parquet")
-    for found in (
-        qs.read_data(tmp_path / "a.xlsx", sheet="Data"),
-        qs.read_data(tmp_path / "a.parquet"),
-    ):
+    with warned("Lines above the header"):
+        sheet = qs.read_data(tmp_path / "a.xlsx", sheet="Data")
+    for found in (sheet, qs.read_data(tmp_path / "a.parquet")):
         pd.testing.assert_frame_equal(found, clean)
     with warned("'About', 'Data'", "sheet="):
         qs.read_data(tmp_path / "a.xlsx")

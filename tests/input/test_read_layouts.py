@@ -3,7 +3,7 @@
 import pytest
 
 import qualscale as qs
-from tests.common import lenient, refused, warned
+from tests.common import may_warn, refused, warned
 
 COUNTRIES = [[f"Land {i}", 60.5 + i, 8 + i % 5, 900 * (i + 1)] for i in range(40)]
 
@@ -34,7 +34,6 @@ def test_the_separator_also_divides_the_header(read, inside, quote):
         ("a b\n0,25 12,5\n3,75 4\n", [["a", "b"], [0.25, 12.5], [3.75, 4]]),
     ],
 )
-@lenient
 def test_spaces_as_the_separator(read, text, expected):
     assert table(read(text, "a.dat", decimal="," if "0,25" in text else None)) == expected
 
@@ -197,20 +196,21 @@ def test_refusals(read, text, options, words):
         read(text, **options)
 
 
-@lenient
 def test_columns_are_those_of_the_whole_file(read, read_sheet):
     rows = [["id", "a", "b", "c", "d"], ["01", 1, 2, None, "x"], ["02", 3, 4, 5, "y"], [], ["Note"]]
     for reader, content in [(read, lines(rows)), (read_sheet, rows)]:
-        part = reader(content, columns=["d", "c"], index="id", na_values={"b": 2})
+        with warned("Lines below the data"):
+            part = reader(content, columns=["d", "c"], index="id", na_values={"b": 2})
         assert table(part) == [["d", "c"], ["x", None], ["y", 5]]
         assert list(part.index) == ["01", "02"]
 
 
-@lenient
 @pytest.mark.parametrize(
     ("text", "formula"),
     [
-        ('y,x\n1,"1,200"\n2,"3,400"\n1,"5,100"\n', "y ~ x"),
+        pytest.param(
+            'y,x\n1,"1,200"\n2,"3,400"\n1,"5,100"\n', "y ~ x", marks=may_warn("ambiguous")
+        ),
         (",y\n1,2\n2,1\n", "y ~ x"),
         ("y\n1\n2\n", "y ~ x"),
     ],

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import qualscale as qs
 from qualscale.rows.files import parsing
 from qualscale.rows.files.layout import SAMPLE_ROWS
-from tests.common import lenient, refused, warned
+from tests.common import may_warn, refused, warned
 
 
 def values(column):
@@ -92,17 +92,16 @@ def test_flags(read):
     assert units.to_dict("list") == {"wait": ["5 d", "6 d"], "size": ["3 km", "4"]}
 
 
-@lenient
 @pytest.mark.parametrize(
     ("cell", "first", "last"),
     [
         ("007", "2", "007"),
         ('"007"', "2", "007"),
-        ("1.200", "2", "1.200"),
-        ("45.000", "2", "45.000"),
+        pytest.param("1.200", "2", "1.200", marks=may_warn("ambiguous")),
+        pytest.param("45.000", "2", "45.000", marks=may_warn("ambiguous")),
         ("1.25", 2, 1.25),
-        ("..", 2, None),
-        ("3 p", 2, 3),
+        pytest.param("..", 2, None, marks=may_warn("became missing")),
+        pytest.param("3 p", 2, 3, marks=may_warn("flags were dropped")),
         ("True", "2", "True"),
         ("12345678901234567\n3\t", 2, 12345678901234567),
     ],

@@ -11,9 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import qualscale as qs
 from qualscale.moments.blocks import Block
 from qualscale.rows import reader, threads
-from tests.common import lenient, refused
-
-pytestmark = lenient
+from tests.common import refused
 
 
 @pytest.fixture(scope="module")

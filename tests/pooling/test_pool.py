@@ -9,9 +9,7 @@ import pytest
 from statsmodels.imputation.mice import MICE, MICEData
 
 import qualscale as qs
-from tests.common import ROOT, close, lenient, reference, refused, said, warned
-
-pytestmark = lenient
+from tests.common import DISORDER, ROOT, WEAK, close, may_warn, reference, refused, said, warned
 
 LEVELS = ["poor", "fair", "good", "very good", "excellent"]
 HEALTH = "health ~ sex + age + income + bmi"
@@ -90,6 +88,7 @@ WITH_ROWS = {
 }
 
 
+@may_warn("needs the order of the levels")
 @pytest.mark.parametrize("name", ANY_FIT | WITH_ROWS)
 def test_moving_the_anchors_gives_what_refitting_would(name):
     options = (ANY_FIT | WITH_ROWS)[name]
@@ -142,14 +141,16 @@ def placebo_fits(**options):
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
 def test_copies_of_one_fit_keep_its_raised_pvalue(cov_type):
-    fit = placebo_fits(cov_type=cov_type)[0]
+    with warned(WEAK), warned(DISORDER):
+        fit = placebo_fits(cov_type=cov_type)[0]
     with warned("same estimates", "copy()"):
         pooled = qs.pool([fit, fit])
     close(pooled.pvalues["treat"], fit.pvalues["treat"])
 
 
 def test_a_placebo_gets_no_stars_and_its_interval_reaches_zero():
-    pooled = qs.pool(placebo_fits())
+    with warned(WEAK), warned(DISORDER):
+        pooled = qs.pool(placebo_fits())
     assert abs(pooled.tvalues["treat"]) > 2
     assert pooled.pvalues["treat"] > 0.1
     assert pooled.conf_int().loc["treat"].prod() == 0
@@ -160,7 +161,10 @@ def test_a_placebo_gets_no_stars_and_its_interval_reaches_zero():
 def test_a_doubt_about_one_fit_carries_over():
     noise = np.random.default_rng(0).normal(size=(2, 240))
     datasets = [*COPIES[:2], COPIES[2].assign(x=noise[0], z=noise[1])]
-    fits = [qs.GroupScale.from_formula("y ~ x + z", x).fit(anchors=("a", "d")) for x in datasets]
+    with warned(WEAK):
+        fits = [
+            qs.GroupScale.from_formula("y ~ x + z", x).fit(anchors=("a", "d")) for x in datasets
+        ]
     pooled = qs.pool(fits)
     assert pooled.doubts == [f"In fit 3 of 3: {doubt}" for doubt in fits[2].doubts] != []
     assert "weakly identified" in said(pooled)
@@ -168,7 +172,7 @@ def test_a_doubt_about_one_fit_carries_over():
 
 
 def test_fits_of_different_sizes_are_doubted():
-    with warned("from 200 to 240 observations"):
+    with warned("from 200 to 240 observations"), warned(WEAK), warned(DISORDER):
         qs.pool([health_fit(COMPLETED[0]), health_fit(COMPLETED[1][:200])])
 
 
@@ -194,12 +198,12 @@ def test_fits_of_different_sizes_are_doubted():
     ],
 )
 def test_different_models_are_refused(other, words):
-    with refused(*words):
+    with refused(*words), warned(WEAK), warned(DISORDER):
         qs.pool([health_fit(COMPLETED[0]), other(COMPLETED[1])])
 
 
 def test_one_fit_is_refused():
-    with refused("two or more"):
+    with refused("two or more"), warned(WEAK), warned(DISORDER):
         qs.pool(health_fit(COMPLETED[0]))
 
 
@@ -224,7 +228,8 @@ def test_an_index_pools_its_weights_and_averages_its_scores():
 
 
 def test_pooled_results_print_pickle_and_plot():
-    scale = qs.pool(map(health_fit, COMPLETED))
+    with warned(WEAK), warned(DISORDER):
+        scale = qs.pool(map(health_fit, COMPLETED))
     index = qs.pool(index_fits())
     for pooled in (scale, index):
         assert repr(pickle.loads(pickle.dumps(pooled))) == repr(pooled)
@@ -265,7 +270,7 @@ def test_statsmodels_mice_keeps_one_scale():
 
 def test_statsmodels_mice_warns_where_its_pvalues_are_too_small():
     data = with_gaps().assign(treat=np.arange(240) % 3 // 2)
-    with warned("'treat'", "qs.pool"):
+    with warned("'treat'", "qs.pool"), warned(WEAK):
         run_mice("y ~ treat", qs.GroupScale, data, 2)
 
 

@@ -6,18 +6,18 @@ import sys
 
 import pytest
 
-from tests.common import ROOT, close, lenient
+from tests.common import ROOT, WEAK, close, may_warn, warned
 from tests.released.record import HERE
 from tests.released.record_objects import makers, numbers
-
-pytestmark = lenient
 
 
 @pytest.fixture(scope="module")
 def kinds():
-    return makers()
+    with warned(WEAK):
+        return makers()
 
 
+@may_warn(WEAK)
 @pytest.mark.parametrize(
     "path", sorted(HERE.glob("objects*/*.pickle")), ids=lambda x: f"{x.parent.name}/{x.stem}"
 )
@@ -30,6 +30,7 @@ def test_a_releases_pickles_open_whole(kinds, path):
     assert str(pickle.loads(pickle.dumps(thing))) == str(thing)
 
 
+@may_warn(WEAK)
 def test_every_public_object_pickles(kinds):
     for name, (make, read) in kinds.items():
         thing = make()

@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import close, lenient, refused, warned
-from tests.released.record import HERE, examples, figures, interface, missing_records
-
-pytestmark = lenient
+from tests.common import close, may_warn, refused, warned
+from tests.released.record import HERE, figures, interface, missing_records
 
 FILES = [
     (folder / name, held)
@@ -23,11 +21,6 @@ FILES = [
 ]
 # Format 2 takes a monotone fit's errors from the fit without pooling, if the rows are there.
 CORRECTED = {"format1/monotone.pickle": {"scores_bse"}}
-
-
-@pytest.fixture(scope="module")
-def fitted():
-    return examples()
 
 
 def accepts(now, then):
@@ -50,6 +43,7 @@ def test_every_released_name_and_argument_stays():
     assert [name for name, then in released.items() if then and not accepts(now[name], then)] == []
 
 
+@may_warn("only approximately")
 @pytest.mark.parametrize(
     ("path", "held"), FILES, ids=[f"{x.parent.name}/{x.name}" for x, _ in FILES]
 )

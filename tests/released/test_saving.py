@@ -12,23 +12,21 @@ import pytest
 
 import qualscale as qs
 from qualscale.saving import values as saving
-from tests.common import LABOR, ROOT, close, fit, lenient, refused
-from tests.released.record import examples
-
-pytestmark = lenient
+from tests.common import LABOR, ROOT, WEAK, close, fit, may_warn, refused
 
 KINDS = ["weighted", "mve", "functional", "captured", "survey", "absorbed", "pillars", "replicates"]
 
 
 @pytest.fixture(scope="module")
-def fitted():
-    return {kind: found for kind, found in examples().items() if kind in KINDS}
+def fitted(fitted):
+    return {kind: found for kind, found in fitted.items() if kind in KINDS}
 
 
 def round_trip(results):
     return pickle.loads(pickle.dumps(results))
 
 
+@may_warn(WEAK)
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("duplicate", [round_trip, copy.deepcopy])
 def test_copies_are_whole(fitted, kind, duplicate):
@@ -63,7 +61,7 @@ def test_remove_data_leaves_no_row(labor, model):
     labor.index = [f"woman{i}" for i in range(753)]
     labor["income"] = labor["nwifeinc"] + np.random.default_rng(0).random(753)
     response = "status" if model is qs.GroupScale else ""
-    scale = model.from_formula(f"{response} ~ educ + center(income) + huswage", labor)
+    scale = model.from_formula(f"{response} ~ educ + exper + center(income) + huswage", labor)
     res, other = scale.fit(), scale.fit()
     assert b"woman7" in pickle.dumps(res)
     res.remove_data()
@@ -149,7 +147,7 @@ def test_other_files_are_refused(labor, tmp_path, monkeypatch):
 
 def test_a_counter_in_a_formula_stays_one(labor):
     times = collections.Counter({1: 2})  # noqa: F841 - the formula's
-    res = fit("status ~ educ + kidsge6.map(times)", labor)
+    res = fit("status ~ exper + kidsge6.map(times)", labor)
     close(round_trip(res).predict(labor), res.predict())
 
 

@@ -8,9 +8,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused
-
-pytestmark = lenient
+from tests.common import close, fit, refused
 
 
 @pytest.fixture(autouse=True)

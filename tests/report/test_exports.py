@@ -11,9 +11,7 @@ import statsmodels.formula.api as smf
 
 import qualscale as qs
 from qualscale.report.formats.latex import escape
-from tests.common import LABOR, close, fit, grouped, lenient, refused
-
-pytestmark = lenient
+from tests.common import LABOR, WEAK, close, fit, grouped, refused, warned
 
 ODD = ["<b>x</b>", "a_b & 50%", r"{\x}", "$5-$10", "a,b", "=1+1"]
 LATEX = [
@@ -212,11 +210,9 @@ def test_a_table_names_designs_effects_and_other_kinds_of_model(labor):
     )
     labor["code"] = labor["status"].cat.codes
     logit = smf.mnlogit("code ~ educ", labor).fit(disp=False)
-    fits = [
-        fit("health ~ age", qs.datasets.load_health(), survey=survey),
-        panel.fit(cov_type="cluster", cov_kwds={"groups": "worker"}),
-        logit,
-    ]
+    with warned(WEAK):
+        within = panel.fit(cov_type="cluster", cov_kwds={"groups": "worker"})
+    fits = [fit("health ~ age", qs.datasets.load_health(), survey=survey), within, logit]
     frame = qs.table(fits).frame
     assert frame.loc["Standard errors"].tolist() == ["survey", "cluster: worker", "classical"]
     assert frame.loc["Survey design"].iloc[0] == "14 strata, 31 PSUs"

@@ -13,10 +13,8 @@ import pytest
 
 import qualscale as qs
 from qualscale.report.formats.latex import escape
-from tests.common import LABOR, close, fit, grouped, lenient, refused
+from tests.common import DISORDER, LABOR, close, fit, grouped, refused, warned
 from tests.report.test_exports import ODD, odd_fits
-
-pytestmark = lenient
 
 SIGNS = "BMI ≥ 30 ≤ CO₂ − μg m³ Δx ⅓ «Łódź» Wałęsa ± 5°"
 
@@ -36,7 +34,8 @@ def five_models():
         "education",
         "active + bmi + sex:income",
     ]
-    fits = [fit(f"health ~ {' + '.join(terms[: i + 1])}", health) for i in range(5)]
+    with warned(DISORDER):
+        fits = [fit(f"health ~ {' + '.join(terms[: i + 1])}", health) for i in range(5)]
     labels = {"income": "Income / poverty line", "active": "Physically active", "bmi": SIGNS}
     return lambda **options: qs.table(fits, labels=labels, **options)
 

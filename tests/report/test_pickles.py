@@ -6,9 +6,6 @@ from pathlib import Path
 import pytest
 
 import qualscale as qs
-from tests.common import lenient
-
-pytestmark = lenient
 
 # Release 774d4b2 pickled each of reports() that it could, at the lower bounds of setup.cfg.
 RELEASED = Path(__file__).parent / "reports.pickle"

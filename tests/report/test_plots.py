@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import LABOR, close, fit, grouped, lenient, refused
+from tests.common import LABOR, close, fit, grouped, refused
 from tests.report.test_exports import ODD, odd_fits
-
-pytestmark = lenient
 
 
 @pytest.fixture(autouse=True)

@@ -10,9 +10,7 @@ import statsmodels.formula.api as smf
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import qualscale as qs
-from tests.common import lenient, said
-
-pytestmark = lenient
+from tests.common import said, warned
 
 
 class Doubted:
@@ -77,5 +75,6 @@ def test_a_term_that_the_fixed_effects_take_is_named_unless_an_interaction_shows
     def table(terms):
         return said(qs.table([qs.GroupScale.from_formula(f"status ~ {terms}", labor).fit()]))
 
-    assert "leave no variation in 'age'" in table("exper + age | age")
+    with warned("both sides of the bar"):
+        assert "leave no variation in 'age'" in table("exper + age | age")
     assert "leave no variation" not in table("exper * age | age")

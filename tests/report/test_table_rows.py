@@ -7,21 +7,20 @@ import statsmodels.formula.api as smf
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import qualscale as qs
-from tests.common import close, fit, lenient, refused, said
-
-pytestmark = lenient
+from tests.common import WEAK, close, fit, may_warn, refused, said, warned
 
 
 @pytest.fixture(scope="module")
 def people():
     rng = np.random.default_rng(1)
     x, z, noise = rng.normal(size=(3, 400))
-    frame = pd.DataFrame({"x": x, "z": z, "pay": np.exp(z + noise), "kids": np.arange(400) % 3})
+    frame = pd.DataFrame({"x": x, "z": z, "kids": np.arange(400) % 3})
+    frame["pay"] = np.exp((z + noise) / 2)
     frame["area"] = rng.choice(["north", "south", "west"], 400)
     frame["band"] = pd.cut(x, [-9, 0, 9])
     frame["slot"] = np.where(z > 0, "a:b]", "[c")
     frame["old"] = z > 0.5
-    frame["years old"] = x
+    frame["years old"] = x / 2
     latent = x + 0.5 * z + (frame["area"] != "north") + rng.normal(size=400)
     return frame.assign(y=np.digitize(latent, [0, 1.3]))
 
@@ -46,7 +45,7 @@ def coefficient_names(table):
         ("i(kids, x, ref=1)", ["Children: 0 × x", "Children: 2 × x"]),
         ("old + band", ["old", "Band: (0, 9]"]),
         ("slot * x", ["Slot: a:b]", "x", "Slot: a:b] × x"]),
-        ("np.log(pay) + I(x ** 2)", ["log(Wage)", "x²"]),
+        pytest.param("np.log(pay) + I(x ** 2)", ["log(Wage)", "x²"], marks=may_warn(WEAK)),
         ("I(pay + 1):x + Q('years old')", ["(Wage + 1) × x", "Age"]),
         ("np.exp(`years old`)", ["exp(Age)"]),
     ],
@@ -110,7 +109,8 @@ def test_the_statistics_are_the_results_own():
     # The scores depend on the only regressor, so its p-value is larger than the t test's.
     rng = np.random.default_rng(4)
     data = pd.DataFrame({"y": rng.integers(1, 9, 300), "treat": rng.integers(0, 2, 300)})
-    res = fit("y ~ treat", data)
+    with warned(WEAK):
+        res = fit("y ~ treat", data)
     assert abs(res.tvalues["treat"]) > 2 and res.pvalues["treat"] > 0.1
     low, high = res.conf_int(0.1).loc["treat"]
     for statistic, below in [

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import lenient
+from tests.common import WEAK, may_warn
 from tests.simulation import groupscale_rates, index_rates, placebos
 from tests.simulation.populations import POPULATIONS
-
-pytestmark = lenient
 
 REPS = 250
 SLACK = 330 * np.sqrt(0.05 * 0.95 / REPS)
 
 
+@may_warn(WEAK)
+@may_warn("single row")
 @pytest.mark.parametrize("name", ["unequal spreads", "sparse cells", "clusters of 10"])
 def test_robust_tests_keep_their_size_in_200_rows(name):
     sizes = groupscale_rates.sizes(POPULATIONS[name](), 200, REPS)
@@ -22,11 +22,13 @@ def test_robust_tests_keep_their_size_in_200_rows(name):
     assert all(abs(size - 5) < SLACK for size in sizes.values())
 
 
+@may_warn(WEAK)
 def test_the_sandwich_test_has_wilks_power():
     power = groupscale_rates.power(POPULATIONS["normal"](), 200, REPS)
     assert power["overall"] > power["Wilks"] - 8 > 20
 
 
+@may_warn(WEAK)
 def test_intervals_cover_in_200_rows():
     found = groupscale_rates.coverage(POPULATIONS["dummies"](), 200, REPS)
     assert (abs(np.r_[found["coefficients"], found["scores"], found["R²"]] - 95) < SLACK).all()
@@ -45,6 +47,8 @@ def test_the_jackknife_covers_90_percent_in_45_skewed_rows(model):
     assert index_rates.rates(model, "skewed", 45, REPS)["jackknife"].mean() > 90
 
 
+@may_warn(WEAK)
+@may_warn("single row")
 def test_a_placebo_is_rejected_as_often_as_it_should_be():
     rejected = placebos.coin_flips(11, "none", 200, REPS)
     assert min(rejected["default t"], rejected["robust t"]) > 20

@@ -1,10 +1,8 @@
 """A very quick run of the simulations of compare_groups and qs.pool, which catches gross faults."""
 
 import qualscale as qs
-from tests.common import close, lenient
+from tests.common import WEAK, close, may_warn
 from tests.simulation import group_rates
-
-pytestmark = lenient
 
 
 def test_the_groups_share_their_scores_and_not_their_slopes():
@@ -14,6 +12,7 @@ def test_the_groups_share_their_scores_and_not_their_slopes():
     assert (first.params - second.params).abs().max() > 0.1
 
 
+@may_warn(WEAK)
 def test_one_coding_is_seldom_rejected_when_it_holds():
     # At a true rate of 5%, more than 5 of 25 samples are rejected once in 800 runs.
     assert group_rates.rejections("Clusters that span two groups", 300, 25) <= 20
