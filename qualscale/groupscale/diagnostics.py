@@ -17,7 +17,7 @@ from ..inference.clusters import clusters_with
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
 from .fit import Fit
-from .inference import choice, hypotheses, joint, relation
+from .inference import hypotheses, joint, relation
 from .maths.monotone import is_monotone
 
 _LEVEL = 0.05
@@ -370,7 +370,7 @@ def few_clusters(fit: Fit) -> str:
 
 def short_panel(fit: Fit) -> str:
     """Say so if a short panel is not clustered."""
-    units = choice.short_panel_units(fit.sample)
+    units = joint.short_panel_units(fit.sample)
     if units is None or fit.sample.clustered or fit.cov_spec.sampling is not None:
         return ""
     return (

@@ -14,6 +14,7 @@ from ..errors import DataError, UnavailableError
 from ..inference.cache import Cache
 from ..inference.cov_types import CovSpec
 from ..passes.sample import Sample
+from .inference.equations import ScaleEquations
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 
@@ -58,6 +59,19 @@ class Fit:
     def unconstrained(self) -> Estimate:
         """The estimate whose errors are reported."""
         return self.estimate.unconstrained(self.projection.geometry)
+
+    @cached_property
+    def equations(self) -> ScaleEquations:
+        """The estimating equations. Only the bootstrap imposes an order again in each refit."""
+        estimate = self.estimate if self.cov_spec.kind.refits == "bootstrap" else self.unconstrained
+        return self.equations_of(estimate)
+
+    def equations_of(self, estimate: Estimate) -> ScaleEquations:
+        """Give the estimating equations of some scores on these rows."""
+        names = self.sample.design.names
+        return ScaleEquations(
+            self.projection, replace(estimate, history=None), names, self.response
+        )
 
     @property
     def slopes(self) -> Floats:

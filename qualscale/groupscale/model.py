@@ -29,7 +29,7 @@ from . import checks, options
 from .absorption import without_absorbed
 from .diagnostics import warn_of_fit
 from .fit import Fit, coefficient_names
-from .inference import choice, joint
+from .inference import joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 from .options import CovName, Method, Normalize, Pair, Scores
@@ -361,7 +361,7 @@ class GroupScale(Model):
 
     def _results(self, estimate: Estimate, request: CovRequest) -> GroupScaleResults:
         """Give an estimate its standard errors."""
-        sample, cov_spec = choice.choose(self._sample, self._sampling, estimate, request)
+        sample, cov_spec = joint.choose(self._sample, self._sampling, estimate, request)
         fit = Fit(sample, self._projection, estimate, cov_spec)
         joint.of_coefficients(fit)  # standard errors that cannot be had should stop the fit itself
         warn_of_fit(fit)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -10,19 +9,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Label
 from ..errors import DataError, warn
 from ..inference.survey import Survey
-from ..moments.matrices import check_independent
 from ..report.document import Document, Table
 from ..report.exports import Printable
 from ..rows.frames import Data, FrameByRow, Subset, Weights
 from ..rows.labels import label_index
 from .lscale import LScale
-from .maths.biunit_solver import solve
-from .maths.correlation import first_component
 from .maths.fitting import Standardizer
-from .maths.leontief import lscale_weights
+from .maths.weightings import WEIGHTINGS
 from .roles import Reverse
 
 
@@ -52,20 +47,6 @@ class IndexComparison(Printable):
             Table(self.consistency, "Are all weights, and all correlations, positive?"),
         ]
         return Document("Comparison of Indices", (), tables)
-
-
-def _inverse(correlations: Floats, names: list[Label]) -> Floats:
-    check_independent(correlations, names, "S has no inverse")
-    return np.linalg.solve(correlations, np.ones(len(names)))
-
-
-_METHODS: dict[str, Callable[[Floats, list[Label]], Floats]] = {
-    "z-sum": lambda R, names: np.ones(len(R)),
-    "first PC": lambda R, names: first_component(R),
-    "inverse": _inverse,
-    "L-scaling": lscale_weights,
-    "OGI": lambda R, names: solve(R, np.ones(len(R)), names, "newton").weights,
-}
 
 
 def compare_indices(
@@ -112,18 +93,18 @@ def compare_indices(
         raise DataError("compare_indices needs complete rows. Use missing='drop'.")
     names = model._indicators.column_names
     standardize, R = Standardizer.of(model._scatter, model._indicators)
-    weights = pd.DataFrame(np.nan, label_index(names), list(_METHODS))
-    for method, weigh in _METHODS.items():
+    weights = pd.DataFrame(np.nan, label_index(names), [x.label for x in WEIGHTINGS.values()])
+    for weighting in WEIGHTINGS.values():
         try:
-            weights[method] = weigh(R, names)
+            weights[weighting.label] = weighting.solve(R, model._indicators).weights
         except DataError as error:
-            warn(f"The method {method!r} gives no index here. {error}")
+            warn(f"The method {weighting.label!r} gives no index here. {error}")
     covariances = pd.DataFrame(R @ weights.to_numpy(), weights.index, weights.columns)
     variances = (covariances * weights).sum()
     scores = model._sample.per_row(
         partial(standardize.project, weights.to_numpy(copy=True)),
         partial(pd.DataFrame, columns=weights.columns),
         purpose="compare_indices",
-        columns=len(_METHODS),
+        columns=len(WEIGHTINGS),
     )
     return IndexComparison(weights, scores, covariances / variances.where(variances > 1e-12) ** 0.5)

@@ -11,7 +11,7 @@ from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from ..rows.diagnosis import non_answers
 from .fit import Fit
-from .inference import errors
+from .inference import equations
 from .maths.correlation import first_component
 from .maths.indicators import Indicators
 
@@ -89,14 +89,12 @@ def _about_directions(fit: Fit, suspects: Mask, fault: str) -> str:
 
 
 def _negative_weights(fit: Fit) -> str:
-    if fit.options.method != "lscale":
-        return ""
     fault = "The weight of {names} is negative, so more of it lowers the index."
-    return _about_directions(fit, fit.weights < -1e-12, fault)
+    return _about_directions(fit, fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0, fault)
 
 
 def _contrary_indicators(fit: Fit) -> str:
-    if fit.options.method == "lscale":
+    if not fit.options.weighting.is_positive:
         return ""
     correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
     if correlations.min() >= _STRONGLY_AGAINST / 2:
@@ -123,7 +121,7 @@ def has_few_rows(sample: Sample, columns: int) -> bool:
 
 def _few_units(fit: Fit) -> str:
     try:
-        covariance = errors.covariance(fit)
+        covariance = equations.covariance(fit)
     except DataError:
         return ""  # there are no standard errors to doubt
     if fit.cov_spec.kind is cov_types.DELTA and has_few_rows(fit.sample, len(fit.weights)):

@@ -22,8 +22,8 @@ from ..saving.values import saved
 from . import model, results
 from .maths.fitting import IndexOptions
 from .maths.indicators import Indicators
-from .maths.leontief import leontief
 from .maths.screening import Screening
+from .maths.weightings import leontief
 from .model import CovName, IndexModel, Means
 from .results import IndexResults
 from .roles import Pillars, Reverse, Roles

@@ -31,7 +31,7 @@ from ..rows.reader import Reader, RowCount
 from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
 from .fit import Fit
-from .inference.errors import covariance
+from .inference.equations import covariance
 from .maths.fitting import FittedWeights, IndexOptions
 from .maths.indicators import Indicators
 from .results import IndexResults

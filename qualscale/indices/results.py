@@ -24,7 +24,7 @@ from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
 from . import diagnostics, summary
 from .fit import Fit
-from .inference import errors, hypotheses
+from .inference import equations, hypotheses
 from .inference.hypotheses import Contrast
 from .maths.fitting import FittedWeights, IndexOptions
 from .postestimation import figures, missing, ranking
@@ -88,13 +88,13 @@ class IndexResults(Results):
         return self.model._results(type(self), self._fit.options, request, self._fit.fitted)
 
     def _precompute(self) -> None:
-        for statistic in (errors.derived, missing.complete_units):
+        for statistic in (equations.derived, missing.complete_units):
             with suppress(DataError):
                 statistic(self._fit)
 
     @property
     def _cov(self) -> Floats:
-        return errors.covariance(self._fit).matrix
+        return equations.covariance(self._fit).matrix
 
     @property
     def _terms(self) -> dict[Label, slice]:
@@ -137,7 +137,7 @@ class IndexResults(Results):
     @property
     def raw_weights_bse(self) -> pd.Series:
         """The errors of ``raw_weights``, which allow for the estimated standard deviations."""
-        return pd.Series(errors.derived(self._fit)[0].bse, self._fit.columns, name="std err")
+        return pd.Series(equations.derived(self._fit)[0].bse, self._fit.columns, name="std err")
 
     @property
     def corr(self) -> pd.DataFrame:
@@ -164,12 +164,12 @@ class IndexResults(Results):
     @property
     def use_t(self) -> bool:
         """Whether tests use the t distribution: with clusters, a survey or the jackknife."""
-        return errors.uses_t(self._fit)
+        return equations.uses_t(self._fit)
 
     @property
     def df_resid_inference(self) -> float:
         """The degrees of freedom of that t, or infinity for the normal."""
-        return errors.degrees_of_freedom(self._fit)
+        return equations.degrees_of_freedom(self._fit)
 
     @property
     def doubts(self) -> list[str]:

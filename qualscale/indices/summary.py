@@ -15,7 +15,7 @@ from ..report.document import Document, Table, common_format, count, number, num
 from ..report.exports import estimates_table, statistics_table
 from . import diagnostics
 from .fit import Fit
-from .inference import errors
+from .inference import equations
 from .maths.screening import cutoff
 from .postestimation import levels, missing, ranking
 
@@ -26,7 +26,7 @@ def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
     """Give each indicator's weight and its error, and the reason if there are no errors."""
     values = fit.fitted.indicator_weights(fit.indicators)
     try:
-        std_errors = errors.by_indicator(fit)[1].bse
+        std_errors = equations.by_indicator(fit)[1].bse
     except DataError as error:
         frame = pd.DataFrame({"value": values, "error": np.nan}, fit.names)
         return frame, f"There are no standard errors. {error}"
@@ -38,7 +38,7 @@ def column(fit: Fit, name: str) -> ModelColumn:
     frame, _ = weights(fit)
 
     def conf_int(alpha: float) -> pd.DataFrame:
-        return interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
+        return interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
 
     return ModelColumn(
         name,
@@ -80,7 +80,7 @@ def _weights_table(fit: Fit, frame: pd.DataFrame, alpha: float, has_errors: bool
     limits = None
     if has_errors:
         columns["std err"] = frame["error"]
-        limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
+        limits = interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
     table = estimates_table(columns, limits, alpha, "Weights, per standard deviation")
     raw = np.where(fit.indicators.widths > 1, np.nan, fit.indicators.add_up(fit.fitted.raw_weights))
     more = {"per unit": raw, "corr.": fit.index_correlations}
@@ -145,7 +145,7 @@ def _error_note(fit: Fit) -> str:
         )
     parts = [
         f"The standard errors are from {kind.source}{detail}.",
-        *errors.covariance(fit).notes(fit.sample),
+        *equations.covariance(fit).notes(fit.sample),
     ]
     return " ".join(parts)
 

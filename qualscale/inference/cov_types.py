@@ -127,6 +127,11 @@ class CovSpec:
         """Give the jackknife, which serves wherever CR3 has no formula."""
         return replace(self, kind=JACKKNIFE)
 
+    def uncorrected(self) -> CovSpec:
+        """Give the plain sandwich over the same rows, clusters or survey."""
+        is_plain = not (self.kind.corrects_leverage or self.kind.refits)
+        return self if is_plain else replace(self, kind=HC1)
+
     def describe(self, sample: Sample) -> str:
         """Name the kind of errors for a table, with any clusters."""
         if self.sampling is not None or not sample.clustered:

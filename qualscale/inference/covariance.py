@@ -1,17 +1,22 @@
-"""The choice of standard errors, and the covariance that results from it."""
+"""From an estimator, its sample and a kind of standard errors to the covariance of its θ."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import warn
+from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..saving.values import saved
-from .sandwich import Meat
+from . import resampling
+from .clusters import check_clusters, nested_effects
+from .cov_types import CovSpec
+from .estimators import Estimator, Stacked
+from .jackknife import jackknife
+from .sandwich import Meat, meat_job
 
 
 @saved("covariance")
@@ -23,20 +28,7 @@ class Covariance:
     units: float
     reps: int = 0
     failed: int = 0
-
-    @classmethod
-    def of(cls, meat: Meat, bread: Floats, factor: float, parts: Sequence[slice]) -> Covariance:
-        """Close a sandwich. With two-way clusters, each of its ``parts`` is kept semi-definite."""
-        matrix = factor * meat.around(bread)
-        if meat.positive is not None:
-            scales = meat.scales(bread)
-            if sum(_clip(matrix[part, part], scales[part]) for part in parts):
-                warn(
-                    "The two-way covariance had negative eigenvalues, which were set to zero. "
-                    "That happens with few clusters; compare with one-way clustered standard "
-                    "errors."
-                )
-        return cls(matrix, meat.units)
+    repaired: bool = False  # whether negative eigenvalues of a two-way covariance were set to 0
 
     @property
     def bse(self) -> Floats:
@@ -61,6 +53,83 @@ class Covariance:
             )
             notes.append(f"The observations are in {self.units:,.0f} clusters{ways}.")
         return notes
+
+
+def covariance(estimator: Estimator, sample: Sample, spec: CovSpec) -> Covariance:
+    """Give the covariance of θ, by resampling or by a sandwich, as ``spec`` asks."""
+    if spec.kind.refits == "jackknife":
+        return Covariance(*jackknife(estimator, sample))
+    if spec.sampling is not None and spec.replicated:
+        return Covariance(*resampling.replicate(estimator, sample, spec.sampling))
+    if spec.resampled or not estimator.has_influence:
+        return bootstrapped(estimator.refit, sample, spec)
+    return sandwich(estimator, sample, spec)
+
+
+def bootstrapped(statistic: resampling.Statistic, sample: Sample, spec: CovSpec) -> Covariance:
+    """Give the covariance of any function of the rows over bootstrap samples."""
+    rows = sample.gather("Resampling, which gives this fit's standard errors,", clustered=True)
+    drawn, failed, units = resampling.bootstrap(
+        sample, spec.sampling, rows, statistic, spec.reps, spec.seed
+    )
+    matrix = np.atleast_2d(np.cov(drawn - drawn[0], rowvar=False))
+    return Covariance(matrix, units, len(drawn) + failed, failed)
+
+
+def sandwich(
+    estimator: Estimator, sample: Sample, spec: CovSpec, meat: Meat | None = None
+) -> Covariance:
+    """Give κ A V A', for the bread A and the meat V. Pass the ``meat`` if a shared pass gave it."""
+    if meat is None:
+        rows = sample if isinstance(estimator, Stacked) else sample.demeaned(estimator.scatter)
+        meat = rows.total(sandwich_job(estimator, sample, spec), "A robust standard error")
+    breads = estimator.breads() if isinstance(estimator, Stacked) else [estimator.bread()]
+    if not spec.kind.corrects_leverage:
+        each = zip(breads, estimator.parts, sample.members, strict=True)
+        breads = [
+            x * small_sample_factor(part, own, spec, meat.units) ** 0.5 for x, part, own in each
+        ]
+    bread = np.hstack(breads)
+    matrix = bread @ meat.outer @ bread.T
+    matrix = (matrix + matrix.T) / 2
+    if meat.positive is None:
+        return Covariance(matrix, meat.units)
+    scales = np.sqrt(np.einsum("ij,ij->i", bread @ meat.positive, bread).clip(0))
+    repaired = sum(_clip(matrix[x, x], scales[x]) for x in estimator.parameters.values()) > 0
+    if repaired:
+        warn(
+            "The two-way covariance had negative eigenvalues, which were set to zero. That happens "
+            "with few clusters; compare with one-way clustered standard errors."
+        )
+    return Covariance(matrix, meat.units, repaired=repaired)
+
+
+def sandwich_job(estimator: Estimator, sample: Sample, spec: CovSpec) -> Job[Meat]:
+    """Plan the pass for an estimator's meat."""
+    if not spec.kind.corrects_leverage:
+        return meat_job(sample, spec.sampling, estimator.influence, estimator.width)
+    if not sample.clustered:
+        return meat_job(sample, None, estimator.corrected_influence, estimator.width)
+    return estimator.corrected_cluster_sums(len(sample.clusters[0].labels)).then(_of_cluster_sums)
+
+
+def _of_cluster_sums(sums: Floats) -> Meat:
+    units = int(sums.any(axis=1).sum())
+    check_clusters(units)
+    return Meat(sums.T @ sums, sums.sum(axis=0), units)
+
+
+def small_sample_factor(estimator: Estimator, sample: Sample, spec: CovSpec, units: float) -> float:
+    """Give κ. As in fixest, effects that are nested in the clusters cost no degrees of freedom."""
+    if not spec.kind.counts_parameters:
+        return 1.0
+    nobs, constants, effects = sample.count.nobs, 1, estimator.scatter.effects
+    if effects is not None:
+        is_nested = (
+            nested_effects(sample) if sample.clustered else np.zeros(len(sample.absorbed), bool)
+        )
+        constants = effects.parameters(np.flatnonzero(~is_nested).tolist())
+    return units / (units - 1) * (nobs - 1) / (nobs - estimator.slopes - constants)
 
 
 def _clip(matrix: Floats, scales: Floats) -> bool:

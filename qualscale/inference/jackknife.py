@@ -1,112 +1,175 @@
-"""The jackknife of a statistic of the moments: refits without each cluster, or row, in turn."""
+"""The jackknife: refits without each cluster, or each row, in turn.
 
-from collections.abc import Callable, Iterator
-from functools import reduce
-from typing import NamedTuple
+With C units and θ_c the estimate without unit c, the covariance is (C - 1)/C Σ (θ_c - θ)(θ_c - θ)'.
+The centre θ is the estimate, or the mean of the θ_c if the estimator asks for that.
+
+Moments are sums, so those without a unit are the whole's less the unit's own, and absorbed effects
+are projected out of them anew. That needs no rows in memory, unless the estimator itself does.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import DataError, show
-from ..moments import resampled
 from ..moments.blocks import Block, Sums, added
+from ..moments.codes import Codes
 from ..moments.products import weighted_gram
+from ..moments.resampled import without
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
 from .clusters import MOST_CLUSTER_CELLS, check_clusters
-from .covariance import Covariance
+from .estimators import Estimator
 
 _STREAMED_UP_TO = 100  # more clusters leave too few of each one's rows in a block
 
-
-class Unit(NamedTuple):
-    """What the jackknife leaves out at one time."""
-
-    name: str
-    sums: Sums
-    repeats: float = 1.0  # a row with a count stands for that many units
+PartSums: TypeAlias = tuple[Sums, ...]  # those of each part of an estimator
 
 
-class SumsByCluster(dict[int, Sums]):
+class _Spread(NamedTuple):
+    """The number of units, and their sums of d and of d d', for the deviations d = θ_c - θ."""
+
+    units: float
+    total: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, deviations: Iterable[Floats], repeats: Floats | None = None) -> _Spread:
+        """Sum some deviations. A row with a count stands for that many ``repeats``."""
+        d = np.array(list(deviations))
+        repeats = np.ones(len(d)) if repeats is None else repeats
+        return cls(float(repeats.sum()), repeats @ d, weighted_gram(d, repeats))
+
+
+class _SumsByCluster(dict[int, PartSums]):
     """The sums of each cluster that has rows."""
 
-    def __add__(self, other: "SumsByCluster") -> "SumsByCluster":
-        both = SumsByCluster(self)
-        for cluster, sums in other.items():
-            both[cluster] = added(both[cluster], sums) if cluster in both else sums
-        return both
+    def __add__(self, other: _SumsByCluster) -> _SumsByCluster:
+        return _SumsByCluster(self | {x: added(self.get(x), sums) for x, sums in other.items()})
 
 
-def jackknife(
-    sample: Sample, scatter: Scatter, statistic: Callable[[Scatter], Floats]
-) -> Covariance:
-    """Give (C - 1)/C Σ (θ_c - θ)(θ_c - θ)', where θ_c is the statistic without unit c.
-
-    Absorbed effects are projected out anew each time.
-    """
-    whole, units = _by_cluster(sample) if sample.clustered else _by_row(sample)
-    whole = whole._replace(crossed=tuple(crossing.compact() for crossing in whole.crossed))
-    estimate = statistic(scatter)
-    deviations = []
-    repeats = []
-    for unit in progress(units, "Jackknife"):
-        sums = resampled.without(whole, unit.sums)
-        if not sums.counts.any():
-            check_clusters(1)
-        remainder = Scatter.from_sums(scatter.origin, sums)
-        if resampled.has_lost_a_column(remainder, scatter):
-            remainder = resampled.with_ridge(remainder, scatter)
-        try:
-            deviations.append(statistic(remainder) - estimate)
-        except (DataError, np.linalg.LinAlgError) as error:
-            raise _failure(sample, unit, sums, error) from None
-        repeats.append(unit.repeats)
-    size = sum(repeats)
-    squares = weighted_gram(np.array(deviations), np.array(repeats))
-    return Covariance(squares * (size - 1) / size, size)
+def jackknife(estimator: Estimator, sample: Sample) -> tuple[Floats, float]:
+    """Give the covariance of θ, and the number of units."""
+    if estimator.needs_rows:
+        units, total, squares = _of_rows(estimator, sample)
+    elif sample.clustered:
+        whole, clusters = _sums_by_cluster(sample)
+        labels = sample.clusters[0].labels
+        named = ((f"the cluster {show(labels[x])}", sums) for x, sums in clusters)
+        units, total, squares = _Spread.of(_deviations(estimator, sample, whole, named))
+    else:
+        whole = sample.total(Job(_sums), "The jackknife")
+        job: Job[_Spread] = Job(partial(_without_each_row, estimator, sample.without_rows(), whole))
+        units, total, squares = sample.total(job, "The jackknife")
+    if estimator.centres_jackknife:
+        squares = squares - np.outer(total, total) / units
+    return squares * (units - 1) / units, units
 
 
-def _failure(sample: Sample, unit: Unit, remaining: Sums, error: Exception) -> DataError:
-    if remaining.counts.all() or sample.response is None:
-        return DataError(f"The jackknife finds no estimate without {unit.name}. {error}")
-    level = show(sample.response.levels[remaining.counts.argmin()])
-    return DataError(
-        f"The level {level} of {sample.response.name!r} occurs only in {unit.name}, so the "
-        "jackknife cannot leave that out. Merge the level with a neighbour, or fit with "
-        "cov_type='cluster'."
-    )
+def _sums(block: Block) -> PartSums:
+    return tuple(member.moment_sums() for member in block.members)
 
 
-def _by_row(sample: Sample) -> tuple[Sums, Iterator[Unit]]:
-    rows = sample.gather("The jackknife without clusters")
-
-    def unit(position: int) -> Unit:
-        row = rows.take(np.array([position]))
-        one = row.reweighted(row.unit_weights)
-        return Unit(f"row {show(row.index[0])}", one.moment_sums(), row.row_counts[0])
-
-    return rows.moment_sums(), map(unit, range(len(rows)))
+def _sums_by(block: Block, units: Codes) -> Iterator[tuple[int, PartSums]]:
+    for each in zip(*(member.moment_sums_by(units) for member in block.members), strict=True):
+        yield each[0][0], tuple(sums for _, sums in each)
 
 
-def _by_cluster(sample: Sample) -> tuple[Sums, Iterator[Unit]]:
-    labels = sample.clusters[0].labels
-    columns = len(sample.design.names) + len(sample.response.levels if sample.response else ())
-    levels = sum(len(effect.labels) for effect in sample.absorbed)
-    cells = len(labels) * columns * (columns + levels)
+def _block_by_cluster(block: Block) -> _SumsByCluster:
+    return _SumsByCluster(_sums_by(block, block.clusters[0]))
 
-    def unit(cluster: int, sums: Sums) -> Unit:
-        return Unit(f"the cluster {show(labels[cluster])}", sums)
 
-    is_light = len(labels) <= _STREAMED_UP_TO and cells <= MOST_CLUSTER_CELLS / 100
+def _sums_by_cluster(sample: Sample) -> tuple[PartSums, Iterable[tuple[int, PartSums]]]:
+    """Give the sums of all rows, and of each cluster: from a pass if they fit in memory at once."""
+    count = len(sample.clusters[0].labels)
+    cells = 0
+    for own in sample.members:
+        columns = len(own.design.names) + len(own.response.levels if own.response else ())
+        cells += count * columns * (columns + sum(len(effect.labels) for effect in own.absorbed))
+    is_light = count <= _STREAMED_UP_TO and cells <= MOST_CLUSTER_CELLS / 100
     if is_light or (not sample.in_memory and cells <= MOST_CLUSTER_CELLS):
-        job: Job[SumsByCluster] = Job(_block_by_cluster, clustered=True)
+        job: Job[_SumsByCluster] = Job(_block_by_cluster, clustered=True)
         by_cluster = sample.total(job, "The jackknife")
-        return reduce(added, by_cluster.values()), (unit(*x) for x in sorted(by_cluster.items()))
+        check_clusters(len(by_cluster))
+        return reduce(added, by_cluster.values()), sorted(by_cluster.items())
     rows = sample.gather("The jackknife of so many clusters", clustered=True)
-    return rows.moment_sums(), (unit(*x) for x in rows.moment_sums_by(rows.clusters[0]))
+    check_clusters(len(np.unique(rows.clusters[0].codes)))
+    return _sums(rows), _sums_by(rows, rows.clusters[0])
 
 
-def _block_by_cluster(block: Block) -> SumsByCluster:
-    return SumsByCluster(block.moment_sums_by(block.clusters[0]))
+def _without_each_row(
+    estimator: Estimator, sample: Sample, whole: PartSums, block: Block
+) -> _Spread:
+    one_each = block.reweighted(block.unit_weights)
+    rows = _sums_by(one_each, Codes(np.arange(len(block)), len(block)))
+    named = (
+        (f"row {show(label)}", sums) for label, (_, sums) in zip(block.index, rows, strict=True)
+    )
+    return _Spread.of(_deviations(estimator, sample, whole, named), block.row_counts)
+
+
+def _deviations(
+    estimator: Estimator, sample: Sample, whole: PartSums, units: Iterable[tuple[str, PartSums]]
+) -> Iterator[Floats]:
+    """Yield θ_c - θ for each unit, which comes with its name for an error message."""
+    parts = estimator.parts
+    estimate = estimator.solve_parts([part.scatter for part in parts])
+    whole = tuple(x._replace(crossed=tuple(table.compact() for table in x.crossed)) for x in whole)
+    for name, sums in progress(units, "Jackknife"):
+        remaining = list(map(without, whole, sums))
+        try:
+            if not all(x.counts.any() for x in remaining):
+                raise DataError("One of the fits has no other rows.")
+            scatters = [
+                part.repaired(Scatter.from_sums(part.scatter.origin, own))
+                for part, own in zip(parts, remaining, strict=True)
+            ]
+            yield estimator.solve_parts(scatters) - estimate
+        except (DataError, np.linalg.LinAlgError) as error:
+            raise _lost_level(sample, name, remaining) or _failure(name, error) from None
+
+
+def _of_rows(estimator: Estimator, sample: Sample) -> _Spread:
+    """Refit the rows themselves, with each unit's count lowered in turn."""
+    rows = sample.gather("The jackknife of this fit", clustered=True)
+    estimate = estimator.refit(rows)
+    codes: Ints = rows.clusters[0].codes if rows.clusters else np.arange(len(rows))
+    units = np.unique(codes)
+    check_clusters(len(units))
+    deviations = []
+    for unit in progress(units, "Jackknife"):
+        left_out = (codes == unit) * (rows.row_counts if rows.clusters else 1)
+        try:
+            deviations.append(
+                estimator.refit(rows.recounted(rows.row_counts - left_out)) - estimate
+            )
+        except DataError as error:
+            if rows.clusters:
+                raise _failure(
+                    f"the cluster {show(sample.clusters[0].labels[unit])}", error
+                ) from None
+            raise _failure(f"row {show(rows.index[unit])}", error) from None
+    return _Spread.of(deviations, None if rows.clusters else rows.row_counts)
+
+
+def _failure(unit: str, error: Exception) -> DataError:
+    return DataError(f"The jackknife finds no estimate without {unit}. {error}")
+
+
+def _lost_level(sample: Sample, unit: str, remaining: Sequence[Sums]) -> DataError | None:
+    """Word the error for a level of the response that only one unit has, if there is one."""
+    for own, sums in zip(sample.members, remaining, strict=True):
+        if own.response is not None and sums.counts.any() and not sums.counts.all():
+            return DataError(
+                f"The level {show(own.response.levels[sums.counts.argmin()])} of "
+                f"{own.response.name!r} occurs only in {unit}, so the jackknife cannot leave that "
+                "out. Merge the level with a neighbour, or fit with cov_type='cluster'."
+            )
+    return None

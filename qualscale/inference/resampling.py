@@ -1,7 +1,12 @@
-"""The bootstrap, replicate weights and folds, all done by reweighting the rows of one block."""
+"""Refits on reweighted rows: the bootstrap, a survey's replicate weights, and folds.
+
+One pass sums the moments under all the replicate weights, so those also work on chunks and Dask.
+The bootstrap and the folds need the rows in memory.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import compress
 from typing import NamedTuple, TypeAlias
 
@@ -13,14 +18,12 @@ from ..errors import DataError, listing, show, warn
 from ..moments.blocks import Block, Sums
 from ..moments.products import weighted_gram
 from ..moments.resampled import replicate_scatter, replicate_sums
-from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
 from .clusters import check_clusters
-from .cov_types import CovSpec, fixed_seed
-from .covariance import Covariance
-from .jackknife import jackknife
+from .cov_types import fixed_seed
+from .estimators import Estimator
 from .survey import Sampling
 
 Statistic: TypeAlias = Callable[[Block], Floats]
@@ -115,22 +118,29 @@ def _rao_wu(
     return draw, sampling.df + 1
 
 
-def _of_replicates(
-    sampling: Sampling, estimate: Floats, refit: Callable[[int], Floats]
-) -> Covariance:
-    """Give scale · Σ rscales (θ_r - θ)(θ_r - θ)', where ``refit`` gives θ_r for each r.
+def replicate(estimator: Estimator, sample: Sample, sampling: Sampling) -> tuple[Floats, float]:
+    """Give scale · Σ rscales (θ_r - θ)(θ_r - θ)' over the replicates r, and the design's df plus 1.
 
     R leaves out the replicates that fail, and keeps the scale. Half of the balanced replicates can
     fail together, which would halve every variance, so here a failure is an error.
     """
-    factors = sampling.factors
-    deviations = np.zeros((len(factors), len(estimate)))
+    refits = _replicates_of_rows if estimator.needs_rows else _replicates_of_moments
+    estimate, refit = refits(estimator, sample, sampling)
+    deviations = np.zeros((len(sampling.factors), len(estimate)))
     causes = {}
-    for r in progress(np.flatnonzero(factors).tolist(), "Replicates"):
+    for r in progress(np.flatnonzero(sampling.factors).tolist(), "Replicates"):
+        name = sampling.survey.replicates[r]
         try:
-            deviations[r] = _finite(refit, r) - estimate
+            with np.errstate(invalid="ignore", divide="ignore"):
+                deviations[r] = refit(r) - estimate
+        except np.linalg.LinAlgError:
+            deviations[r] = np.nan
         except DataError as error:
-            causes[sampling.survey.replicates[r]] = error
+            causes[name] = str(error)
+        if not np.isfinite(deviations[r]).all():  # which negative weights can cause
+            causes[name] = (
+                "A variance is 0 or negative. Use a larger subset, or merge rare categories."
+            )
     if causes:
         first, *others = causes
         also = f" (nor do {listing(others, 3)})" if others else ""
@@ -138,77 +148,49 @@ def _of_replicates(
             f"The variance needs an estimate from every replicate, but the replicate {show(first)} "
             f"gives none{also}. In the rows that it weights: {causes[first]}"
         )
-    return Covariance(weighted_gram(deviations, factors), sampling.df + 1)
+    return weighted_gram(deviations, sampling.factors), sampling.df + 1
 
 
-def _finite(refit: Callable[[int], Floats], replicate: int) -> Floats:
-    """Refit, and name what negative weights can do to a variance."""
-    try:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            values = refit(replicate)
-        if np.isfinite(values).all():
-            return values
-    except np.linalg.LinAlgError:
-        pass
-    raise DataError("A variance is 0 or negative. Use a larger subset, or merge rare categories.")
-
-
-def _replicated_rows(sampling: Sampling, rows: Block, statistic: Statistic) -> Covariance:
-    weights = np.asarray(rows.replicates)
-    rescalings = sampling.rescalings(rows.row_weights.sum(), weights.sum(axis=0))
-
-    def refit(r: int) -> Floats:
-        return statistic(rows.reweighted(weights[:, r] * rescalings[r]))
-
-    return _of_replicates(sampling, statistic(rows), refit)
-
-
-def _replicated_moments(
-    sample: Sample, sampling: Sampling, scatter: Scatter, statistic: Callable[[Scatter], Floats]
-) -> Covariance:
-    job: Job[tuple[Sums, ...]] = Job(replicate_sums, width=100, clustered=True)
-    sums = sample.total(job, "A replicate")
-    rescalings = sampling.rescalings(scatter.nobs, np.array([x.counts.sum() for x in sums]))
-
-    def refit(r: int) -> Floats:
-        replicate = replicate_scatter(sums[r], rescalings[r], scatter)
-        _check_variation(sample, replicate, scatter)
-        return statistic(replicate)
-
-    return _of_replicates(sampling, statistic(scatter), refit)
-
-
-def _check_variation(sample: Sample, replicate: Scatter, main: Scatter) -> None:
-    """Name the columns, such as rare dummies, whose variation a replicate leaves out."""
-    is_lost = replicate.total.diagonal() <= _LOST * main.total.diagonal()
-    if is_lost.any():
-        raise DataError(
-            f"{listing(compress(sample.design.names, is_lost))} does not vary. Merge a rare "
-            "category with another, or leave the term out."
-        )
-
-
-def resampled(sample: Sample, cov_spec: CovSpec, statistic: Statistic) -> Covariance:
-    """Give a statistic's covariance under the replicate weights, or else the bootstrap."""
+def _replicates_of_rows(
+    estimator: Estimator, sample: Sample, sampling: Sampling
+) -> tuple[Floats, Callable[[int], Floats]]:
+    """Give θ, and the function that refits the rows under one replicate's weights."""
     rows = sample.gather("Resampling, which gives this fit's standard errors,", clustered=True)
-    if cov_spec.sampling is not None and cov_spec.replicated:
-        return _replicated_rows(cov_spec.sampling, rows, statistic)
-    drawn, failed, units = bootstrap(
-        sample, cov_spec.sampling, rows, statistic, cov_spec.reps, cov_spec.seed
+    weights = np.asarray(rows.replicates)
+    weights = weights * sampling.rescalings(rows.row_weights.sum(), weights.sum(axis=0))
+    return estimator.refit(rows), lambda r: estimator.refit(rows.reweighted(weights[:, r]))
+
+
+def _replicates_of_moments(
+    estimator: Estimator, sample: Sample, sampling: Sampling
+) -> tuple[Floats, Callable[[int], Floats]]:
+    """Give θ, and the function that solves on one replicate's moments. One pass sums them all."""
+    job: Job[tuple[tuple[Sums, ...], ...]] = Job(
+        partial(_each_member, replicate_sums), width=100, clustered=True
     )
-    matrix = np.atleast_2d(np.cov(drawn - drawn[0], rowvar=False))
-    return Covariance(matrix, units, len(drawn) + failed, failed)
+    sums = sample.total(job, "A replicate")
+    mains = [part.scatter for part in estimator.parts]
+    rescalings = [
+        sampling.rescalings(main.nobs, np.array([x.counts.sum() for x in own]))
+        for main, own in zip(mains, sums, strict=True)
+    ]
+
+    def refit(r: int) -> Floats:
+        scatters = [replicate_scatter(sums[i][r], rescalings[i][r], x) for i, x in enumerate(mains)]
+        for own, scatter, main in zip(sample.members, scatters, mains, strict=True):
+            is_lost = scatter.total.diagonal() <= _LOST * main.total.diagonal()
+            if is_lost.any() and own.computed is None:
+                raise DataError(
+                    f"{listing(compress(own.design.names, is_lost))} does not vary. Merge a rare "
+                    "category with another, or leave the term out."
+                )
+        return estimator.solve_parts(scatters)
+
+    return estimator.solve_parts(mains), refit
 
 
-def resampled_moments(
-    sample: Sample, cov_spec: CovSpec, scatter: Scatter, statistic: Callable[[Scatter], Floats]
-) -> Covariance:
-    """Do the same for a statistic of the moments, whose replicates all take one pass."""
-    if cov_spec.kind.refits == "jackknife":
-        return jackknife(sample, scatter, statistic)
-    if cov_spec.sampling is not None and cov_spec.replicated:
-        return _replicated_moments(sample, cov_spec.sampling, scatter, statistic)
-    return resampled(sample, cov_spec, lambda rows: statistic(Scatter.of(rows)))
+def _each_member(measure: Callable[[Block], object], block: Block) -> tuple[object, ...]:
+    return tuple(map(measure, block.members))
 
 
 def stratified_folds(block: Block, folds: int, seed: Seed) -> Iterator[Floats]:

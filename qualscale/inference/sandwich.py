@@ -1,4 +1,12 @@
-"""The meat of a sandwich: outer products of influences, over the units that are independent."""
+"""The meat of a sandwich: the variance of a sum of influences ψ, over independent units.
+
+The units are rows, clusters in one or two ways, a survey's strata and PSUs, or its replicates.
+So that wide influences need not be formed, a block of n rows gives ψ as one of three pairs:
+
+    (None, A)   ψ is a row of A, which is n by ``width``
+    (e, A)      ψ is the design's row x times a residual e, followed by a row of A
+    (U, V)      ψ is u ⊗ v for a row of each; ``width`` is then the pair of their widths
+"""
 
 from __future__ import annotations
 
@@ -16,24 +24,20 @@ from ..moments.codes import Codes
 from ..moments.products import row_products, weighted_gram
 from ..passes.jobs import Job
 from ..passes.sample import Sample
-from ..rows.reader import Rows
 from .clusters import MOST_CLUSTER_CELLS, check_clusters
 from .survey import Sampling
 
-# A row's influence is (x e, rest): the design's row times a residual e, then any other
-# columns. With e None there is no first part.
 Influences: TypeAlias = tuple[Floats | None, Floats]
-Influence: TypeAlias = Callable[[Block], Influences]
-Sides: TypeAlias = Callable[[Block], tuple[Floats, Floats]]  # u and v, of an influence u ⊗ v
+Width: TypeAlias = int | tuple[int, int]
 
 
 class Meat(NamedTuple):
     """The variance of a sum of influences ψ, with no factor for small samples but a survey's."""
 
     outer: Floats
-    total: Floats  # Σψ, if there is no first part
+    total: Floats  # Σψ, unless ψ starts with x e
     units: float  # the rows or clusters; a survey's degrees of freedom plus 1
-    fourth: float = 0.0  # Σ‖ψ‖⁴ over the units, if there is no first part
+    fourth: float = 0.0  # Σ‖ψ‖⁴ over the units, unless ψ starts with x e
     centred: bool = False  # about a survey's strata or estimate, and not about zero
     positive: Floats | None = None  # with two-way clusters, the two one-way meats added
 
@@ -45,74 +49,34 @@ class Meat(NamedTuple):
         centred = self.outer - np.outer(self.total, self.total) / self.units
         return centred * self.units / (self.units - 1)
 
-    def around(self, bread: Floats) -> Floats:
-        """Give the sandwich A V A'."""
-        matrix = bread @ self.outer @ bread.T
-        return (matrix + matrix.T) / 2
-
-    def scales(self, bread: Floats) -> Floats:
-        """Give a size for each quantity of a two-way sandwich, which is never negative."""
-        positive = self.outer if self.positive is None else self.positive
-        return np.sqrt(np.einsum("ij,ij->i", bread @ positive, bread).clip(0))
-
-    def is_indefinite(self, bread: Floats) -> bool:
-        """Tell whether two-way clusters leave this sandwich a negative eigenvalue."""
-        if self.positive is None:
-            return False
-        units = np.outer(self.scales(bread), self.scales(bread))
-        scaled = self.around(bread) / np.where(units > 0, units, 1)
-        return bool(np.linalg.eigvalsh(scaled)[0] < -1e-10)
-
 
 def meat_job(
-    sample: Sample, sampling: Sampling | None, influence: Influence, width: int
-) -> Job[Meat]:
-    """Plan the pass for a meat; ``width`` is that of the influence's own columns."""
-    summing = _summing(sample, sampling, width)
-    return replace(summing, measure=partial(_of_block, summing.measure, influence))
-
-
-def meat_job_on_columns(
     sample: Sample,
     sampling: Sampling | None,
-    influence: Callable[[Rows, Block], Influences],
-    width: int,
+    influence: Callable[..., Influences],
+    width: Width,
+    reads_columns: bool = False,
 ) -> Job[Meat]:
-    """Do the same for an influence that also reads the columns of the data."""
-    summing = _summing(sample, sampling, width)
-    measure = partial(_of_columns, summing.measure, influence)
-    return replace(summing, measure=measure, reads_columns=True)
+    """Plan the pass for a meat. ``influence`` is called as the measure of a ``Job`` is."""
+    job = _summing(sample, sampling, int(np.prod(width)))
+    add_up = job.measure
+    if isinstance(width, tuple) and add_up is _by_cluster:
+        add_up, job = _products_by_cluster, replace(job, width=sum(width))
+    elif isinstance(width, tuple):
+        add_up = partial(_of_products, add_up)
+    return replace(job, measure=partial(_measure, add_up, influence), reads_columns=reads_columns)
 
 
-def meat_job_of_products(
-    sample: Sample, sampling: Sampling | None, sides: Sides, widths: tuple[int, int]
-) -> Job[Meat]:
-    """Do the same for the influence u ⊗ v, which clusters can sum without forming it."""
-    summing = _summing(sample, sampling, widths[0] * widths[1])
-    if summing.measure is _by_cluster:
-        return replace(summing, measure=partial(_products_by_cluster, sides), width=sum(widths))
-    influence = partial(product_influence, sides)
-    return replace(summing, measure=partial(_of_block, summing.measure, influence))
-
-
-def product_influence(sides: Sides, block: Block) -> tuple[None, Floats]:
-    """Form the influence u ⊗ v."""
-    return None, row_products(*sides(block))
-
-
-def _of_block(
-    add_up: Callable[[Influences, Block], object], influence: Influence, block: Block
+def _measure(
+    add_up: Callable[..., object], influence: Callable[..., Influences], *rows: object
 ) -> object:
-    return add_up(influence(block), block)
+    return add_up(influence(*rows), rows[-1])
 
 
-def _of_columns(
-    add_up: Callable[[Influences, Block], object],
-    influence: Callable[[Rows, Block], Influences],
-    rows: Rows,
-    block: Block,
+def _of_products(
+    add_up: Callable[..., object], sides: tuple[Floats, Floats], block: Block
 ) -> object:
-    return add_up(influence(rows, block), block)
+    return add_up((None, row_products(*sides)), block)
 
 
 def _summing(sample: Sample, sampling: Sampling | None, width: int) -> Job[Meat]:
@@ -170,10 +134,9 @@ def _by_cluster(influences: Influences, block: Block) -> tuple[Floats, ...]:
     return _sums_by(block.clusters, influences, block)
 
 
-def _products_by_cluster(sides: Sides, block: Block) -> tuple[Floats, ...]:
-    u, v = sides(block)
+def _products_by_cluster(sides: tuple[Floats, Floats], block: Block) -> tuple[Floats, ...]:
     return tuple(
-        np.column_stack([way.totals(None), way.sums_of_products(u, v, block.weights)])
+        np.column_stack([way.totals(None), way.sums_of_products(*sides, block.weights)])
         for way in block.clusters
     )
 

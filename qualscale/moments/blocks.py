@@ -74,6 +74,15 @@ class Block(DesignRows):
         """The weight of each one of the units that a row stands for."""
         return self.row_weights / np.maximum(self.row_counts, 1)
 
+    @property
+    def members(self) -> Sequence[Block]:
+        """The same rows as each of several fits sees them. A plain block serves one fit."""
+        return [self]
+
+    def ratio(self, member: int) -> Floats:
+        """Give each row's weight in one of the ``members``, over its weight here."""
+        return np.ones(len(self))
+
     def score(self, scores: Floats) -> Floats:
         """Compute D a, for the dummies D of the groups."""
         return scores.take(self.groups.codes, axis=0)
@@ -190,8 +199,49 @@ class DemeanedBlock(Block):
         return np.multiply(self.demeaned_dummies, factors[:, None], out=out)
 
 
+@dataclass(frozen=True, kw_only=True)
+class JointBlock(Block):
+    """Rows that several fits use. It has their weights and clusters, but no columns of its own.
+
+    Every view has every row. One that its fit does not use has the ratio 0, and any finite values.
+    """
+
+    views: tuple[Block, ...]
+    ratios: tuple[Floats, ...]
+
+    @property
+    def members(self) -> Sequence[Block]:
+        """The views, with this block's clusters and its weights, however those were resampled."""
+        members = []
+        for view, ratio in zip(self.views, self.ratios, strict=True):
+            counts, weights, replicates = self.counts, self.weights, self.replicates
+            if (ratio != 1).any():
+                counts, weights = self.row_counts * (ratio > 0), self.row_weights * ratio
+                replicates = None if replicates is None else replicates * ratio[:, None]
+            members.append(
+                replace(
+                    view,
+                    counts=counts,
+                    weights=weights,
+                    replicates=replicates,
+                    clusters=self.clusters,
+                )
+            )
+        return members
+
+    def ratio(self, member: int) -> Floats:
+        """Give each row's weight in one of the ``members``, over its weight here."""
+        return self.ratios[member]
+
+    def recounted(self, counts: Floats) -> Block:
+        """Let each row stand for another number of units, and keep each fit's mean weight at 1."""
+        block = super().recounted(counts)
+        ratios = (x * (counts @ (x > 0)) / (block.row_weights @ x or 1) for x in self.ratios)
+        return replace(self, counts=counts, weights=block.weights, ratios=tuple(ratios))
+
+
 def _take(field: Any, rows: Ints) -> object:
-    if isinstance(field, Codes):
+    if isinstance(field, Codes | Block):
         return field.take(rows)
     if isinstance(field, tuple):
         return tuple(_take(part, rows) for part in field)
@@ -202,6 +252,8 @@ def _join(parts: Sequence[Any]) -> object:
     first = parts[0]
     if isinstance(first, Codes):
         return Codes(np.concatenate([part.codes for part in parts]), first.size)
+    if isinstance(first, Block):
+        return Block.join(parts)
     if isinstance(first, tuple):
         return tuple(map(_join, zip(*parts, strict=True)))
     if isinstance(first, pd.Index):

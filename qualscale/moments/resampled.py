@@ -44,21 +44,17 @@ def _crossing(whole: Crossing, part: Crossing) -> Crossing:
 def with_ridge(remainder: Scatter, whole: Scatter) -> Scatter:
     """Let the slopes that the remaining rows cannot determine be 0, as a generalised inverse does.
 
-    The ridge is far too small to move any other slope.
+    The ridge is added only if some combination of the columns varied in the rows left out alone,
+    and is far too small to move any other slope.
     """
-    return replace(remainder, within=remainder.within + _RIDGE * np.diag(whole.total.diagonal()))
-
-
-def has_lost_a_column(remainder: Scatter, whole: Scatter) -> bool:
-    """Tell whether some combination of the columns varied only in the rows left out."""
     lengths = np.sqrt(whole.total.diagonal())
     scale = np.outer(lengths, lengths)
     margin = _RIDGE * whole.total / scale + 1e-14 * np.eye(len(lengths))
     try:
         np.linalg.cholesky(remainder.total / scale - margin)
     except np.linalg.LinAlgError:
-        return True
-    return False
+        return replace(remainder, within=remainder.within + _RIDGE * np.diag(lengths**2))
+    return remainder
 
 
 def replicate_sums(block: Block) -> tuple[Sums, ...]:

@@ -56,7 +56,7 @@ def _chained(first: Callable[[object], R], second: Callable[[R], T], total: obje
 
 
 class Checksum(NamedTuple):
-    """What a pass has seen, by which it tells that it read the rows of the first."""
+    """The count of some rows and a hash of their values, by which a pass detects changed data."""
 
     rows: int = 0
     fingerprint: Floats = np.zeros(0)
@@ -91,15 +91,19 @@ class Pass:
         self, rows: Rows, width: int, scratch: Scratch | None = None, cells: int = 0
     ) -> Iterator[tuple[slice, Block]]:
         """Cut usable rows into blocks, and say which rows each one holds."""
-        if not len(rows):
-            return
+        size = max(self.sample.design.block_rows(width, cells), 4 * self.sample.reader.least_slice)
+        return self.cut(rows, size, scratch) if len(rows) else iter(())
+
+    def cut(
+        self, rows: Rows, size: int, scratch: Scratch | None = None
+    ) -> Iterator[tuple[slice, Block]]:
+        """Cut usable rows into blocks of a given size."""
         sample = self.sample
         response = None if sample.response is None else sample.response.codes(rows)
         codes = {grouping: grouping.codes(rows) for grouping in {*self.clusters, *sample.absorbed}}
         sample.check_labels(codes.values())
         weights = self._weights(rows)
         replicates = self._replicates(rows)
-        size = max(sample.design.block_rows(width, cells), 4 * sample.reader.least_slice)
         for part, block in sample.design.blocks(rows, size, scratch):
             counts = None if rows.counts is None else rows.counts[part]
             whole = replace(
@@ -112,7 +116,7 @@ class Pass:
                 clusters=tuple(codes[way].take(part) for way in self.clusters),
                 absorbed=tuple(codes[effect].take(part) for effect in sample.absorbed),
             )
-            yield part, whole
+            yield part, sample.completed(rows, part, whole)
 
     def blocks(self, chunk: Chunk) -> Iterator[Block]:
         """Turn a chunk's usable rows into blocks."""
@@ -124,16 +128,8 @@ class Pass:
         """Take the absorbed effects out, if the sample asks for that."""
         return block if self.sample.within is None else self.sample.within.demeaned(block)
 
-    def marks(self, block: Block) -> Checksum:
-        """Give a block's part of the marks."""
-        fingerprint = self.sample.fingerprint
-        rows = len(block)
-        if block.replicates is not None:  # the first pass skipped the rows that only they count
-            rows = int(np.count_nonzero(block.row_weights))
-        return Checksum(rows, np.zeros(0) if fingerprint is None else fingerprint.measure(block))
-
     def total(self, jobs: Sequence[Job[Any]], chunk: Chunk) -> tuple[Any, ...] | None:
-        """Add up the marks, and then each job's measure, over a chunk."""
+        """Add up the checksum, and then each job's measure, over a chunk."""
         of_slice = partial(self.slice_total, jobs, Scratch())
         in_threads = are_safe_in_threads(self.sample.factors)
         return self.sample.reader.total(chunk, of_slice, added, in_threads=in_threads)
@@ -155,12 +151,12 @@ class Pass:
                 job.measure(rows[part], seen) if job.reads_columns else job.measure(seen)
                 for job in jobs
             ]
-            yield self.marks(block), *measures
+            yield self.sample.checksum(block), *measures
 
     def finish(self, jobs: Sequence[Job[Any]], total: tuple[Any, ...] | None) -> list[Any]:
         """Check the total of all chunks, and finish each job."""
-        marks, *totals = total or [Checksum()]
-        self.sample.check_unchanged(marks)
+        checksum, *totals = total or [Checksum()]
+        self.sample.check_unchanged(checksum)
         return [job.finish(own) for job, own in zip(jobs, totals, strict=True)]
 
     def values(
@@ -171,7 +167,7 @@ class Pass:
         seen: list[Checksum] | None,
         chunk: Chunk,
     ) -> R:
-        """Compute and label the values of a chunk's rows, and add its marks to ``seen``."""
+        """Compute and label the values of a chunk's rows, and add its checksums to ``seen``."""
         values = np.full((len(chunk), columns) if columns else len(chunk), np.nan)
         used = np.zeros(len(chunk), bool)
         start = 0
@@ -183,7 +179,7 @@ class Pass:
             for part, block in self.parts(rows, columns or 1):
                 values[places[part]] = compute(self.demeaned(block))
                 if seen is not None:
-                    seen.append(self.marks(block))
+                    seen.append(self.sample.checksum(block))
         if self.sample.lists_unusable_rows or used.all():
             return label(values, chunk.index)
         return label(values[used], chunk.index[used])

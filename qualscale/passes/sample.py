@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar
@@ -15,7 +15,7 @@ from ..design.formula.factors import Factor
 from ..design.groupings import CellCounts, Grouping
 from ..design.terms import Design, Response
 from ..errors import DataError, NoRowsError
-from ..moments.blocks import Block, added
+from ..moments.blocks import Block, Sums, added
 from ..moments.codes import Codes
 from ..moments.fingerprint import Fingerprint
 from ..moments.scatter import Scatter
@@ -48,6 +48,13 @@ class Sample:
     fingerprint: Fingerprint | None = None
     nested: bool = False  # the second column of clusters is numbered within the first
     within: Scatter | None = None  # take its effects out of each block
+    # Gives each block other columns than the design's, from the rows as the data hold them.
+    computed: Callable[[Rows], Floats] | None = None
+
+    @property
+    def members(self) -> Sequence[Sample]:
+        """The samples of the fits that share these rows. A plain sample serves one fit."""
+        return [self]
 
     @property
     def in_memory(self) -> bool:
@@ -118,11 +125,33 @@ class Sample:
         if any(grouping.codes.min() < 0 for grouping in groupings):
             raise _changed("new labels")
 
-    def check_unchanged(self, marks: Checksum) -> None:
+    def completed(self, rows: Rows, part: slice, block: Block) -> Block:
+        """Finish the block that the design made of a ``part`` of some rows."""
+        if self.computed is None:
+            return block
+        columns = self.computed(rows[part])
+        plain = replace(block, response=None, absorbed=())
+        return plain.with_columns(np.zeros(columns.shape[1]), columns)
+
+    def with_computed(self, computed: Callable[[Rows], Floats]) -> tuple[Sample, Scatter]:
+        """See the same rows with other columns, and give the moments of those."""
+        sample = replace(self, computed=computed, fingerprint=None, within=None)
+        sums: Sums = sample.total(Job(Block.moment_sums), "An average")
+        return sample, Scatter.from_sums(np.zeros(len(sums.products)), sums)
+
+    def checksum(self, block: Block) -> Checksum:
+        """Count a block's rows and hash its values, so that a pass can detect changed data."""
+        # The first pass skipped the rows that only the replicates weight.
+        rows = len(block) if block.weights is None else int(np.count_nonzero(block.weights))
+        return Checksum(
+            rows, np.zeros(0) if self.fingerprint is None else self.fingerprint.measure(block)
+        )
+
+    def check_unchanged(self, checksum: Checksum) -> None:
         """Refuse rows that are not those of the first pass."""
-        if marks.rows != self.count.rows:
-            raise _changed(f"{marks.rows:,} usable rows, not {self.count.rows:,}")
-        if self.fingerprint is not None and not self.fingerprint.matches(marks.fingerprint):
+        if checksum.rows != self.count.rows:
+            raise _changed(f"{checksum.rows:,} usable rows, not {self.count.rows:,}")
+        if self.fingerprint is not None and not self.fingerprint.matches(checksum.fingerprint):
             raise _changed("other values")
 
     def demeaned(self, scatter: Scatter) -> Sample:
@@ -135,7 +164,7 @@ class Sample:
         reader = self.reader if clustered else self.reader.for_estimates()
         # A block's sums by level must not outweigh its rows.
         least = max((len(x.labels) for x in (*clusters, *self.absorbed)), default=0)
-        bare = replace(self, source=None, reader=replace(reader, least_slice=least))
+        bare = replace(self.without_rows(), reader=replace(reader, least_slice=least))
         return Pass(bare, clusters)
 
     def run(self, *jobs: Job[Any], purpose: str) -> list[Any]:
@@ -181,7 +210,7 @@ class Sample:
         source = self.require_memory(purpose)
         walk = self.for_pass(clustered)
         rows = Block.join(list(walk.blocks(source.rows(walk.sample.reader.names))))
-        self.check_unchanged(walk.marks(rows))
+        self.check_unchanged(self.checksum(rows))
         return walk.demeaned(rows)
 
     def slices(self, purpose: str) -> list[Rows]:
@@ -255,9 +284,9 @@ class NewRows(Sample):
     def check_labels(self, groupings: Iterable[Codes]) -> None:
         """Allow new levels of an effect, whose predictions are missing."""
 
-    def check_unchanged(self, marks: Checksum) -> None:
+    def check_unchanged(self, checksum: Checksum) -> None:
         """Refuse only data without a usable row."""
-        if not marks.rows:
+        if not checksum.rows:
             raise DataError("No rows are left: the data are empty, or each has a missing value.")
 
 

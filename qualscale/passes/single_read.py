@@ -95,8 +95,8 @@ def scan_and_sum(guess: Sample, source: Source, formula: Formula) -> tuple[Scan,
     found = finished(formula, scanned)
     if total is None:
         return found, None
-    marks, sums = total
-    if marks.rows != found.count.rows:
+    checksum, sums = total
+    if checksum.rows != found.count.rows:
         return found, None
     # The weights were scaled by the first partition's mean, and not by the whole's.
     unit = found.count.nobs / sums.counts.sum()

@@ -20,7 +20,7 @@ from ..groupscale.options import Pair
 from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
-from ..indices.inference import errors as index_errors
+from ..indices.inference import equations as index_errors
 from ..indices.results import IndexResults
 from ..rows.labels import label_index
 from . import anchoring, conditional

@@ -19,13 +19,13 @@ from ...arrays import Floats
 from ...errors import DataError
 from ...inference.clusters import nested_effects
 from ...inference.ftests import FTest
-from ...inference.sandwich import Meat, meat_job_on_columns
+from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...rows.reader import Rows
 from ..fit import Fit
-from ..inference.equations import Influence
+from ..inference.equations import ScaleEquations
 from ..inference.relation import MOST_RESTRICTIONS
 from ..inference.score_tests import NullCoding, directions, score_test, span_of
 from ..maths.estimate import Estimate
@@ -43,7 +43,7 @@ class Inference(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Stacked:
+class _ByGroup:
     """An influence with columns of its own for each group, which are 0 in the other rows."""
 
     split: Split
@@ -63,7 +63,7 @@ class _Stacked:
         return None, stacked
 
     def job(self, fit: Fit, sample: Sample) -> Job[Meat]:
-        return meat_job_on_columns(sample, fit.cov_spec.sampling, self, sum(self.widths))
+        return meat_job(sample, fit.cov_spec.sampling, self, sum(self.widths), reads_columns=True)
 
     def traces(self, meat: Meat) -> Floats:
         return np.array([meat.outer[place, place].trace() for place in self.places])
@@ -80,10 +80,15 @@ def infer(
             f"restrictions, and the limit is {MOST_RESTRICTIONS // 2:,}. Merge groups or levels."
         )
     nulls = [_null_coding(group, common) for group in groups]
-    on_sums = _Stacked(split, [null.influence for null in nulls], [null.width for null in nulls])
-    on_scores = _Stacked(
-        split, list(map(_influence_on_scores, groups, estimates)), [len(common)] * len(groups)
-    )
+    on_sums = _ByGroup(split, [null.influence for null in nulls], [null.width for null in nulls])
+    influences = []
+    for group, estimate in zip(groups, estimates, strict=True):
+        unconstrained = estimate.unconstrained(group.projection.geometry)
+        equations = ScaleEquations(group.projection, unconstrained, (), fit.response)
+        influences.append(
+            partial(_on_scores, equations, equations.bread()[equations.parameters["scores"]])
+        )
+    on_scores = _ByGroup(split, influences, [len(common)] * len(groups))
     of_sums, noises, of_scores = sample.run(
         on_sums.job(fit, sample),
         _noise_job(fit, sample, split, nulls),
@@ -145,7 +150,7 @@ def _noise_job(fit: Fit, sample: Sample, split: Split, nulls: Sequence[NullCodin
     """Plan each group's noise over the units; over the rows, if there is too much to hold."""
     widths = [null.noise_width or _MOST_NOISE_COLUMNS for null in nulls]
     if (sample.clustered or fit.cov_spec.sampling) and sum(widths) <= _MOST_NOISE_COLUMNS:
-        stacked = _Stacked(split, [null.noise_influence for null in nulls], widths)
+        stacked = _ByGroup(split, [null.noise_influence for null in nulls], widths)
         return stacked.job(fit, sample).then(stacked.traces)
     return Job(partial(_row_noises, split, nulls), reads_columns=True)
 
@@ -157,18 +162,8 @@ def _row_noises(split: Split, nulls: Sequence[NullCoding], rows: Rows, block: Bl
     return noises
 
 
-def _influence_on_scores(
-    group: Group, estimate: Estimate
-) -> Callable[[Block], tuple[None, Floats]]:
-    influence = Influence(group.projection, estimate.unconstrained(group.projection.geometry))
-    first_score = 1 + group.columns.sum()
-    return partial(_through_bread, influence, influence.bread()[first_score:-1])
-
-
-def _through_bread(influence: Influence, bread: Floats, block: Block) -> tuple[None, Floats]:
-    residuals, rest = influence(block)
-    of_design, of_rest = np.split(bread.T, [-influence.width])
-    return None, block.dot(of_design) * residuals[:, None] + rest @ of_rest
+def _on_scores(equations: ScaleEquations, bread: Floats, block: Block) -> tuple[None, Floats]:
+    return None, equations.mapped(block, bread)
 
 
 def _small_sample_factors(fit: Fit, groups: Sequence[Group]) -> Floats:

@@ -32,7 +32,8 @@ from ...moments.blocks import Block
 from ...moments.products import row_products
 from ..fit import Fit
 from ..maths.geometry import Projection
-from . import joint, leverage
+from . import joint
+from .equations import inflated, leverages
 from .relation import MOST_RESTRICTIONS
 
 # The scale stands without a regressor if the lesser weights add up to no more than this.
@@ -169,14 +170,14 @@ def _influence(
     """Give x̃ ⊗ r for each restriction, where r is what the other regressors leave of D."""
     scores = projection.geometry.spectrum[1]
     unexplained = block.score(scores) - projection.apply(block, projection.slopes(scores))
-    leverages = leverage.of_rows(projection, block) if corrects_leverage else None
+    hats = leverages(projection, block) if corrects_leverage else None
     parts = []
     for restriction in batch:
         tested = projection.apply(block, restriction.sides)
         residuals: Floats = unexplained + tested @ restriction.products
-        if leverages is not None:
-            of_others = leverages - block.unit_weights * (tested**2).sum(axis=1)
-            residuals = leverage.inflated(residuals, of_others[:, None])
+        if hats is not None:
+            of_others = hats - block.unit_weights * (tested**2).sum(axis=1)
+            residuals = inflated(residuals, of_others[:, None])
         parts.append(row_products(tested, residuals))
     return None, np.hstack(parts)
 

@@ -1,8 +1,8 @@
-"""How one row moves the coefficients, the scores and R²: the sandwich's analytic parts.
+"""GroupScale's estimating equations: how one row moves the coefficients, the scores and R².
 
-The stacked estimating equations are solved here in closed form. All rests on one quantity,
-``shift``: the change in each group's mean fitted value, for fixed scores, when a row gains weight.
-With its dummies d, its residual e, and g its fitted value less its group's mean of that,
+They are solved here in closed form. All rests on one quantity, ``shift``: the change in each
+group's mean fitted value, for fixed scores, when a row gains weight. With its dummies d, its
+residual e, and g its fitted value less its group's mean of that,
 
     shift = Ω⁻¹ d g + (h + 1/n) e
 
@@ -12,17 +12,28 @@ is done once, in the bread.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
-from ...arrays import Floats
+from ...arrays import Floats, Label
+from ...design.terms import Response
+from ...errors import DataError, listing
+from ...inference.clusters import MOST_CLUSTER_CELLS
+from ...inference.estimators import Estimator
 from ...moments.blocks import Block
+from ...moments.resampled import with_ridge
+from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ..absorption import absorbed_scores
 from ..maths.estimate import Estimate
 from ..maths.geometry import Geometry, Projection
 from ..maths.solvers import oqdv_coding, residual_products
+
+_EXACT = 1e-9  # a unit whose leverage is this near to 1 is fitted exactly
 
 
 class Regression(NamedTuple):
@@ -50,12 +61,47 @@ def _along_other_eigenvectors(geometry: Geometry, scores: Floats) -> Floats:
     return others / gaps @ geometry.weighed(others.T)
 
 
-@dataclass(frozen=True)
-class Influence:
-    """A row's influence, as x e and then the columns that ``places`` names."""
+class ScaleEquations(Estimator):
+    """θ is the intercept, the k slopes, the G scores, R², and the fitted value at the origin.
 
-    projection: Projection
-    estimate: Estimate  # with no order imposed
+    Far from zero, the intercept's variance has lost the digits that a prediction needs, and that of
+    the last parameter has not. The influence is x e, and then the columns that ``places`` names.
+    """
+
+    def __init__(
+        self, projection: Projection, estimate: Estimate, names: Sequence[Label], response: Response
+    ) -> None:
+        self.projection, self.estimate = projection, estimate
+        self._names, self._response = names, response
+        self.scatter = projection.scatter
+        self.slopes = k = len(projection.lengths)
+        stop = k + 1 + len(estimate.scores)
+        self.parameters = {
+            "coefficients": slice(int(self.scatter.effects is not None), k + 1),
+            "slopes": slice(1, k + 1),
+            "scores": slice(k + 1, stop),
+            "rsquared": slice(stop, stop + 1),
+        }
+        self.width: int = max(place.stop for place in self.places.values())
+
+    def solve(self, scatter: Scatter) -> Floats:
+        """Estimate θ on other moments, with the same rule for the scores and the same anchors."""
+        if self.estimate.score_rule.method != "given":
+            _check_levels(self._response, scatter)
+        projection = Projection.of_any_levels(scatter, self._names)
+        estimate = self.estimate.repeated(projection)
+        projection = estimate.restrict(projection)
+        geometry, scores = projection.geometry, estimate.scores
+        slopes = projection.slopes(scores)
+        at_origin = geometry.shares @ scores - scatter.offset @ slopes
+        # A replicate may leave given scores no variation, and so nothing to explain.
+        varies = geometry.squares(scores) > 1e-12 * scatter.nobs * np.ptp(scores) ** 2
+        rsquared = geometry.rsquared(scores) if varies else 0.0
+        return np.r_[at_origin - scatter.origin @ slopes, slopes, scores, rsquared, at_origin]
+
+    def repaired(self, remainder: Scatter) -> Scatter:
+        """Let a slope be 0 if the remaining rows cannot determine it."""
+        return with_ridge(remainder, self.scatter)
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -79,12 +125,7 @@ class Influence:
     def _rsquared(self) -> float:
         return self.projection.geometry.rsquared(self.estimate.scores)
 
-    @property
-    def width(self) -> int:
-        """The number of columns after x e."""
-        return max(place.stop for place in self.places.values())
-
-    def __call__(self, block: Block) -> tuple[Floats, Floats]:
+    def influence(self, block: Block) -> tuple[Floats, Floats]:
         """Give a block's residuals, and the other columns of its influence."""
         scores, places = self.estimate.scores, self.places
         y, residuals, deviations = Regression.of(self.projection, scores, block)
@@ -124,7 +165,7 @@ class Influence:
         return drift * (geometry.weighed(current) @ self.estimate.scores / geometry.counts.sum())
 
     def bread(self) -> Floats:
-        """Map the influence to (the fitted value at the origin, slopes, each level's score, R²)."""
+        """Map the influence to θ."""
         projection = self.projection
         scatter, geometry = projection.scatter, projection.geometry
         scores = self.estimate.scores
@@ -139,7 +180,10 @@ class Influence:
         at_origin = mean - scatter.offset @ slopes
         gradient = geometry.step(scores) - geometry.rsquared(scores) * geometry.centred(scores)
         rsquared = parts["rsquared"] + 2 * geometry.weighed(gradient) @ on_scores
-        return np.vstack([at_origin, slopes, on_scores, rsquared / geometry.squares(scores)])
+        intercept = at_origin - scatter.origin @ slopes
+        return np.vstack(
+            [intercept, slopes, on_scores, rsquared / geometry.squares(scores), at_origin]
+        )
 
     def _drift(self, parts: dict[str, Floats], centred: Floats) -> Floats:
         """Move the scores, up to a change of origin and unit."""
@@ -166,3 +210,98 @@ class Influence:
             return drift - origin - np.outer(scores, unit)
         drift = drift - drift[scale.low]
         return drift - np.outer(scores, drift[scale.high])
+
+    def corrected_influence(self, block: Block) -> tuple[Floats, Floats]:
+        """Divide each residual by 1 less its leverage, as HC3 does."""
+        geometry = self.projection.geometry
+        residuals, rest = self.influence(block)
+        # A row that is fitted exactly says nothing of its own error, so it gets the typical one.
+        unexplained = geometry.squares(self.estimate.scores) * (1 - self._rsquared)
+        typical = np.sqrt(unexplained / (self.scatter.nobs - self.slopes - 1))
+        rest[:, 0] = residuals = inflated(residuals, leverages(self.projection, block), typical)
+        if place := self.places.get("groups"):
+            shares = block.unit_weights / self.scatter.counts[block.groups.codes]
+            rest[:, place] = inflated(rest[:, place], shares[:, None])
+        return residuals, rest
+
+    def corrected_cluster_sums(self, clusters: int) -> Job[Floats]:
+        """Plan CR3, which needs each cluster's cross-products."""
+        cells = clusters * (self.slopes + 1) ** 2
+        if cells > MOST_CLUSTER_CELLS:
+            raise DataError(
+                "CR3 needs a matrix for each cluster, and with this many clusters and regressors "
+                "they would take too much memory. Use cov_type='cluster'."
+            )
+        return Job(self._by_cluster, self._corrected, self.slopes, clustered=True, cells=cells)
+
+    def _by_cluster(self, block: Block) -> _ClusterSums:
+        residuals, rest = self.influence(block)
+        clusters = block.clusters[0]
+        return _ClusterSums(
+            block.sums(clusters, block.row_weights * residuals),
+            clusters.sums(rest, block.weights),
+            *block.sums_and_grams(clusters, block.weights),
+            clusters.crosstab(block.groups, block.weights),
+        )
+
+    def _corrected(self, totals: _ClusterSums) -> Floats:
+        """Use U'(I - H)⁻¹e = (I - U'U)⁻¹U'e, for a cluster's whitened rows U, with the constant."""
+        x_residual, rest, x, grams, counts = totals
+        scatter, whitener = self.scatter, self.projection.whitener
+        # (x, 1) @ to_u gives u, whose last column is the constant.
+        to_u = linalg.block_diag(whitener, 1 / np.sqrt(scatter.nobs))
+        to_u[-1, :-1] = -scatter.offset @ whitener
+        sizes = counts.sum(axis=1)[:, None, None]
+        products = to_u.T @ np.block([[grams, x[:, :, None]], [x[:, None, :], sizes]]) @ to_u
+        u_residual = np.column_stack([x_residual, rest[:, 0]]) @ to_u
+        values, vectors = np.linalg.eigh(products)
+        turned = inflated(np.einsum("cij,ci->cj", vectors, u_residual), values)
+        u_residual = np.einsum("cij,cj->ci", vectors, turned)
+        rest[:, 0] = u_residual[:, -1] * np.sqrt(scatter.nobs)
+        if place := self.places.get("groups"):
+            rest[:, place] = inflated(rest[:, place], counts / scatter.counts)
+        centred = u_residual[:, :-1] @ (scatter.total @ whitener).T
+        return np.hstack([centred + np.outer(rest[:, 0], scatter.offset), rest])
+
+
+def inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:
+    """Divide by 1 less a leverage, unless the unit is fitted exactly."""
+    return np.where(shares < 1 - _EXACT, values / np.maximum(1 - shares, _EXACT), otherwise)
+
+
+def leverages(projection: Projection, block: Block) -> Floats:
+    """Give the leverage of each unit that a row stands for."""
+    scatter = projection.scatter
+    distances = block.quadratic(projection.inverse, scatter.offset)
+    return block.unit_weights * (1 / scatter.nobs + distances)
+
+
+class _ClusterSums(NamedTuple):
+    """Each cluster's sums."""
+
+    x_residual: Floats
+    rest: Floats  # the other columns of the influence
+    x: Floats
+    grams: Floats
+    counts: Floats  # by level of the response
+
+
+def _check_levels(response: Response, scatter: Scatter) -> None:
+    """Name a level whose score a replicate cannot estimate."""
+    if (scatter.counts < 0).any():
+        faulty = scatter.counts < 0
+        fault = "has weights that add up to 0 or less"
+    elif not scatter.counts.all():
+        faulty = scatter.counts == 0
+        fault = "does not occur"
+    else:
+        stuck = absorbed_scores(scatter)
+        if not stuck.size:
+            return
+        distances = (stuck**2).sum(axis=1)
+        faulty = distances == distances.max()
+        fault = "has no variation left within the absorbed effects"
+    raise DataError(
+        f"The level {listing(response.levels[faulty])} of {response.name!r} {fault}, "
+        "so it has no score. Merge it with a neighbour, or give the scores with scores=."
+    )

@@ -1,4 +1,8 @@
-"""The joint covariance of the intercept, the slopes, the scores and R², in that order."""
+"""GroupScale's standard errors: the kind that suits a fit, and its joint covariance.
+
+The joint covariance is that of the intercept, the slopes, the scores and R², in that order. It
+always allows for the estimated scores. Classical standard errors of the coefficients do not.
+"""
 
 from __future__ import annotations
 
@@ -9,23 +13,84 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import DataError, NoRowsError, listing
+from ...design.groupings import Grouping
+from ...errors import DataError, NoRowsError
+from ...inference import cov_types
+from ...inference import covariance as engine
 from ...inference.cache import cached
-from ...inference.clusters import nested_effects
+from ...inference.clusters import has_few_clusters, with_clusters
+from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
 from ...inference.covariance import Covariance
 from ...inference.ftests import FTest
-from ...inference.resampling import resampled_moments
-from ...inference.sandwich import Meat, meat_job
-from ...moments.scatter import Scatter
+from ...inference.sandwich import Meat
+from ...inference.survey import Sampling
 from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...saving.values import saved
-from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import Estimate
-from ..maths.geometry import Projection
-from . import leverage, relation
-from .equations import Influence
+from . import relation
+
+_KINDS = (
+    cov_types.CLASSICAL,
+    cov_types.HC0,
+    cov_types.HC1,
+    cov_types.HC3,
+    cov_types.CLUSTER,
+    cov_types.CR3,
+    cov_types.JACKKNIFE,
+    cov_types.BOOTSTRAP,
+)
+_ROWS_FOR_HC1 = 10_000  # with more, and with as many for each 100 columns, HC3 adds only time
+_SHORT_PANEL = 20  # rows for each unit
+
+
+def choose(
+    sample: Sample, sampling: Sampling | None, estimate: Estimate, request: CovRequest
+) -> tuple[Sample, CovSpec]:
+    """Settle the kind of errors, and give the sample any clusters."""
+    offer = CovOffer(_KINDS, partial(_recommend, estimate))
+    sample, cov_spec = choose_cov_spec(sample, sampling, request, offer)
+    if cov_spec.kind.is_classical and sample.weighted:
+        return sample, replace(cov_spec, kind=cov_types.HC1)
+    if cov_spec.kind.corrects_leverage and sample.absorbed and sample.clustered:
+        return sample, cov_spec.as_jackknife()
+    if cov_spec.kind.corrects_leverage and not _knows_leverage(sample, estimate):
+        cause = "OQDV or an unfinished iteration"
+        if sample.absorbed:
+            cause = "absorbed effects, whose leverage is not known"
+        raise DataError(
+            f"cov_type={cov_spec.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
+            "cluster=, which choose standard errors that suit this fit."
+        )
+    return sample, cov_spec
+
+
+def _knows_leverage(sample: Sample, estimate: Estimate) -> bool:
+    return not (sample.absorbed or estimate.is_stepwise)
+
+
+def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, CovType]:
+    if not sample.clustered and (units := short_panel_units(sample)):
+        sample = with_clusters(sample, [units.factors[0].columns[0]])
+    can_correct = _knows_leverage(sample, estimate)
+    if has_few_clusters(sample):
+        return sample, cov_types.CR3 if can_correct else cov_types.JACKKNIFE
+    if sample.clustered:
+        return sample, cov_types.CLUSTER
+    enough = _ROWS_FOR_HC1 * max(1, len(sample.design.names) / 100)
+    return (
+        sample,
+        cov_types.HC3 if can_correct and sample.count.effective <= enough else cov_types.HC1,
+    )
+
+
+def short_panel_units(sample: Sample) -> Grouping | None:
+    """Give the absorbed effect whose levels have so few rows that only clustered errors hold."""
+    if not sample.absorbed:
+        return None
+    widest = max(sample.absorbed, key=lambda effect: len(effect.labels))
+    return widest if sample.count.nobs < _SHORT_PANEL * len(widest.labels) else None
 
 
 @saved("joint-pass")
@@ -34,17 +99,43 @@ class JointPass:
     """The joint covariance, with whatever else the pass that gave it could give as well."""
 
     covariance: Covariance
-    # Of the fitted value at the design's origin, and the slopes. Far from zero, the intercept's
-    # variance has lost the digits that a prediction needs.
-    centred: Floats | None = None
+    centred: Floats | None = None  # that of the fitted value at the design's origin, and the slopes
     no_relation: tuple[float, ...] | None = None  # the fields of the sandwich test
     bias: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, whole: Covariance) -> JointPass:
+        """Split the covariance of all the parameters of ``ScaleEquations``."""
+        places = [-1, *range(1, fit.columns + 1)]
+        # If the coefficients' covariance was repaired, predictions must follow it.
+        centred = None if whole.repaired else whole.matrix[np.ix_(places, places)]
+        return cls(whole.part(slice(-1)), centred)
 
 
 @cached("joint")
 def joint_pass(fit: Fit) -> JointPass:
-    """Make the pass that serves all that a summary shows."""
-    return _resampled(fit) if fit.cov_spec.resampled else _sandwich(fit)
+    """Compute the covariance, and with a sandwich all else that a summary needs, in one pass."""
+    equations, sample, spec = fit.equations, fit.sample, fit.cov_spec
+    if spec.resampled:
+        return JointPass.of(fit, engine.covariance(equations, sample, spec))
+    plain = spec.uncorrected()
+    jobs: dict[str, Job] = {"plain": engine.sandwich_job(equations, sample, plain)}
+    if spec.kind.corrects_leverage:
+        jobs["corrected"] = engine.sandwich_job(equations, sample, spec)
+    if not spec.kind.is_classical:
+        with suppress(DataError):  # the test says why, when it is asked for
+            jobs["test"] = relation.dimensions_job(fit, 0)
+    totals = dict(
+        zip(jobs, fit.within.run(*jobs.values(), purpose="A robust standard error"), strict=True)
+    )
+    whole = engine.sandwich(equations, sample, plain, totals["plain"])
+    if spec.kind.corrects_leverage:  # the scores and R² keep the plain errors, which HC3 overstates
+        others = slice(fit.columns + 1, -1)
+        uncorrected = whole.matrix[others, others]
+        whole = engine.sandwich(equations, sample, spec, totals["corrected"])
+        whole.matrix[others, others] = uncorrected
+    test = tuple(totals["test"]) if "test" in totals else None
+    return replace(JointPass.of(fit, whole), no_relation=test, bias=_bias(fit, totals["plain"]))
 
 
 def covariance(fit: Fit) -> Covariance:
@@ -94,66 +185,14 @@ def at_origin(fit: Fit) -> Floats:
         return _classical_about(fit, scatter.offset)
     if (centred := joint_pass(fit).centred) is not None:
         return centred
-    coefficients = slice(fit.columns + 1)
-    of_coefficients = covariance(fit).matrix[coefficients, coefficients]
-    return _moved(_moved(of_coefficients, scatter.origin).T, scatter.origin)
-
-
-def _moved(rows: Floats, distance: Floats) -> Floats:
-    """Move the constant in the first row by a distance along the slopes in the next rows."""
-    moved = rows.copy()
-    moved[0] += distance @ rows[1 : len(distance) + 1]
-    return moved
+    to_origin = np.eye(fit.columns + 1, len(covariance(fit).matrix))
+    to_origin[0, 1 : fit.columns + 1] = scatter.origin
+    return to_origin @ covariance(fit).matrix @ to_origin.T
 
 
 def small_sample_factor(fit: Fit, units: float) -> float:
-    """Give κ. As in fixest, effects that are nested in the clusters cost no degrees of freedom."""
-    if not fit.cov_spec.kind.counts_parameters:
-        return 1.0
-    constants, effects = fit.constants, fit.projection.scatter.effects
-    if effects is not None and fit.sample.clustered:
-        constants = effects.parameters(np.flatnonzero(~nested_effects(fit.sample)).tolist())
-    return units / (units - 1) * (fit.nobs - 1) / (fit.nobs - fit.columns - constants)
-
-
-def _plain_job(fit: Fit, influence: Influence) -> Job[Meat]:
-    return meat_job(fit.sample, fit.cov_spec.sampling, influence, influence.width)
-
-
-def _sandwich(fit: Fit) -> JointPass:
-    kind = fit.cov_spec.kind
-    influence = Influence(fit.projection, fit.unconstrained)
-    jobs: dict[str, Job] = {"plain": _plain_job(fit, influence)}
-    if kind.corrects_leverage:
-        jobs["corrected"] = leverage.corrected_job(fit, influence)
-    if not kind.is_classical:
-        with suppress(DataError):  # the test says why, when it is asked for
-            jobs["test"] = relation.dimensions_job(fit, 0)
-    totals = dict(
-        zip(jobs, fit.within.run(*jobs.values(), purpose="A robust standard error"), strict=True)
-    )
-
-    meat = totals["plain"]
-    factor = small_sample_factor(fit, meat.units)
-    centred_bread = influence.bread()
-    bread = _moved(centred_bread, -fit.projection.scatter.origin)
-    parts = [fit.coefficient_slice, fit.score_slice, slice(-1, None)]
-    joint = Covariance.of(meat, bread, factor, parts)
-
-    coefficients = slice(fit.columns + 1)
-    centred: Floats | None
-    if kind.corrects_leverage:  # the scores keep the plain errors, which HC3 would overstate
-        corrected = totals["corrected"]
-        joint.matrix[coefficients] = 0
-        joint.matrix[:, coefficients] = 0
-        joint.matrix[coefficients, coefficients] = corrected.around(bread[coefficients])
-        centred = corrected.around(centred_bread[coefficients])
-    elif meat.is_indefinite(centred_bread[coefficients]):
-        centred = None  # predictions must follow the repaired covariance
-    else:
-        centred = factor * meat.around(centred_bread[coefficients])
-    test = tuple(totals["test"]) if "test" in totals else None
-    return JointPass(joint, centred, test, _bias(influence, meat, factor))
+    """Give the factor κ of this fit's sandwiches."""
+    return engine.small_sample_factor(fit.equations, fit.sample, fit.cov_spec, units)
 
 
 @cached("no_relation")
@@ -172,9 +211,10 @@ def sandwich_test(fit: Fit) -> FTest:
 def _measured_bias(fit: Fit) -> tuple[float, float]:
     if not fit.cov_spec.resampled and (shared := joint_pass(fit).bias):
         return shared
-    influence = Influence(fit.projection, fit.unconstrained)
-    meat = fit.within.total(_plain_job(fit, influence), "The adjusted R-squared")
-    return _bias(influence, meat, small_sample_factor(fit, meat.units))
+    job = engine.sandwich_job(
+        fit.equations_of(fit.unconstrained), fit.sample, fit.cov_spec.uncorrected()
+    )
+    return _bias(fit, fit.within.total(job, "The adjusted R-squared"))
 
 
 def bias(fit: Fit) -> tuple[float, float]:
@@ -186,13 +226,13 @@ def bias(fit: Fit) -> tuple[float, float]:
     return (fit.columns - 1) / size, (len(fit.scores) - 2) / size
 
 
-def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float]:
+def _bias(fit: Fit, meat: Meat) -> tuple[float, float]:
     """Give κ Σ‖u⊥ e‖²/(1 - λ) and κ Σ‖z r‖²/(λ(1 - λ)), both of which the meat holds."""
-    if "groups" not in influence.places:
+    if fit.estimate.is_known:
         return 0.0, 0.0
-    projection = influence.projection
+    projection = fit.projection
     geometry = projection.geometry
-    scores = influence.estimate.scores
+    scores = fit.unconstrained.scores
     slopes = projection.slopes(scores)
     k = len(slopes)
     rsquared = geometry.rsquared(scores)
@@ -202,56 +242,12 @@ def _bias(influence: Influence, meat: Meat, factor: float) -> tuple[float, float
     across = projection.inverse - np.outer(slopes, slopes) / (rsquared * squares)
     of_slopes = (across * (centring @ meat.outer[: k + 1, : k + 1] @ centring.T)).sum()
 
-    groups = influence.places["groups"]
+    groups = fit.equations.places["groups"]
     lesser = geometry.spectrum[1][:, 1:]
     of_scores = (lesser.T @ meat.outer[k:, k:][groups, groups] @ lesser).trace() / rsquared
-    parts = np.array([of_slopes, of_scores]) * factor / (squares * (1 - rsquared))
-    return tuple(np.clip(parts, 0, 0.9).tolist())
-
-
-def _resampled(fit: Fit) -> JointPass:
-    estimate = fit.estimate if fit.cov_spec.kind.refits == "bootstrap" else fit.unconstrained
-    statistic = partial(_refit, fit.sample, replace(estimate, history=None))
-    scatter = fit.projection.scatter
-    centred = resampled_moments(fit.sample, fit.cov_spec, scatter, statistic)
-    matrix = _moved(_moved(centred.matrix, -scatter.origin).T, -scatter.origin)
-    return JointPass(replace(centred, matrix=matrix), centred.part(slice(fit.columns + 1)).matrix)
-
-
-def _refit(sample: Sample, estimate: Estimate, scatter: Scatter) -> Floats:
-    """Give a replicate's fitted value at the design's origin, slopes, scores and R²."""
-    if estimate.score_rule.method != "given":
-        _check_levels(sample, scatter)
-    projection = Projection.of_any_levels(scatter, sample.design.names)
-    estimate = estimate.repeated(projection)
-    projection = estimate.restrict(projection)
-    geometry = projection.geometry
-    scores = estimate.scores
-    slopes = projection.slopes(scores)
-    at_origin = geometry.shares @ scores - scatter.offset @ slopes
-    # A replicate may leave given scores no variation, and so nothing to explain.
-    varies = geometry.squares(scores) > 1e-12 * scatter.nobs * np.ptp(scores) ** 2
-    rsquared = geometry.rsquared(scores) if varies else 0.0
-    return np.r_[at_origin, slopes, scores, rsquared]
-
-
-def _check_levels(sample: Sample, scatter: Scatter) -> None:
-    """Name a level whose score a replicate cannot estimate."""
-    assert sample.response is not None
-    if (scatter.counts < 0).any():
-        faulty = scatter.counts < 0
-        fault = "has weights that add up to 0 or less"
-    elif not scatter.counts.all():
-        faulty = scatter.counts == 0
-        fault = "does not occur"
-    else:
-        stuck = absorbed_scores(scatter)
-        if not stuck.size:
-            return
-        distances = (stuck**2).sum(axis=1)
-        faulty = distances == distances.max()
-        fault = "has no variation left within the absorbed effects"
-    raise DataError(
-        f"The level {listing(sample.response.levels[faulty])} of {sample.response.name!r} {fault}, "
-        "so it has no score. Merge it with a neighbour, or give the scores with scores=."
+    parts = (
+        np.array([of_slopes, of_scores])
+        * small_sample_factor(fit, meat.units)
+        / (squares * (1 - rsquared))
     )
+    return tuple(np.clip(parts, 0, 0.9).tolist())

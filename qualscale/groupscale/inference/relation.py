@@ -19,7 +19,7 @@ from scipy import linalg
 from ...arrays import Floats
 from ...errors import DataError
 from ...inference.ftests import FTest, f_test, rao_scott, zero_mean
-from ...inference.sandwich import Meat, meat_job_of_products
+from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ..absorption import absorbed_scores
@@ -117,7 +117,7 @@ def term_job(fit: Fit, place: slice) -> Job[FTest]:
     return _job(fit, sides, scores, others.slopes(scores))
 
 
-def u_and_v(
+def _u_and_v(
     projection: Projection, sides: Floats, scores: Floats, adjustment: Floats | None, block: Block
 ) -> tuple[Floats, Floats]:
     """Give each row's u and v, where v is its scores less an ``adjustment`` by the regressors."""
@@ -142,9 +142,9 @@ def _job(fit: Fit, sides: Floats, scores: Floats, adjustment: Floats | None) -> 
             f"The sandwich test would have {size:,} restrictions, and the limit is "
             f"{MOST_RESTRICTIONS:,}. Test fewer columns, with test_terms or wald_test."
         )
-    of_block = partial(u_and_v, fit.projection, sides, scores, adjustment)
+    of_block = partial(_u_and_v, fit.projection, sides, scores, adjustment)
     widths = sides.shape[1], scores.shape[1]
-    job = meat_job_of_products(fit.sample, fit.cov_spec.sampling, of_block, widths)
+    job = meat_job(fit.sample, fit.cov_spec.sampling, of_block, widths)
     bare = replace(fit, sample=fit.sample.without_rows())  # the workers need no graph of the data
     return job.then(partial(restored, bare)).then(zero_mean)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -12,8 +12,9 @@ from ...arrays import Floats, Ints
 from ...errors import warn
 from ...inference import ftests
 from ...inference.intervals import pvalues
-from ...inference.sandwich import Meat, meat_job, product_influence
+from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
+from ...moments.products import row_products
 from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Geometry, Projection
@@ -143,8 +144,9 @@ class NullCoding:
 
     def noise_influence(self, block: Block) -> tuple[None, Floats]:
         """Give u⊥ z', whose meat has the noise in Γ as its trace."""
-        sides = partial(relation.u_and_v, self.projection, self._sides, self.tested, None)
-        return product_influence(sides, block)
+        return None, row_products(
+            self.projection.apply(block, self._sides), block.score(self.tested)
+        )
 
     def row_noise(self, block: Block) -> float:
         """Give that trace for independent rows, which is Σ‖u⊥ z'‖²."""

@@ -7,91 +7,53 @@ follow from the covariance of θ by the delta method, or from the bootstrap if t
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats, Label
+from ...arrays import Floats
+from ...counterfactuals.averages import block_of
 from ...counterfactuals.edits import Change
 from ...counterfactuals.scenarios import Groups, Setting
-from ...design.terms import Design, block_of
-from ...inference.covariance import Covariance
-from ...inference.resampling import resampled
-from ...inference.sandwich import Influence as RowInfluence
-from ...inference.sandwich import meat_job, meat_job_on_columns
+from ...design.terms import Design
+from ...inference.covariance import bootstrapped, sandwich
+from ...inference.estimators import Estimator, Means, Stacked
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
+from ...passes.joint import joint_sample
 from ...rows.reader import Rows
 from ..fit import Fit
-from ..inference import joint
-from ..inference.equations import Influence
-from ..maths.estimate import Estimate
-from ..maths.geometry import Projection
 
 Terms = list[tuple[Block, Floats]]  # of one change: edited blocks, and what multiplies each
 
 
-@dataclass(frozen=True)
-class Bayes:
-    """The rule of one fit, with the levels' shares as priors."""
+class Bayes(NamedTuple):
+    """The rule with parameters θ, and the levels' shares as priors."""
 
-    scatter: Scatter
-    slopes: Floats
-    nobs: float
+    theta: Floats
+    centre: Floats  # of the regressors, from which f is measured
 
-    @classmethod
-    def of(cls, fit: Fit) -> Bayes:
-        """Take the rule of a fit."""
-        return cls(fit.projection.scatter, fit.slopes, fit.nobs)
-
-    @classmethod
-    def refitted(cls, estimate: Estimate, names: list[Label], rows: Block) -> Bayes:
-        """Estimate the rule anew on a resample."""
-        projection = Projection.of(Scatter.of(rows), names)
-        estimate = estimate.repeated(projection)
-        return cls(
-            projection.scatter,
-            estimate.restrict(projection).slopes(estimate.scores),
-            rows.row_counts.sum(),
-        )
-
-    @cached_property
-    def _parts(self) -> tuple[Floats, float, Floats]:
-        scatter = self.scatter
-        df = scatter.nobs * (1 - len(scatter.counts) / self.nobs)
-        variance = self.slopes @ scatter.within @ self.slopes / df
-        return scatter.deviations @ self.slopes, float(variance), scatter.counts / scatter.nobs
-
-    def theta(self, centre: Floats) -> Floats:
-        """Give θ, with the shift of f measured from regressors at ``centre``."""
-        means, variance, shares = self._parts
-        return np.r_[
-            self.slopes,
-            (centre - self.scatter.offset) @ self.slopes,
-            means,
-            np.log(variance),
-            shares,
-        ]
-
-    def _fitted(self, block: Block) -> Floats:
-        return (block.dot(self.slopes) - self.scatter.offset @ self.slopes)[:, None]
+    def _parts(self, block: Block) -> tuple[Floats, Floats, float, Floats]:
+        """Give a column of the rows' f, and then m, s² and π."""
+        slopes, shift, rest = np.split(self.theta, [len(self.centre), len(self.centre) + 1])
+        means, log_variance, shares = np.split(rest, [len(rest) // 2, len(rest) // 2 + 1])
+        fitted = block.dot(slopes) - self.centre @ slopes + shift
+        return fitted[:, None], means, float(np.exp(log_variance[0])), shares
 
     def __call__(self, block: Block) -> Floats:
-        """Give each row's probabilities."""
-        means, variance, shares = self._parts
-        return special.softmax(
-            np.log(shares) + (self._fitted(block) - means / 2) * means / variance, axis=1
-        )
+        """Give each row's probabilities, n by G."""
+        f, means, variance, shares = self._parts(block)
+        return special.softmax(np.log(shares) + (f - means / 2) * means / variance, axis=1)
 
     def gradients(self, block: Block) -> Floats:
-        """Differentiate each row's probabilities by all of θ but b, which acts through f."""
-        means, variance, shares = self._parts
+        """Differentiate them by all of θ but b, which acts through f. That is n by G by 2G + 2."""
+        f, means, variance, shares = self._parts(block)
         p = self(block)
-        f = self._fitted(block)
         spread = p[:, :, None] * (np.eye(len(means)) - p[:, None, :])
         by_shift = spread @ means[:, None] / variance
         by_variance = spread @ ((means / 2 - f) * means / variance)[:, :, None]
@@ -102,87 +64,78 @@ class Bayes:
         """Differentiate a weighted sum of the rows' probabilities by θ."""
         gradients = self.gradients(block) * weights[:, None, None]
         by_shift = gradients[:, :, 0]
-        by_slopes = block.cross(by_shift) - np.outer(self.scatter.offset, by_shift.sum(axis=0))
+        by_slopes = block.cross(by_shift) - np.outer(self.centre, by_shift.sum(axis=0))
         return np.hstack([by_slopes.T, gradients.sum(axis=0)])
 
-    def columns(self, block: Block) -> Floats:
-        """Give each row's own influence on θ after b, for fixed b."""
-        means, _, shares = self._parts
-        scatter = self.scatter
-        f = self._fitted(block)
-        deviations = f[:, 0] - block.score(means)
-        on_variance = (
-            deviations**2 / (self.slopes @ scatter.within @ self.slopes) - 1 / scatter.nobs
-        )
+
+class BayesEquations(Estimator):
+    """The rule's θ, given a fit's slopes b."""
+
+    takes = "slopes"
+
+    def __init__(self, scatter: Scatter, slopes: Floats) -> None:
+        self.scatter, self._slopes = scatter, slopes
+        self.slopes = len(slopes)
+        self.width: int = 2 * len(scatter.counts) + 2
+        self.parameters = {}
+
+    def given(self, values: Floats) -> BayesEquations:
+        """Take other slopes."""
+        return BayesEquations(self.scatter, values)
+
+    def solve(self, scatter: Scatter) -> Floats:
+        """Give θ, with f measured from the whole sample's mean."""
+        b = self._slopes
+        variance = b @ scatter.within @ b / (scatter.nobs - len(scatter.counts))
+        shift = (self.scatter.offset - scatter.offset) @ b
+        return np.r_[
+            b, shift, scatter.deviations @ b, np.log(variance), scatter.counts / scatter.nobs
+        ]
+
+    def influence(self, block: Block) -> tuple[None, Floats]:
+        """Give each row's effect on θ after b, for fixed b."""
+        b, scatter = self._slopes, self.scatter
+        f = (block.dot(b) - scatter.offset @ b)[:, None]
+        deviations = f[:, 0] - block.score(scatter.deviations @ b)
+        on_variance = deviations**2 / (b @ scatter.within @ b) - 1 / scatter.nobs
         on_means = block.dummies(deviations) / scatter.counts - f / scatter.nobs
-        on_shares = (block.dummies(np.ones(len(block))) - shares) / scatter.nobs
-        return np.column_stack([-f / scatter.nobs, on_means, on_variance, on_shares])
+        on_shares = (
+            block.dummies(np.ones(len(block))) - scatter.counts / scatter.nobs
+        ) / scatter.nobs
+        return None, np.column_stack([-f / scatter.nobs, on_means, on_variance, on_shares])
 
-    def through_slopes(self) -> Floats:
+    def bread(self) -> Floats:
+        """Leave b as it is."""
+        return np.eye(self.slopes + self.width, self.width, -self.slopes)
+
+    def derivative(self) -> Floats:
         """Give the change in θ with b."""
-        scatter = self.scatter
-        size, k = scatter.offsets.shape
-        pull = scatter.within @ self.slopes
+        size, k = self.scatter.offsets.shape
+        pull = self.scatter.within @ self._slopes
+        by_variance = 2 * pull / (pull @ self._slopes)
         return np.vstack(
-            [
-                np.eye(k),
-                np.zeros(k),
-                scatter.deviations,
-                2 * pull / (pull @ self.slopes),
-                np.zeros((size, k)),
-            ]
+            [np.eye(k), np.zeros(k), self.scatter.deviations, by_variance, np.zeros((size, k))]
         )
 
 
-def _widened(influence: Influence, rule: Bayes, block: Block) -> tuple[Floats, Floats]:
-    residuals, rest = influence(block)
-    return residuals, np.hstack([rest, rule.columns(block)])
-
-
-def _with_own_part(
-    widened: RowInfluence, own_part: Callable[[Rows], Floats], rows: Rows, block: Block
-) -> tuple[Floats | None, Floats]:
-    residuals, rest = widened(block)
-    return residuals, np.hstack([rest, own_part(rows)])
-
-
-def sandwich(
-    fit: Fit, jacobian: Floats, own_part: Callable[[Rows], Floats] | None = None
-) -> Floats:
-    """Give the covariance of a function of θ, which each row may also move by its ``own_part``."""
-    influence = Influence(fit.projection, fit.unconstrained)
-    rule = Bayes.of(fit)
-    slopes = influence.bread()[1 : fit.columns + 1]
-    bread = np.hstack([jacobian @ rule.through_slopes() @ slopes, jacobian[:, fit.columns :]])
-    widened = partial(_widened, influence, rule)
-    if own_part is None:
-        job = meat_job(fit.sample, fit.cov_spec.sampling, widened, bread.shape[1])
-    else:
-        bread = np.hstack([bread, np.eye(len(jacobian))])
-        whole = partial(_with_own_part, widened, own_part)
-        job = meat_job_on_columns(fit.sample, fit.cov_spec.sampling, whole, bread.shape[1])
-    meat = fit.sample.total(job, "The standard error of a probability")
-    return Covariance.of(meat, bread, joint.small_sample_factor(fit, meat.units), []).matrix
-
-
-def _theta(fit: Fit, rows: Block) -> Floats:
-    return Bayes.refitted(fit.estimate, fit.sample.design.names, rows).theta(
-        fit.projection.scatter.offset
-    )
+def _rule(fit: Fit) -> tuple[Bayes, BayesEquations]:
+    scatter = fit.projection.scatter
+    equations = BayesEquations(scatter, fit.slopes)
+    return Bayes(equations.solve(scatter), scatter.offset), equations
 
 
 def predictor(fit: Fit) -> partial[Floats]:
-    """Make the function that gives a block's probabilities, and then their errors."""
+    """Make the function that gives a block's probabilities, and then their standard errors."""
+    rule, equations = _rule(fit)
+    stacked, sample = Stacked(fit.equations, equations), joint_sample(fit.sample, fit.sample)
     if fit.cov_spec.kind.refits == "bootstrap":
-        cov = resampled(fit.sample, fit.cov_spec, partial(_theta, fit)).matrix
-    else:
-        cov = sandwich(fit, np.eye(fit.columns + 2 * len(fit.scores) + 2))
-    return partial(_with_errors, Bayes.of(fit), cov)
+        return partial(_with_errors, rule, bootstrapped(stacked.refit, sample, fit.cov_spec).matrix)
+    return partial(_with_errors, rule, sandwich(stacked, sample, fit.cov_spec.uncorrected()).matrix)
 
 
 def _with_errors(rule: Bayes, cov: Floats, block: Block) -> Floats:
-    k = len(rule.slopes)
-    centre = rule.scatter.offset
+    k = len(rule.centre)
+    centre = rule.centre
     gradients = rule.gradients(block)
     by_shift = gradients[:, :, 0]
     mixed = block.dot(cov[:k, k:]) - centre @ cov[:k, k:]
@@ -230,9 +183,9 @@ class _Averages:
         by_setting = jacobians.reshape(len(self.settings), len(self.changes), *jacobians.shape[1:])
         return values, by_setting.swapaxes(1, 2).reshape(values.size, -1)
 
-    def own_part(self, rule: Bayes, averages: Floats, rows: Rows) -> Floats:
-        """Give each row's pull on the averages, for a fixed rule."""
-        shares = self.groups.shares(rows)[:, None, :, None, None]
+    def deviations(self, rule: Bayes, averages: Floats, nobs: float, rows: Rows) -> Floats:
+        """Give the columns whose means are the averages' errors, for a fixed rule."""
+        shares = nobs * self.groups.shares(rows)[:, None, :, None, None]
         return (shares * (self.by_row(rule, self.terms(rows)) - averages)).reshape(len(rows), -1)
 
 
@@ -241,18 +194,20 @@ def _averaged(weights: Floats, by_row: Floats) -> Floats:
 
 
 def _bootstrap(fit: Fit, averages: _Averages) -> Floats:
-    sample = fit.sample
-    slices = sample.slices("The bootstrap")
+    """Refit the rule on each resample, and average it over that resample."""
+    rule, equations = _rule(fit)
+    stacked = Stacked(fit.equations, equations)
+    slices = fit.sample.slices("The bootstrap")
     terms = [list(averages.terms(rows)) for rows in slices]
     members = np.vstack([averages.groups.shares(rows) for rows in slices]) > 0
 
     def refitted(rows: Block) -> Floats:
-        rule = Bayes.refitted(fit.estimate, sample.design.names, rows)
-        weights = members * rows.row_weights[:, None]
-        by_row = np.vstack([averages.by_row(rule, every) for every in terms])
+        refit = rule._replace(theta=stacked.refit(rows))
+        weights = members * rows.members[-1].row_weights[:, None]
+        by_row = np.vstack([averages.by_row(refit, every) for every in terms])
         return _averaged(weights / weights.sum(axis=0), by_row).ravel()
 
-    return resampled(sample, fit.cov_spec, refitted).matrix
+    return bootstrapped(refitted, joint_sample(fit.sample, fit.sample), fit.cov_spec).matrix
 
 
 def average(
@@ -260,7 +215,7 @@ def average(
 ) -> tuple[Floats, Floats]:
     """Average the changes in the probabilities over the rows, and give their covariance."""
     averages = _Averages(fit.sample.design, changes, settings, groups)
-    rule = Bayes.of(fit)
+    rule, equations = _rule(fit)
     size = len(fit.scores)
     width = size**2 + 4 * fit.columns + len(settings) * len(changes) * size
     job: Job[tuple[Floats, Floats]] = Job(
@@ -269,5 +224,12 @@ def average(
     values, jacobian = fit.sample.total(job, "The bayes rule's average")
     if fit.cov_spec.kind.refits == "bootstrap":
         return values.ravel(), _bootstrap(fit, averages)
-    own_part = partial(averages.own_part, rule, values)
-    return values.ravel(), sandwich(fit, jacobian, own_part)
+    own, scatter = fit.sample.with_computed(partial(averages.deviations, rule, values, fit.nobs))
+    stacked = Stacked(
+        fit.equations,
+        equations,
+        Means(scatter, fit.columns),
+        weights=[None, jacobian, np.eye(values.size)],
+    )
+    sample = joint_sample(fit.sample, fit.sample, own)
+    return values.ravel(), sandwich(stacked, sample, fit.cov_spec.uncorrected()).matrix

@@ -12,7 +12,7 @@ from ...inference.cache import Cache, cached
 from ...inference.cov_types import ROBUST, CovRequest
 from ...inference.intervals import interval, pvalues, reaching_zero
 from ..fit import Fit
-from ..inference import choice, conditional, joint
+from ..inference import conditional, joint
 
 
 def score_frame(fit: Fit) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def conf_int(fit: Fit, alpha: float) -> pd.DataFrame:
 @cached("robust")
 def robust_errors(fit: Fit) -> tuple[str, Floats]:
     """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
-    sample, cov_spec = choice.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
+    sample, cov_spec = joint.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
     if cov_spec.kind is cov_types.HC1:  # which a classical fit has already, for its scores
         covariance = joint.covariance(fit)
     else:

@@ -5,20 +5,18 @@ row. They assume nothing of how the fitted values are distributed. With one dumm
 the differences in the cross-table.
 """
 
-from functools import partial
-
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import DataError
 from ...inference.cov_types import CovSpec
-from ...inference.covariance import Covariance
-from ...inference.resampling import resampled_moments
-from ...inference.sandwich import meat_job_of_products
+from ...inference.covariance import covariance
+from ...inference.estimators import Estimator
 from ...moments.blocks import Block
+from ...moments.resampled import with_ridge
 from ...moments.scatter import Scatter
 from ..fit import Fit
-from ..inference import joint, leverage
+from ..inference.equations import inflated, leverages
 from ..inference.relation import MOST_RESTRICTIONS
 from ..maths.geometry import Projection
 
@@ -30,10 +28,19 @@ def probabilities(fit: Fit, rows: Floats) -> tuple[Floats, Floats]:
     """
     size = len(fit.scores)
     values = _combined(rows, fit.projection.scatter, fit.restricted.slopes(np.eye(size)))
+    spec = cov_spec_of(fit)
+    if not spec.resampled and min(rows.shape) * (size - 1) > MOST_RESTRICTIONS:
+        raise DataError(
+            f"That would be {min(rows.shape) * size:,} effects, with too large a covariance "
+            "matrix. Name the columns that matter in variables=."
+        )
     if len(rows) <= rows.shape[1]:
-        return values, _covariance(fit, rows)
+        return values, covariance(
+            LinearProbabilities(fit.projection, rows), fit.sample, spec
+        ).matrix
     combining = np.kron(rows, np.eye(size))  # the coefficients are fewer than their combinations
-    return values, combining @ _covariance(fit, np.eye(rows.shape[1])) @ combining.T
+    equations = LinearProbabilities(fit.projection, np.eye(rows.shape[1]))
+    return values, combining @ covariance(equations, fit.sample, spec).matrix @ combining.T
 
 
 def _centred(rows: Floats, scatter: Scatter) -> Floats:
@@ -45,51 +52,53 @@ def _combined(rows: Floats, scatter: Scatter, slopes: Floats) -> Floats:
     return (np.outer(rows[:, 0], shares) + _centred(rows, scatter) @ slopes).ravel()
 
 
-def _refitted(rows: Floats, lengths: Floats, scatter: Scatter) -> Floats:
-    """Regress the dummies anew. Unlike the scores, that can be done when a level has no rows."""
-    metric = np.diag(scatter.counts) if scatter.metric is None else scatter.metric
-    products = scatter.deviations.T @ metric / lengths[:, None]
-    correlations = scatter.total / np.outer(lengths, lengths)
-    if np.linalg.eigvalsh(correlations)[0] < 1e-14:
-        raise DataError("The regressors are collinear.")
-    return _combined(rows, scatter, np.linalg.solve(correlations, products) / lengths[:, None])
-
-
-def _pulls_and_residuals(
-    projection: Projection, rows: Floats, corrects_leverage: bool, block: Block
-) -> tuple[Floats, Floats]:
-    """Give a row's pull on each estimate, and its residuals for all levels but the last."""
-    scatter = projection.scatter
-    size = len(scatter.counts)
-    dummies = np.eye(size, size - 1) - projection.geometry.shares[:-1]
-    residuals: Floats = block.score(dummies) - projection.apply(block, projection.slopes(dummies))
-    if corrects_leverage:
-        residuals = leverage.inflated(residuals, leverage.of_rows(projection, block)[:, None])
-    pulls = projection.apply(block, projection.inverse @ _centred(rows, scatter).T)
-    pulls += rows[:, 0] / scatter.nobs
-    return pulls, residuals
-
-
 def cov_spec_of(fit: Fit) -> CovSpec:
     """Give the kind of errors that this rule uses: the fit's, with the jackknife for CR3."""
     is_cr3 = fit.cov_spec.kind.corrects_leverage and fit.sample.clustered
     return fit.cov_spec.as_jackknife() if is_cr3 else fit.cov_spec
 
 
-def _covariance(fit: Fit, rows: Floats) -> Floats:
-    cov_spec = cov_spec_of(fit)
-    size = len(fit.scores)
-    if cov_spec.resampled:
-        statistic = partial(_refitted, rows, fit.projection.lengths)
-        return resampled_moments(fit.sample, cov_spec, fit.projection.scatter, statistic).matrix
-    if len(rows) * (size - 1) > MOST_RESTRICTIONS:
-        raise DataError(
-            f"That would be {len(rows) * size:,} effects, with too large a covariance matrix. Name "
-            "the columns that matter in variables=."
+class LinearProbabilities(Estimator):
+    """θ has each level's estimate for each of some ``rows``, which are q by 1 + k."""
+
+    def __init__(self, projection: Projection, rows: Floats) -> None:
+        self._projection, self._rows = projection, rows
+        self.scatter = projection.scatter
+        self.slopes = len(projection.lengths)
+        self._levels = len(self.scatter.counts)
+        self.width = len(rows), self._levels - 1
+        self.parameters = {"probabilities": slice(0, len(rows) * self._levels)}
+
+    def solve(self, scatter: Scatter) -> Floats:
+        """Regress the dummies. Unlike the scores, that can be done when a level has no rows."""
+        lengths = self._projection.lengths[:, None]
+        metric = np.diag(scatter.counts) if scatter.metric is None else scatter.metric
+        correlations = scatter.total / lengths / lengths.T
+        if np.linalg.eigvalsh(correlations)[0] < 1e-14:
+            raise DataError("The regressors are collinear.")
+        slopes = np.linalg.solve(correlations, scatter.deviations.T @ metric / lengths) / lengths
+        return _combined(self._rows, scatter, slopes)
+
+    def repaired(self, remainder: Scatter) -> Scatter:
+        """Let a slope be 0 if the remaining rows cannot determine it."""
+        return with_ridge(remainder, self.scatter)
+
+    def influence(self, block: Block) -> tuple[Floats, Floats]:
+        """Give a row's pull on each estimate, and its residuals for all levels but the last."""
+        projection, rows = self._projection, self._rows
+        dummies = np.eye(self._levels, self._levels - 1) - projection.geometry.shares[:-1]
+        residuals: Floats = block.score(dummies) - projection.apply(
+            block, projection.slopes(dummies)
         )
-    sides = partial(_pulls_and_residuals, fit.projection, rows, cov_spec.kind.corrects_leverage)
-    job = meat_job_of_products(fit.sample, cov_spec.sampling, sides, (len(rows), size - 1))
-    meat = fit.within.total(job, "The standard error of a probability")
-    factor = 1.0 if cov_spec.kind.corrects_leverage else joint.small_sample_factor(fit, meat.units)
-    with_last = np.vstack([np.eye(size - 1), -np.ones(size - 1)])  # the probabilities sum to 1
-    return Covariance.of(meat, np.kron(np.eye(len(rows)), with_last), factor, [slice(None)]).matrix
+        pulls = projection.apply(block, projection.inverse @ _centred(rows, self.scatter).T)
+        return pulls + rows[:, 0] / self.scatter.nobs, residuals
+
+    def corrected_influence(self, block: Block) -> tuple[Floats, Floats]:
+        """Divide each residual by 1 less its leverage, as HC3 does."""
+        pulls, residuals = self.influence(block)
+        return pulls, inflated(residuals, leverages(self._projection, block)[:, None])
+
+    def bread(self) -> Floats:
+        """Add the last level, whose probability is 1 less the others'."""
+        with_last = np.vstack([np.eye(self._levels - 1), -np.ones(self._levels - 1)])
+        return np.kron(np.eye(len(self._rows)), with_last)

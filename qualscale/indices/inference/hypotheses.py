@@ -12,7 +12,7 @@ from ...inference.intervals import pvalues
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import label_index
 from ..fit import Fit
-from . import errors
+from . import equations
 
 Contrast: TypeAlias = Literal["index", "anova"]
 
@@ -23,7 +23,7 @@ _CAVEAT = "The test asks whether two units differ by more than two random units 
 def _check_testable(fit: Fit, size: int) -> None:
     """Refuse weights whose differences, by the fit's structure, no sample could change."""
     correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
-    covariance = errors.covariance(fit)
+    covariance = equations.covariance(fit)
     duplicated = (correlations > 1 - 1e-10).sum() > len(correlations)
     too_few = (covariance.reps and covariance.reps - covariance.failed < size) or fit.nobs <= size
     if size <= 2 or duplicated or too_few or fit.options.shrinkage == 1:
@@ -43,17 +43,17 @@ def equal_weights(fit: Fit) -> HypothesisTest:
     if len(fit.names) > 2:
         _check_testable(fit, len(fit.names))
         hypothesis = "all weights are equal"
-        weights, found = errors.by_indicator(fit)
+        weights, found = equations.by_indicator(fit)
     else:
         _check_testable(fit, len(fit.weights))
         hypothesis = "all the steps between the indicators' levels have equal weights"
         weights = fit.weights
-        found = errors.covariance(fit)
+        found = equations.covariance(fit)
     contrasts = np.diff(np.eye(len(weights)), axis=0)
     variance = contrasts @ found.matrix @ contrasts.T
-    df = errors.degrees_of_freedom(fit)
+    df = equations.degrees_of_freedom(fit)
     test = ftests.wald(contrasts @ weights, variance, df, contrasts @ contrasts.T)
-    if errors.uses_t(fit):
+    if equations.uses_t(fit):
         return HypothesisTest(hypothesis, "F", test.F, test.pvalue, test.df_num, test.df_denom)
     return HypothesisTest(hypothesis, "chi2", test.value, test.pvalue, test.df_num)
 

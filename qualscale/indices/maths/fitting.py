@@ -17,11 +17,11 @@ from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...saving.values import saved
 from . import correlation, quantification, screening
-from .biunit_solver import Solution, Solver, solve
+from .biunit_solver import Solution, Solver
 from .indicators import Indicators
-from .leontief import lscale_weights
 from .quantification import Curves
 from .screening import Screening
+from .weightings import WEIGHTINGS, Weighting
 
 Quantify: TypeAlias = Literal["simultaneous", "two-stage", "functional", "normal-scores"]
 Shrinkage: TypeAlias = float | Literal["ledoit-wolf"] | None
@@ -152,7 +152,7 @@ def _unflagged(rows: Block, distances: Floats) -> Block:
 class IndexOptions:
     """The checked options of a fit."""
 
-    method: Literal["lscale", "ogi"]
+    method: str  # the name of the weighting
     pairwise: bool = False
     robust: Screening | None = None
     standardize: Literal["clean", "all"] = "clean"
@@ -161,6 +161,11 @@ class IndexOptions:
     shrinkage: Shrinkage = None
     solver: Solver = "newton"
     seed: int = 0
+
+    @property
+    def weighting(self) -> Weighting:
+        """The rule that gives the weights."""
+        return WEIGHTINGS[self.method]
 
     @property
     def needs_all_rows(self) -> bool:
@@ -249,8 +254,6 @@ class IndexOptions:
         )
 
     def _solve(self, matrix: Floats, indicators: Indicators) -> Solution:
-        if self.method == "lscale":
-            return Solution(lscale_weights(matrix, indicators.owner_names), 0, 0.0)
         if self.quantify == "two-stage":
             return quantification.two_stage(matrix, indicators, self.solver)
-        return solve(matrix, indicators.nu, indicators.owner_names, self.solver)
+        return self.weighting.solve(matrix, indicators, self.solver)

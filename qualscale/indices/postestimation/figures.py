@@ -18,7 +18,7 @@ from ...rows.frames import Vector, vector
 from ...rows.labels import numeral
 from .. import summary
 from ..fit import Fit
-from ..inference import errors
+from ..inference import equations
 from ..maths.correlation import first_component
 from . import levels
 
@@ -49,7 +49,7 @@ def weights(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     axis = labeller("Weight per standard deviation")
     limits = None
     if not reason:
-        limits = interval(frame["value"], frame["error"], errors.degrees_of_freedom(fit), alpha)
+        limits = interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
         axis = axes.with_interval(axis, alpha)
     return plots.intervals(frame["value"], limits, axis, labeller("Indicator"), ax)
 

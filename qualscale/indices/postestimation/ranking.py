@@ -15,7 +15,7 @@ from ...progress import progress
 from ...report.document import label
 from ...report.exports import ReportFrame
 from ..fit import Fit
-from ..inference import errors
+from ..inference import equations
 from ..maths.fitting import FittedWeights
 from ..maths.ranks import quantiles_within, rank, rank_within
 from . import missing
@@ -44,7 +44,7 @@ def _replicated(
 ) -> Floats:
     """Compute a statistic under resampled weights; normal ones, if rows cannot be drawn."""
     if fit.cov_spec.replicated or len(fit.sample.clusters) > 1:
-        raw = errors.derived(fit)[0].matrix
+        raw = equations.derived(fit)[0].matrix
         units = np.abs(fit.fitted.standardize.units)
         draws = generator(seed).multivariate_normal(
             fit.weights, raw * np.outer(units, units), reps, "ignore", method="eigh"

@@ -1,0 +1,162 @@
+"""The covariance of an index's weights, and of the raw and indicator weights derived from them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import UnavailableError
+from ...inference import covariance as engine
+from ...inference.cache import cached
+from ...inference.covariance import Covariance
+from ...inference.estimators import Estimator
+from ...moments.blocks import Block
+from ...moments.scatter import Scatter
+from ..fit import Fit
+
+
+@cached("covariance")
+def covariance(fit: Fit) -> Covariance:
+    """Give the covariance of the weights."""
+    # Refits give both at once, and removing the rows has kept both.
+    if _is_refitted(fit) or fit.sample.source is None:
+        return _with_derived(fit)[0]
+    return _compute(fit, with_derived=False)[0]
+
+
+@cached("derived")
+def _with_derived(fit: Fit) -> tuple[Covariance, Covariance]:
+    return _compute(fit, with_derived=True)
+
+
+def derived(fit: Fit) -> tuple[Covariance, Covariance]:
+    """Give the covariances of the raw weights, and of one weight for each indicator."""
+    both = _with_derived(fit)[1]
+    size = len(fit.weights)
+    return both.part(slice(size)), both.part(slice(size, None))
+
+
+def by_indicator(fit: Fit) -> tuple[Floats, Covariance]:
+    """Give one weight for each indicator, and their covariance."""
+    if len(fit.weights) == len(fit.indicators.names):
+        return fit.weights, covariance(fit)
+    return fit.fitted.indicator_weights(fit.indicators), derived(fit)[1]
+
+
+def uses_t(fit: Fit) -> bool:
+    """Tell whether tests use the t distribution, and not the normal."""
+    return fit.sample.clustered or fit.cov_spec.kind.for_few_units
+
+
+def degrees_of_freedom(fit: Fit) -> float:
+    """Give those of tests and intervals."""
+    if fit.cov_spec.sampling is not None:
+        return fit.cov_spec.sampling.df
+    return float(covariance(fit).units - 1) if uses_t(fit) else np.inf
+
+
+def _is_refitted(fit: Fit) -> bool:
+    return fit.cov_spec.resampled or not fit.options.has_formula
+
+
+def _compute(fit: Fit, with_derived: bool) -> tuple[Covariance, Covariance]:
+    """Give the covariance of the weights, and that of what derives from them."""
+    equations = WeightEquations(fit, with_derived)
+    if fit.from_matrix and not _is_refitted(fit):
+        whole = _normal_theory(fit, equations)
+    else:
+        whole = engine.covariance(equations, fit.sample, fit.cov_spec)
+    size, options = len(fit.weights), fit.options
+    of_weights = whole.part(slice(size))
+    is_shrunk_away = options.shrinkage == 1 and options.quantify != "two-stage"
+    if size <= options.weighting.fixed_up_to or is_shrunk_away:
+        of_weights = replace(of_weights, matrix=np.zeros((size, size)))
+    return of_weights, whole.part(slice(size, None))
+
+
+class WeightEquations(Estimator):
+    """θ is the weights. ``with_derived``, the raw weights and one for each indicator follow.
+
+    A row with z-scores z moves R w by u = z (z'w) - H z², and the weighting's derivative carries
+    that to w. The derived weights also need its effect on the variances of the columns, and on
+    those of the indicators' contributions.
+    """
+
+    centres_jackknife = True
+
+    def __init__(self, fit: Fit, with_derived: bool) -> None:
+        self.scatter, self._nobs = fit.scatter, fit.nobs
+        self._options, self._indicators = fit.options, fit.indicators
+        self._fitted = replace(fit.fitted, distances=None)
+        self.has_influence = fit.options.has_formula
+        self.needs_rows = not fit.options.needs_moments_only
+        size = len(fit.weights)
+        self.width: int = 2 * size + len(fit.names) if with_derived else size
+        self.parameters = {"weights": slice(0, size)}
+        if with_derived:
+            self.parameters |= {
+                "raw": slice(size, 2 * size),
+                "indicators": slice(2 * size, self.width),
+            }
+        R, w = fit.fitted.correlations, fit.weights
+        self.H = (np.diag(R @ w) + R * w) / 2
+
+    def solve(self, scatter: Scatter) -> Floats:
+        """Weight other moments."""
+        return self._options.of_moments(scatter, self._indicators).estimates(self._indicators)[
+            : self.width
+        ]
+
+    def refit(self, rows: Block) -> Floats:
+        """Repeat every step of the fit, the screening included."""
+        fitted = self._options.refit(rows, self._indicators, quick=True)
+        return fitted.estimates(self._indicators)[: self.width]
+
+    def repaired(self, remainder: Scatter) -> Scatter:
+        """Let a column be constant if only rounding is left of its variance."""
+        varies = remainder.within.diagonal() > 1e-12 * self.scatter.within.diagonal()
+        return replace(remainder, within=remainder.within * np.outer(varies, varies))
+
+    def influence(self, block: Block) -> tuple[None, Floats]:
+        """Give u, and for the derived weights the changes in those variances."""
+        z, w = self._fitted.standardize(block), self._fitted.weights
+        u = z * (z @ w)[:, None] - z**2 @ self.H.T
+        if self.width == len(w):
+            return None, u
+        spreads = self._fitted.indicator_weights(self._indicators)
+        return None, np.hstack([u, z**2 - 1, self._indicators.add_up(z * w) ** 2 - spreads**2])
+
+    def bread(self) -> Floats:
+        """Map the influence to θ."""
+        R, w, indicators = self._fitted.correlations, self._fitted.weights, self._indicators
+        size = len(w)
+        weights = self._options.weighting.derivative(R, w, indicators) @ np.eye(size, self.width)
+        if self.width == size:
+            return weights / self._nobs
+        relative = weights - w[:, None] / 2 * np.eye(size, self.width, size)  # of the raw weights
+        own = R * (indicators.owners == indicators.owners[:, None]) @ w
+        squares = 2 * indicators.add_up(relative.T * own).T + np.eye(self.width)[2 * size :]
+        raw = relative / np.abs(self._fitted.standardize.units)[:, None]
+        spreads = self._fitted.indicator_weights(indicators)
+        return np.vstack([weights, raw, squares / 2 / spreads[:, None]]) / self._nobs
+
+
+def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:
+    """Take the variance of the same influence under normality, from R alone."""
+    if not fit.nobs:
+        raise UnavailableError(
+            "Standard errors need the number of rows. Give it to from_cov as nobs=."
+        )
+    R = fit.fitted.correlations
+    w = fit.weights
+    r = R @ w
+    size = len(w)
+    moments = np.block(
+        [[R * (w @ r) + np.outer(r, r), 2 * R * r], [2 * R * r[:, None], 2 * R**2]]
+    )  # of z (z'w) and z²
+    mix = np.hstack([np.eye(size), -equations.H])
+    if equations.width > size:
+        squares = np.eye(size, 2 * size, size)
+        mix = np.vstack([mix, squares, squares * w[:, None] ** 2])
+    bread = equations.bread() @ mix
+    return Covariance(bread @ moments @ bread.T * fit.nobs, fit.nobs)
