@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+from .base.estimate_table import Description
 from .base.syntax_hints import ForeignArgumentError
 from .saving.format import Record, migrated
 from .saving.values import built
@@ -15,6 +16,7 @@ from .saving.values import built
 # The module that now holds the classes of each old one.
 _MOVED = {
     "base.habits": "base.syntax_hints",
+    "base.linear": "inference.estimates",
     "core.errors": "errors",
     "core.moments": "base.moments",
     "core.scatter": "moments.scatter",
@@ -52,6 +54,7 @@ _CHANGED: dict[str, dict[str, type]] = {
     "base.habits": {"HabitError": ForeignArgumentError},
     "core.design": {"Variable": _of_format_1("variable"), "Response": _of_format_1("response")},
     "core.formula.factors": {"Factor": _of_format_1("factor")},
+    "groupscale.readings.margins": {"Source": Description},
     "core.survey": {"Census": _of_format_1("census")},
 }
 

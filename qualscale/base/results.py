@@ -1,4 +1,4 @@
-"""What all results share: errors, intervals, linear tests and saving.
+"""The results of a model as statsmodels' own kind, with their tests of terms and their saving.
 
 statsmodels pairs results that hold arrays with a wrapper that labels them, and other
 packages test for one class or the other. Our results are both at once.
@@ -21,14 +21,12 @@ from statsmodels.stats.contrast import MultiCompResult
 from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
-from ..inference.cov_types import CovOptions, CovRequest
-from ..inference.intervals import interval, pvalues, reaching_zero
-from ..report.column import ModelColumn
-from ..report.linear_tests import Contrast, TermTests
-from ..report.tidy import tidy
+from ..inference import estimates
+from ..inference.cov_types import CLASSICAL, CovOptions, CovRequest
+from ..report.linear_tests import TermTests
 from ..saving import files
 from ..saving.values import reduced
-from . import linear
+from .estimate_table import EstimateTable
 from .model import Model
 from .syntax_hints import Absent
 
@@ -45,10 +43,10 @@ _NO_NESTED_TEST = (
 )
 
 
-class Results(LikelihoodModelResults, ResultsWrapper):
-    """Errors, tests and saving for any results.
+class Results(EstimateTable, LikelihoodModelResults, ResultsWrapper):
+    """The results of a model, which keep its rows.
 
-    A subclass supplies ``params``, ``use_t``, ``df_resid_inference``, and the private
+    A subclass supplies ``_estimates``, ``use_t``, ``df_resid_inference``, and the private
     members that are left undefined here.
     """
 
@@ -75,27 +73,11 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     model: Model
 
     @property
-    def _cov(self) -> Floats:
-        """The covariance of ``params``."""
-        raise NotImplementedError
-
-    @property
     def _terms(self) -> dict[Label, slice]:
         raise NotImplementedError
 
-    def _estimates(self) -> linear.Estimates:
-        raise NotImplementedError
-
-    @property
-    def _least_pvalues(self) -> Floats:
-        """The floor of each parameter's p-value."""
-        return np.zeros(len(self.params))
-
     def _precompute(self) -> None:
         """Compute the summary's statistics while the rows are still at hand."""
-        raise NotImplementedError
-
-    def _column(self) -> ModelColumn:
         raise NotImplementedError
 
     def _with_errors(self: R, request: CovRequest) -> R:
@@ -109,7 +91,10 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     def _results(self) -> LikelihoodModelResults:
         """The plain results that statsmodels expects inside a wrapper."""
         plain = LikelihoodModelResults(self.model, self.params.to_numpy(), use_t=self.use_t)
-        plain.cov_params_default, plain.df_resid = self._cov.copy(), self.df_resid_inference
+        plain.cov_params_default, plain.df_resid = (
+            self._estimates.covariance.copy(),
+            self.df_resid_inference,
+        )
         return plain
 
     @property
@@ -120,80 +105,7 @@ class Results(LikelihoodModelResults, ResultsWrapper):
     @property
     def cov_params_default(self) -> Floats:
         """The covariance of ``params``, as an array."""
-        return self._cov.copy()
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of ``params``."""
-        return pd.Series(np.sqrt(np.maximum(self._cov.diagonal(), 0)), self.params.index)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """``params`` over their standard errors."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of the hypotheses that each parameter is zero.
-
-        They are those of ``tvalues``, except where a regressor of GroupScale largely determines
-        the scores. Its t statistic is then too large, and its p-value is raised to allow for that.
-        """
-        tvalues = self.tvalues
-        of_t = pvalues(tvalues, self.df_resid_inference)
-        return pd.Series(np.maximum(of_t, self._least_pvalues), tvalues.index)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give confidence intervals for ``params``.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals are at the level 1 - alpha.
-
-        Returns
-        -------
-        DataFrame
-            The lower and upper limits, in the columns 0 and 1. An interval reaches zero
-            whenever the p-value is at least alpha.
-
-        Examples
-        --------
-        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
-        >>> res = model.fit(cov_type="robust")
-        >>> res.conf_int().loc["educ"].round(3).tolist()
-        [0.008, 0.035]
-        """
-        limits = interval(self.params, self.bse, self.df_resid_inference, alpha)
-        return reaching_zero(limits, self._least_pvalues, alpha)
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """List all the estimates in one frame, for a table or a figure of your own.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals are at the level 1 - alpha.
-
-        Returns
-        -------
-        DataFrame
-            A row for each estimate, whose ``component`` is "coefficient", "score" or "weight".
-            The other columns are ``term``, ``estimate``, ``std_error``, ``statistic``,
-            ``p_value``, ``conf_low`` and ``conf_high``. A score has no statistic or p-value,
-            since zero is no hypothesis for it.
-
-        See Also
-        --------
-        qualscale.table : Set several models side by side.
-
-        Examples
-        --------
-        >>> res = qs.GroupScale.from_formula("status ~ exper", qs.datasets.load_labor()).fit()
-        >>> res.tidy().groupby("component")["term"].agg(list).to_dict()
-        {'coefficient': ['Intercept', 'exper'], 'score': ['not working', 'part-time', 'full-time']}
-        """
-        return tidy(self, alpha)
+        return self._estimates.covariance.copy()
 
     def cov_params(
         self,
@@ -229,9 +141,14 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         ['Intercept', 'educ', 'exper']
         """
         if all(x is None for x in (r_matrix, column, scale, cov_p, other)):
-            return pd.DataFrame(self._cov, self.params.index, self.params.index, copy=True)
+            return super().cov_params()
+        if cov_p is None and scale is not None and self.cov_type != CLASSICAL.name:
+            raise DataError(
+                "scale= replaces the residual variance, which only classical standard errors use. "
+                "Leave out scale=."
+            )
         if cov_p is None:
-            cov_p = self._cov if scale is None else self._estimates().rescaled(scale)
+            cov_p = self._estimates.covariance * (1 if scale is None else scale / self.scale)
         return self._results.cov_params(r_matrix, column, None, np.array(cov_p, float), other)
 
     def get_robustcov_results(
@@ -267,108 +184,6 @@ class Results(LikelihoodModelResults, ResultsWrapper):
                 "methods t_test and wald_test can use the other."
             )
         return results
-
-    def t_test(
-        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
-    ) -> Contrast:
-        """Test linear hypotheses about the parameters, one by one.
-
-        Parameters
-        ----------
-        r_matrix : str, array, or (array, values)
-            A hypothesis such as ``"educ = exper"``, several with commas between them, or a row
-            of coefficients for each.
-        cov_p : array, optional
-            A covariance matrix to use in place of the fit's.
-        use_t : bool, optional
-            Whether to use the t distribution or the normal; by default, that of ``pvalues``.
-
-        Returns
-        -------
-        Contrast
-            statsmodels' kind of result, with ``effect``, ``sd``, ``pvalue`` and ``conf_int()``.
-
-        See Also
-        --------
-        wald_test : Test several hypotheses jointly.
-
-        Examples
-        --------
-        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
-        >>> res = model.fit(cov_type="robust")
-        >>> round(float(res.t_test("educ = exper").pvalue), 2)
-        0.84
-        """
-        rows, values = constraints(r_matrix, self.params.index)
-        return linear.t_test(self._estimates().using(cov_p, use_t), rows, values)
-
-    def wald_test(
-        self,
-        r_matrix: Hypotheses,
-        cov_p: ArrayLike | None = None,
-        invcov: ArrayLike | None = None,
-        use_f: bool | None = None,
-        df_constraints: int | None = None,
-        scalar: bool = True,
-    ) -> Contrast:
-        """Test several linear hypotheses about the parameters jointly.
-
-        Parameters
-        ----------
-        r_matrix : str, array, or (array, values)
-            The hypotheses, such as ``"educ = 0, exper = 0"``, or a row of coefficients for each.
-        cov_p : array, optional
-            A covariance matrix to use in place of the fit's.
-        invcov : array, optional
-            The inverse of the covariance of the combinations, in place of the computed one.
-        use_f : bool, optional
-            Whether to use the F distribution or the chi-squared; by default, F if tests use t.
-        df_constraints : int, optional
-            The number of independent hypotheses, in place of their rank.
-        scalar : bool
-            Give the statistic and the p-value as numbers, and not as arrays.
-
-        Returns
-        -------
-        Contrast
-            statsmodels' kind of result, with ``statistic`` and ``pvalue``.
-
-        See Also
-        --------
-        t_test : Test hypotheses one by one.
-        wald_test_terms : This test for each term of the formula.
-
-        Examples
-        --------
-        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
-        >>> res = model.fit(cov_type="robust")
-        >>> bool(res.wald_test("educ = 0, exper = 0").pvalue < 0.05)
-        True
-        """
-        rows, values = constraints(r_matrix, self.params.index)
-        estimates = self._estimates().using(cov_p, use_f)
-        return linear.wald_test(estimates, rows, values, invcov, df_constraints, scalar)
-
-    def f_test(
-        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, invcov: ArrayLike | None = None
-    ) -> Contrast:
-        """Test several linear hypotheses jointly, with the F distribution.
-
-        Parameters
-        ----------
-        r_matrix, cov_p, invcov
-            As in ``wald_test``.
-
-        Returns
-        -------
-        Contrast
-            statsmodels' kind of result, with ``fvalue`` and ``pvalue``.
-
-        See Also
-        --------
-        wald_test : The general form of this test.
-        """
-        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
 
     def wald_test_terms(
         self,
@@ -408,7 +223,7 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         """
         extra = [(name, *constraints(x, self.params.index)) for name, x in extra_constraints or ()]
         terms, parts = self._terms, combine_terms or ()
-        return linear.term_tests(self._estimates(), terms, skip_single, parts, extra, scalar)
+        return estimates.term_tests(self._estimates, terms, skip_single, parts, extra, scalar)
 
     def t_test_pairwise(
         self,
@@ -472,26 +287,6 @@ class Results(LikelihoodModelResults, ResultsWrapper):
         self._precompute()
         bare = self._with_model(self.model._with_sample(self.model._sample.without_rows()))
         self.__dict__ = bare.__dict__
-
-    def save(self, fname: files.File, remove_data: bool = False) -> None:
-        """Write the results to a file, which ``qualscale.load`` opens in any later release.
-
-        Parameters
-        ----------
-        fname : str, Path or binary file
-            Where to write. If saving fails, an existing file stays as it was.
-        remove_data : bool
-            Leave the observations out of the file. These results keep theirs.
-
-        See Also
-        --------
-        qualscale.load : Open the file again.
-        qualscale.table : Its ``save`` writes a table for a paper.
-        """
-        results = copy.copy(self)
-        if remove_data:
-            results.remove_data()
-        files.save(results, fname)
 
     @classmethod
     def load(cls, fname: files.File) -> Results:

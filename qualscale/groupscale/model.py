@@ -18,7 +18,7 @@ from ..design.specs import RegressionSpec, check_size
 from ..design.terms import Response
 from ..errors import DataError, check_choice, listing, warn
 from ..inference.cov_types import CovOptions, CovRequest, Groups
-from ..inference.intervals import pvalues
+from ..inference.estimates import pvalues
 from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
 from ..passes.diagnostics import second_header, warn_of_columns, warn_of_extremes

@@ -13,28 +13,27 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Label, Seed
-from ..base.linear import Estimates
+from ..arrays import Label, Seed
+from ..base.estimate_table import Description, with_scores
 from ..base.model import ANCHORS
 from ..base.results import Results
 from ..base.syntax_hints import Absent, ForeignArgumentError
 from ..errors import DataError, check_choice, warn
 from ..inference.cache import Cache
 from ..inference.cov_types import CovRequest, CovSpec, fixed_seed
-from ..inference.intervals import interval
+from ..inference.estimates import Estimates
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
-from ..rows.labels import label_index
 from ..saving.values import saved
 from . import diagnostics, summary
 from .fit import Fit
 from .groups import comparing
 from .groups.results import GroupComparison
-from .inference import conditional, hypotheses, joint, rsquared
+from .inference import conditional, estimates, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
 from .options import Scores
@@ -43,7 +42,6 @@ from .postestimation import (
     bounds,
     classification,
     comparison,
-    estimates,
     figures,
     ols,
     prediction,
@@ -131,10 +129,6 @@ class GroupScaleResults(Results):
             with suppress(DataError):
                 statistic(self._fit)
 
-    @cached_property
-    def _cov(self) -> Floats:
-        return joint.of_coefficients(self._fit)
-
     @property
     def _terms(self) -> dict[Label, slice]:
         shift = len(self._fit.names) - self._fit.columns
@@ -144,29 +138,25 @@ class GroupScaleResults(Results):
         }
         return {"Intercept": slice(0, 1), **places} if shift else places
 
-    def _estimates(self) -> Estimates:
-        own = self._fit.coefficient_slice
-        kind = self._fit.cov_spec.kind
-        return Estimates(
-            self.params.to_numpy(),
-            self._cov,
-            self.df_resid_inference,
-            use_t=True,
-            hotelling=kind.for_few_units,
-            working=lambda: joint.classical(self._fit)[own, own],
-            scale=self.scale if kind.is_classical else None,
-            floor=partial(estimates.least_pvalues, self._fit),
-        )
+    @cached_property
+    def _estimates(self) -> Estimates:  # type: ignore[override]
+        return estimates.coefficients(self._fit)
 
     @cached_property
-    def _least_pvalues(self) -> Floats:
-        return estimates.least_of_coefficients(self._fit)
+    def _about(self) -> Description:  # type: ignore[override]
+        return summary.describe(self._fit)
+
+    @property
+    def _scores(self) -> Estimates:
+        joint.covariance(self._fit)  # it says why, if there is none
+        return estimates.scores(self._fit)
 
     def _with_errors(self, request: CovRequest) -> GroupScaleResults:
         return self.model._results(self._fit.estimate, request)
 
     def _column(self) -> ModelColumn:
-        return summary.column(self._fit)
+        fit = self._fit
+        return with_scores(super()._column(), estimates.scores(fit), estimates.fixed_scores(fit))
 
     def _rows(self, data: Data | None) -> Sample:
         effects = self._fit.projection.scatter.effects
@@ -189,14 +179,8 @@ class GroupScaleResults(Results):
     @property
     def params(self) -> pd.Series:
         """The coefficients on these scores; ``Intercept`` first, unless effects absorb it."""
-        return self._params.copy()
-
-    @cached_property
-    def _params(self) -> pd.Series:
-        fit = self._fit
-        coefficients = fit.restricted.coefficients(fit.scores)[fit.coefficient_slice]
-        params = pd.Series(coefficients, label_index(fit.names))
-        params.attrs[ANCHORS] = [fit.estimate.scale.low, fit.estimate.scale.high]
+        params, scale = super().params, self._fit.estimate.scale
+        params.attrs[ANCHORS] = [scale.low, scale.high]
         return params
 
     @property
@@ -320,13 +304,13 @@ class GroupScaleResults(Results):
         >>> res.cov_scores().loc["part-time"].round(4).tolist()
         [0.0, 0.006, 0.0]
         """
-        own, levels = self._fit.score_slice, self.model.levels
-        return pd.DataFrame(joint.covariance(self._fit).matrix[own, own], levels, levels, copy=True)
+        levels = self.model.levels
+        return pd.DataFrame(self._scores.covariance, levels, levels, copy=True)
 
     @property
     def scores_bse(self) -> pd.Series:
         """The scores' errors, which are never the classical ones. An anchor's is 0."""
-        return self._fit.by_level(joint.covariance(self._fit).bse[self._fit.score_slice], "std err")
+        return self._scores.bse
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give confidence intervals for the scores.
@@ -352,7 +336,7 @@ class GroupScaleResults(Results):
         >>> res.scores_conf_int().loc["part-time"].round(2).tolist()
         [0.43, 0.73]
         """
-        return interval(self.scores, self.scores_bse, self.df_resid_inference, alpha)
+        return self._scores.conf_int(alpha)
 
     @property
     def rsquared_bse(self) -> float:

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label
+from ..base.estimate_table import Description, scores_table
 from ..base.fit_statistics import factor_levels, renamed, sample_facts, table_facts
 from ..design.terms import Design, Response, Term
 from ..errors import DataError, check_fraction, listing
-from ..inference.intervals import interval
-from ..report.column import ModelColumn
+from ..inference import cov_types
+from ..inference.cache import Cache, cached
+from ..inference.cov_types import ROBUST, CovRequest
+from ..inference.estimates import RAISED, Estimates
 from ..report.document import (
     Document,
     Table,
@@ -20,21 +22,17 @@ from ..report.document import (
     number,
     numbered,
     percent,
-    pvalue,
     three_decimals,
 )
-from ..report.exports import Summary, estimates_table, statistics_table
+from ..report.exports import Summary, statistics_table
 from ..rows.labels import is_reordered, sort_labels
 from . import diagnostics
-from .diagnostics import doubts
 from .fit import Fit
-from .inference import hypotheses, joint, rsquared
+from .inference import estimates, hypotheses, joint, rsquared
 from .maths.monotone import EXACT_UP_TO
-from .postestimation.estimates import coefficient_frame, conf_int, robust_errors, score_frame
 
-_MARK = "†"
 _RAISED = (
-    f"A p-value marked {_MARK} is larger than the t test's. That regressor helped to choose the "
+    f"A p-value marked {RAISED} is larger than the t test's. That regressor helped to choose the "
     "scores, so its t statistic overstates the evidence, and the p-value corrects for this."
 )
 _METHODS = {
@@ -56,14 +54,14 @@ def summarize(
     """Put the scores first, then the coefficients, then the test of no relation."""
     check_fraction("alpha", alpha)
     response = fit.response.name if yname is None else yname
-    coefficients = coefficient_frame(fit)
+    coefficients = estimates.coefficients(fit)
     tables = [
         _scores_table(fit, alpha, response),
-        _coefficients_table(fit, renamed(coefficients, xname), alpha),
+        _coefficients_table(fit, coefficients, alpha, xname),
     ]
     frames = [table.frame for table in tables]
     notes = [_error_note(fit), *_estimate_notes(fit)]
-    if coefficients["raised"].any():
+    if coefficients.frame()["raised"].any():
         notes.insert(0, _RAISED)
     try:
         tests = hypotheses.overall(fit)
@@ -104,49 +102,12 @@ def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
     ]
 
 
-def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
-    scores = score_frame(fit).rename_axis(response)
-    columns = {"nobs": pd.Series(fit.level_counts, scores.index)}
-    if fit.sample.weighted:
-        columns["share"] = pd.Series(fit.projection.geometry.shares, scores.index)
-    columns["score"] = scores["value"]
-    if joint.if_possible(fit) is None:
-        return estimates_table(columns, None, alpha, "Scores")
-    limits = interval(scores["value"], scores["error"], joint.degrees_of_freedom(fit), alpha)
-    table = estimates_table(columns | {"std err": scores["error"]}, limits, alpha, "Scores")
-    fixed = np.flatnonzero(scores["mark"] == "fixed").tolist()
-    texts = {
-        (row, len(columns) + i): text for row in fixed for i, text in enumerate(["fixed", "", ""])
-    }
-    return replace(table, texts=texts)
-
-
 def robust_column(fit: Fit) -> tuple[str, Floats] | None:
     """Give the robust errors that stand beside classical ones, if they can be had."""
     try:
         return robust_errors(fit) if fit.cov_spec.kind.is_classical else None
     except DataError:
         return None
-
-
-def _coefficients_table(fit: Fit, frame: pd.DataFrame, alpha: float) -> Table:
-    values, errors = frame["value"], frame["error"]
-    columns = {"coef": values, "std err": errors, "t": values / errors, "P>|t|": frame["pvalue"]}
-    limits = conf_int(fit, alpha).set_axis(frame.index)
-    table = estimates_table(columns, limits, alpha, "Coefficients")
-    place = list(columns).index("P>|t|")
-    marked = {
-        (row, place): _MARK + pvalue(frame["pvalue"].iloc[row])
-        for row in np.flatnonzero(frame["raised"]).tolist()
-    }
-    table = replace(table, texts=marked)
-    if (robust := robust_column(fit)) is None:
-        return table
-    return replace(
-        table,
-        frame=table.frame.assign(**{"robust se": robust[1]}),
-        formats={**table.formats, "robust se": table.formats["std err"]},
-    )
 
 
 def _classical_note(fit: Fit) -> str:
@@ -276,18 +237,41 @@ def _order(response: Response) -> str:
     )
 
 
-def column(fit: Fit) -> ModelColumn:
-    """Give what ``table`` and ``coefplot`` show of a fit."""
+@cached("robust")
+def robust_errors(fit: Fit) -> tuple[str, Floats]:
+    """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
+    sample, cov_spec = joint.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
+    if cov_spec.kind is cov_types.HC1:  # which a classical fit has already, for its scores
+        covariance = joint.covariance(fit)
+    else:
+        covariance = joint.covariance(replace(fit, sample=sample, cov_spec=cov_spec, cache=Cache()))
+    return cov_spec.describe(sample), covariance.bse[fit.coefficient_slice]
+
+
+def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
+    counts = {"nobs": fit.level_counts}
+    if fit.sample.weighted:
+        counts["share"] = fit.projection.geometry.shares
+    return scores_table(estimates.scores(fit), estimates.fixed_scores(fit), alpha, response, counts)
+
+
+def _coefficients_table(
+    fit: Fit, coefficients: Estimates, alpha: float, xname: Sequence[str] | Mapping[str, str] | None
+) -> Table:
+    table = coefficients.table(alpha, "Coefficients")
+    frame, formats = renamed(table.frame, xname), table.formats
+    if robust := robust_column(fit):
+        frame = frame.assign(**{"robust se": robust[1]})
+        formats = {**formats, "robust se": formats["std err"]}
+    return replace(table, frame=frame, formats=formats)
+
+
+def describe(fit: Fit) -> Description:
+    """Give what a table of models says of a fit."""
     name = "Within R-squared" if fit.sample.absorbed else "R-squared"
-    scores = score_frame(fit)
-    df = joint.degrees_of_freedom(fit)
-    return ModelColumn(
+    return Description(
         fit.response.name,
-        coefficient_frame(fit),
         table_facts(fit.sample, fit.cov_spec) | {name: fit.rsquared},
-        scores,
-        doubts=list(filter(None, [lost_terms(fit.sample.design), *doubts(fit)])),
-        conf_int=partial(conf_int, fit),
-        scores_conf_int=partial(interval, scores["value"], scores["error"], df),
-        factors=factor_levels(fit.sample.design),
+        factor_levels(fit.sample.design),
+        list(filter(None, [lost_terms(fit.sample.design), *diagnostics.doubts(fit)])),
     )

@@ -8,21 +8,21 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Label, Seed
-from ..base.linear import Estimates
+from ..arrays import Label, Seed
+from ..base.estimate_table import Description
 from ..base.results import Results
 from ..errors import DataError, UnavailableError, check_count, check_flag
 from ..inference.cache import Cache
 from ..inference.cov_types import CovRequest, CovSpec
+from ..inference.estimates import Estimates
 from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
-from . import diagnostics, summary
+from . import summary
 from .fit import Fit
 from .inference import equations, hypotheses
 from .inference.hypotheses import Contrast
@@ -51,6 +51,8 @@ class IndexResults(Results):
 
     model: IndexModel
     _title: str
+    _quantity = "Weight"
+    _is_tested = False
 
     def __init__(self, model: IndexModel, fit: Fit) -> None:
         self.model = model
@@ -93,26 +95,26 @@ class IndexResults(Results):
                 statistic(self._fit)
 
     @property
-    def _cov(self) -> Floats:
-        return equations.covariance(self._fit).matrix
-
-    @property
     def _terms(self) -> dict[Label, slice]:
         return self._fit.indicators.slices
 
-    def _estimates(self) -> Estimates:
-        weights = self._fit.weights
+    @cached_property
+    def _estimates(self) -> Estimates:  # type: ignore[override]
+        fit = self._fit
         return Estimates(
-            weights,
-            self._cov,
+            pd.Series(fit.weights, fit.columns),
+            equations.covariance(fit).matrix,
             self.df_resid_inference,
-            self.use_t,
-            self._fit.cov_spec.kind.for_few_units,
-            lambda: np.eye(len(weights)),
+            use_t=self.use_t,
+            hotelling=fit.cov_spec.kind.for_few_units,
         )
 
+    @cached_property
+    def _about(self) -> Description:  # type: ignore[override]
+        return summary.describe(self._fit, self.model._name)
+
     def _column(self) -> ModelColumn:
-        return summary.column(self._fit, self.model._name)
+        return self._column_of(summary.weights(self._fit)[0])
 
     def _own_facts(self) -> list[tuple[str, str]]:
         raise NotImplementedError
@@ -170,11 +172,6 @@ class IndexResults(Results):
     def df_resid_inference(self) -> float:
         """The degrees of freedom of that t, or infinity for the normal."""
         return equations.degrees_of_freedom(self._fit)
-
-    @property
-    def doubts(self) -> list[str]:
-        """What may make this fit mislead, in sentences. Summaries and tables print them too."""
-        return diagnostics.doubts(self._fit)
 
     def test_equal_weights(self) -> HypothesisTest:
         """Test that all the indicators have one weight, so that a sum of z-scores would do.

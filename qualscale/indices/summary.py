@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..base.estimate_table import Description
 from ..base.fit_statistics import renamed, sample_facts, table_facts
 from ..errors import DataError, check_fraction, listing
 from ..inference import cov_types
-from ..inference.intervals import interval
-from ..report.column import ModelColumn
+from ..inference.estimates import Estimates
 from ..report.document import Document, Table, common_format, count, number, numbered
 from ..report.exports import estimates_table, statistics_table
 from . import diagnostics
@@ -22,32 +22,22 @@ from .postestimation import levels, missing, ranking
 _ENDS = 5
 
 
-def weights(fit: Fit) -> tuple[pd.DataFrame, str]:
-    """Give each indicator's weight and its error, and the reason if there are no errors."""
-    values = fit.fitted.indicator_weights(fit.indicators)
+def weights(fit: Fit) -> tuple[Estimates, str]:
+    """Give one weight for each indicator, and the reason if they have no standard errors."""
+    values = pd.Series(fit.fitted.indicator_weights(fit.indicators), fit.names)
     try:
-        std_errors = equations.by_indicator(fit)[1].bse
+        matrix = equations.by_indicator(fit)[1].matrix
     except DataError as error:
-        frame = pd.DataFrame({"value": values, "error": np.nan}, fit.names)
-        return frame, f"There are no standard errors. {error}"
-    return pd.DataFrame({"value": values, "error": std_errors}, fit.names), ""
+        unknown = np.full((len(values),) * 2, np.nan)
+        return Estimates(values, unknown, np.inf), f"There are no standard errors. {error}"
+    return Estimates(values, matrix, equations.degrees_of_freedom(fit)), ""
 
 
-def column(fit: Fit, name: str) -> ModelColumn:
-    """Give what ``table`` and ``coefplot`` show of an index. Its weights get no stars."""
-    frame, _ = weights(fit)
-
-    def conf_int(alpha: float) -> pd.DataFrame:
-        return interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
-
-    return ModelColumn(
-        name,
-        frame,
-        table_facts(fit.sample, fit.cov_spec),
-        doubts=diagnostics.doubts(fit),
-        conf_int=conf_int,
-        factors=dict.fromkeys(map(str, fit.names), ()),
-        quantity="Weight",
+def describe(fit: Fit, name: str) -> Description:
+    """Give what a table of models says of an index."""
+    factors = dict.fromkeys(map(str, fit.names), ())
+    return Description(
+        name, table_facts(fit.sample, fit.cov_spec), factors, diagnostics.doubts(fit)
     )
 
 
@@ -60,14 +50,14 @@ def summarize(
 ) -> Document:
     """Put the weights first, then the top and bottom units, the categories and the pillars."""
     check_fraction("alpha", alpha)
-    frame, reason = weights(fit)
-    frame = renamed(frame, xname)
-    tables = [_weights_table(fit, frame, alpha, has_errors=not reason)]
+    found, reason = weights(fit)
+    found = replace(found, values=renamed(found.values, xname))
+    tables = [_weights_table(fit, found, alpha, has_errors=not reason)]
     if fit.sample.in_memory:
         tables.append(_ends(fit))
     if fit.indicators.ordinal:
         scores = levels.category_scores(fit).loc[fit.indicators.ordinal]
-        names = dict(zip(fit.names, frame.index, strict=True))
+        names = dict(zip(fit.names, found.values.index, strict=True))
         tables.append(Table(scores.rename(names, level="indicator").to_frame(), "Category scores"))
     if fit.indicators.pillars:
         tables.append(_pillars(fit))
@@ -75,12 +65,12 @@ def summarize(
     return Document(title, _facts(fit, facts), tables, numbered(notes))
 
 
-def _weights_table(fit: Fit, frame: pd.DataFrame, alpha: float, has_errors: bool) -> Table:
-    columns = {"weight": frame["value"]}
+def _weights_table(fit: Fit, found: Estimates, alpha: float, has_errors: bool) -> Table:
+    columns = {"weight": found.values}
     limits = None
     if has_errors:
-        columns["std err"] = frame["error"]
-        limits = interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
+        columns["std err"] = found.bse
+        limits = found.conf_int(alpha)
     table = estimates_table(columns, limits, alpha, "Weights, per standard deviation")
     raw = np.where(fit.indicators.widths > 1, np.nan, fit.indicators.add_up(fit.fitted.raw_weights))
     more = {"per unit": raw, "corr.": fit.index_correlations}

@@ -208,12 +208,12 @@ def _description(
     nobs = float(np.mean([fit.nobs for fit in fits]))
     return Description(
         response,
-        len(fits),
-        nobs,
-        first.cov_spec.kind.name,
         table_facts(first.sample, first.cov_spec) | {"N": nobs or "", "Imputations": len(fits)},
         factor_levels(first.sample.design),
         [*own, *_carried_over(doubts), *filter(None, [_still_missing(fits)])],
+        imputations=len(fits),
+        nobs=nobs,
+        cov_type=first.cov_spec.kind.name,
     )
 
 

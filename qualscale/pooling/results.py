@@ -6,25 +6,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import Label
+from ..base import estimate_table
+from ..base.estimate_table import EstimateTable, scores_table, with_scores
 from ..base.fit_statistics import renamed
 from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
+from ..inference.estimates import RAISED
 from ..report.column import ModelColumn
-from ..report.document import Document, Table, count, numbered, percent, pvalue, three_decimals
+from ..report.document import Document, Table, count, numbered, percent, three_decimals
 from ..report.drawing import axes, plots
 from ..report.exports import Summary, estimates_table
 from ..report.names import Labeller, Labels
-from ..report.tidy import tidy
 from .rubin import Pooled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARK = "†"
 _NO_CONTRASTS = (
     "Only single coefficients are tested after pooling. Write the model so that your contrast is "
     "one of them, as with relevel() or an interaction."
@@ -35,25 +34,21 @@ _ONE_FIT = (
 )
 
 
-@dataclass(frozen=True)
-class Description:
+@dataclass(frozen=True, kw_only=True)
+class Description(estimate_table.Description):
     """What pooled results say of the fits that they come from."""
 
-    response: str
     imputations: int
     nobs: float
     cov_type: str
-    facts: Mapping[str, float | str]
-    factors: Mapping[str, Sequence[Label]]
-    doubts: Sequence[str]
-    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PooledResults:
+class PooledResults(EstimateTable):
     """The estimates of several imputations, combined by Rubin's rules.
 
-    They print as their summary, and go into ``qs.table`` and ``qs.coefplot``.
+    They print as their summary, and go into ``qs.table`` and ``qs.coefplot``. The standard errors
+    include the variance between the imputations, and the doubts are those about any of the fits.
     """
 
     _params: Pooled
@@ -63,42 +58,27 @@ class PooledResults:
     """Absent; write the model so that the contrast is a coefficient."""
     wald_test = Absent(_NO_CONTRASTS)
     """Absent, like ``t_test``."""
-    save = Absent("Write the report with summary().save(path), or keep the results with pickle.")
-    """Absent; use ``summary().save`` or ``pickle``."""
+    f_test = Absent(_NO_CONTRASTS)
+    """Absent, like ``t_test``."""
 
     @property
-    def params(self) -> pd.Series:
-        """The mean of the fits' coefficients on one scale, or of an index's weights."""
-        return self._params.values.copy()
-
-    @property
-    def bse(self) -> pd.Series:
-        """Their standard errors, which include the variance between the imputations."""
-        return self._params.errors
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """``params`` over their standard errors."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of the hypotheses that each parameter is zero.
-
-        As in a single fit, a p-value is larger than the t test's where the regressor largely
-        determines the scores.
-        """
-        return self._params.pvalues
+    def _estimates(self) -> Pooled:  # type: ignore[override]
+        return self._params
 
     @property
     def df(self) -> pd.Series:
         """The degrees of freedom of each parameter's t test, by Barnard and Rubin's rule."""
-        return self._params.labelled(self._params.df, "df")
+        return pd.Series(self._params.df, self.params.index, name="df", copy=True)
 
     @property
     def missing_information(self) -> pd.Series:
         """The fraction of the information about each parameter that the missing values cost."""
-        return self._params.labelled(self._params.missing_information, "missing information")
+        return pd.Series(
+            self._params.missing_information,
+            self.params.index,
+            name="missing information",
+            copy=True,
+        )
 
     @property
     def nobs(self) -> float:
@@ -114,53 +94,6 @@ class PooledResults:
     def cov_type(self) -> str:
         """The kind of the fits' standard errors."""
         return self._about.cov_type
-
-    @property
-    def doubts(self) -> list[str]:
-        """What may make these results mislead, including every doubt about any of the fits."""
-        return list(self._about.doubts)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give confidence intervals for ``params``.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals are at the level 1 - alpha.
-
-        Returns
-        -------
-        DataFrame
-            The lower and upper limits, in the columns 0 and 1. An interval reaches zero whenever
-            the p-value is at least alpha.
-        """
-        return self._params.conf_int(alpha)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Give the covariance matrix of ``params``, within and between the imputations together.
-
-        Returns
-        -------
-        DataFrame
-            Its rows and columns have the labels of ``params``.
-        """
-        index = self._params.values.index
-        return pd.DataFrame(self._params.covariance, index, index, copy=True)
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """List all the pooled estimates in one frame, for a table or a figure of your own.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals are at the level 1 - alpha.
-
-        Returns
-        -------
-        DataFrame
-            It has the columns of a single fit's ``tidy``.
-        """
-        return tidy(self, alpha)
 
     def summary(
         self,
@@ -219,9 +152,6 @@ class PooledResults:
     ) -> list[Table]:
         raise NotImplementedError
 
-    def _column(self) -> ModelColumn:
-        raise NotImplementedError
-
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -229,14 +159,11 @@ class PooledResults:
         return self.summary().as_html()
 
 
-def _table(columns: Mapping[str, pd.Series], pooled: Pooled, alpha: float, title: str) -> Table:
-    table = estimates_table(columns, pooled.conf_int(alpha), alpha, title)
-    frame = table.frame.assign(fmi=pooled.missing_information)
+def _with_fmi(
+    table: Table, pooled: Pooled, xname: Sequence[str] | Mapping[str, str] | None = None
+) -> Table:
+    frame = renamed(table.frame.assign(fmi=pooled.missing_information), xname)
     return replace(table, frame=frame, formats={**table.formats, "fmi": percent})
-
-
-def _with_names(table: Table, xname: Sequence[str] | Mapping[str, str] | None) -> Table:
-    return replace(table, frame=renamed(table.frame, xname))
 
 
 def _draw(
@@ -270,7 +197,7 @@ class PooledScale(PooledResults):
     @property
     def scores_bse(self) -> pd.Series:
         """The standard errors of the scores. An anchor's is 0."""
-        return self._scores.errors.rename("std err")
+        return self._scores.bse.rename("std err")
 
     def scores_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give confidence intervals for the pooled scores.
@@ -316,9 +243,9 @@ class PooledScale(PooledResults):
 
     def _notes(self) -> list[str]:
         notes = super()._notes()
-        if self._params.is_raised.any():
+        if self._params.frame()["raised"].any():
             notes.append(
-                f"A p-value marked {_MARK} is larger than the t test's, because that regressor "
+                f"A p-value marked {RAISED} is larger than the t test's, because that regressor "
                 "helped to choose the scores on which it is tested."
             )
         return notes
@@ -326,32 +253,13 @@ class PooledScale(PooledResults):
     def _tables(
         self, alpha: float, xname: Sequence[str] | Mapping[str, str] | None, name: str
     ) -> list[Table]:
-        columns = {"score": self.scores, "std err": self.scores_bse}
-        scores = _table(columns, self._scores, alpha, "Scores")
-        words = ["fixed", "", "", ""]
-        fixed = {(row, i): word for row in self._fixed for i, word in enumerate(words, start=1)}
-        scores = replace(scores, frame=scores.frame.rename_axis(name), texts=fixed)
-
-        pvalues = self.pvalues
-        columns = {"coef": self.params, "std err": self.bse, "t": self.tvalues, "P>|t|": pvalues}
-        coefficients = _table(columns, self._params, alpha, "Coefficients")
-        raised = np.flatnonzero(self._params.is_raised).tolist()
-        marked = {(row, 3): _MARK + pvalue(pvalues.iloc[row]) for row in raised}
-        return [scores, _with_names(replace(coefficients, texts=marked), xname)]
+        scores = _with_fmi(scores_table(self._scores, self._fixed, alpha, name), self._scores)
+        scores = replace(scores, texts={**scores.texts, **{(row, 4): "" for row in self._fixed}})
+        return [scores, _with_fmi(self._params.table(alpha, "Coefficients"), self._params, xname)]
 
     def _column(self) -> ModelColumn:
-        about = self._about
-        marks = np.where(np.isin(range(len(self.scores)), self._fixed), "fixed", "")
-        return ModelColumn(
-            about.response,
-            self._params.frame().assign(pvalue=self.pvalues, raised=self._params.is_raised),
-            {**about.facts, self._rsquared_name: self.rsquared},
-            self._scores.frame().assign(mark=marks),
-            doubts=about.doubts,
-            conf_int=self.conf_int,
-            scores_conf_int=self.scores_conf_int,
-            factors=about.factors,
-        )
+        column = with_scores(super()._column(), self._scores, self._fixed)
+        return replace(column, facts={**column.facts, self._rsquared_name: self.rsquared})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -360,6 +268,9 @@ class PooledIndex(PooledResults):
 
     _by_indicator: Pooled
     _units: pd.Series | None
+
+    _quantity = "Weight"
+    _is_tested = False
 
     scores_bse = Absent(
         "An index's scores belong to the units, and have no standard errors. Those of its weights "
@@ -409,18 +320,11 @@ class PooledIndex(PooledResults):
         self, alpha: float, xname: Sequence[str] | Mapping[str, str] | None, name: str
     ) -> list[Table]:
         weights = self._by_indicator
-        columns = {"weight": weights.values, "std err": weights.errors}
-        table = _table(columns, weights, alpha, "Weights, per standard deviation")
-        return [_with_names(table, xname)]
+        columns = {"weight": weights.values, "std err": weights.bse}
+        table = estimates_table(
+            columns, weights.conf_int(alpha), alpha, "Weights, per standard deviation"
+        )
+        return [_with_fmi(table, weights, xname)]
 
     def _column(self) -> ModelColumn:
-        about = self._about
-        return ModelColumn(
-            about.response,
-            self._by_indicator.frame(),
-            about.facts,
-            doubts=about.doubts,
-            conf_int=self._by_indicator.conf_int,
-            factors=about.factors,
-            quantity="Weight",
-        )
+        return self._column_of(self._by_indicator)

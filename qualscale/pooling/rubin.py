@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..arrays import Floats
-from ..errors import check_fraction
-from ..inference.intervals import reaching_zero
+from ..inference.estimates import Estimates
 
 # Student's t with this many degrees of freedom is the normal distribution, to within rounding.
 _AS_NORMAL = 1e15
@@ -27,15 +25,11 @@ def between_variance(estimates: Floats) -> Floats:
     return (1 + 1 / count) * deviations.T @ deviations / (count - 1)
 
 
-@dataclass(frozen=True)
-class Pooled:
+@dataclass(frozen=True, kw_only=True)
+class Pooled(Estimates):
     """Some quantities, combined over the imputations."""
 
-    values: pd.Series
-    covariance: Floats
-    df: Floats
     missing_information: Floats
-    least_pvalues: Floats | float = 0.0
 
     @classmethod
     def of(
@@ -52,38 +46,4 @@ class Pooled:
         df = observed / (1 + observed * share**2 / (len(estimates) - 1))
         missing = np.where(variances == 0, 0, share + (1 - share) * 2 / (df + 3))
         values = estimates[0] + (estimates - estimates[0]).mean(axis=0)
-        return cls(pd.Series(values, index), total, df, missing)
-
-    def labelled(self, values: Floats, name: str | None = None) -> pd.Series:
-        """Label a number for each quantity."""
-        return pd.Series(values, self.values.index, name=name, copy=True)
-
-    @property
-    def errors(self) -> pd.Series:
-        """The standard errors."""
-        return self.labelled(np.sqrt(self.covariance.diagonal().clip(0)))
-
-    @property
-    def _pvalues_of_t(self) -> Floats:
-        return 2 * special.stdtr(self.df, -np.abs((self.values / self.errors).to_numpy()))
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of the hypotheses that each quantity is zero."""
-        return self.labelled(np.maximum(self._pvalues_of_t, self.least_pvalues))
-
-    @property
-    def is_raised(self) -> pd.Series:
-        """Whether each p-value is larger than the t test's."""
-        return pd.Series(self.least_pvalues > self._pvalues_of_t, self.values.index)
-
-    def conf_int(self, alpha: float) -> pd.DataFrame:
-        """Give intervals that agree with the p-values, in the columns 0 and 1."""
-        check_fraction("alpha", alpha)
-        margin = -special.stdtrit(self.df, alpha / 2) * self.errors
-        limits = pd.DataFrame({0: self.values - margin, 1: self.values + margin})
-        return reaching_zero(limits, np.broadcast_to(self.least_pvalues, len(limits)), alpha)
-
-    def frame(self) -> pd.DataFrame:
-        """Give the ``value`` and ``error`` of each quantity."""
-        return pd.DataFrame({"value": self.values, "error": self.errors})
+        return cls(pd.Series(values, index), total, df, missing_information=missing)

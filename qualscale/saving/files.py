@@ -99,6 +99,6 @@ def load(path: File) -> "GroupScaleResults | LScaleResults | OGIResults":
         raise
     except Exception as error:
         raise DataError(f"{path} is damaged, or was not saved by qualscale.") from error
-    if not is_record(results):
+    if not (is_record(results) or hasattr(results, "_estimates")):
         raise DataError(f"{path} holds a {type(results).__name__}, not qualscale results.")
     return results

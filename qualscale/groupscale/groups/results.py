@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...inference.intervals import interval
+from ...inference.estimates import interval
 from ...report.column import ModelColumn
 from ...report.document import (
     Document,

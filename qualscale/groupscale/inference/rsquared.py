@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...inference.intervals import quantile
+from ...inference.estimates import quantile
 from ..fit import Fit
 from . import joint
 

@@ -11,7 +11,7 @@ from scipy import linalg
 from ...arrays import Floats, Ints
 from ...errors import warn
 from ...inference import ftests
-from ...inference.intervals import pvalues
+from ...inference.estimates import pvalues
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...moments.products import row_products

@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
+from ...base.estimate_table import Description
 from ...base.fit_statistics import table_facts
 from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers
 from ...errors import DataError, UnavailableError, check_choice, check_names, show
+from ...inference.estimates import Estimates
 from ...rows.labels import as_list, is_number, label_index
 from .. import diagnostics
 from ..fit import Fit
-from ..inference import conditional, contrasts, joint
+from ..inference import conditional, joint
 from . import bayes, linear_probability
-from .margins import Floor, MarginalEffects, Margins, Source
+from .margins import Floor, MarginalEffects, Margins
 
 Which: TypeAlias = Literal["score", "prob"]
 EffectRule: TypeAlias = Literal["linear", "bayes"]
@@ -111,7 +113,7 @@ def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect
     )
 
 
-def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Source:
+def _describe(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Description:
     """Gather what the printed results say of the fit."""
     design = fit.sample.design
     cov_spec = (
@@ -127,26 +129,18 @@ def _source(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> S
         for column in design.columns
     }
     about = diagnostics.doubts(fit) if which == "score" else diagnostics.of_errors(fit)
-    return Source(fit.response.name, facts, levels, tuple(notes), tuple(about))
+    return Description(fit.response.name, facts, levels, tuple(about), tuple(notes))
 
 
-def _series(
-    values: Floats, covariance: Floats, index: pd.Index, name: str
-) -> tuple[pd.Series, pd.Series]:
-    errors = np.sqrt(covariance.diagonal().clip(0))
-    return pd.Series(values + 0.0, index, name=name), pd.Series(errors, index, name="std err")
-
-
-def _floor(fit: Fit, changes: Floats) -> Floor:
+def _floor(fit: Fit, combinations: Floats, has_constant: bool = False) -> Floor:
     with_rows = partial(conditional.least_pvalues, fit)
-    least = with_rows(list(changes[:, None, :]))
-    return Floor(least, changes, conditional.without_rows(fit), with_rows)
+    return Floor(combinations, conditional.without_rows(fit), with_rows, has_constant)
 
 
-def _floor_of_predictions(fit: Fit, means: Floats) -> Floor:
-    with_rows = partial(conditional.least_pvalues, fit)
-    without_rows = conditional.without_rows(fit)
-    return Floor(np.zeros(len(means)), means, without_rows, with_rows, has_constant=True)
+def _estimates(fit: Fit, values: pd.Series, covariance: Floats, floor: Floor | None) -> Estimates:
+    """Find each average's floor now, since the rows may be gone when it is asked for."""
+    estimates = Estimates(values + 0.0, covariance, joint.degrees_of_freedom(fit), floor=floor)
+    return replace(estimates, least_pvalues=estimates.floors)
 
 
 def marginal_effects(
@@ -181,7 +175,9 @@ def marginal_effects(
                 fit, np.insert(changes, 0, 0, axis=1)
             )
         else:
-            values, covariance = changes @ fit.slopes, contrasts.covariance(fit, changes)
+            slopes = slice(-fit.columns, None)
+            values = changes @ fit.slopes
+            covariance = changes @ joint.of_coefficients(fit)[slopes, slopes] @ changes.T
             floor = _floor(fit, changes)
 
     names = label_index((effect.name for effect in effects), "variable")
@@ -191,11 +187,8 @@ def marginal_effects(
         index = where.index(names, fit.response.levels)
         title = "Average effects on the probability of each answer"
         notes.append(_RULE_NOTES[rule])
-    params, bse = _series(values, covariance, index, "effect")
-    df = joint.degrees_of_freedom(fit)
-    return MarginalEffects(
-        params, bse, df, title, covariance, _source(fit, notes, which, rule), floor
-    )
+    found = _estimates(fit, pd.Series(values, index, name="effect"), covariance, floor)
+    return MarginalEffects(found, _describe(fit, notes, which, rule), title)
 
 
 def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins:
@@ -223,7 +216,7 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
             mean_score = fit.projection.geometry.shares @ fit.scores
             values = mean_score + (means - scatter.offset) @ fit.slopes
             covariance = rows @ joint.at_origin(fit) @ rows.T
-            floor = _floor_of_predictions(fit, means)
+            floor = _floor(fit, means, has_constant=True)
 
     index = where.index()
     title = "Average predicted score"
@@ -234,6 +227,5 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
         notes.append(_RULE_NOTES[rule])
         if values.min() < -1e-12 or values.max() > 1 + 1e-12:
             notes.append("Far from most of the data, that model gives values below 0 or above 1.")
-    params, bse = _series(values, covariance, index, "margin")
-    df = joint.degrees_of_freedom(fit)
-    return Margins(params, bse, df, title, covariance, _source(fit, notes, which, rule), floor)
+    found = _estimates(fit, pd.Series(values, index, name="margin"), covariance, floor)
+    return Margins(found, _describe(fit, notes, which, rule), title)

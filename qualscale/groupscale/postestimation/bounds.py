@@ -14,7 +14,7 @@ from scipy import optimize
 
 from ...arrays import Floats
 from ...errors import DataError, check_fraction
-from ...inference.intervals import pvalues, quantile
+from ...inference.estimates import pvalues, quantile
 from ...report.exports import ReportFrame
 from ...rows.labels import label_index
 from ..fit import Fit

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints, Label
+from ...arrays import Ints, Label
 from ...counterfactuals.plans import readers
 from ...counterfactuals.values import Numbers, values_of
 from ...errors import DataError, check_names, show
-from ...inference.intervals import interval
+from ...inference.estimates import interval
 from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels, variable_of
 from ...rows.labels import as_list
 from ..fit import Fit
-from ..inference import contrasts, joint
+from ..inference import estimates, joint
 from . import averaging, bounds, prediction, terms
 from .averaging import At, By, EffectRule, Which
 from .canonical import Canonical
@@ -31,10 +31,6 @@ _POINTS = 31
 _MOST_CATEGORIES = 30
 
 
-def _limits(fit: Fit, values: pd.Series, errors: Floats, alpha: float) -> pd.DataFrame:
-    return interval(values, pd.Series(errors), joint.degrees_of_freedom(fit), alpha)
-
-
 def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the scores: in the levels' order, or sorted if they have none."""
     labeller = Labeller(labels)
@@ -42,10 +38,9 @@ def scores(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     order = fit.scores.argsort(kind="stable") if fit.response.order == "alphabet" else slice(None)
     axis = labeller("Score")
     limits = None
-    covariance = joint.if_possible(fit)
-    if covariance is not None:
+    if joint.if_possible(fit):
         axis = axes.with_interval(axis, alpha)
-        limits = _limits(fit, values, covariance.bse[fit.score_slice], alpha).iloc[order]
+        limits = estimates.scores(fit).conf_int(alpha).iloc[order]
     return plots.intervals(values.iloc[order], limits, axis, labeller(fit.response.name), ax)
 
 
@@ -92,7 +87,7 @@ def coding(fit: Fit, name: Label, alpha: float, ax: Axes | None, labels: Labels)
     slopes, errors = (frame[name] for frame in bounds.by_cut(fit))
     levels = labeller.rows(fit.response.levels[fit.response.ranked])
     slopes = slopes.set_axis([f"{below} | {above}" for below, above in pairwise(levels)])
-    limits = _limits(fit, slopes, errors.to_numpy(), alpha)
+    limits = interval(slopes, errors, joint.degrees_of_freedom(fit), alpha)
     x = axes.with_interval(f"Slope of {labeller.term(name)}", alpha)
     y = f"Coding of {labeller(fit.response.name)} with one step, at"
     return plots.slopes(slopes, limits, x, y, slopes.mean(), ax)
@@ -116,10 +111,10 @@ def effects(fit: Fit, term: Label, alpha: float, ax: Axes | None, labels: Labels
             check_names([term], list(owners.unique()), "plot_effects", "categorical term")
         rows = rows[own]
         names = [labeller(str(level)) for level in index.get_level_values("level")[own]]
-    frame = contrasts.frame(fit, rows, alpha).set_axis(names)
+    found = estimates.of_slopes(fit, rows, pd.Index(names))
     x = axes.with_interval(labeller("Effect on the score"), alpha)
     y = labeller("Level") if term is None else labeller.heading(term)
-    return plots.slopes(frame["value"], frame[["lower", "upper"]], x, y, None, ax)
+    return plots.slopes(found.values, found.conf_int(alpha), x, y, None, ax)
 
 
 def _grid(fit: Fit, column: Label) -> tuple[list[Label], bool]:

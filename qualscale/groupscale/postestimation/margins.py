@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...base import linear
-from ...design.coding import Hypotheses, constraints
-from ...errors import DataError, UnavailableError, listing, show
-from ...inference.intervals import interval, pvalues, reaching_zero
+from ...base.estimate_table import Description, EstimateTable
+from ...errors import DataError, listing, show
+from ...inference.estimates import Estimates
 from ...report.column import ModelColumn
 from ...report.document import Document
 from ...report.exports import Printable, estimates_table
@@ -23,21 +22,9 @@ A = TypeVar("A", bound="Averages")
 
 
 @dataclass(frozen=True)
-class Source:
-    """What printed averages say of the fit that they come from."""
-
-    response: str = ""
-    facts: Mapping[str, float | str] = field(default_factory=dict)
-    levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)  # of each column
-    notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
 class Floor:
     """The least p-values of averages on the score, through the combinations of slopes in them."""
 
-    of_each: Floats
     combinations: Floats
     without_rows: Callable[[Sequence[Floats]], Floats]
     with_rows: Callable[[Sequence[Floats]], Floats] | None
@@ -61,62 +48,46 @@ class Floor:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Averages(Printable):
-    """Averages over the observations of a fit. They print as a table, and go into ``qs.table``."""
+class Averages(Printable, EstimateTable):  # type: ignore[misc]
+    """Averages over the observations of a fit. They print as a table, and go into ``qs.table``.
 
-    params: pd.Series
-    """The averages, labelled by any columns of ``at`` and ``by``, the variable and the answer."""
-    bse: pd.Series
-    """Their standard errors."""
-    _df: float
+    They are labelled by any columns of ``at`` and ``by``, the variable and the answer. In a
+    hypothesis, colons join the parts of a label, as in ``"female:income = male:income"``.
+    """
+
+    _estimates: Estimates
+    _about: Description
     _title: str
-    _covariance: Floats | None = None
-    _source: Source = field(default_factory=Source)
-    _floor: Floor | None = None
 
     @property
-    def _least(self) -> Floats:
-        return np.zeros(len(self.params)) if self._floor is None else self._floor.of_each
+    def _names(self) -> list[Label]:
+        return list(map(_joined, self.params.index))
 
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of the hypotheses that each average is zero."""
-        of_t = pvalues(self.params / self.bse, self._df)
-        return pd.Series(np.maximum(of_t, self._least), self.params.index, name="pvalue")
+    def _column(self) -> ModelColumn:
+        column = super()._column()
+        frame = column.estimates.drop(columns="raised", errors="ignore")
+        return replace(column, estimates=frame, quantity=self._title.replace("effects", "effect"))
 
-    @property
-    def doubts(self) -> list[str]:
-        """What may make these figures mislead, in sentences."""
-        return list(self._source.doubts)
+    def _document(self) -> Document:
+        columns = {str(self.params.name): self.params, "std err": self.bse}
+        if self._is_tested:
+            columns["pvalue"] = self.pvalues
+        table = estimates_table(columns, self.conf_int(), 0.05, "")
+        return Document(self._title, (), [table], [*self._about.notes, *self._about.doubts])
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give confidence intervals for the averages.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals are at the level 1 - alpha.
-
-        Returns
-        -------
-        DataFrame
-            The lower and upper limits, in the columns 0 and 1.
-        """
-        return reaching_zero(interval(self.params, self.bse, self._df, alpha), self._least, alpha)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Give the covariance matrix of the averages.
-
-        Returns
-        -------
-        DataFrame
-            Its rows and columns have the labels of ``params``.
-        """
-        if self._covariance is None:
-            raise UnavailableError(
-                "These effects were saved without their covariance. Call get_margeff() again."
-            )
-        return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_estimates" not in state:  # as the second and the third release pickled them
+            values = state.get("params", state.get("margeff", ()))
+            errors = state.get("bse", state.get("margeff_se", ()))
+            covariance = state.get("_covariance")
+            if covariance is None:
+                covariance = np.where(np.eye(len(values)), np.square(errors), np.nan)
+            floor = state.get("_floor")
+            estimates = Estimates(values, covariance, state["_df"], floor and floor.of_each, floor)
+            source = vars(state.get("_source", Description()))
+            about = Description(**{"factors" if x == "levels" else x: source[x] for x in source})
+            state = {"_estimates": estimates, "_about": about, "_title": state["_title"]}
+        vars(self).update(state)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give the averages as a frame.
@@ -157,45 +128,6 @@ class Averages(Printable):
         The same object.
         """
         return self
-
-    def t_test(self, r_matrix: Hypotheses) -> Contrast:
-        """Test linear combinations of the averages, one by one.
-
-        Parameters
-        ----------
-        r_matrix : str or array
-            A hypothesis such as ``"educ = exper"``, or a row of coefficients for each
-            combination. In a hypothesis, the parts of a label are joined by colons, as in
-            ``"female:income = male:income"``.
-
-        Returns
-        -------
-        Contrast
-            statsmodels' kind of result, with ``effect``, ``sd``, ``pvalue`` and ``conf_int()``.
-
-        See Also
-        --------
-        difference : The same for two averages, given by their labels.
-
-        Examples
-        --------
-        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
-        >>> res = model.fit(cov_type="robust")
-        >>> round(float(res.get_margeff().t_test("educ = exper").pvalue), 2)
-        0.84
-        """
-        rows, values = constraints(r_matrix, list(map(_joined, self.params.index)))
-        covariance = self.cov_params().to_numpy()
-        estimates = linear.Estimates(
-            self.params.to_numpy(),
-            covariance,
-            self._df,
-            use_t=True,
-            hotelling=False,
-            working=covariance.copy,
-            floor=self._floor,
-        )
-        return linear.t_test(estimates, rows, values)
 
     def difference(self, a: Label, b: Label) -> Contrast:
         """Test whether two of the averages differ.
@@ -242,28 +174,6 @@ class Averages(Printable):
             )
         return matches[0]
 
-    def _document(self) -> Document:
-        columns = {str(self.params.name): self.params, "std err": self.bse}
-        columns |= self._tests()
-        table = estimates_table(columns, self.conf_int(), 0.05, "")
-        return Document(self._title, (), [table], [*self._source.notes, *self._source.doubts])
-
-    def _tests(self) -> dict[str, pd.Series]:
-        """Give the p-values, if zero is a hypothesis that a reader would have."""
-        return {}
-
-    def _column(self) -> ModelColumn:
-        source = self._source
-        return ModelColumn(
-            source.response,
-            pd.DataFrame({"value": self.params, "error": self.bse, **self._tests()}),
-            source.facts,
-            doubts=source.doubts,
-            conf_int=self.conf_int,
-            factors=source.levels,
-            quantity=self._title.replace("effects", "effect"),
-        )
-
 
 def _parts(label: Label) -> tuple[Label, ...]:
     return label if isinstance(label, tuple) else (label,)
@@ -276,6 +186,8 @@ def _joined(label: Label) -> str:
 class MarginalEffects(Averages):
     """Average effects, as ``get_margeff`` gives them."""
 
+    _quantity = "Effect"
+
     @property
     def margeff(self) -> pd.Series:
         """The effects, under statsmodels' name for them."""
@@ -286,15 +198,9 @@ class MarginalEffects(Averages):
         """Their standard errors."""
         return self.bse
 
-    def _tests(self) -> dict[str, pd.Series]:
-        return {"pvalue": self.pvalues}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        if "margeff" in state:  # as the second release pickled them
-            older = {"params": state.pop("margeff"), "bse": state.pop("margeff_se")}
-            state |= older | {"_source": Source()}
-        vars(self).update(state)
-
 
 class Margins(Averages):
     """Average predictions, as ``get_margins`` gives them."""
+
+    _quantity = "Margin"
+    _is_tested = False

@@ -12,7 +12,7 @@ from scipy import special
 from ...arrays import Floats, Label
 from ...errors import UnavailableError, warn
 from ...inference.cache import cached
-from ...inference.intervals import quantile
+from ...inference.estimates import quantile
 from ...moments.blocks import Block
 from ...passes.jobs import Job
 from ...passes.sample import Sample

@@ -8,7 +8,7 @@ import pandas as pd
 from ...arrays import Floats, Label
 from ...errors import DataError, check_choice, listing, show
 from ...inference import ftests
-from ...inference.intervals import pvalues
+from ...inference.estimates import pvalues
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import label_index
 from ..fit import Fit

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...errors import DataError, check_choice
-from ...inference.intervals import interval
 from ...moments.blocks import Block
 from ...report.drawing import axes, plots
 from ...report.names import Labeller, Labels
@@ -18,7 +17,6 @@ from ...rows.frames import Vector, vector
 from ...rows.labels import numeral
 from .. import summary
 from ..fit import Fit
-from ..inference import equations
 from ..maths.correlation import first_component
 from . import levels
 
@@ -44,14 +42,15 @@ def _marked(fit: Fit, labeller: Labeller) -> list[str]:
 def weights(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw one weight for each indicator."""
     labeller = Labeller(labels)
-    frame, reason = summary.weights(fit)
-    frame = frame.set_axis(_marked(fit, labeller))
+    found, reason = summary.weights(fit)
     axis = labeller("Weight per standard deviation")
     limits = None
     if not reason:
-        limits = interval(frame["value"], frame["error"], equations.degrees_of_freedom(fit), alpha)
+        limits = found.conf_int(alpha)
         axis = axes.with_interval(axis, alpha)
-    return plots.intervals(frame["value"], limits, axis, labeller("Indicator"), ax)
+    return plots.intervals(
+        found.values.set_axis(_marked(fit, labeller)), limits, axis, labeller("Indicator"), ax
+    )
 
 
 def ranks(
