@@ -6,7 +6,6 @@ tests, ``tidy`` and ``save``, and goes into ``qs.table`` and ``qs.coefplot``.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -280,13 +279,10 @@ class EstimateTable:
         qualscale.load : Open the file again.
         qualscale.table : Its ``save`` writes a table for a paper.
         """
-        results = copy.copy(self)
-        if remove_data:
-            results.remove_data()
-        files.save(results, fname)
+        files.save(self._without_rows() if remove_data else self, fname)
 
-    def remove_data(self) -> None:
-        """Do nothing, since these results hold no observations."""
+    def _without_rows(self) -> EstimateTable:
+        return self
 
 
 def _tidied(component: str, frame: pd.DataFrame) -> pd.DataFrame:

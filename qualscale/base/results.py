@@ -284,9 +284,11 @@ class Results(EstimateTable, LikelihoodModelResults, ResultsWrapper):
         >>> res.bse.round(3).tolist()
         [0.073, 0.007, 0.002]
         """
+        self.__dict__ = self._without_rows().__dict__
+
+    def _without_rows(self: R) -> R:
         self._precompute()
-        bare = self._with_model(self.model._with_sample(self.model._sample.without_rows()))
-        self.__dict__ = bare.__dict__
+        return self._with_model(self.model._with_sample(self.model._sample.without_rows()))
 
     @classmethod
     def load(cls, fname: files.File) -> Results:
