@@ -30,6 +30,7 @@ _MOVED = {
     "groupscale.readings.classification": "groupscale.postestimation.classification",
     "groupscale.readings.margins": "groupscale.postestimation.margins",
     "groupscale.readings.prediction": "groupscale.postestimation.prediction",
+    "indices.kernels": "indices.biunit_form",
     "indices.ogi_results": "indices.postestimation.components",
     "indices.readings.components": "indices.postestimation.components",
     "report.contrasts": "report.linear_tests",

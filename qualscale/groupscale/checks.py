@@ -12,8 +12,7 @@ from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from .absorption import absorbed_scores
-from .maths.geometry import ILL_CONDITIONED, Projection
-from .maths.solvers import NO_RELATION
+from .maths.geometry import ILL_CONDITIONED, NO_RELATION, Projection
 
 
 def check_within(sample: Sample, response: Response, scatter: Scatter) -> None:

@@ -7,23 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Label
-from ..base.estimate_table import Description, scores_table
-from ..base.fit_statistics import factor_levels, renamed, sample_facts, table_facts
+from ..base.estimate_table import (
+    Description,
+    factor_levels,
+    renamed,
+    sample_facts,
+    scores_table,
+    table_facts,
+)
 from ..design.terms import Design, Response, Term
 from ..errors import DataError, check_fraction, listing
 from ..inference import cov_types
 from ..inference.cache import Cache, cached
 from ..inference.cov_types import ROBUST, CovRequest
 from ..inference.estimates import RAISED, Estimates
-from ..report.document import (
-    Document,
-    Table,
-    count,
-    number,
-    numbered,
-    percent,
-    three_decimals,
-)
+from ..report.document import Document, Table, count, number, numbered, percent, three_decimals
 from ..report.exports import Summary, statistics_table
 from ..rows.labels import is_reordered, sort_labels
 from . import diagnostics
@@ -70,7 +68,8 @@ def summarize(
         notes += tests.attrs["notes"]
     except DataError as error:
         notes.append(f"The overall test could not be computed. {error}")
-    notes += [*diagnostics.doubts(fit), *design_notes(fit.sample.design, fit.response)]
+    design = fit.sample.design
+    notes += [*diagnostics.doubts(fit), *design.notes, _dropped(design), _order(fit.response)]
     notes += [_connected_sets(fit), fit.sample.count.describe()]
     return Summary(Document(title, _facts(fit, response), tables, numbered(notes)), frames)
 
@@ -187,12 +186,6 @@ def _pooling_notes(fit: Fit) -> list[str]:
             "many starts, and not a proven best."
         )
     return notes
-
-
-def design_notes(design: Design, response: Response) -> list[str]:
-    """Give the sentences that apply."""
-    notes = [*design.notes, _dropped(design), _order(response)]
-    return [note for note in notes if note]
 
 
 def _dropped(design: Design) -> str:

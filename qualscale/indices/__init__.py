@@ -1,8 +1,7 @@
 """Indices whose weights come from the data (Blankmeyer 1996; Sei 2015)."""
 
-from .biunit_form import biunit
+from .biunit_form import biunit, kernel_weights, matern
 from .comparison import compare_indices
-from .kernels import kernel_weights, matern
 from .lscale import LScale, LScaleResults
 from .ogi import OGI, OGIResults
 

@@ -26,7 +26,7 @@ from .maths.fitting import IndexOptions, Quantify, Shrinkage
 from .maths.quantification import default_bins
 from .maths.screening import Screening
 from .model import CovName, IndexModel, Means
-from .postestimation import components, figures, levels
+from .postestimation import components, figures
 from .postestimation.components import ResidualComponents
 from .results import IndexResults
 from .roles import Importance, Pillars, Reverse, Roles
@@ -309,7 +309,7 @@ class OGIResults(IndexResults):
 
         In a functional or normal-scores fit, a number is listed at up to 99 of its values.
         """
-        return levels.category_scores(self._fit)
+        return components.category_scores(self._fit)
 
     def residual_pca(self) -> ResidualComponents:
         """Find what else the indicators measure, apart from the index.

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..base.estimate_table import Description
-from ..base.fit_statistics import renamed, sample_facts, table_facts
+from ..base.estimate_table import Description, renamed, sample_facts, table_facts
 from ..errors import DataError, check_fraction, listing
 from ..inference import cov_types
 from ..inference.estimates import Estimates
@@ -17,7 +16,7 @@ from . import diagnostics
 from .fit import Fit
 from .inference import equations
 from .maths.screening import cutoff
-from .postestimation import levels, missing, ranking
+from .postestimation import components, missing, ranking
 
 _ENDS = 5
 
@@ -56,7 +55,7 @@ def summarize(
     if fit.sample.in_memory:
         tables.append(_ends(fit))
     if fit.indicators.ordinal:
-        scores = levels.category_scores(fit).loc[fit.indicators.ordinal]
+        scores = components.category_scores(fit).loc[fit.indicators.ordinal]
         names = dict(zip(fit.names, found.values.index, strict=True))
         tables.append(Table(scores.rename(names, level="indicator").to_frame(), "Category scores"))
     if fit.indicators.pillars:

@@ -46,13 +46,6 @@ def _constant(sums: Floats) -> bool:
     return bool((squares - digits / rows * digits < 0.25).all())
 
 
-def _dummy_columns(sample: Sample) -> Ints:
-    """Find the columns that hold only 0 and 1 in the first rows."""
-    first = block_of(sample.design, sample.first_rows("Clustering"))
-    x = first.dense() + first.origin
-    return np.flatnonzero((np.abs(np.abs(x - 0.5) - 0.5) < 1e-9).all(axis=0))
-
-
 def _ones(columns: Ints, ways: int, block: Block) -> tuple[Floats, ...]:
     """Count each cluster's rows, and then its ones in each column."""
     counts = []
@@ -70,7 +63,9 @@ def clusters_with(sample: Sample) -> tuple[Floats, Floats]:
     """
     with_one = np.full(len(sample.design.names), np.inf)
     with_zero = with_one.copy()
-    columns = _dummy_columns(sample)
+    first = block_of(sample.design, sample.first_rows("Clustering"))
+    is_binary = np.abs(np.abs(first.dense() + first.origin - 0.5) - 0.5) < 1e-9
+    columns = np.flatnonzero(is_binary.all(axis=0))
     ways = min(2, len(sample.clusters))
     cells = sum(len(way.labels) for way in sample.clusters[:ways]) * len(with_one)
     if not len(columns) or cells > MOST_CLUSTER_CELLS:
@@ -85,18 +80,14 @@ def clusters_with(sample: Sample) -> tuple[Floats, Floats]:
     return with_one, with_zero
 
 
-def _cluster_sizes(block: Block) -> Floats:
-    return block.clusters[0].totals(None)
-
-
 def has_few_clusters(sample: Sample) -> bool:
     """Tell whether the rows are in one way of clusters, of which there are few."""
     if len(sample.reader.clusters) != 1:
         return False
     count = len(sample.clusters[0].labels)
     if count > _FEW_CLUSTERS and sample.count.dropped + sample.count.singletons:
-        sizes: Floats = sample.total(Job(_cluster_sizes, clustered=True), "Clustering")
-        count = int(np.count_nonzero(sizes))
+        job: Job[Floats] = Job(lambda block: block.clusters[0].totals(None), clustered=True)
+        count = int(np.count_nonzero(sample.total(job, "Clustering")))
     return count <= _FEW_CLUSTERS
 
 

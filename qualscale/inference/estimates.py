@@ -18,7 +18,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..arrays import Floats, Ints, Label
+from ..arrays import Floats, Label
 from ..errors import DataError, UnavailableError, check_fraction
 from ..report.document import Table, pvalue
 from ..report.exports import estimates_table
@@ -145,12 +145,7 @@ class TTest(Contrast):
     """The result of ``t_test``, whose intervals agree with its p-values."""
 
     pvalue: Floats
-
-    def with_floor(self, least: Floats) -> TTest:
-        """Raise the p-values to these."""
-        self._least = least
-        self.pvalue = np.squeeze(np.maximum(np.ravel(self.pvalue), least))
-        return self
+    _least: Floats  # the floors of the p-values
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Give the limits of each combination's interval at the level 1 - alpha."""
@@ -171,7 +166,9 @@ def t_test(estimates: Estimates, rows: Floats, values: Floats) -> Contrast:
             effect=effect, statistic=t, sd=errors, df_denom=estimates.df, distribution="norm"
         )
     singly = list(zip(rows[:, None, :], values[:, None], strict=True))
-    return test.with_floor(estimates.floors_of(singly))
+    test._least = estimates.floors_of(singly)
+    test.pvalue = np.squeeze(np.maximum(np.ravel(test.pvalue), test._least))
+    return test
 
 
 def _joint(
@@ -231,12 +228,6 @@ def wald_test(
     return result
 
 
-def _all_zero(columns: Ints, size: int) -> tuple[Floats, Floats]:
-    rows = np.zeros((len(columns), size))
-    rows[np.arange(len(columns)), columns] = 1
-    return rows, np.zeros(len(columns))
-
-
 def term_tests(
     estimates: Estimates,
     terms: Mapping[Label, slice],
@@ -252,7 +243,10 @@ def term_tests(
         if not (found := [own for name, own in columns.items() if part in str(name)]):
             raise DataError(f"combine_terms has {part!r}, which is part of no term's name.")
         chosen[part] = np.concatenate(found)
-    hypotheses = {name: _all_zero(own, len(estimates.values)) for name, own in chosen.items()}
+    identity = np.eye(len(estimates.values))
+    hypotheses: dict[Label, tuple[Floats, Floats]] = {
+        name: (identity[own], np.zeros(len(own))) for name, own in chosen.items()
+    }
     hypotheses.update({name: (rows, values) for name, rows, values in extra})
     tests = [_joint(estimates, *hypothesis) for hypothesis in hypotheses.values()]
     found = pd.DataFrame(tests, list(hypotheses), ftests.FTest._fields)

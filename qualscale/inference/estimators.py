@@ -20,7 +20,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..moments.blocks import Block
-from ..moments.products import row_products
+from ..moments.design_rows import row_products
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from .sandwich import Influences, Width

@@ -19,7 +19,7 @@ from ..arrays import Floats, Ints
 from ..errors import DataError, show
 from ..moments.blocks import Block, Sums, added
 from ..moments.codes import Codes
-from ..moments.products import weighted_gram
+from ..moments.design_rows import weighted_gram
 from ..moments.resampled import without
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job

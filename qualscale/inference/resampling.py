@@ -16,7 +16,7 @@ import pandas as pd
 from ..arrays import Floats, Seed
 from ..errors import DataError, listing, show, warn
 from ..moments.blocks import Block, Sums
-from ..moments.products import weighted_gram
+from ..moments.design_rows import weighted_gram
 from ..moments.resampled import replicate_scatter, replicate_sums
 from ..passes.jobs import Job
 from ..passes.sample import Sample

@@ -21,7 +21,7 @@ from ..arrays import Floats, Ints
 from ..errors import DataError
 from ..moments.blocks import Block
 from ..moments.codes import Codes
-from ..moments.products import row_products, weighted_gram
+from ..moments.design_rows import row_products, weighted_gram
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from .clusters import MOST_CLUSTER_CELLS, check_clusters

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..base.fit_statistics import factor_levels, table_facts
+from ..base.estimate_table import factor_levels, table_facts
 from ..errors import DataError, listing, show, warn
 from ..groupscale import diagnostics as scale_doubts
 from ..groupscale.fit import Fit as ScaleFit

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..base import estimate_table
-from ..base.estimate_table import EstimateTable, scores_table, with_scores
-from ..base.fit_statistics import renamed
+from ..base.estimate_table import EstimateTable, renamed, scores_table, with_scores
 from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
 from ..inference.estimates import RAISED

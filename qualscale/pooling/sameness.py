@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import TypeAlias
 
-from ..base.fit_statistics import table_facts
+from ..base.estimate_table import table_facts
 from ..errors import DataError, listing, show
 from ..groupscale.fit import Fit as ScaleFit
 from ..indices.fit import Fit as IndexFit

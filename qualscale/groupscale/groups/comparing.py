@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...base.fit_statistics import table_facts
+from ...base.estimate_table import table_facts
 from ...errors import DataError, listing, show, warn
 from ...inference.ftests import FTest
 from ...report.exports import HypothesisTest
@@ -18,8 +18,7 @@ from ...rows.labels import label_index
 from ..fit import Fit
 from ..inference import hypotheses, joint, relation
 from ..maths.estimate import Estimate, Scale
-from .common import common_scores
-from .inference import infer
+from .inference import common_scores, infer
 from .results import GroupComparison
 from .splitting import Group, Split, split
 

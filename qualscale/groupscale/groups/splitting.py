@@ -21,8 +21,7 @@ from ...rows.labels import as_list
 from ...rows.reader import Rows
 from ..absorption import absorbed_scores, only_columns, redundant_columns
 from ..fit import Fit
-from ..maths.geometry import Projection
-from ..maths.solvers import NO_RELATION
+from ..maths.geometry import NO_RELATION, Projection
 
 PURPOSE = "compare_groups()"
 _MOST_GROUPS = 200

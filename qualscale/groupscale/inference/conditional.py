@@ -27,9 +27,9 @@ from scipy import special
 from ...arrays import Floats
 from ...errors import NoRowsError, warn
 from ...inference.cache import cached
-from ...inference.sandwich import Meat, meat_job
+from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
-from ...moments.products import row_products
+from ...moments.design_rows import row_products
 from ..fit import Fit
 from ..maths.geometry import Projection
 from . import joint
@@ -192,13 +192,6 @@ def _batches(restrictions: Sequence[Restriction]) -> Iterator[list[Restriction]]
     yield batch
 
 
-def _variance_of_sum(fit: Fit, meat: Meat) -> Floats:
-    """With few clusters, centre their sums, as a jackknife does; else c inflates its variance."""
-    if fit.cov_spec.kind.for_few_units and fit.sample.clustered and not meat.centred:
-        return meat.about_mean
-    return joint.small_sample_factor(fit, meat.units) * meat.outer
-
-
 def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     """Give the variance of c for each restriction, in one pass."""
     corrects_leverage = fit.cov_spec.kind.corrects_leverage and not fit.sample.clustered
@@ -211,7 +204,11 @@ def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     meats = fit.within.run(*jobs, purpose="A p-value")
     variances = []
     for batch, meat in zip(batches, meats, strict=True):
-        variance = meat.outer if corrects_leverage else _variance_of_sum(fit, meat)
+        variance = meat.outer
+        if fit.cov_spec.kind.for_few_units and fit.sample.clustered and not meat.centred:
+            variance = meat.about_mean  # as a jackknife does; else c inflates its own variance
+        elif not corrects_leverage:
+            variance = variance * joint.small_sample_factor(fit, meat.units)
         start = 0
         for restriction in batch:
             place = slice(start, start + restriction.products.size)
@@ -224,66 +221,42 @@ def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
 def _of_each_slope(fit: Fit) -> tuple[Floats, float]:
     """Give each slope's least p-value under a sandwich, and their mean design effect."""
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
-    restrictions = [spectrum.restriction(rows) for rows in _single_slopes(fit)]
+    restrictions = [spectrum.restriction(rows) for rows in np.eye(fit.columns)[:, None]]
     variances = _sandwiches(fit, restrictions)
     least = list(map(spectrum.pvalue, restrictions, variances))
     classical = sum(spectrum.classical_variance(x).trace() for x in restrictions)
     return np.array(least), float(sum(x.trace() for x in variances) / classical)
 
 
-def _single_slopes(fit: Fit) -> Iterator[Floats]:
-    return (np.eye(1, fit.columns, j) for j in range(fit.columns))
-
-
 def without_rows(fit: Fit) -> Callable[[Sequence[Floats]], Floats]:
     """Give the nearest test that needs no rows."""
-    if _surely_stands(fit):
-        return no_floor
+    return no_floor if _surely_stands(fit) else _without_rows(fit)
+
+
+def _without_rows(fit: Fit) -> WithoutRows:
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
     if fit.cov_spec.kind.is_classical:
         return WithoutRows(spectrum, None)
-    return WithoutRows(spectrum, _design_effect(fit), _by_slope(fit))
+    try:
+        by_slope, design_effect = _of_each_slope(fit)
+    except NoRowsError:  # an earlier release removed them, or the scale stood without the test
+        return WithoutRows(spectrum, fit.nobs / fit.sample.count.effective)
+    return WithoutRows(spectrum, design_effect, by_slope)
 
 
 def variances(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
     """Give the variance of c for each restriction on one slope; without rows, approximately."""
-    is_classical = fit.cov_spec.kind.is_classical
-    if not is_classical and fit.sample.source is not None:
+    if not fit.cov_spec.kind.is_classical and fit.sample.source is not None:
         return _sandwiches(fit, restrictions)
-    spectrum = Spectrum.of(fit.projection, fit.df_resid)
-    design_effect = 1.0 if is_classical else _design_effect(fit)
-    return [design_effect * spectrum.classical_variance(x) for x in restrictions]
-
-
-def _design_effect(fit: Fit) -> float:
-    try:
-        return _of_each_slope(fit)[1]
-    except NoRowsError:  # an earlier release removed them, or the scale stood without the test
-        return fit.nobs / fit.sample.count.effective
-
-
-def _by_slope(fit: Fit) -> Floats | None:
-    try:
-        return _of_each_slope(fit)[0]
-    except NoRowsError:
-        return None
-
-
-def of_slopes(fit: Fit) -> Floats:
-    """Give the least p-value of each slope."""
-    if _surely_stands(fit):
-        return np.zeros(fit.columns)
-    return least_pvalues(fit, list(_single_slopes(fit)))
+    test = _without_rows(fit)
+    return [(test.design_effect or 1) * test.spectrum.classical_variance(x) for x in restrictions]
 
 
 def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
-    """Give the least p-value of each hypothesis R b = 0; 0 where the usual test holds."""
-    if fit.cov_spec.kind.is_classical or _surely_stands(fit):
+    """Give the floor of each hypothesis R b = 0, for R with k columns; 0 where the t test holds."""
+    if _surely_stands(fit) or fit.cov_spec.kind.is_classical or fit.sample.source is None:
         return without_rows(fit)(hypotheses)
-    by_slope = _by_slope(fit)
-    if by_slope is None or fit.sample.source is None:
-        return without_rows(fit)(hypotheses)
-
+    by_slope, design_effect = _of_each_slope(fit)
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
     least = np.zeros(len(hypotheses))
     exact: dict[int, Restriction] = {}
@@ -293,13 +266,18 @@ def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
             least[i] = by_slope[slopes].sum()
         elif len(rows) * len(spectrum.gaps) > MOST_RESTRICTIONS:
             restriction = spectrum.restriction(rows)
-            variance = spectrum.classical_variance(restriction) * _of_each_slope(fit)[1]
-            least[i] = spectrum.pvalue(restriction, variance)
+            least[i] = spectrum.pvalue(
+                restriction, spectrum.classical_variance(restriction) * design_effect
+            )
         else:
             exact[i] = spectrum.restriction(rows)
-    if exact:
-        restrictions = list(exact.values())
+    if restrictions := list(exact.values()):
         least[list(exact)] = list(
             map(spectrum.pvalue, restrictions, _sandwiches(fit, restrictions))
         )
     return least
+
+
+def of_slopes(fit: Fit) -> Floats:
+    """Give the floor of each slope's p-value."""
+    return least_pvalues(fit, list(np.eye(fit.columns)[:, None]))

@@ -29,9 +29,8 @@ from ...moments.resampled import with_ridge
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
 from ..absorption import absorbed_scores
-from ..maths.estimate import Estimate
+from ..maths.estimate import Estimate, oqdv_coding, residual_products
 from ..maths.geometry import Geometry, Projection
-from ..maths.solvers import oqdv_coding, residual_products
 
 _EXACT = 1e-9  # a unit whose leverage is this near to 1 is fitted exactly
 

@@ -14,7 +14,7 @@ from ...inference import ftests
 from ...inference.estimates import pvalues
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
-from ...moments.products import row_products
+from ...moments.design_rows import row_products
 from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.geometry import Geometry, Projection

@@ -1,4 +1,8 @@
-"""A way to estimate the scores, a way to fix their scale, and the estimate they give."""
+"""The rules that estimate the scores, the scale that fixes their origin and unit, and the result.
+
+Rubinfeld has three estimators. The *eigen* solution has the largest R². *OQDV* holds two scores at
+0 and 1 and takes one least-squares step. *Iteration* repeats that step, and converges to the first.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,66 @@ from ...arrays import Floats, Ints
 from ...errors import DataError
 from ...progress import progress
 from ...saving.values import saved
-from .geometry import Geometry, Projection
+from .geometry import NO_RELATION, Geometry, Projection
 from .monotone import MonotoneTerm, Problem
-from .solvers import eigen_scores, iterate, oqdv_scores
 
 # Two scores closer than this share of their range are equal.
 TIED = 1e-9
+
+
+def eigen_scores(geometry: Geometry) -> Floats:
+    """Give the scores of the largest eigenvalue of (A - λI) b = 0, equation 4."""
+    return geometry.spectrum[1][..., 0]
+
+
+def oqdv_coding(geometry: Geometry, zero: int, one: int) -> Floats:
+    """Solve equation 7 for the left side D a, with two scores held at 0 and 1.
+
+    The residuals are orthogonal to the dummy of any other level, so that level's score
+    equals its own mean fitted value.
+    """
+    size = len(geometry.counts)
+    free, coding = np.delete(np.arange(size), [zero, one]), np.eye(size)[one]
+    system = residual_products(geometry)
+    coding[free] = np.linalg.solve(system[np.ix_(free, free)], -system[free, one])
+    return coding
+
+
+def residual_products(geometry: Geometry) -> Floats:
+    """Give the cross-products of what the regressors leave of the groups' dummies."""
+    return geometry.omega - geometry.omega @ geometry.hat
+
+
+def next_scores(geometry: Geometry, scores: Floats) -> Floats:
+    """Regress the scores on X and return M b, standardised."""
+    if geometry.rsquared(scores) < NO_RELATION:
+        raise DataError(
+            "The starting scores are uncorrelated with all the regressors, so the iteration "
+            "cannot begin. Choose another start, or method='eigen'."
+        )
+    return geometry.standardized(geometry.step(scores))
+
+
+def oqdv_scores(geometry: Geometry, zero: int, one: int) -> Floats:
+    """Give M b for the b of equation 7; these are not the dummies' coefficients."""
+    return next_scores(geometry, oqdv_coding(geometry, zero, one))
+
+
+class Iteration(NamedTuple):
+    """The standardised scores of each step, the start first."""
+
+    history: Floats
+    converged: bool
+
+
+def iterate(geometry: Geometry, start: Floats, maxiter: int, tol: float) -> Iteration:
+    """Run iterated least squares, which is the power method on A (footnote 11)."""
+    history = [geometry.standardized(start)]
+    for _ in range(maxiter):
+        history.append(next_scores(geometry, history[-1]))
+        if np.abs(history[-1] - history[-2]).max() < tol:
+            return Iteration(np.array(history), True)
+    return Iteration(np.array(history), False)
 
 
 class Solution(NamedTuple):

@@ -24,6 +24,7 @@ from ...moments.scatter import Scatter
 _COLLINEAR = 5e-14
 _COLLINEAR_WITHIN = 1e-10  # taking out absorbed effects costs digits
 ILL_CONDITIONED = 1e-9
+NO_RELATION = 1e-15  # a smaller R² is rounding error
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,7 @@ from scipy import optimize
 from ...arrays import Floats, Ints
 from ...errors import DataError
 from ...saving.values import saved
-from .geometry import Geometry, Projection
-from .solvers import NO_RELATION
+from .geometry import NO_RELATION, Geometry, Projection
 
 EXACT_UP_TO = 11  # steps; twelve levels have that many
 _SWEEPS = 500

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...base.estimate_table import Description
-from ...base.fit_statistics import table_facts
+from ...base.estimate_table import Description, table_facts
 from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers

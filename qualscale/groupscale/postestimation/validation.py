@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from ...arrays import Floats, Ints, Label, Seed
-from ...errors import DataError, check_count, listing
+from ...errors import DataError, check_count, listing, show
 from ...inference.resampling import stratified_folds
 from ...moments.blocks import Block
 from ...moments.codes import Codes
@@ -19,13 +19,46 @@ from ...passes.jobs import Job
 from ...passes.sample import Sample
 from ...progress import progress
 from ..maths import rules
-from ..maths.downdate import downdate
 from ..maths.estimate import ScoreRule
 from ..maths.geometry import Geometry, Projection
 from ..maths.rules import Rule, midpoint, standardized
 from .prediction import fitted_block
 
 Folds: TypeAlias = int | Literal["loo"] | None
+
+
+def downdate(projection: Projection, block: Block) -> tuple[Geometry, Floats]:
+    """Give each row the geometry of a fit without it, and its coordinates in that fit.
+
+    Removing a row z of weight w takes c z z' from T, with c = w n / (n - w). The inner
+    products of the group means and z then follow from Sherman and Morrison's formula.
+    """
+    geometry, scatter = projection.geometry, projection.scatter
+    size, rows, groups = len(geometry.counts), np.arange(len(block)), block.groups.codes
+    weights, centred = block.unit_weights, block.dense() - scatter.offset
+    leverage = np.einsum("ij,ij->i", centred @ projection.inverse, centred)
+    with_row = np.column_stack([centred @ projection.directions, leverage])
+    moved = weights / (scatter.nobs - weights)  # the mean moves away from z by this share
+    c = moved * scatter.nobs
+    remaining = 1 - c * leverage
+    if remaining.min() < 1e-9:
+        raise DataError(
+            f"Without row {show(block.index[remaining.argmin()])} a regressor is constant or "
+            "collinear, so that row cannot be left out. Merge its rare category with another."
+        )
+    inner = np.empty((len(block), size + 1, size + 1))
+    inner[:, :size, :size] = geometry.products
+    inner[:, size] = inner[:, :, size] = with_row
+    inner += (c / remaining)[:, None, None] * with_row[:, :, None] * with_row[:, None, :]
+    counts = np.tile(geometry.counts, (len(block), 1))
+    counts[rows, groups] -= weights
+    # The new means and the new z, as combinations of the old.
+    change = np.tile(np.eye(size + 1), (len(block), 1, 1))
+    change[:, :, size] += moved[:, None]
+    change[rows, groups, groups] += weights / counts[rows, groups]
+    change[rows, groups, size] -= weights / counts[rows, groups]
+    inner = change @ inner @ change.swapaxes(1, 2)
+    return Geometry(counts, inner[:, :size, :size]), inner[:, :size, size]
 
 
 class Tally(NamedTuple):

@@ -18,7 +18,7 @@ from ...rows.labels import numeral
 from .. import summary
 from ..fit import Fit
 from ..maths.correlation import first_component
-from . import levels
+from . import components
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +132,7 @@ def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None, labels: Lab
 def quantification(fit: Fit, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the scores of the levels, or the fitted curves."""
     labeller = Labeller(labels)
-    lines = levels.quantified(fit)
+    lines = components.quantified(fit)
     if not lines:
         raise DataError(
             "Nothing was quantified: all indicators are numbers. Use ordered "

@@ -1,7 +1,6 @@
 """Sample surveys: the design that the user declares, and what the data say of it."""
 
-from .attaching import open_rows, surveyed
 from .declaration import Survey
-from .sampling import Sampling
+from .sampling import Sampling, open_rows, surveyed
 
 __all__ = ["Sampling", "Survey", "open_rows", "surveyed"]

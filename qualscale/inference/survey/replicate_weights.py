@@ -8,7 +8,7 @@ from scipy import special
 
 from ...arrays import Floats
 from ...errors import DataError, show
-from ...moments.products import weighted_gram
+from ...moments.design_rows import weighted_gram
 from ...passes.jobs import Pass
 from ...passes.sample import Sample, over_rows
 from ...rows.reader import Reader, Rows, replicate_columns
