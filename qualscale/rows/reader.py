@@ -224,7 +224,7 @@ class Reader:
         def work(piece: slice) -> T | None:
             return measure(self._read(chunk, piece))
 
-        with threads.allowed_threads() as allowed:
+        with threads.sharing_cores() as allowed:
             count = min(allowed, len(pieces)) if in_threads else 1
             with threads.in_order(work, pieces, count) as totals:
                 return fold(progress(totals, "Rows", len(pieces)), merge)

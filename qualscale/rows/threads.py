@@ -1,8 +1,11 @@
 """Work on the slices of a frame with several threads, and hand back the results in order.
 
-NumPy releases Python's lock while it computes, so threads share a frame without copying it. No
-result depends on their number: the slices are always the same, their totals are added in order,
-and BLAS, whose own threads would round differently and compete for the cores, is held to one.
+NumPy releases Python's lock while it computes, so threads share a frame without copying it. The
+slices are always the same, and their totals are added in order. Meanwhile BLAS, whose own threads
+would compete for the cores, is held to one.
+
+That limit is the whole process's, so only the main thread sets it and shares its work. Any other
+thread belongs to a pool of the user's or of Dask's, which already has the cores.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
@@ -49,50 +52,30 @@ def _cores() -> int:
     return cpu_count()
 
 
-class _Blas:
-    """BLAS's number of threads, which is the whole process's, so passes take turns to set it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._libraries: ThreadpoolController | None = None
-        self._passes = 0
-        self._allowed = 1
-        self._restore: Callable[[], None] = lambda: None
-
-    @contextmanager
-    def on_one_thread(self) -> Iterator[int]:
-        """Hold BLAS to one thread, and give the number that the user allows it."""
-        with self._lock:
-            if self._libraries is None:
-                self._libraries = ThreadpoolController().select(user_api="blas")
-            if not self._passes:
-                limits = [library["num_threads"] for library in self._libraries.info()]
-                self._allowed = min(limits, default=_MOST_THREADS)
-                self._restore = self._libraries.limit(limits=1).restore_original_limits
-            self._passes += 1
-        try:
-            yield self._allowed
-        finally:
-            with self._lock:
-                self._passes -= 1
-                if not self._passes:
-                    self._restore()
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
-_BLAS = _Blas()
+def allowed_threads() -> int:
+    """Give the number of threads that the caller may start, within the user's limits."""
+    caller = threading.current_thread()
+    # Once the script has ended, the main thread runs the exit handlers, and no pool takes work.
+    if caller is not threading.main_thread() or not caller.is_alive() or is_on_partition():
+        return 1
+    limits = [library["num_threads"] for library in _blas().info()]
+    for_openmp = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
+    if for_openmp.isdigit() and int(for_openmp):
+        limits.append(int(for_openmp))
+    return min(*limits, _cores(), _MOST_THREADS)
 
 
 @contextmanager
-def allowed_threads() -> Iterator[int]:
-    """Give the number of threads that a pass may use while it is within this context."""
-    # In a task of Dask's, whether ours or the user's on a worker, its scheduler has the cores.
-    if is_on_partition() or threading.current_thread().name.startswith("Dask-"):
-        yield 1
-        return
-    with _BLAS.on_one_thread() as for_blas:
-        for_openmp = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-        limit = int(for_openmp) if for_openmp.isdigit() and int(for_openmp) else _MOST_THREADS
-        yield min(for_blas, limit, _cores(), _MOST_THREADS)
+def sharing_cores() -> Iterator[int]:
+    """Give the number of threads that a pass may use, and hold BLAS to one if there are several."""
+    allowed = allowed_threads()
+    with _blas().limit(limits=1) if allowed > 1 else nullcontext():
+        yield allowed
 
 
 @contextmanager

@@ -1,6 +1,10 @@
 """How a pass cuts and shares its work: the same numbers, the user's limits, and a prompt stop."""
 
+import os
+import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.dataframe as dd
 import numpy as np
@@ -71,6 +75,52 @@ def test_one_thread_serves_small_data_dask_tasks_and_omp_num_threads(data, used,
     qs.GroupScale.from_formula("y ~ x", data)
     assert used
     assert not in_pool(used)
+
+
+def test_fits_in_other_threads_start_none_and_leave_blas_alone(data, used):
+    before = threadpool_info()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: qs.GroupScale.from_formula("y ~ x", data), range(6)))
+    assert used
+    assert not in_pool(used)
+    assert threadpool_info() == before
+
+
+def test_fits_leave_the_process_as_they_found_it():
+    """In a new process, since the fixture's own limit would hide the fault."""
+    script = """if True:
+        import atexit, threading, numpy as np, threadpoolctl, qualscale as qs
+        from concurrent.futures import ThreadPoolExecutor
+        from qualscale.rows import reader, threads
+        threads._cores, reader._SLICE_CELLS = lambda: 2, 1
+        rows = np.random.default_rng(0).normal(size=(10_000, 2)).cumsum(axis=1)
+        def fit():
+            print(int(qs.LScale(rows).fit().nobs))
+        def blas(limit):
+            with threadpoolctl.threadpool_limits(limit):
+                return [x["num_threads"] for x in threadpoolctl.threadpool_info()]
+        before = blas(None)
+        fit()
+        assert blas(None) == before
+        with ThreadPoolExecutor(1) as pool:
+            assert set(pool.submit(blas, 1).result()) == {1}
+        threading.Thread(target=lambda: (threading.main_thread().join(), fit())).start()
+        atexit.register(fit)
+    """
+    limits = {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | limits, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["10000"] * 3, done.stderr
+
+
+def test_read_data_obeys_a_limit_of_one_thread(tmp_path, monkeypatch):
+    (tmp_path / "large.csv").write_text("a,b,c\n" + "1.25,2.5,3.75\n" * 400_000)
+    started = []
+    monkeypatch.setattr(threading.Thread, "start", recording(threading.Thread.start, started))
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert qs.read_data(tmp_path / "large.csv").shape == (400_000, 3)
+    assert not started
 
 
 def test_a_users_function_stays_on_the_callers_thread(data, used):

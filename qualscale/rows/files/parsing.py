@@ -28,7 +28,8 @@ R = TypeVar("R")
 
 _CELLS_IN_A_CHUNK = 2_000_000
 _BYTES_FOR_THREADS = 10_000_000
-_ROUNDS_EXACTLY = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_PARSING_THREADS = 6  # pandas' own default
+_IS_PANDAS_3_1 = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Parser:
             "skip_blank_lines": False,
         }
         blocks = self.text.blocks(self.offset)
-        if not _ROUNDS_EXACTLY and any(_has_long_number(x, self.decimal) for x in blocks):
+        if not _IS_PANDAS_3_1 and any(_has_long_number(x, self.decimal) for x in blocks):
             settings["float_precision"] = "round_trip"  # which takes twice as long
         with self.text.open() as stream:
             head = stream.read(self.offset)
@@ -74,9 +75,8 @@ class Parser:
             if not at_once:
                 rows = max(1, _CELLS_IN_A_CHUNK // self.width)
                 yield from pd.read_csv(stream, chunksize=rows, **settings)
-            elif isinstance(self.text.content, Path) and has_simple_head:
-                # Given a path, pandas 3.1 and later read with several threads.
-                yield pd.read_csv(self.text.content.absolute(), skiprows=1, **settings)
+            elif isinstance(self.text.content, Path) and has_simple_head and _can_share():
+                yield _read_in_threads(self.text.content, settings)
             else:
                 yield pd.read_csv(stream, **settings)
 
@@ -84,6 +84,18 @@ class Parser:
         """Read some more columns as text."""
         numeric = {j: marks for j, marks in self.numeric.items() if j not in places}
         return replace(self, numeric=numeric, words=self.words.difference(places))
+
+
+def _can_share() -> bool:
+    return _IS_PANDAS_3_1 and threads.allowed_threads() > 1
+
+
+def _read_in_threads(file: Path, settings: dict[str, object]) -> pd.DataFrame:
+    """Give pandas a path, which it reads with several threads, and keep it within the limits."""
+    allowed = threads.allowed_threads()
+    most = min(allowed, pd.get_option("mode.max_threads") or _PARSING_THREADS)
+    with pd.option_context("mode.max_threads", most):
+        return pd.read_csv(file.absolute(), skiprows=1, **settings)
 
 
 def plain_columns(
@@ -174,7 +186,7 @@ def _in_threads(parser: Parser, work: Callable[[T], R], items: Iterable[T]) -> l
     """Share the work among threads, if the file is large enough to repay them."""
     if parser.text.size < _BYTES_FOR_THREADS:
         return list(map(work, items))
-    with threads.allowed_threads() as allowed, threads.in_order(work, items, allowed) as results:
+    with threads.sharing_cores() as allowed, threads.in_order(work, items, allowed) as results:
         return list(results)
 
 
