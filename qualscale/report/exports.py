@@ -159,6 +159,11 @@ class Exports:
         --------
         as_latex : The LaTeX as a string, without a file.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise DataError(
+                "save needs the name of a file, such as 'table.docx', whose ending gives the "
+                "format. For a string, use as_latex(), as_html(), as_csv() or as_text()."
+            )
         target = Path(path).expanduser()
         write = _WRITERS.get(target.suffix.lower())
         if write is None:

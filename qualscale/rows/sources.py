@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label, Mask
+from ..errors import DataError, listing, show
 from ..saving.values import saved
 from .columns import Column, Selector, Values, read, storage
-from .diagnosis import unknown_column
 from .frames import (
     Subset,
     Vector,
@@ -148,7 +148,11 @@ class FrameSource:
         frame = self.frame
         if frame is None:
             if unknown := [name for name in wanted if name not in self.names]:
-                raise unknown_column(unknown[0], self.names)
+                raise DataError(
+                    f"The saved observations have no column {show(unknown[0])}. Saving or pickling "
+                    f"keeps only the columns that the fit used, which are {listing(self.names)}. "
+                    "To use another, build the model again from the data."
+                )
             frame = pd.DataFrame(index=self.chunk.index)
         elif int(pd.__version__.split(".")[0]) < 3 and pd.options.mode.copy_on_write is not True:
             levels = index_levels(frame.index, frame.columns)

@@ -1,5 +1,6 @@
 """Writing and opening saved results."""
 
+import io
 import os
 import pickle
 import secrets
@@ -17,9 +18,48 @@ if TYPE_CHECKING:
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 
+# A pickle under one of these endings would replace a paper's table or a data set, or pass for one.
+_DOCUMENTS = ".doc .docx .odt .rtf .pdf .ppt .pptx .tex .htm .html .md .txt .png .jpg .svg .eps"
+_DATA = (
+    ".csv .tsv .tab .xls .xlsx .xlsm .xlsb .ods .json .xml .dta .sav .zsav .sas7bdat .xpt .rds "
+    ".rda .rdata .parquet .pq .feather .arrow .zip"
+)
+_SCRIPTS = ".py .ipynb .r .rmd .qmd .do"
+_OTHER_KINDS = f"{_DOCUMENTS} {_DATA} {_SCRIPTS}".split()
+
+
 def save(results: object, path: File) -> None:
     """Pickle results, and write them."""
+    _check_file(path, "write", "wb")
+    if isinstance(path, str | os.PathLike):
+        path = Path(path).expanduser()
+        _check_ending(path)
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"There is no folder {str(path.parent)!r} to save in.")
     write(pickle.dumps(results, protocol=4), path)
+
+
+def _check_file(path: object, method: str, mode: str) -> None:
+    """Refuse anything but a file's name, or an open binary file."""
+    is_binary = hasattr(path, method) and not isinstance(path, io.TextIOBase)
+    if not (is_binary or isinstance(path, str | os.PathLike)):
+        raise DataError(
+            f"Give the name of a file, such as 'fit.pickle', or a file opened with {mode!r}, not "
+            f"a {type(path).__name__}."
+        )
+
+
+def _check_ending(path: Path) -> None:
+    is_packed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    ending = (path.with_suffix("") if is_packed else path).suffix.lower()
+    if ending in _OTHER_KINDS:
+        table = path.name if path.suffix in (".xlsx", ".tex", ".html", ".csv", ".txt") else None
+        raise DataError(
+            f"The results' save writes a pickle for qs.load, which by default holds the "
+            f"observations, and not a {ending} file. For a table, write qs.table([res]).save("
+            f"{table or path.stem + '.docx'!r}). To keep the fit, write "
+            f"res.save({path.stem + '.pickle'!r})."
+        )
 
 
 def write(data: bytes, path: File) -> None:
@@ -92,7 +132,11 @@ def load(path: File) -> "GroupScaleResults | LScaleResults | OGIResults":
     >>> qs.load(io.BytesIO(file.getvalue())).ranks.idxmin()
     'Boston'
     """
-    data = Path(path).read_bytes() if isinstance(path, str | os.PathLike) else path.read()
+    _check_file(path, "read", "rb")
+    if isinstance(path, str | os.PathLike):
+        data = Path(path).expanduser().read_bytes()
+    else:
+        data = path.read()
     try:
         results = pickle.loads(data)
     except DataError:

@@ -1,6 +1,7 @@
 import collections
 import copy
 import datetime
+import io
 import os
 import pickle
 import subprocess
@@ -166,3 +167,44 @@ def test_a_pipe_stays_a_pipe(labor, tmp_path):
     with open(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
         fit(LABOR, labor).save(tmp_path / "pipe", remove_data=True)
         assert qs.load(reader).nobs == 753
+
+
+@pytest.mark.parametrize("name", ["table.docx", "t.TEX", "data.dta", "data.csv.gz", "fit.py"])
+def test_a_pickle_does_not_replace_a_document_or_a_data_file(labor, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with refused("qs.table([res]).save(", ".pickle"):
+        fit(LABOR, labor).save(tmp_path / name)
+    assert (tmp_path / name).read_text() == "mine"
+
+
+def test_a_tilde_is_the_home_folder(labor, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    res = fit(LABOR, labor)
+    res.save("~/fit.pickle")
+    assert (tmp_path / "fit.pickle").is_file()
+    assert qs.load("~/fit.pickle").params.equals(res.params)
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        res.save("~/absent/fit.pickle")
+
+
+@pytest.mark.parametrize("target", [None, 3, io.StringIO()])
+def test_what_is_no_binary_file_is_refused(labor, target):
+    for call in (fit(LABOR, labor).save, qs.load):
+        with refused("name of a file", "b'"):
+            call(target)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda res: res.compare_groups("city"),
+        lambda res: res.get_margeff(by="city"),
+        lambda res: res.get_margins(by="city"),
+        lambda res: res.get_robustcov_results("cluster", groups="city"),
+        lambda res: pickle.loads(pickle.dumps(res.model)).fit(cluster="city"),
+    ],
+)
+def test_a_column_that_saving_left_out_is_named(labor, call):
+    with refused("'city'", "Saving or pickling keeps only", "again"):
+        call(round_trip(fit(LABOR, labor)))
