@@ -22,7 +22,7 @@ from ..arrays import Floats, Label
 from ..design.coding import Hypotheses, constraints
 from ..errors import DataError, listing, show
 from ..inference import estimates
-from ..inference.cov_types import CLASSICAL, CovOptions, CovRequest
+from ..inference.cov_types import CLASSICAL, ROBUST, CovOptions, CovRequest, Groups
 from ..report.linear_tests import TermTests
 from ..saving import files
 from ..saving.values import reduced
@@ -152,7 +152,12 @@ class Results(EstimateTable, LikelihoodModelResults, ResultsWrapper):
         return self._results.cov_params(r_matrix, column, None, np.array(cov_p, float), other)
 
     def get_robustcov_results(
-        self: R, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: object
+        self: R,
+        cov_type: str = "HC1",
+        use_t: bool | None = None,
+        *,
+        cluster: Groups = None,
+        **cov_kwds: object,
     ) -> R:
         """Give the same estimates with another kind of standard errors, as statsmodels does.
 
@@ -163,6 +168,8 @@ class Results(EstimateTable, LikelihoodModelResults, ResultsWrapper):
             which is already robust.
         use_t : bool, optional
             The distribution follows from the kind of errors, so this can only confirm it.
+        cluster : column name or array, optional
+            The clusters, as in ``fit``. Without a ``cov_type``, a suitable kind is chosen.
         **cov_kwds
             ``groups``, ``reps`` or ``seed``, as in ``fit``.
 
@@ -176,7 +183,9 @@ class Results(EstimateTable, LikelihoodModelResults, ResultsWrapper):
         >>> res.get_robustcov_results("cluster", groups="age").cov_type
         'cluster'
         """
-        results = self._with_errors(CovRequest(cov_type, cast(CovOptions, cov_kwds)))
+        if cluster is not None and cov_type == "HC1":
+            cov_type = ROBUST
+        results = self._with_errors(CovRequest(cov_type, cast(CovOptions, cov_kwds), cluster))
         if use_t not in (None, results.use_t):
             name = "t" if results.use_t else "normal"
             raise DataError(

@@ -130,6 +130,7 @@ def grouped(sample: Sample, by: object, total_weight: float) -> tuple[Sample, Gr
         return sample, Groups(weights=(total_weight,))
     columns = as_list(by)
     sample = with_columns(sample, columns, "by=")
+    columns = list(dict.fromkeys(columns))
     levels = tuple(values.labels or [] for values in values_of(sample, columns, "by=").values())
     if not 0 < np.prod([float(len(own)) for own in levels]) <= _MOST_GROUPS:
         raise DataError(

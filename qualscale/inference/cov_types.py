@@ -272,6 +272,8 @@ def _ways(groups: Any, kind: CovType) -> list[Any]:
         ways = [column.array for _, column in to_frame(groups).items()]
     elif getattr(groups, "ndim", 1) == 2:
         ways = [column.to_numpy() for _, column in pd.DataFrame(groups).items()]
+    elif isinstance(groups, set | frozenset):
+        ways = sorted(groups, key=str) or [[]]
     elif isinstance(groups, list | tuple) and 0 < len(groups) <= 3:
         ways = ways if any(map(is_number, groups)) else list(groups)
     if len(ways) > kind.most_ways:

@@ -289,3 +289,8 @@ def test_the_logit_rule_bears_an_empty_cell():
     with warned(WEAK):
         chances = fit("y ~ treat", rows).predict({"treat": [0, 1]}, which="prob", rule="logit")
     close(chances, [[0.4, 0.4, 0.2], [0, 1 / 3, 2 / 3]], 0, 1e-8)
+
+
+def test_a_column_named_twice_in_by_counts_once(labor):
+    res = qs.GroupScale.from_formula("status ~ educ + exper", labor).fit(cov_type="robust")
+    assert str(res.get_margins(by=["city", "city"])) == str(res.get_margins(by="city"))

@@ -209,3 +209,11 @@ def test_the_verdict_on_codings_allows_for_sampling_error(treated, verdict):
     bounds = model("y ~ treat", cross_table([250] * 4, treated)).fit().coding_bounds()
     assert bounds.loc["treat", "verdict"] == verdict
     assert bounds.loc["treat", "reversible"] == (verdict != "holds")
+
+
+def test_clusters_are_named_alike_in_fit_and_afterwards(labor):
+    model = qs.GroupScale.from_formula("status ~ educ + exper", labor)
+    res = model.fit()
+    close(res.get_robustcov_results(cluster="age").bse, model.fit(cluster="age").bse)
+    two_ways = model.fit(cov_type="cluster", cluster=["age", "exper"])
+    close(res.get_robustcov_results("cluster", cluster={"age", "exper"}).bse, two_ways.bse)
