@@ -152,11 +152,14 @@ def _numbers(values: np.ndarray, gaps: Mask | None = None) -> Column:
 def _boxed_numbers(values: np.ndarray, gaps: Mask) -> Column:
     """Read numbers that are stored as Python objects, keeping integers exact."""
     filled = np.where(gaps, 0, values)
-    if pd.api.types.infer_dtype(filled) == "integer":
-        whole = np.array(filled.tolist())
+    floats = filled.astype(float)
+    is_long = np.isfinite(floats).all() and (np.abs(floats) >= 2**53).any()
+    is_exact = is_long and all(not isinstance(x, float) and x == int(x) for x in filled)
+    if is_exact or pd.api.types.infer_dtype(filled) == "integer":  # databases give ids as Decimals
+        whole = np.array(list(map(int, filled)))
         if whole.dtype.kind in "iu":
             return _numbers(whole, _any_or_none(gaps))
-    return _numbers(np.where(gaps, np.nan, filled.astype(float)))
+    return _numbers(np.where(gaps, np.nan, floats))
 
 
 def _objects(values: np.ndarray | pd.api.extensions.ExtensionArray, name: Label) -> Column:

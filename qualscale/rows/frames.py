@@ -36,6 +36,8 @@ def _library(value: object) -> str:
 
 def to_pandas(column: Any) -> Any:
     """Convert a column of polars or Arrow, keeping long integers and only a declared order."""
+    if isinstance(column, list | tuple) and any(type(x) is int and abs(x) > 2**53 for x in column):
+        return np.array(column, object)  # beside a None, pandas would make floats of them
     if _library(column) not in ("polars", "pyarrow"):
         return column
     import pyarrow as pa
@@ -47,12 +49,15 @@ def to_pandas(column: Any) -> Any:
             array = array.cast(array.type.value_type)
     elif type(column.dtype).__name__ == "Enum":
         return column.to_pandas().cat.as_ordered()
+    elif type(column.dtype).__name__ in ("Int128", "UInt128"):  # which Arrow lacks
+        return pd.Series(column.to_list(), dtype=object, name=column.name)
     else:
         unordered = type(column.dtype).__name__ == "Categorical"
         array = (column.cast(str) if unordered else column).to_arrow()
         name = column.name
     if pa.types.is_integer(array.type) and array.null_count:
-        return pd.Series(pd.arrays.ArrowExtensionArray(array), name=name).convert_dtypes()
+        values = pd.arrays.IntegerArray(np.array(array.fill_null(0)), np.array(array.is_null()))
+        return pd.Series(values, name=name)
     return array.to_pandas().rename(name)
 
 

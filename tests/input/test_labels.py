@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import qualscale as qs
@@ -105,3 +106,23 @@ def test_other_ordinary_input(data):
         len(fit("y ~ x + m", data.assign(m=[f"Market {i % 3:02}" for i in data.index])).params) == 4
     )
     close(fit("y ~ Q1.2", data.rename(columns={"x": "Q1.2"})).params, fit("y ~ x", data).params)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pl.DataFrame,
+        pa.table,
+        dict,
+        lambda x: pl.DataFrame(x).cast({"unit": pl.UInt64}),
+        lambda x: pl.DataFrame(x).cast({"unit": pl.Int128}),
+        lambda x: pl.DataFrame(x).cast({"unit": pl.Decimal(20, 0)}),
+        lambda x: pa.table(x).to_pandas(types_mapper=pd.ArrowDtype),
+    ],
+)
+@pytest.mark.parametrize("formula", ["y ~ x | unit", "y ~ x + x.groupby(unit).transform('mean')"])
+def test_long_ids_stay_apart_if_one_is_missing(data, form, formula):
+    units = [None if row < 3 else row // 10 for row in range(len(data))]
+    long = [None if unit is None else 2**60 + unit for unit in units]
+    found = fit(formula, form({**data[["y", "x"]].to_dict("list"), "unit": long}))
+    close(found.params, fit(formula, data.assign(unit=units)).params)
