@@ -36,6 +36,7 @@ from ..rows.labels import (
     position,
     sort_labels,
     sort_numerals,
+    sort_periods,
     tidy,
 )
 from ..rows.reader import RowCount
@@ -205,7 +206,9 @@ def _variable_of(contents: Contents) -> Variable:
         check_spellings(factor.name, tally, f"C({spelled(factor.name)})")
     check_types(factor.name, tally)
     if isinstance(contents.contrast, LevelDummies):  # the periods "9" and "10" are in order of time
-        return _labelled(contents, _natural_order(contents, (), ())[0])
+        order = _natural_order(contents, (), ())[0]
+        is_given = contents.kind in ("ordered", "coded") or not is_alphabetical(order)
+        return _labelled(contents, order if is_given else sort_periods(order))
     if not isinstance(contents.contrast, Steps):
         return _labelled(contents, contents.declared_order() or sort_labels(tally))
     order, basis = _natural_order(contents, (), ())

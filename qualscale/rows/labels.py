@@ -22,6 +22,11 @@ _LEADING = re.compile(
     r"(?P<digits>\d{1,3}([, ]\d{3})+(?!\d)|\d+([.,]\d+)?)(?P<thousands>(-\$?\d+)?[kK]\b)?"
 )
 _UNIT = re.compile(r"(?i)\d\D*?\b(minute|hour|day|week|month|year|thousand|million|billion)")
+_SIGNED = re.compile(r"(?P<stem>[^\W\d_]+)[ _]*((?P<minus>[-\u2212])|\+)? ?(?P<size>\d*)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = re.compile(
+    rf"(?<![a-z])({'|'.join(_MONTHS)})(r?uary|ch|il|[eyt]|ust|t?[eo]m?ber)?(?![a-z])"
+)
 
 
 def tidy(label: object) -> Label:
@@ -82,6 +87,40 @@ def sort_numerals(labels: Iterable[Label]) -> list[Label]:
     if is_numbered(ordered):
         return sorted(ordered, key=lambda x: _leading_number(x) or (0, 0))
     return sorted(ordered, key=lambda x: (numeral(x) is None, numeral(x) or 0))
+
+
+def _times(labels: Sequence[Label]) -> list[tuple[int, ...]] | None:
+    """Give numbers that order periods such as 'wave 10', 't-2', 'Q1 2020' or 'March', if any do."""
+    if not labels or not all(isinstance(label, str) for label in labels):
+        return None
+    texts = [str(label).casefold() for label in labels]
+    # A hyphen is a minus if another label has none, as in t-1, t and t+1.
+    signed = [match for text in texts if (match := _SIGNED.fullmatch(text))]
+    has_one_stem = len(signed) == len(texts) and len({x["stem"] for x in signed}) == 1
+    if has_one_stem and len({bool(x["minus"]) for x in signed}) > 1:
+        return [(int(x["size"] or 0) * (-1 if x["minus"] else 1),) for x in signed]
+    has_months = all(map(_MONTH.search, texts))
+    if has_months:
+        texts = [_MONTH.sub(lambda x: f" {_MONTHS.index(x[0][:3]) + 1} ", text) for text in texts]
+    numbers = [tuple(map(int, re.findall(r"\d+", text))) for text in texts]
+    shapes = {re.sub(r"[\W_]", "", re.sub(r"\d+", "0", text)) for text in texts}
+    if len(shapes) > 1 or not numbers[0]:
+        return None
+    if len(numbers[0]) == 1 or all(x[0] > 1000 for x in numbers):
+        return numbers
+    ends_in_year = len(numbers[0]) == 2 and all(x[1] > 1000 for x in numbers)
+    return [x[::-1] for x in numbers] if ends_in_year else None  # 01/02/2020 has two readings
+
+
+def are_periods(labels: Sequence[Label]) -> bool:
+    """Tell whether words show their order in time."""
+    return _times(labels) is not None
+
+
+def sort_periods(labels: Sequence[Label]) -> list[Label]:
+    """Put 'wave 2' before 'wave 10'. Labels that show no order in time keep theirs."""
+    times = _times(labels)
+    return [labels[i] for i in sorted(range(len(labels)), key=lambda i: times[i] if times else ())]
 
 
 def is_reordered(labels: Sequence[Label]) -> bool:
