@@ -44,6 +44,11 @@ class Standardized:
         self, x: pd.Series, center: bool = True, rescale: bool = True, ddof: int = 0
     ) -> pd.Series:
         """Take the arguments of patsy's standardize()."""
+        if not all(isinstance(flag, bool | np.bool_) for flag in (center, rescale)):
+            raise DataError(
+                "center= and rescale= must be True or False. For a centre or a unit of your own, "
+                "write I((x - 5) / 2)."
+            )
         scatter = self.scatter
         shape = np.shape(x)[1:]
         if center:

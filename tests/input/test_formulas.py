@@ -289,3 +289,96 @@ def test_polars_expressions_choose_and_weight_rows():
         given("lwage", frame, subset=pl.col("hour") > 2)
     with refused("one value for each row"):
         given("lwage", frame, subset=pl.col("hours").max() > 2)
+
+
+@pytest.mark.parametrize(
+    ("typed", "right"),
+    [
+        ("pmax(lwage, union, exper / 4)", lambda d: np.max([d.lwage, d.union, d.exper / 4], 0)),
+        (
+            "pmin(lwage, 2, exper, educ)",
+            lambda d: d[["lwage", "exper", "educ"]].min(axis=1).clip(None, 2),
+        ),
+        ("pmax(lwage)", lambda d: d.lwage),
+        ("ifelse(no=0, yes=lwage, test=union)", lambda d: d.lwage * d.union),
+        ("sqrt(x=exper)", lambda d: d.exper**0.5),
+        ("exp(treated)", lambda d: np.e**d.treat),
+        ("log1p(treated)", lambda d: np.log(2) * d.treat),
+        ("sign(treated)", lambda d: d.treat),
+    ],
+)
+def test_rs_functions_take_rs_arguments(typed, right):
+    close(given(typed, DATA).params, given("right", DATA.assign(right=right)).params)
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ("sqrt(exper, lwage)", ["sqrt(x)"]),
+        ("log(exper, 2, 3)", ["base=2"]),
+        ("ifelse(union)", ["ifelse(test, yes, no)"]),
+        ("ifelse(log(union - 1), 1, 2)", ["undefined"]),
+        ("np.maximum(lwage, exper, educ)", ["2 of these 3", "Nest"]),
+        ("pmax(lwage, hours, na.rm=TRUE)", ["max(axis=1)"]),
+        ("factor(union, c(0, 1), c('no', 'yes'))", ["labels=", "map"]),
+        ("poly(exper, lwage, degree=2)", ["one variable"]),
+        ("scale(exper, center=5)", ["I((x - 5) / 2)"]),
+    ],
+)
+def test_an_argument_is_never_ignored(terms, words):
+    with refused(*words):
+        given(terms, DATA)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "event.groupby(unit).cummax()",
+        "event.groupby(unit).cumsum().clip(0, 1)",
+        "event.groupby(unit).rolling(10, min_periods=1).max()",
+    ],
+)
+def test_a_running_maximum_in_a_balanced_panel(term):
+    """Every 20th row is a first period, so no trial on such rows shows the term's memory."""
+    rng = np.random.default_rng(0)
+    unit, period = np.divmod(np.arange(20_000), 10)
+    start = np.where(np.arange(2000) % 20 == 19, rng.integers(2, 8, 2000), 99)[unit]
+    start[10_000:11_000] = 99
+    data = pd.DataFrame(
+        {"unit": unit, "event": 1 * (period == start), "after": 1 * (period >= start)}
+    )
+    data["y"] = (data["after"] + rng.integers(3, size=20_000)).mask(rng.random(20_000) < 0.2)
+    close(given(term, data).params, given("after", data).params)
+    with refused("depends on the other rows"):
+        given(term, in_chunks(data))
+
+
+def test_a_method_along_each_row_serves_new_rows():
+    res = given("pd.concat([lwage, union], axis=1).cumsum(axis=1).max(axis=1)", DATA)
+    close(res.predict(DATA), given("pmax(lwage, lwage + union)", DATA).predict(DATA))
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        [f"wave {k}" for k in range(6, 14)],
+        [f"W-{k}" for k in range(6, 14)],
+        ["t-10", "t-3", "t-2", "t-1", "t", "t+1", "t+2", "t+10"],
+        [f"Q{q} {year}" for year in (2019, 2020) for q in range(1, 5)],
+        [f"2020m{k}" for k in range(5, 13)],
+        ["January", "February", "March", "April", "May", "September", "October", "December"],
+        [
+            "Sept 2019",
+            "Oct 2019",
+            "Nov 2019",
+            "Dec 2019",
+            *(f"{x} 2020" for x in ("Jan", "Feb", "Mar", "Apr")),
+        ],
+    ],
+)
+@pytest.mark.parametrize("dtype", [str, "category"])
+def test_periods_in_words_are_in_the_order_of_time(periods, dtype):
+    data = DATA.assign(period=pd.Series(np.array(periods)[DATA["year"] - 1980]).astype(dtype))
+    res = given("i(period)", data)
+    assert list(res.params.index[1:]) == [f"period::{x}" for x in periods[1:]]
+    close(res.params, given("i(year)", DATA).params)

@@ -8,6 +8,7 @@ fixest's ``i(year, treated)`` is the one call that gives two factors.
 
 import ast
 import copy
+import inspect
 from dataclasses import replace
 from types import ModuleType
 
@@ -19,7 +20,7 @@ from ...arrays import Label
 from ...errors import DataError
 from . import syntax_hints
 from .factors import BUILTINS, Factor, PendingTransform
-from .functions import FUNCTIONS, alias
+from .functions import FUNCTIONS, USAGES, alias
 from .operators import with_comparisons_first, with_powers, with_r_logic
 from .polynomials import Support, poly
 from .scope import ABSENT, Scope
@@ -177,6 +178,7 @@ class _Binder(ast.NodeTransformer):
             return self._slot(self.scope.required(str(node.args[0].value)))
         if function is ABSENT:
             raise syntax_hints.undefined_function(self.scope.unquote(ast.unparse(node.func)))
+        _check_arguments(function, node, self.scope.unquote(ast.unparse(node.func)))
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if hasattr(function, "__patsy_stateful_transform__"):
@@ -213,6 +215,25 @@ class _Binder(ast.NodeTransformer):
 
     visit_Lambda = visit_ListComp = visit_SetComp = _refuse
     visit_DictComp = visit_GeneratorExp = _refuse
+
+
+def _check_arguments(function: object, call: ast.Call, name: str) -> None:
+    """Refuse an argument that a function lacks, or would take for something else."""
+    keywords = [keyword.arg for keyword in call.keywords]
+    if None in keywords or any(isinstance(x, ast.Starred) for x in call.args):
+        return
+    if isinstance(function, np.ufunc) and len(call.args) > function.nin:
+        remedy = "Leave out the others." if function.nin == 1 else "Nest the calls, two at a time."
+        raise DataError(
+            f"{name}() takes {function.nin} of these {len(call.args)} arguments, and NumPy would "
+            f"write its result over the next. {remedy}"
+        )
+    if name in FUNCTIONS and function is FUNCTIONS[name]:
+        usage = USAGES.get(name, f"{name}(x)")
+        try:
+            inspect.signature(FUNCTIONS[name]).bind(*call.args, **dict.fromkeys(map(str, keywords)))
+        except TypeError as error:
+            raise DataError(f"The call of {name}() fails: {error}. Write {usage}.") from None
 
 
 def indicator_factors(code: str, scope: Scope) -> list[Factor] | None:

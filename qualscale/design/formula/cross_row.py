@@ -21,7 +21,7 @@ from ...rows.chunks import trial_parts
 from ...rows.columns import Column
 from ...rows.reader import Rows
 from .compiling import is_row_by_row
-from .factors import BUILTINS, Factor, same_values
+from .factors import BUILTINS, Factor, names_other_rows, same_values
 
 _SLOT = re.compile(r"_c\d+")
 _FAILED = object()
@@ -136,7 +136,9 @@ class _Subexpression:
         return value
 
     def spans_rows(self) -> bool:
-        """Tell, by trying some of the rows alone, whether a row's value needs the others."""
+        """Tell, from the code or by trying some rows alone, whether a row needs the others."""
+        if names_other_rows(self.code):
+            return True
         rows = self.rows if self.present.all() else self.rows[self.present]
         whole = self._on(rows)
         if isinstance(whole, Column):

@@ -7,6 +7,8 @@ by computing the factor again on a few of them.
 
 from __future__ import annotations
 
+import ast
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -58,6 +60,13 @@ BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
+# The methods of pandas, NumPy and SciPy whose value in one row comes from other rows.
+_ACROSS_ROWS = {
+    *("groupby", "rolling", "expanding", "ewm", "resample"),
+    *("cumsum", "cumprod", "cummax", "cummin", "nancumsum", "nancumprod", "accumulate"),
+    *("shift", "roll", "diff", "ediff1d", "gradient", "pct_change"),
+    *("ffill", "bfill", "interpolate", "rank", "rankdata", "qcut", "duplicated", "value_counts"),
+}
 _LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 _Categories: Any = type(patsy.builtins.C(()))
 
@@ -73,6 +82,21 @@ class PendingTransform(NamedTuple):
 @lru_cache(maxsize=1024)
 def _compiled(code: str) -> CodeType:
     return compile(code, "<formula>", "eval")
+
+
+def names_other_rows(code: str) -> bool:
+    """Tell whether code applies a grouped, cumulative or shifting method to a column.
+
+    A trial can miss these: in a balanced panel, all the rows that it tries may be first periods.
+    A call with ``axis=`` may run along each row, so it is left to the trial.
+    """
+    return any(
+        isinstance(node, ast.Call)
+        and getattr(node.func, "attr", None) in _ACROSS_ROWS
+        and all(keyword.arg != "axis" for keyword in node.keywords)
+        and re.search(r"\b_c\d", ast.unparse(node))
+        for node in ast.walk(ast.parse(code))
+    )
 
 
 @saved("factor")
@@ -116,7 +140,11 @@ class Factor:
             column = column.untidied
         series = pd.Series(column.to_array(), rows.index, name=name, copy=False)
         if gaps is not None:
-            return (series.astype("boolean") if column.kind == "boolean" else series).mask(gaps)
+            if column.kind == "boolean":
+                series = series.astype("boolean")
+            elif series.dtype.kind == "i" and series.abs().max() > 2**53:  # floats would merge ids
+                series = series.astype("Int64")
+            return series.mask(gaps)
         if series.dtype.kind != "i":
             return series
         return series.astype(float) if self.inputs == "floats" else Integers(series)
@@ -191,10 +219,10 @@ class Factor:
     def _aligned(self, value: pd.Series | pd.DataFrame, index: pd.Index, align: bool) -> Any:
         """Put a result in the order of the rows, by its labels."""
         own = value.index
-        if own.equals(index):
-            return value
         if own.nlevels > index.nlevels:  # groupby puts its keys in front
             own = own.droplevel(list(range(own.nlevels - index.nlevels)))
+        if own.equals(index) and (own is value.index or index.is_unique):
+            return value
         fresh = isinstance(own, pd.RangeIndex) and own.equals(pd.RangeIndex(len(index)))
         labelled = own.is_unique and index.is_unique and index.isin(own).all()
         if fresh and not labelled:
@@ -251,9 +279,11 @@ class Factor:
             return False
 
     def depends_on_other_rows(self, column: Column, rows: Rows) -> bool:
-        """Tell, by trying parts of the rows, whether a row's value needs the others."""
+        """Tell, from the code or by trying parts of the rows, whether a row needs the others."""
         if self.row_by_row or len(rows) < 2:
             return False
+        if names_other_rows(self.code):
+            return True
         inputs = (rows.columns[name].values for name in self.columns)
         parts = {(x.start, x.stop): x for v in (column.values, *inputs) for x in trial_parts(v)}
         return not all(self._gives(column[part], rows[part]) for part in parts.values())

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Label
 from ...errors import DataError
 from ...rows.labels import as_list
+from .operators import counted
 from .polynomials import poly
 
 
@@ -34,17 +36,37 @@ class LevelDummies(NamedTuple):
 
 def log(x: ArrayLike, base: float | None = None) -> ArrayLike:
     """Take the natural logarithm, or that to another base."""
-    return np.log(x) if base is None else np.log(x) / np.log(base)
+    return np.log(counted(x)) if base is None else np.log(counted(x)) / np.log(base)
 
 
-def factor(x: pd.Series, levels: Sequence[Label] | None = None, **others: object) -> object:
+def _of_numbers(ufunc: np.ufunc) -> Callable[[ArrayLike], ArrayLike]:
+    """Make R's function of one argument. NumPy's would compute booleans in half precision."""
+    return lambda x: ufunc(counted(x))
+
+
+def _of_several(ufunc: np.ufunc) -> Callable[..., ArrayLike]:
+    """Make R's function of any number of arguments from NumPy's, which takes two."""
+    return lambda x, *others: reduce(ufunc, others, x)
+
+
+def ifelse(test: ArrayLike, yes: ArrayLike, no: ArrayLike) -> ArrayLike:
+    """Choose between two values in each row. An undefined test gives neither."""
+    undefined = np.asarray(pd.isna(test))
+    if not undefined.any():
+        return np.where(test, yes, no)
+    return np.asarray(pd.Series(np.where(np.where(undefined, 0, test), yes, no)).mask(undefined))
+
+
+def factor(
+    x: pd.Series, levels: Sequence[Label] | None = None, *labels: object, **others: object
+) -> object:
     """Treat a column as categories, in the order of ``levels``."""
-    if others:
+    if labels or others:
         raise DataError(
-            f"factor() takes only levels=, not {next(iter(others))}=. Rename labels with "
+            f"factor() takes only levels=, not {next(iter(others), 'labels')}=. Rename labels with "
             "x.map({...}); for an ordered regressor, write C(x, Poly) or monotone(x)."
         )
-    return patsy.builtins.C(x, levels=levels)
+    return patsy.builtins.C(x, levels=None if levels is None else as_list(levels))
 
 
 def relevel(x: pd.Series, ref: Label) -> object:
@@ -73,28 +95,37 @@ def combine(*values: object) -> list[Label]:
 
 
 # These are found only when called, so a missing column ``exp`` is still reported as missing.
-FUNCTIONS = {
+FUNCTIONS: dict[str, Callable[..., object]] = {
     "log": log,
-    "log2": np.log2,
-    "log10": np.log10,
-    "log1p": np.log1p,
-    "exp": np.exp,
-    "expm1": np.expm1,
-    "sqrt": np.sqrt,
-    "asinh": np.arcsinh,
-    "sin": np.sin,
-    "cos": np.cos,
-    "floor": np.floor,
-    "ceiling": np.ceil,
-    "sign": np.sign,
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "ifelse": np.where,
+    "log2": _of_numbers(np.log2),
+    "log10": _of_numbers(np.log10),
+    "log1p": _of_numbers(np.log1p),
+    "exp": _of_numbers(np.exp),
+    "expm1": _of_numbers(np.expm1),
+    "sqrt": _of_numbers(np.sqrt),
+    "asinh": _of_numbers(np.arcsinh),
+    "sin": _of_numbers(np.sin),
+    "cos": _of_numbers(np.cos),
+    "floor": _of_numbers(np.floor),
+    "ceiling": _of_numbers(np.ceil),
+    "sign": _of_numbers(np.sign),
+    "pmin": _of_several(np.minimum),
+    "pmax": _of_several(np.maximum),
+    "ifelse": ifelse,
     "c": combine,
     "factor": factor,
     "as.factor": factor,
     "relevel": relevel,
     "poly": poly,
+}
+USAGES = {
+    "log": "log(x) or log(x, base=2)",
+    "pmin": "pmin(a, b, c)",
+    "pmax": "pmax(a, b, c)",
+    "ifelse": "ifelse(test, yes, no)",
+    "c": "c(1, 2, 3)",
+    "relevel": "relevel(x, ref='b')",
+    "poly": "poly(x, 2) or poly(x, 2, raw=True), with one variable in each call",
 }
 CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None, "Inf": np.inf}
 

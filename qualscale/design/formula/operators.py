@@ -171,10 +171,10 @@ def _not(value: pd.Series) -> pd.Series:
     return ~value
 
 
-def _counted(value: object) -> object:
+def counted(value: Any) -> Any:
     """Turn booleans into 0 and 1, since NumPy's sum of two of them is their "or"."""
     if getattr(getattr(value, "dtype", None), "kind", None) == "b":
-        return value * 1  # type: ignore[operator]
+        return value * 1
     return value
 
 
@@ -183,7 +183,7 @@ OPERATORS = {
     "_and": partial(_logical, operator.and_),
     "_or": partial(_logical, operator.or_),
     "_not": _not,
-    "_counted": _counted,
+    "_counted": counted,
 }
 
 

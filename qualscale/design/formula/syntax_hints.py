@@ -15,6 +15,11 @@ _SYNTAX = {
     r"%in%": "R's %in% is written x.isin([1, 2]) for membership, and a/b for b nested in a.",
     r"%%|%/%": "R's %% and %/% are written % and //, inside I().",
     r"%[\w*>.]+%": "R's operators between percent signs are not offered. Make a column first.",
+    r"[(,]\s*na\.rm\s*=(?!=)": (
+        "R's na.rm= is not offered. x.mean() and its kin skip missing values anyway. For pmax or "
+        "pmin, make a column first, as with data[['a', 'b']].max(axis=1), since a row with a "
+        "missing value is dropped."
+    ),
     r"&&": "R's && is written &, as in I((a > 0) & (b > 0)).",
     r"!(?!=)": "R's ! is written I(~flag) for a boolean, and I(x == 0) for a number.",
     r"\w\$\w": "R's data$x is written x: a formula names the columns of the data directly.",
