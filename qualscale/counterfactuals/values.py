@@ -14,7 +14,14 @@ from ..arrays import Floats, Label
 from ..errors import DataError, show
 from ..passes.sample import Sample, over_rows
 from ..rows.columns import Column
-from ..rows.labels import is_number, position, sort_labels, sort_numerals
+from ..rows.labels import (
+    is_alphabetical,
+    is_number,
+    position,
+    sort_labels,
+    sort_numerals,
+    sort_periods,
+)
 from ..rows.reader import Rows
 
 _MOST_NUMBERS = 1000
@@ -94,7 +101,7 @@ class Labels:
         present = sort_numerals(self.examples)
         first = next(iter(self.examples.values()), None)
         if first is None or not first.is_categorical:
-            return present
+            return sort_periods(present) if is_alphabetical(present) else present
         listed = [label for label in first.labels.tolist() if label in self.examples]
         return listed + sort_labels(set(present) - set(listed))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label
-from ..errors import DataError, check_fraction
+from ..errors import DataError, check_fraction, listing, warn
 from . import footnotes
 from .adapters import Models, read_models
 from .column import ModelColumn, with_limits
@@ -193,6 +194,12 @@ def _event_study(
     levels = sorted(
         dict.fromkeys(str(x.level) for x in periods), key=lambda x: order.get(x, len(order))
     )
+    words = {re.sub(r"[-+.\d]", "", level) for level in levels}  # 'wave 2' and 'wave 10' have one
+    if len(levels) > 2 and levels == sorted(levels) and (len(words) > 1 or "//" in words):
+        warn(
+            f"The axis of {periods[0].variable!r} is in alphabetical order: {listing(levels)}. If "
+            "these are periods, make the column an ordered Categorical, and fit again."
+        )
     points = points.assign(
         series=list(map(series.index, keys)),
         row=[levels.index(str(periods[row].level)) for row in points["row"]],

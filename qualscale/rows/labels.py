@@ -112,11 +112,6 @@ def _times(labels: Sequence[Label]) -> list[tuple[int, ...]] | None:
     return [x[::-1] for x in numbers] if ends_in_year else None  # 01/02/2020 has two readings
 
 
-def are_periods(labels: Sequence[Label]) -> bool:
-    """Tell whether words show their order in time."""
-    return _times(labels) is not None
-
-
 def sort_periods(labels: Sequence[Label]) -> list[Label]:
     """Put 'wave 2' before 'wave 10'. Labels that show no order in time keep theirs."""
     times = _times(labels)

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, refused
+from tests.common import close, fit, refused, said, warned
+from tests.panel import given, panel
 
 
 @pytest.fixture(autouse=True)
@@ -119,3 +120,15 @@ def test_no_tick_labels_collide(labor, judges):
     assert not collisions(small.plot_coding("income", plt.subplots(figsize=(3, 3))[1]))
     assert not collisions(wordy.plot_parallel())
     assert not collisions(wordy.plot_ranks(plt.subplots()[1], reps=5))
+
+
+def test_periods_in_words_run_in_time_or_get_a_warning():
+    waves = [f"wave {k}" for k in range(6, 14)]
+    data = panel().assign(t=lambda d: np.array(waves)[d["year"] - 1980])
+    res = given("lwage + i(t, treat, ref='wave 9')", data, {"cov_type": "HC1"})
+    assert [said(x.get_text()) for x in qs.coefplot(res, keep="t").get_xticklabels()] == waves
+    margins = said(given("lwage", data).get_margins(by="t"))
+    assert sorted(waves, key=margins.index) == waves
+    data["t"] = np.array(["before", "during", "after"])[(data["year"] - 1980) // 3]
+    with warned("alphabetical", "ordered Categorical"):
+        qs.coefplot(given("i(t)", data), keep="t")
