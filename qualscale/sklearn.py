@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from .arrays import Floats, Label, Mask
-from .errors import DataError, as_floats, check_choice, check_names, listing, require
+from .errors import DataError, as_floats, check_choice, check_names, listing, require, warn
 from .groupscale import GroupScale
 from .indices import OGI, LScale, LScaleResults, OGIResults
 from .indices.maths.fitting import Quantify, Shrinkage
 from .indices.maths.screening import Screening
 from .indices.roles import Importance, Pillars, Reverse
-from .rows.labels import tidy
+from .rows.frames import to_frame, to_pandas
+from .rows.labels import as_list, tidy
 
 require("sklearn", "sklearn")
 
@@ -105,7 +106,8 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
     ----------
     levels : list, optional
         The response's levels in order. By default, an ordered Categorical's order, or else
-        the order that ``GroupScale`` would choose.
+        the order that ``GroupScale`` would choose. Ensembles and ``cross_val_predict`` recode y
+        as 0, 1, 2, … in sorted order, so there only ``levels`` can give another order.
     anchors : (level at 0, level at 1), optional
         The ends of the scale. They set the unit of ``transform``, and change no prediction.
     monotone : bool
@@ -177,9 +179,11 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         check_classification_targets(labels)
         frame = self._named(values)
         response = self._response(y, labels)
+        answers = response.to_numpy()
         weights = _checked_weights(sample_weight, len(frame))
         used = np.ones(len(frame), bool) if weights is None else weights > 0
-        self.classes_ = np.unique(labels[used])
+        self.classes_, firsts = np.unique(labels[used], return_index=True)
+        classes = answers[used][firsts]  # as the user calls them
         if len(self.classes_) < 2:
             raise DataError("y has one class only, and a scale needs two or more.")
         informative = _informative_columns(frame.to_numpy()[used])
@@ -188,12 +192,12 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         model = GroupScale(
             response[used],
             frame.loc[used, informative],
-            levels=self._levels_present(),
+            levels=self._levels_present(classes.tolist()),
             sample_weights=None if weights is None else weights[used],
         )
         self.results_ = model.fit(anchors=self.anchors, monotone=self.monotone)
         self._columns = frame.columns[informative]
-        self._class_places = _places(self.classes_, model.levels)
+        self._class_places = _places(classes, model.levels)
         self.scores_ = self.results_.scores.to_numpy()[self._class_places]
         self.intercept_, *slopes = self.results_.params
         self.coef_ = np.zeros(self.n_features_in_)
@@ -201,19 +205,49 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         self._n_features_out = 1
         return self
 
-    @staticmethod
-    def _response(y: ArrayLike, labels: NDArray[np.generic]) -> pd.Series:
-        """Restore the name and any categories, which scikit-learn's checks strip from y."""
-        dtype = getattr(y, "dtype", None)
+    def _response(self, y: ArrayLike, labels: NDArray[np.generic]) -> pd.Series:
+        """Restore the name, categories or labels of which scikit-learn has stripped y."""
+        # Ensembles and cross_val_predict hand on the output of a LabelEncoder.
+        if isinstance(y, np.ndarray) and y.dtype == np.intp and labels.min() >= 0:
+            return pd.Series(self._decoded(labels), name="y")
+        column = to_pandas(y.iloc[:, 0] if isinstance(y, pd.DataFrame) else y)
+        dtype = getattr(column, "dtype", None)
         categories = dtype if isinstance(dtype, pd.CategoricalDtype) else None
-        return pd.Series(labels, dtype=categories, name=getattr(y, "name", None) or "y")
+        return pd.Series(labels, dtype=categories, name=getattr(column, "name", None) or "y")
 
-    def _levels_present(self) -> list[Label] | None:
+    def _decoded(self, codes: NDArray[np.generic]) -> NDArray[np.generic]:
+        """Turn codes that are not among ``levels`` back into the levels that they stand for."""
+        present = np.unique(codes).tolist()
+        recoding = (
+            "scikit-learn's ensembles and cross_val_predict recode y as 0, 1, 2, … in sorted order"
+        )
+        if self.levels is None:
+            if any(anchor not in present for anchor in as_list(self.anchors)):
+                raise DataError(
+                    f"anchors names {listing(as_list(self.anchors))}, but y holds "
+                    f"{listing(present)}. Since {recoding}, give levels= too if you use those."
+                )
+            if self.monotone and len(present) > 2 and present == list(range(len(present))):
+                warn(
+                    f"monotone=True keeps the order {listing(present)}. Since {recoding}, that may "
+                    "be the alphabet's. Give the order of your answers as levels=."
+                )
+            return codes
+        if set(present) <= set(self.levels):
+            return codes
+        if present[-1] != len(self.levels) - 1:
+            raise DataError(
+                f"y holds {listing(present)}, and levels lists {listing(self.levels)}. Since "
+                f"{recoding}, levels must there list just the answers that occur."
+            )
+        return np.unique(np.array(self.levels))[codes.astype(int)]
+
+    def _levels_present(self, classes: list[Label]) -> list[Label] | None:
         """Pass over any of ``levels`` that a fold lacks."""
         if self.levels is None:
             return None
-        check_names(self.classes_.tolist(), list(self.levels), "y", "listed level")
-        return [level for level in self.levels if level in self.classes_.tolist()]
+        check_names(classes, list(self.levels), "y", "listed level")
+        return [level for level in self.levels if level in classes]
 
     def _regressors(self, X: ArrayLike) -> pd.DataFrame:
         check_is_fitted(self)
@@ -285,6 +319,8 @@ class _IndexTransformer(_Scorer):
     def _indicators(self, X: ArrayLike, is_fit: bool) -> pd.DataFrame:
         """Check X. A frame with Categoricals stays a frame, since those are ordinal indicators."""
         check_choice("missing", self.missing, ("raise", "pairwise"))
+        if hasattr(X, "to_pandas") and hasattr(X, "columns"):  # polars' Enums, or Arrow's
+            X = to_frame(X)
         if isinstance(X, pd.DataFrame) and "category" in map(str, X.dtypes):
             validate_data(self, X, reset=is_fit, skip_check_array=True)
             if self.missing == "raise" and X.isna().any(axis=None):
@@ -320,7 +356,16 @@ class _IndexTransformer(_Scorer):
         This estimator.
         """
         frame = self._indicators(X, is_fit=True)
-        self.results_ = self._results(frame, _checked_weights(sample_weight, len(frame)))
+        weights = _checked_weights(sample_weight, len(frame))
+        try:
+            self.results_ = self._results(frame, weights)
+        except DataError as error:
+            if hasattr(self, "feature_names_in_") or "not among" not in str(error):
+                raise
+            raise DataError(
+                f"{error} X came without names. If an earlier step of a pipeline dropped them, "
+                'call the pipeline\'s set_output(transform="pandas").'
+            ) from None
         self.weights_ = getattr(
             self.results_, "indicator_weights", self.results_.weights
         ).to_numpy()

@@ -5,17 +5,26 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from sklearn.compose import make_column_transformer
+from sklearn.ensemble import BaggingClassifier, StackingClassifier, VotingClassifier
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    StratifiedKFold,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
 import qualscale as qs
 from qualscale.sklearn import GroupScaleClassifier, LScaleTransformer, OGITransformer
-from tests.common import WEAK, close, fit, may_warn, refused
+from tests.common import WEAK, close, fit, may_warn, refused, warned
+from tests.input.test_order import LIKERT, rated
 
 COLUMNS = ["educ", "exper", "nwifeinc", "age", "kidslt6"]
 SEPARATED = "Its X determines y exactly, so no variation is left to set the scores."
@@ -142,3 +151,49 @@ def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "qualscale.sklearn")
     with pytest.raises(ImportError, match=r"\.\[sklearn\]"):
         importlib.import_module("qualscale.sklearn")
+
+
+@pytest.mark.parametrize("levels", [LIKERT, [5, 4, 3, 2, 1], [-2, -1, 0, 1, 2]])
+def test_levels_give_the_order_where_scikit_learn_recodes_y(levels):
+    data = rated(levels)
+    X, y = data[["x", "z"]], data["y"]
+    model = GroupScaleClassifier(levels=levels, anchors=(levels[0], levels[3]), monotone=True)
+    found = cross_val_predict(model, X, y, cv=2, method="predict_proba")
+    for train, test in StratifiedKFold(2).split(X, y):
+        close(found[test], model.fit(X.iloc[train], y.iloc[train]).predict_proba(X.iloc[test]))
+    for ensemble in (
+        VotingClassifier([("scale", model)], voting="soft"),
+        StackingClassifier([("scale", model)], cv=2),
+        BaggingClassifier(model, n_estimators=1, bootstrap=False),
+    ):
+        inner = ensemble.fit(X, y).estimators_[0]
+        close(inner.scores_, model.fit(X, y).scores_)
+        assert list(inner.results_.scores.index) == levels
+
+
+def test_an_order_that_recoding_may_have_lost_is_named():
+    data = rated().astype({"y": pd.CategoricalDtype(LIKERT, ordered=True)})
+
+    def vote(**options):
+        VotingClassifier([("scale", GroupScaleClassifier(**options))]).fit(data[["x", "z"]], data.y)
+
+    with warned("recode", "levels="):
+        vote(monotone=True)
+    with refused("recode", "levels="):
+        vote(anchors=("Disagree", "Agree"))
+    with refused("recode", "answers that occur"):
+        vote(levels=[*LIKERT, "Absent"])
+
+
+def test_polars_enums_keep_their_order():
+    data = rated().astype({"y": pd.CategoricalDtype(LIKERT, ordered=True)})
+    frame = pl.from_pandas(rated()).cast({"y": pl.Enum(LIKERT)})
+    close(OGITransformer().fit_transform(frame), OGITransformer().fit_transform(data))
+    model = GroupScaleClassifier().fit(frame[["x", "z"]], frame["y"])
+    assert list(model.results_.scores.index) == LIKERT
+
+
+def test_names_that_an_earlier_step_dropped(cities):
+    pipeline = make_pipeline(SimpleImputer(), OGITransformer(reverse=["food"]))
+    with refused("'food'", "set_output"):
+        pipeline.fit(cities)
