@@ -1,16 +1,80 @@
 """Warnings about columns that can be fitted, but were probably meant otherwise."""
 
+import operator
 import re
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
+from ..arrays import Label
 from ..design.scan import Contents, Scan
-from ..design.terms import Design
+from ..design.terms import Design, Variable
 from ..errors import listing, show, warn
 from ..moments.scatter import Scatter
-from ..rows.diagnosis import lookalikes, missing_marks, numeric_categories, spelled
+from ..rows.columns import read
+from ..rows.diagnosis import lookalikes, missing_marks, non_answers, numeric_categories, spelled
 from ..rows.labels import numeral
+from ..rows.sources import Chunk, Source
 from .sample import Sample
+
+# What SPSS, SAS, mice, Stata and the surveys of wealth call the number of an imputation.
+_IMPUTATION = ("imputation_", "_imputation_", ".imp", "_mi_m", "_mj", "implicate", "im0100")
+
+
+def warn_of_imputations(source: Source) -> None:
+    """Warn if the rows are several imputed copies of one sample."""
+    name = next((x for x in source.names if str(x).casefold() in _IMPUTATION), None)
+    if name is None:
+        return
+    measure = partial(_distinct, name)
+    copies = source.select([name]).reduce([name], measure, operator.or_, lambda x: len(x or ()))
+    if copies > 1:
+        warn(
+            f"The column {show(name)} marks {copies:,} imputed copies of the data, and they "
+            "were fitted as one large sample, so the standard errors are too small. Fit each "
+            f"completed copy in data.groupby({show(name)}), without the original rows that are "
+            "numbered 0, and give the list of results to qs.pool."
+        )
+
+
+def _distinct(name: Label, chunk: Chunk) -> set[Label]:
+    column = read(chunk.columns[name], name)
+    return set((column if column.gaps is None else column[~column.gaps]).as_labels().tally())
+
+
+def warn_of_codes_apart(sample: Sample, is_index: bool, levels_given: bool) -> None:
+    """Warn of a level in an order whose code, in a labelled file, looked like a non-answer's.
+
+    Those whose words show it are left to the methods' own diagnostics.
+    """
+    apart = getattr(getattr(sample.source, "frame", None), "attrs", {}).get("apart")
+    if not isinstance(apart, dict):
+        return
+
+    def suspects(variable: Variable, levels: Iterable[Label]) -> list[Label]:
+        marked = apart.get(variable.factor.columns[0], ())
+        return [x for x in levels if x in marked and (variable.monotone or not non_answers([x]))]
+
+    response = sample.response
+    cause = "lies apart from the other codes in its file, as a missing answer does"
+    found = suspects(response.variable, response.levels[response.ranked]) if response else []
+    if response and found and not levels_given:
+        warn(
+            f"In {response.name!r}, the code of {listing(found)} {cause}. If it is outside the "
+            f"order of the answers, give the model free_levels=[{listing(found)}]. If not, "
+            "levels= confirms the order."
+        )
+    ordinal = [x for x in sample.design.variables if is_index or x.monotone]
+    if odd := [
+        f"{listing(found)} in {x.factor.name!r}"
+        for x in ordinal
+        if (found := suspects(x, x.levels))
+    ]:
+        warn(
+            f"A level was scored as part of an order, though its code {cause}: "
+            f"{'; '.join(odd[:8])}. If it is no answer, list it in read_data's na_values=."
+        )
 
 
 def warn_of_columns(found: Scan, levels_given: bool = False) -> None:

@@ -18,7 +18,7 @@ from ..design.formula.parsing import FORMULA_ERRORS, MOST_COLUMNS, Formula, pars
 from ..design.formula.scope import Scope
 from ..design.groupings import Grouping, joint_cells, within_groupings, without_singletons
 from ..design.scan import Contents, Scan, scan, warn_of_fillings, warn_of_unmatched
-from ..design.specs import Spec
+from ..design.specs import IndexSpec, Spec
 from ..design.terms import Variable
 from ..design.transforms import learn_transforms
 from ..errors import DataError, listing
@@ -31,6 +31,7 @@ from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_fra
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
 from ..rows.sources import Chunk, FrameSource, Source
+from .diagnostics import warn_of_codes_apart, warn_of_imputations
 from .jobs import Job
 from .sample import Sample, over_rows
 from .single_read import guess_sample, same_columns, scan_and_sum
@@ -192,6 +193,9 @@ class Intake:
         if guess is None or total is None or not same_columns(guess, sample):
             measure = filled_and_pair_sums if is_pairwise else Block.moment_sums
             total = sample.total(Job(measure), "A fit")
+        warn_of_imputations(source)
+        levels_given = getattr(spec, "levels", None) is not None
+        warn_of_codes_apart(sample, isinstance(spec, IndexSpec), levels_given)
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
 

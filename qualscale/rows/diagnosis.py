@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 
 import pandas as pd
 
@@ -50,12 +50,32 @@ _DATE = re.compile(
 _ANNOTATED = re.compile(
     rf"(?P<number>{_SIGN}\d+([.,]\d+)?)(?P<note>\s*([\[(]\W*\d.*|\[\w\]|±.*|\+/?-.*|[*†]+)|\s+\D+)"
 )
-_NON_ANSWER = re.compile(
-    r"[-\d\W]*(d(on.?t|o not|oes ?n.?t) know|dk|refus(ed|al)|no (answer|opinion|response)|n/?a"
+# Without accents or capitals, and with . for any apostrophe.
+_NON_ANSWERS = {
+    "English": r"d(on.?t|o not|oes ?n.?t) know|dk|refus(ed|al)|no (answer|opinion|response)|n/?a"
     r"|not (applicable|asked|answered|stated|ascertained)|inapplicable|iap|missing|unknown"
-    r"|can.?t (choose|say)|declined|prefer not|skipped)\b.*",
-    re.IGNORECASE,
-)
+    r"|can.?t (choose|say)|declined|prefer not|skipped",
+    "French": r"(je )?ne (sai[st]|se prononce|repond|souhaite|s.applique) pas|nsp|refus|refuse de"
+    r"|sans (opinion|reponse|objet)|pas de reponse|non.(reponse|concerne)|manquant",
+    "Spanish": r"no (sabe|se$|lo se|contesta|responde|aplica|procede)|n\.?s\.? ?[/-] ?n\.?[cr]"
+    r"|n\.[sc]|sin respuesta|prefiero no",
+    "Portuguese": r"nao (sabe|sei|respondeu?|se aplica)|recus(a|ou)|sem resposta",
+    "German": r"(ich )?weiss (es )?nicht|keine (angabe|antwort)|k\.a|(antwort |angabe )?verweigert",
+    "Italian": r"non (so|sa|saprei|risponde|applicabile)|nessuna risposta|rifiuto",
+    "Dutch": r"weet (het |ik )?niet|geen (antwoord|mening)|wil niet zeggen|niet van toepassing",
+    "Nordic": r"vet (inte|ej|ikke)|ved ikke|en osaa sanoa",
+    "Polish": r"nie wiem|trudno powiedziec|odmowa|brak odpowiedzi",
+    "Russian": r"не знаю|затрудняюсь|отказ|нет ответа",
+    "Turkish": r"bilmiyor(um)?|fikri(m)? yok|cevap yok",
+    "Indonesian": r"tidak (tahu|menjawab)",
+    "Arabic": r"لا (اعرف|اعلم|ادري|يعرف)|رفض الاجابة",
+    "Chinese": r"(不知道|拒绝回答|拒絕回答|拒答|不适用|不適用)\w*",
+    "Japanese": r"(わからない|分からない|無回答)\w*",
+    "Korean": unicodedata.normalize("NFKD", r"(잘 )?(모름|모르겠다|무응답)"),
+}
+_NON_ANSWER = re.compile(rf"[-\d\W]*({'|'.join(_NON_ANSWERS.values())})\b.*")
+# The codes that surveys give to non-answers above a scale: 8 and 9, 77, 98, 999 and the like.
+_HIGH_CODE = re.compile(r"6+|7+|8+9?|9+\d?")
 _MARKUP = re.compile(r"</?[a-z][^<>]*>|\[\w\]$", re.IGNORECASE)
 _PUNCTUATION = re.compile(
     r"(?<!\d)[.,:;/]|[.,:;/](?!\d)|[\s!?'\"`*_()\u2018-\u201f]|(?<=[^\W\d])[-\u2010-\u2015](?=[^\W\d])"
@@ -90,7 +110,35 @@ def missing_marks(labels: Iterable[Label]) -> list[Label]:
 
 def non_answers(labels: Iterable[Label]) -> list[Label]:
     """Find the labels that are no answer to a question, such as "Don't know"."""
-    return [x for x in labels if isinstance(x, str) and _NON_ANSWER.fullmatch(x)]
+    return [x for x in labels if isinstance(x, str) and _NON_ANSWER.fullmatch(_unaccented(x))]
+
+
+def _unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(x for x in letters if not unicodedata.combining(x))
+
+
+def codes_apart(codes: Iterable[Label]) -> list[int]:
+    """Find the codes that lie apart from a scale's, as a survey's non-answers do in any language.
+
+    These are negative codes that mirror no positive ones, and codes such as 8, 9 or 98 after a gap.
+    """
+    numbers = [numeral(code) for code in codes if is_number(code)]
+    whole = sorted(int(x) for x in numbers if x is not None and x % 1 == 0)
+    negative = [code for code in whole if code < 0]
+    scale = whole[len(negative) :]
+    if len(scale) < 2:
+        return []
+    high: list[int] = []
+    for end in range(max(2, len(scale) - 10), len(scale)):
+        step = max(b - a for a, b in pairwise(scale[:end]))
+        is_usual = scale[-1] > 7 and all(_HIGH_CODE.fullmatch(str(x)) for x in scale[end:])
+        if is_usual and scale[end] - scale[end - 1] > step:
+            scale, high = scale[:end], scale[end:]
+            break
+    mirrored = [-code for code in reversed(scale) if code]
+    is_bipolar = negative[-len(mirrored) :] == mirrored and (0 in scale or negative == mirrored)
+    return [*(negative[: -len(mirrored)] if is_bipolar else negative), *high]
 
 
 def spelled(name: Label) -> str:

@@ -125,7 +125,7 @@ class FrameSource:
     def of(cls, frame: pd.DataFrame) -> FrameSource:
         """Hold a shallow copy, which makes pandas 3 copy before any write."""
         frame = frame.copy(deep=False)
-        frame.attrs = {key: value for key, value in frame.attrs.items() if key == "coded"}
+        frame.attrs = {key: frame.attrs[key] for key in ("coded", "apart") if key in frame.attrs}
         if isinstance(frame.columns, pd.MultiIndex):
             frame.columns = frame.columns.to_flat_index()
         return cls(Chunk({}, frame.index), frame)

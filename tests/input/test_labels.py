@@ -2,6 +2,7 @@
 
 import io
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -126,3 +127,20 @@ def test_long_ids_stay_apart_if_one_is_missing(data, form, formula):
     long = [None if unit is None else 2**60 + unit for unit in units]
     found = fit(formula, form({**data[["y", "x"]].to_dict("list"), "unit": long}))
     close(found.params, fit(formula, data.assign(unit=units)).params)
+
+
+@pytest.mark.parametrize("name", ["Imputation_", "_Imputation_", ".imp", "_mi_m"])
+def test_stacked_imputations_are_named(data, name):
+    stacked = pd.concat([data.assign(**{name: m}) for m in (1, 2, 3)], ignore_index=True)
+    parts = [part for _, part in stacked.groupby(name)]
+    for source in (
+        stacked,
+        stacked.set_index(name),
+        lambda: iter(parts),
+        dd.from_pandas(stacked, 3),
+    ):
+        with warned(repr(name), "3 imputed copies", "qs.pool"):
+            fit("y ~ x", source)
+    with warned("qs.pool"):
+        qs.OGI.from_formula("~ x + z", stacked)
+    close(fit("y ~ x", stacked, subset=stacked[name] == 2).bse, fit("y ~ x", parts[0]).bse)
