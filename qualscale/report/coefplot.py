@@ -194,8 +194,8 @@ def _event_study(
     levels = sorted(
         dict.fromkeys(str(x.level) for x in periods), key=lambda x: order.get(x, len(order))
     )
-    words = {re.sub(r"[-+.\d]", "", level) for level in levels}  # 'wave 2' and 'wave 10' have one
-    if len(levels) > 2 and levels == sorted(levels) and (len(words) > 1 or "//" in words):
+    stems = {re.sub(r"[-+.\d]", "", level) for level in levels}  # 'wave 2' and 'wave 10' have one
+    if len(levels) > 2 and levels == sorted(levels) and (len(stems) > 1 or "//" in stems):
         warn(
             f"The axis of {periods[0].variable!r} is in alphabetical order: {listing(levels)}. If "
             "these are periods, make the column an ordered Categorical, and fit again."
