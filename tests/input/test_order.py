@@ -131,3 +131,23 @@ def test_a_forgotten_reverse_is_named(judges):
     with warned("'RTEN'", "reverse=") as caught:
         qs.LScale(forgotten).fit()
     assert "OGI" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        *("Ne sait pas", "8. Sans réponse", "No sabe", "NS/NC", "Não sabe", "Weiß nicht"),
+        *("Keine Angabe", "Non so", "Trudno powiedzieć", "Затрудняюсь ответить", "لا أعرف"),
+        *("不知道", "わからない", "모름"),
+    ],
+)
+def test_a_non_answer_in_another_language_is_named(words):
+    data = unsure(1).assign(y=lambda d: d["y"].cat.rename_categories({UNSURE: words}))
+    with warned(words, "missing answer"):
+        qs.OGI(data)
+
+
+def test_answers_that_begin_like_non_answers_are_answers():
+    labels = ["No se siente seguro", "Nada", "Pas du tout", "Non soddisfatto", "Keine"]
+    data = rated(labels).astype({"y": pd.CategoricalDtype(labels, ordered=True)})
+    assert qs.OGI(data).fit().nobs == len(data)

@@ -4,6 +4,7 @@ import bz2
 import copy
 import datetime
 import gzip
+import io
 import json
 import lzma
 import pickle
@@ -14,12 +15,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyreadstat
 import pytest
 
 import qualscale as qs
+from qualscale.rows.diagnosis import codes_apart
 from qualscale.rows.files import unpacking
-from tests.common import refused, warned
+from tests.common import close, fit, refused, warned
+from tests.input.test_order import rated
 
 SAS_FILE = Path(__file__).parent.parent / "reference/towns.sas7bdat"
 TEXT = b"a,b\n" + b"".join(b"%d,%d\n" % (i, i * i) for i in range(500))
@@ -28,6 +32,7 @@ WRITERS = {
     "sav": pyreadstat.write_sav,
     "xpt": pyreadstat.write_xport,
     "parquet": pd.DataFrame.to_parquet,
+    "feather": pd.DataFrame.to_feather,
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
 }
 
@@ -175,3 +180,137 @@ def test_files_that_hold_no_table(read):
         read(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + b"\0" * 600, "a.xls")
     with refused("binary"):
         read(bytes(range(256)) * 9)
+
+
+@pytest.mark.parametrize("ending", ["parquet", "feather"])
+def test_long_ids_and_an_order_from_polars(tmp_path, ending):
+    ids, grades = [2**60 + 1, None, 2**60 + 2], ["low", "middle", "high"]
+    frame = pl.DataFrame({"id": ids, "grade": pl.Series(grades[::-1], dtype=pl.Enum(grades))})
+    (frame.write_parquet if ending == "parquet" else frame.write_ipc)(tmp_path / f"a.{ending}")
+    found = qs.read_data(tmp_path / f"a.{ending}")
+    assert found["id"].dropna().tolist() == ids[::2]
+    assert found["grade"].cat.categories.tolist() == grades
+
+
+@pytest.mark.parametrize(("name", "sheet"), [("poll.rds", None), ("poll.RData", "poll")])
+def test_each_kind_of_column_from_r(name, sheet):
+    """tests/reference/r_files.R wrote these values."""
+    frame = qs.read_data(SAS_FILE.with_name(name), sheet=sheet)
+    assert {name: column.dropna().to_dict() for name, column in frame.items()} == {
+        "grade": {"Ann": "high", "Bob": "low"},
+        "side": {"Ann": "west", "Bob": "east", "Cy": "west"},
+        "id": {"Ann": 1, "Bob": 2, "Cy": 3},
+        "children": {"Ann": 2, "Cy": 0},
+        "income": {"Ann": 1.5, "Cy": 9},
+        "voted": {"Ann": True, "Cy": False},
+        "town": {"Ann": "Bogotá", "Cy": "Köln"},
+        "seen": {"Ann": datetime.datetime(2020, 1, 31), "Cy": datetime.datetime(1650, 6, 1)},
+        "called": {"Ann": pd.Timestamp("2020-07-01 10:00", tz="UTC")},
+        "waited": {"Ann": pd.Timedelta(hours=30), "Cy": pd.Timedelta(hours=6)},
+        "trust": {"Ann": "much", "Cy": "none"},
+        "long": {"Ann": 2**60 + 1, "Cy": 2},
+    }
+    assert frame["grade"].dtype == pd.CategoricalDtype(["low", "middle", "high"], ordered=True)
+    assert frame["side"].cat.categories.tolist() == ["west", "east"]
+    assert frame["trust"].cat.categories.tolist() == ["none", "much"]
+    assert frame.attrs["labels"] == {"income": "Yearly income"}
+
+
+def test_the_data_frames_of_a_workspace():
+    path = SAS_FILE.with_name("poll.RData")
+    with warned("'poll', 'nested'", "sheet="):
+        frame = qs.read_data(path, columns=["grade", "trust"], na_values="low", labels=False)
+    assert frame.count().tolist() == [1, 2]
+    assert frame.loc["Ann", "trust"] == 2
+    with refused("'parts'", "a list", "columns="):
+        qs.read_data(path, sheet="nested")
+    assert qs.read_data(path, sheet="nested", columns="x")["x"].to_dict() == {0: 1, 1: 2}
+
+
+def zipped(members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name, member)
+    return content.getvalue()
+
+
+def test_a_zip_with_one_table(read, monkeypatch):
+    extras = {"extract/": "", "__MACOSX/._table.csv": "\0", "guide.pdf": "%PDF"}
+    assert read(zipped({"extract/table.csv": TEXT, **extras}), "a.zip").equals(read(TEXT))
+    with warned("'towns.sas7bdat' was read", "'codebook.txt'"):
+        frame = read(zipped({"towns.sas7bdat": SAS_FILE.read_bytes(), "codebook.txt": ""}), "a.zip")
+    assert frame.equals(qs.read_data(SAS_FILE))
+    with refused("one table", "'a.csv', 'b.dta'"):
+        read(zipped({"a.csv": TEXT, "b.dta": ""}), "a.zip")
+    with refused("cannot be read as a zip"):
+        read(zipped({"a.csv": TEXT})[:-30], "a.zip")
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED", 1000)
+    with refused("expands"):
+        read(zipped({"a.csv": "1\n" * 500_000}), "a.zip")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (TEXT, ["plain text", ".tsv"]),
+        (TEXT.decode().encode("utf-16-le"), ["plain text"]),
+        (b"<html><table>", ["web page", ".xlsx"]),
+    ],
+)
+def test_a_download_that_is_only_called_a_workbook(read, content, words):
+    with refused(*words):
+        read(content, "a.xls")
+
+
+@pytest.mark.parametrize(
+    ("ending", "form"), [("sav", "DTIME11"), ("sav", "TIME8"), ("xpt", "TIME8.")]
+)
+def test_durations_keep_their_days(tmp_path, ending, form):
+    hours = pd.DataFrame({"long": [30, 6, np.nan], "early": [-2, 6, 1], "clock": [23.5, 6, 0]})
+    path = tmp_path / f"a.{ending}"
+    WRITERS[ending](hours * 3600.0, path, variable_format=dict.fromkeys(hours, form))
+    frame = qs.read_data(path)
+    close(frame[["long", "early"]] / pd.Timedelta(hours=1), hours[["long", "early"]])
+    assert frame.loc[0, "clock"] == datetime.time(23, 30)
+
+
+@pytest.mark.parametrize(
+    ("codes", "apart"),
+    [
+        ([1, 2, 3, 4, 8, 9], [8, 9]),
+        ([-1, 0, 1, 2, 3, 8, 9, 98], [-1, 8, 9, 98]),
+        ([*range(11), 77, 88, 99], [77, 88, 99]),
+        ([-5, -4, -2, -1, 1, 2, 3, 4], [-5, -4, -2, -1]),
+        ([-9, -2, -1, 0, 1, 2], [-9]),
+        ([-2, -1, 1, 2], []),
+        (range(1, 10), []),
+        ([1, 3, 5, 7, 9], []),
+        ([1, 2, 3, 4, 6, 7], []),
+        ([0, 25, 50, 75, 100], []),
+        ([11, 12, 21, 22, 31], []),
+    ],
+)
+def test_the_codes_of_non_answers(codes, apart):
+    assert codes_apart(codes) == apart
+
+
+def test_a_non_answer_in_any_language_shows_by_its_code(tmp_path):
+    data = rated([1.0, 2, 3, 4, 5]).assign(y=lambda d: d["y"].mask(d.index < 40, 8))
+    labels = {1: "moja", 2: "mbili", 3: "tatu", 4: "nne", 5: "tano", 8: "Sijui"}
+    path = tmp_path / "a.sav"
+    pyreadstat.write_sav(data, path, variable_value_labels={"y": labels})
+    frame = qs.read_data(path)
+    with warned("'Sijui' in 'y'", "na_values="):
+        qs.OGI(frame)
+    with warned("free_levels=['Sijui']"):
+        qs.GroupScale.from_formula("y ~ x", frame)
+    with warned("'Sijui' in 'monotone(y)'"):
+        qs.GroupScale.from_formula("I(x > 0) ~ monotone(y)", frame)
+    with warned("8 = Sijui", "na_values="):
+        qs.read_data(path, labels=False)
+    assert fit("y ~ x", frame, free_levels="Sijui").scores["tano"] == 1
+    answered = data[40:].astype({"y": pd.CategoricalDtype(range(1, 6), ordered=True)})
+    close(
+        qs.OGI(qs.read_data(path, na_values="Sijui")).fit().weights, qs.OGI(answered).fit().weights
+    )

@@ -219,3 +219,47 @@ def test_a_model_does_not_advise_reading_with_read_data(read, text, formula):
     with pytest.raises(qs.DataError) as caught:
         qs.GroupScale.from_formula(formula, read(text)).fit()
     assert "read_data" not in str(caught.value)
+
+
+def test_a_row_of_years_beside_footnote_marks(read_sheet):
+    top = [["Country", "Life", None, "School", None], [None, 2022, "a", 2022, "b,c"]]
+    rows = [[name, life, None, school, "d"] for name, life, school, _ in COUNTRIES]
+    with warned("second header row (2022"):
+        assert read_sheet([*top, *rows])["Life"].tolist() == [row[1] for row in rows]
+
+
+def test_dates_under_a_repeated_title(read):
+    text = "Forest;;\n;Day;Day\n;31.12.2016;31.12.2017\nNorth;12,5;13,5\nSouth;8,2;8,4\n"
+    with warned("joined", "below the data"):
+        frame = read(text + "__________\nBorders changed.\n")
+    assert frame["Day 31.12.2017"].tolist() == [13.5, 8.4]
+
+
+@pytest.mark.parametrize("rows", [1, 3, 30])
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        ("Respondent ID,Is lunch good?,Which fruit?,\n,Response,Apple,Pear", None),
+        ("No.,Is lunch good?,Is it hot?,Is it cheap?\n,Response,Response,Response", None),
+        ("Respondent ID,Which fruit?,,,,\n,Kiwi,Apple,Pear,Fig,Lime", "Which fruit? Apple"),
+    ],
+)
+def test_surveymonkeys_second_header_is_no_respondent(read, head, names, rows):
+    more = ",Fig,Lime" if names else ""
+    with warned("header="):
+        frame = read(head + "".join(f"\n{7001 + i},Yes,Apple,Pear{more}" for i in range(rows)))
+    assert frame.iloc[:, 0].tolist() == list(range(7001, 7001 + rows))
+    assert names in (None, frame.columns[2])
+
+
+def test_fixed_widths_are_named(read):
+    with warned("fixed widths", "read_fwf"):
+        read("".join(f"2019{i:05}03{1400 + 7 * i:010}\n" for i in range(9)), "extract.dat")
+
+
+def test_empty_rows_do_not_overflow_the_parser(read):
+    """The parser of pandas 2 runs out of room on just this file, and on others by chance."""
+    rows = "31355322  53145253  45224415   44244232    14512311  31123514     51213255  55212245 "
+    rows += "25311151 "
+    frame = read(lines(["abcdefgh", *rows.split(" ")]) + "\n")
+    assert frame.to_numpy().tolist() == [list(map(int, row)) for row in rows.split()]

@@ -7,6 +7,7 @@ import io
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -242,3 +243,46 @@ def test_threads_keep_each_column_and_a_late_leading_zero(read, monkeypatch):
     assert frame.iloc[-1].tolist() == ["0123", "yes", "no", 0.5]
     assert frame["a"].isna().sum() == 15_000 and set(frame["b"]) == {"no"}
     assert frame["x"].iloc[:-1].tolist() == [i / 4 for i in range(30_000)]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [["101 204", "101", "204 305"], ["101 204", "305 410"], ["1 204", "1", "204"], ["101,204,305"]],
+)
+def test_ticked_codes_are_not_glued_together(read, cells):
+    text = "id;crops\n" + "".join(f"{i};{x}\n" for i, x in enumerate(cells))
+    with warned("several codes", "thousands="):
+        assert read(text)["crops"].tolist() == cells
+    mark = "," if "," in text else " "
+    assert read(text, thousands=mark)["crops"].tolist() == [int(x.replace(mark, "")) for x in cells]
+
+
+@pytest.mark.parametrize("mark", ["x", "[c]", "s"])
+def test_a_mark_that_leaves_a_column_as_text_is_named(read, mark):
+    text = "area,pay\n" + "".join(f"A{i},{mark if i == 7 else 400.5 + i}\n" for i in range(20))
+    with warned(f"{mark!r} in 'pay'", "na_values="):
+        read(text)
+    assert read(text, na_values=mark)["pay"].sum() == 19 * 400.5 + 190 - 7
+
+
+def test_workbook_cells_that_hold_no_true_value(read_sheet):
+    with warned("before 1900", "'born'"):
+        frame = read_sheet(
+            [["id", "born"], [1, datetime.date(1920, 1, 1)], [2, datetime.date(1850, 5, 1)]]
+        )
+    assert frame["born"].dropna().tolist() == [datetime.datetime(1920, 1, 1)]
+    with warned("'B2', 'B3'", "never computed"):
+        read_sheet([["a", "twice"], [1, "=2*A2"], [2, "=2*A3"]])
+
+
+def test_hours_in_the_format_of_a_clock_keep_their_days(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["hours"])
+    for row, hours in enumerate([6, 30, 1500], start=2):
+        book.active.cell(row, 1, hours / 24).number_format = "h:mm"
+    book.save(tmp_path / "a.xlsx")
+    assert (qs.read_data(tmp_path / "a.xlsx")["hours"] / pd.Timedelta(hours=1)).tolist() == [
+        6,
+        30,
+        1500,
+    ]

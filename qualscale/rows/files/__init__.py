@@ -1,8 +1,8 @@
 """``read_data``. Libraries parse the files, and this package decides only what they cannot.
 
-``reading`` chooses a reader: ``text``, ``workbook`` or ``labelled``. A text file is decoded
-(``unpacking``), a sample shows its separator (``dialect``) and header (``layout``), and pandas
-reads the rest (``parsing``). Then ``table`` drops footnotes, and ``cells`` types each column.
+``reading`` chooses a reader: ``text``, ``workbook``, ``labelled`` or ``r_data``. A text file is
+decoded (``unpacking``), a sample shows its separator (``dialect``) and header (``layout``), and
+pandas reads the rest (``parsing``). Then ``table`` drops footnotes, and ``cells`` types columns.
 """
 
 from .reading import read_data

@@ -12,13 +12,23 @@ from ...arrays import Ints, Label, Mask
 from ...errors import DataError, listing, show
 from ..labels import is_number, numeral, tidy
 from .notes import Notes
-from .numerals import USUAL_MARKS, Notation, could_be_lists, is_na_mark, to_number
+from .numerals import (
+    USUAL_MARKS,
+    Notation,
+    could_be_codes,
+    could_be_lists,
+    is_na_mark,
+    is_numeric,
+    to_number,
+)
 from .options import Options
 
 _TRUTHS = {"true": True, "false": False}
 _FLAGGED = re.compile(r"(?P<value>:|[-\d.,]*\d) +(?P<flag>[a-z]{1,4})")
 _EUROSTAT_FLAGS = set("bcdefnprsuz")
 _LEADING_ZERO = re.compile(r"0\d", re.ASCII)
+_STRAY = re.compile(r"\D{1,3}|[\[(]\D{1,6}[\])]")
+_EXCEL_DAY_0 = datetime.datetime(1899, 12, 31)  # Excel then counts a 29 February 1900
 _LAST_EXCEL_DAY = 2_958_465
 
 _MARKS = "These marks among numbers became missing values: {}. To keep them, give dtype=str."
@@ -30,6 +40,18 @@ _TWO_WAYS = (
 _LISTS = (
     "It is ambiguous whether commas mark decimals or divide several answers in {}, which stays "
     "text. Give decimal=',' for numbers, or dtype=str for answers."
+)
+_CODES = (
+    "It is ambiguous whether digits are grouped or several codes are listed in {}, which stays "
+    "text. Give thousands= for numbers, or dtype=str for answers."
+)
+_STRAYS = (
+    "These columns stay text because of a few marks among their numbers: {}. If those stand for "
+    "missing values, list them in na_values=."
+)
+_EARLY_DATES = (
+    "Dates before 1900, which a workbook cannot hold, and bare times among dates became missing "
+    "values in {}."
 )
 _ZEROS = "Leading zeros were kept in {}, which stays text. For numbers, give dtype=float."
 _NA_LABEL = (
@@ -101,6 +123,8 @@ class TypeInference:
             for read in (self._numbers, self._booleans, self._dates):
                 if (column := read(name, cells)) is not None:
                     return column
+            if strays := _stray_marks(cells.values):
+                self.notes.add_case(_STRAYS, f"{listing(strays)} in {show(name)}")
         if self.writes_na and "NA" in cells.values:
             self.notes.add_case(_NA_LABEL, show(name))
         return cells.spread(cells.values) if cells.original is None else cells.original
@@ -164,13 +188,14 @@ class TypeInference:
 
     def _leave_open(self, name: Label, texts: list[str], forced: bool) -> None:
         """Note that a column stays text because its decimal mark is ambiguous, or refuse it."""
-        example = next(text for text in texts if "." in text or "," in text)
+        example = next(text for text in texts if re.search("[., ]", text))
         if forced:
             raise DataError(
                 f"dtype asks for numbers in {show(name)}, where {example!r} can be read in two "
                 "ways. Say which with decimal= or thousands=."
             )
         remark = _LISTS if could_be_lists(texts) else _TWO_WAYS
+        remark = _CODES if self.notation.thousands is None and could_be_codes(texts) else remark
         self.notes.add_case(remark, f"{show(name)} ({example})")
 
     def _codes(self, name: Label, cells: Cells, padded: list[str], marks: list[Label]) -> pd.Series:
@@ -198,16 +223,41 @@ class TypeInference:
         return column if column.hasnans else column.astype(bool)
 
     def _dates(self, name: Label, cells: Cells) -> pd.Series | None:
-        """Read a workbook's dates, among which an impossible one arrives as a number."""
+        """Read a workbook's dates. A late one arrives as a number, an early one as a time."""
         dates = [x if isinstance(x, datetime.datetime) else None for x in cells.values]
-        if not any(dates):
+        times = [x for x in cells.values if isinstance(x, datetime.time)]
+        if not any(dates) and times != [datetime.time()]:
             return None
-        others = [x for x, date in zip(cells.values, dates, strict=True) if x and not date]
+        others = [x for x in cells.values if x and not isinstance(x, datetime.date | datetime.time)]
         if not all(isinstance(x, int | float) and x > _LAST_EXCEL_DAY for x in others):
             return None
+        if any(dates) and times and not others and all(x.year <= 1900 for x in dates if x):
+            return cells.spread(list(map(_duration, cells.values)))
         if others:
             self.notes.add_case(IMPOSSIBLE_DATES, show(name))
-        return cells.spread(dates)
+        if times:
+            self.notes.add_case(_EARLY_DATES, show(name))
+        return cells.spread(dates, None if any(dates) else "datetime64[us]")
+
+
+def _duration(cell: Label) -> datetime.timedelta | None:
+    """Read hours in the format of a clock, which from 24 on arrive as days of the year 1900."""
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(_EXCEL_DAY_0, cell)
+    if not isinstance(cell, datetime.datetime):
+        return None
+    return cell - _EXCEL_DAY_0 + datetime.timedelta(days=cell.month > 2 and cell.year == 1900)
+
+
+def _stray_marks(values: Sequence[Label]) -> list[Label]:
+    """Find the few short marks, such as 'x' or '[c]', in a column of many different numbers."""
+    strays = []
+    for value in values:
+        if not (value is None or is_numeric(value) or is_na_mark(value)):
+            strays.append(value)
+            if len(strays) > 3 or not _STRAY.fullmatch(str(value)):
+                return []
+    return strays if len(values) > 10 + len(strays) else []
 
 
 def _number_column(cells: Cells, numbers: list[Label]) -> pd.Series | None:

@@ -4,18 +4,20 @@ import codecs
 import datetime
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...arrays import Label
 from ...errors import DataError, require, show
+from ..diagnosis import codes_apart
 from ..labels import numeral, sort_labels, tidy
 from .cells import IMPOSSIBLE_DATES
-from .notes import CodedColumns, Notes, VariableLabels
+from .notes import CodedColumns, LevelsApart, Notes, VariableLabels
 from .options import Options, mask_values
 from .unpacking import WINDOWS_1252
 
@@ -62,37 +64,86 @@ def read_labelled(file: Path, kind: str, options: Options, notes: Notes) -> pd.D
             f"{file.name} cannot be read as a {kind} file: it is cut short, or is another kind of "
             "file."
         )
-    wanted = options.wanted()
-    asked = None if wanted is None else [str(name) for name in options.named()]
+    asked = None if options.columns is None else [str(name) for name in options.named()]
     source = _Source(file, kind, asked, _iconv_name(options.encoding))
     frame, meta = _decoded(source, notes)
     if not set(options.named()) <= set(frame.columns):
         everything = replace(source, columns=None).read(metadataonly=True, output_format="dict")
         options.check_against(everything[1].column_names)
     value_labels = meta.variable_value_labels or _catalog_labels(source, meta, notes)
+    singles = {name for name, x in meta.readstat_variable_types.items() if x == "float"}
+    return labelled_frame(frame, value_labels, meta.column_names_to_labels, singles, options, notes)
+
+
+def labelled_frame(
+    frame: pd.DataFrame,
+    value_labels: Mapping[Label, Mapping[Label, str]],
+    descriptions: Mapping[Label, Label],
+    single_precision: Container[Label],
+    options: Options,
+    notes: Notes,
+) -> pd.DataFrame:
+    """Take the wanted columns of codes, mask ``na_values``, and apply complete sets of labels."""
     columns = {}
     coded = CodedColumns()
-    for name in frame.columns if wanted is None else wanted:
+    apart = LevelsApart()
+    for name in options.wanted() or frame.columns:
         labels = {code: tidy(x) or str(code) for code, x in value_labels.get(name, {}).items()}
         missing = options.missing_values(name)
         missing |= {code for code, text in labels.items() if text in missing}
-        single_precision = meta.readstat_variable_types[name] == "float"
         column = frame[name]
-        if column.dtype.kind not in "fiubmM":  # this trims text, and gives numbers a numeric type
-            column = pd.Series([tidy(x) for x in column], column.index)
-        column = mask_values(column, missing, single_precision)
-        if labels and options.labels and not options.wants_numbers(name):
-            column = _with_labels(name, column, labels, notes)
         if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.cat.remove_categories(
+                [x for x in column.cat.categories if x in missing]
+            )
+        elif column.dtype.kind not in "fiubmM":  # this trims text, and gives numbers a numeric type
+            column = pd.Series([tidy(x) for x in column], column.index)
+        codes = mask_values(column, missing, name in single_precision)
+        if labels and options.labels and not options.wants_numbers(name):
+            column = _with_labels(name, codes, labels, notes)
+        else:
+            column = codes
+        outside = codes.isin(codes_apart(labels)) if labels else pd.Series(False)
+        if labels and column is not codes:
             coded.append(name)
+            if outside.any():
+                apart[name] = column[outside].unique().tolist()
+        elif outside.any() and (not options.labels or options.wants_numbers(name)):
+            _note_labelled_codes(name, {x: labels[x] for x in sorted(set(codes[outside]))}, notes)
         columns[name] = column
     labelled = pd.DataFrame(columns)
-    descriptions = meta.column_names_to_labels
     labelled.attrs["labels"] = VariableLabels(
         {name: descriptions[name] for name in columns if descriptions.get(name)}
     )
     labelled.attrs["coded"] = coded
+    if apart:
+        labelled.attrs["apart"] = apart
     return labelled
+
+
+def _with_durations(source: _Source) -> tuple[pd.DataFrame, Metadata]:
+    """Read a file. pyreadstat makes times of day of durations, and so drops their whole days."""
+    frame, meta = source.read()
+    firsts = {name: x.dropna().iloc[:1].tolist() for name, x in frame.items() if x.dtype == object}
+    times = [
+        name for name, first in firsts.items() if first and isinstance(first[0], datetime.time)
+    ]
+    if not times:
+        return frame, meta
+    counts = replace(source, columns=times).read(disable_datetime_conversion=True)[0]
+    for name in times:
+        seconds = counts[name].astype(float) / (1000 if source.kind == "Stata" else 1)
+        if ((seconds < 0) | (seconds >= _DAY / _SECOND)).any():
+            lengths = durations(seconds)
+            # Stata has no durations, and its format only hides the date.
+            frame[name] = lengths + pd.Timestamp("1960") if source.kind == "Stata" else lengths
+    return frame, meta
+
+
+def durations(seconds: pd.Series) -> pd.Series:
+    """Convert seconds to lengths of time, in microseconds so that centuries fit."""
+    microseconds = (seconds.where(np.isfinite(seconds)) * 1e6).round()
+    return pd.Series(microseconds.to_numpy().astype("timedelta64[us]"), seconds.index)
 
 
 def _iconv_name(encoding: str | None) -> str | None:
@@ -150,7 +201,7 @@ def _is_utf8(misread: str) -> bool:
 def _with_dates(source: _Source, notes: Notes) -> tuple[pd.DataFrame, Metadata]:
     """Read a file. pyreadstat stops at an impossible date, so such columns are converted here."""
     try:
-        return source.read()
+        return _with_durations(source)
     except OverflowError:
         frame, meta = source.read(disable_datetime_conversion=True)
     origin = (
@@ -173,7 +224,7 @@ def _with_dates(source: _Source, notes: Notes) -> tuple[pd.DataFrame, Metadata]:
         dates = [None if pd.isna(x) else origin + x * unit for x in counts.mask(impossible)]
         frame[name] = pd.Series(dates, dtype="datetime64[us]")
     if possible:
-        frame[possible] = replace(source, columns=possible).read()[0][possible]
+        frame[possible] = _with_durations(replace(source, columns=possible))[0][possible]
     return frame, meta
 
 
@@ -205,9 +256,13 @@ def _with_labels(
         categories = [x if uses[x] == 1 else f"{x} ({_code(code)})" for code, x in named.items()]
         places = pd.Index(list(named)).get_indexer(column)
         return pd.Series(pd.Categorical.from_codes(places, categories), column.index)
+    _note_labelled_codes(name, named, notes)
+    return column
+
+
+def _note_labelled_codes(name: Label, named: Mapping[Label, Label], notes: Notes) -> None:
     if odd := [f"{_code(code)} = {text}" for code, text in named.items() if numeral(text) != code]:
         notes.add_case(_PARTLY_LABELLED, f"{name!r} ({', '.join(odd[:4])})")
-    return column
 
 
 def _code(code: Label) -> Label:

@@ -19,6 +19,8 @@ Grid: TypeAlias = Sequence[Sequence[Label]]  # rows of one length, with None in 
 
 SAMPLE_ROWS = 200
 _YEAR = re.compile(r"(19|20)\d\d([-\u2013/]\d{2,4})?( ?[a-z](,[a-z])*)?")
+_DATE = re.compile(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d( 00:00:00)?")
+_FOOTNOTE_MARK = re.compile(r"[a-z]{1,2}(, ?[a-z]{1,2})*|[*†‡]+")
 _WITHHELD = re.compile(r"suppressed|confidential|withheld|[-<>≤≥~$€£]? ?[\d.,]+ ?\S{0,3}", re.I)
 _DESCRIPTION = re.compile(r".*\?|[(\[{].*[)\]}]|%|(Open-Ended )?Response|(\S+\s+){3,}\S+", re.S)
 
@@ -53,6 +55,9 @@ def find_layout(grid: Grid, header: list[int] | None, notes: Notes) -> Layout:
 def _inferred(grid: Grid, used: list[int], notes: Notes) -> Layout:
     """Find the header among the ``used`` rows, and the titles and second headers around it."""
     place = _header_place(grid, used)
+    if place == 1 and _is_surveymonkeys(grid[used[1]], grid[used[0]], [grid[i] for i in used[2:]]):
+        notes.add(f"The names were joined from two rows, as header={used[:2]} would do.")
+        return Layout(_joined([grid[i] for i in used[:2]]), used[1] + 1, used[:2])
     titles, header, below = used[:place], [used[place]], used[place + 1 :]
     further = below[: _further_headers(grid, header[0], below, notes)]
     names = _joined([grid[header[0]]])
@@ -61,7 +66,7 @@ def _inferred(grid: Grid, used: list[int], notes: Notes) -> Layout:
         for pair in neighbours:
             joined = _joined([grid[i] for i in pair])
             if not _repeated(joined):
-                notes.add(f"The names were joined from two rows, as header={pair} would do.")
+                notes.add(f"Repeated names were joined from two rows; header={pair} joins all.")
                 names = [
                     both if name is None or name in repeated else name
                     for name, both in zip(names, joined, strict=True)
@@ -83,6 +88,8 @@ def _inferred(grid: Grid, used: list[int], notes: Notes) -> Layout:
         ]
         sentence = f"{' and '.join(rows)} {'were' if len(rows) > 1 else 'was'} dropped."
         notes.add(f"A{sentence[1:]} To keep such rows as data, give header={used[place]}.")
+        if any(x is None and y is not None for x, y in zip(names, grid[dropped[0]], strict=True)):
+            notes.add(f"To name every column, join the rows with header={[*header, *dropped]}.")
     if not further and _looks_like_data(grid[header[0]], [grid[i] for i in below]):
         notes.add(
             f"The names include numbers, such as {listing(filter(is_numeric, names), 2)}. If that "
@@ -187,10 +194,14 @@ def _further_headers(grid: Grid, header: int, below: list[int], notes: Notes) ->
     for count, row in enumerate(rows[:2], start=1):
         if any(str(cell).startswith('{"ImportId":') for cell in row):  # Qualtrics' last header
             return count
+    if rows and _is_surveymonkeys(rows[0], grid[header], rows[1:]):
+        return 1
     for count, row in enumerate(rows[:3]):
         data = rows[max(2, count + 1) :]
         if row == grid[header]:
             return count
+        if _holds_dates(row, rows[count + 1 :]):
+            continue
         verdict = _holds_years(row, grid[header], data) or _holds_words(row, data)
         if verdict == "perhaps":
             notes.add(
@@ -200,6 +211,25 @@ def _further_headers(grid: Grid, header: int, below: list[int], notes: Notes) ->
         if verdict != "yes":
             return count
     return len(rows[:3])
+
+
+def _is_surveymonkeys(row: Sequence[Label], questions: Sequence[Label], data: Grid) -> bool:
+    """Recognise SurveyMonkey's second header, whose choices may recur below as the answers."""
+    if re.fullmatch(r"respondent[ _]?id", str(questions[0]), re.IGNORECASE) and row[0] is None:
+        return bool(data) and all(x[0] is not None for x in data)
+    marked = [j for j, x in enumerate(row) if x in ("Response", "Open-Ended Response")]
+    if any(map(is_numeric, row)) or any(row[j] in _values(data, j) for j in marked):
+        return False
+    return len(marked) > 1 or any(" " in str(questions[j]) for j in marked)
+
+
+def _holds_dates(row: Sequence[Label], data: Grid) -> bool:
+    """Tell whether a row holds only dates, each above a column of numbers."""
+    below = {j: _values(data, j) for j, cell in enumerate(row) if cell is not None}
+    return all(
+        _DATE.fullmatch(str(row[j])) and values and all(map(is_numeric, values))
+        for j, values in below.items()
+    )
 
 
 def _holds_words(row: Sequence[Label], data: Grid) -> str | None:
@@ -235,7 +265,9 @@ def _holds_words(row: Sequence[Label], data: Grid) -> str | None:
 def _holds_years(row: Sequence[Label], names: Sequence[Label], data: Grid) -> str | None:
     """Tell whether a row is a header of years, above unlike values: "yes", "perhaps" or None."""
     years = [j for j, cell in enumerate(row) if _is_year(cell)]
-    others = [j for j, cell in enumerate(row) if cell is not None and j not in years]
+    notes = [j + 1 for j in years if j + 1 < len(row) and names[j + 1] is None]
+    marks = [j for j in notes if _FOOTNOTE_MARK.fullmatch(str(row[j]))]
+    others = [j for j, cell in enumerate(row) if cell is not None and j not in (*years, *marks)]
     if not years or len(others) > 1 or any(is_numeric(row[j]) for j in others):
         return None
     strange = 0

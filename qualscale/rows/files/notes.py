@@ -1,7 +1,7 @@
 """What ``read_data`` reports beside the values: one warning, and the frame's ``attrs``.
 
 pandas makes a deep copy of ``attrs`` whenever a column is looked up, which takes milliseconds for
-thousands of labels. The two containers here copy quickly, and are pickled as the plain ones.
+thousands of labels. The containers here copy quickly, and are pickled as the plain ones.
 """
 
 from collections import defaultdict
@@ -56,3 +56,13 @@ class CodedColumns(list[Label]):
 
     def __reduce__(self) -> tuple[type, tuple[object]]:
         return list, (list(self),)
+
+
+class LevelsApart(dict[Label, list[Label]]):
+    """The levels whose codes lie apart, as non-answers' do. Copies of a frame share it."""
+
+    def __deepcopy__(self, memo: object) -> "LevelsApart":
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return dict, (dict(self),)

@@ -71,6 +71,18 @@ def could_be_lists(texts: Iterable[str]) -> bool:
     return bool(pairs) and (in_order or in_any_order)
 
 
+def could_be_codes(texts: Sequence[str]) -> bool:
+    """Tell whether cells such as "101 204" may list ticked codes, as KoBo and ODK write them."""
+    if not any(" " in text or text.count(",") > 1 for text in texts):
+        return False
+    lists = [re.split("[ ,]", text) for text in texts]
+    if not all(x.isdigit() and x[0] != "0" for codes in lists for x in codes):
+        return False
+    alone = {codes[0] for codes in lists if len(codes) == 1}
+    have_one_width = all(len(codes[0]) == 3 for codes in lists)
+    return have_one_width or any(len(codes) > 1 and alone.issuperset(codes) for codes in lists)
+
+
 @dataclass(frozen=True)
 class Notation:
     """What is known of the way in which a file writes numbers."""
@@ -101,6 +113,8 @@ class Notation:
 
     def settle(self, texts: Sequence[str], readings: Sequence[str]) -> str | None:
         """Choose among a column's readings, or give None if it can be read in two ways."""
+        if self.thousands is None and could_be_codes(texts):
+            return None
         has_commas = any("," in text for text in texts)
         has_points = any("." in text for text in texts)
         if self.given() or not (has_commas or has_points):

@@ -4,6 +4,7 @@ The parser reads as numbers the columns that hold plain numbers in the sample. I
 lost in doing so, so its result is checked, and a column in doubt is read again as text.
 """
 
+import io
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -32,6 +33,17 @@ _PARSING_THREADS = 6  # pandas' own default
 _IS_PANDAS_3_1 = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
 
+class _Lines(io.TextIOWrapper):
+    """Text that comes a line at a time.
+
+    pandas 2 reserves room for each piece that it is given, and pads short rows out of that room. So
+    it can run out, unless each piece ends with its row.
+    """
+
+    def read(self, size: int | None = -1) -> str:
+        return self.readline()
+
+
 @dataclass(frozen=True)
 class Parser:
     """What pandas needs to know to read the body."""
@@ -48,6 +60,7 @@ class Parser:
     quoted: set[int]  # the columns in which a bare NA is a missing value
     skipped: set[int]  # the columns that are parsed, but not kept
     skips_spaces: bool  # at the start of a cell, which slows the parser
+    by_line: bool = False  # whether pandas is handed one line at a time
 
     def chunks(self, at_once: bool) -> Iterator[pd.DataFrame]:
         """Read the rows, empty ones included, into columns named by their position."""
@@ -72,9 +85,10 @@ class Parser:
         with self.text.open() as stream:
             head = stream.read(self.offset)
             has_simple_head = self.first_row == head.count(b"\n") == 1 and head.count(b'"') % 2 == 0
-            if not at_once:
+            if self.by_line or not at_once:
                 rows = max(1, _CELLS_IN_A_CHUNK // self.width)
-                yield from pd.read_csv(stream, chunksize=rows, **settings)
+                lines = _Lines(stream, "utf-8", newline="") if self.by_line else stream
+                yield from pd.read_csv(lines, chunksize=rows, **settings)
             elif isinstance(self.text.content, Path) and has_simple_head and _can_share():
                 yield _read_in_threads(self.text.content, settings)
             else:
@@ -128,6 +142,9 @@ def read_body(parser: Parser, notation: Notation) -> Body:
                 suspects = suspects or _to_tell_na_rows(parser, parsed, sizes)
                 suspects = suspects or _with_lost_zeros(parser, parsed)
         except pd.errors.ParserError as error:
+            if "Buffer overflow" in str(error) and not parser.by_line:
+                parser = replace(parser, by_line=True)
+                continue
             longer = re.search(r"saw (\d+)", str(error))  # a row longer than any in the sample
             if not longer or int(longer[1]) <= parser.width:
                 raise

@@ -21,7 +21,7 @@ Columns: TypeAlias = dict[int, Cells | np.ndarray]  # an array holds numbers tha
 NO_ROWS = "The file has no rows below its header. If it has no header, give header=None."
 _TOTALS = ("total", "totals", "grand total", "sum")
 _LONGEST_FOOTER = 200
-_NOTE = re.compile(r"(sources?|notes?|quelle|fuente|fonte) ?:|# \D|©|```", re.IGNORECASE)
+_NOTE = re.compile(r"(sources?|notes?|quelle|fuente|fonte) ?:|# \D|©|```|_{5}", re.IGNORECASE)
 
 
 @dataclass

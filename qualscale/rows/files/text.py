@@ -15,7 +15,7 @@ from .cells import Cells
 from .dialect import SPACES, Row, find_separator, split_rows
 from .layout import SAMPLE_ROWS, Grid, Layout, find_layout
 from .notes import Notes
-from .numerals import Notation, is_numeric
+from .numerals import NO_SEPARATOR, Notation, is_numeric
 from .options import Options
 from .parsing import Parser, plain_columns, read_body
 from .table import NO_ROWS, Body, build_frame, column_names, sample_texts
@@ -73,7 +73,12 @@ def _read_sample(file: Path, text: Text, options: Options, notes: Notes) -> _Sam
         from_header = unmarked.split("\n", min(header or [0]))[-1]
         is_csv = bool({".csv", ".tsv"}.intersection(map(str.lower, file.suffixes)))
         sep, may_be_spaced = find_separator(from_header, spaces_are_likely=not is_csv)
-        if may_be_spaced and thousands is None:
+        if not is_csv and _has_fixed_widths(from_header, sep):
+            notes.add(
+                "Its lines look like fields of fixed widths, and were read as one column. Give the "
+                "positions in its codebook to pd.read_fwf(path, colspecs=..., header=None)."
+            )
+        elif may_be_spaced and thousands is None:
             notes.add(
                 "It was read as one column. If spaces divide its columns, give sep=' '; if they "
                 "group digits, give thousands=' '."
@@ -101,6 +106,13 @@ def _read_sample(file: Path, text: Text, options: Options, notes: Notes) -> _Sam
         raise DataError(NO_ROWS)
     texts = sample_texts(data)
     return _Sample(start, sep, rows, layout, data, texts, notation.having_seen(texts))
+
+
+def _has_fixed_widths(start: str, sep: str) -> bool:
+    """Recognise long lines of one length, mostly of digits, that no separator divides."""
+    lines = start.splitlines()
+    is_even = len(lines) > 2 and len(set(map(len, lines))) == 1 and len(lines[0]) > 15
+    return sep == NO_SEPARATOR and is_even and sum(map(str.isdigit, start)) > len(start) / 3
 
 
 def _parser(text: Text, sample: _Sample, options: Options) -> Parser:

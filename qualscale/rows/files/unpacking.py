@@ -77,9 +77,9 @@ class Text:
         return any(x[-1:] in block and x in block for block in self.blocks() for x in wanted)
 
 
-def check_expansion(packed: int, unpacked: int) -> None:
+def check_expansion(packed: int, size: int) -> None:
     """Refuse compressed data that would fill the memory."""
-    if unpacked > max(ALWAYS_ALLOWED, MOST_EXPANSION * packed):
+    if size > max(ALWAYS_ALLOWED, MOST_EXPANSION * packed):
         raise DataError(
             f"The file expands to more than {ALWAYS_ALLOWED // 10**6} MB and more than "
             f"{MOST_EXPANSION} times its size, which is the limit for a compressed file. If you "
@@ -89,9 +89,9 @@ def check_expansion(packed: int, unpacked: int) -> None:
 
 def plain_text(file: Path, encoding: str | None, notes: Notes) -> Text:
     """Unpack and convert a file as far as it needs. Its content decides, and not its name."""
-    text = _unpacked(file)
+    text = unpacked(file)
     start = text.read(2000)
-    encoding = encoding or _wide_encoding(start)
+    encoding = encoding or wide_encoding(start)
     controls = re.findall(rb"[\0\x02-\x08\x0e-\x19]", start.rstrip(b"\0"))
     if encoding is None and len(controls) > max(2, len(start) / 25):
         raise DataError(f"{file.name} cannot be read as a text file: it holds binary data.")
@@ -104,22 +104,23 @@ def plain_text(file: Path, encoding: str | None, notes: Notes) -> Text:
     return Text(re.sub(r"\r+\n|\r", "\n", decoded.replace("\0", "")).encode())
 
 
-def _unpacked(file: Path) -> Text:
+def unpacked(file: Path) -> Text:
+    """Undo any compression of a single file."""
     with file.open("rb") as packed:
         start = packed.read(10)
         unpack = next((x for magic, x in _UNPACKERS.items() if re.match(magic, start)), None)
         if unpack is None:
             return Text(file)
         packed.seek(0)
-        unpacked = io.BytesIO()
+        content = io.BytesIO()
         with unpack(packed) as stream:
             while block := stream.read(_BLOCK):
-                unpacked.write(block)
-                check_expansion(packed.tell(), unpacked.tell())
-    return Text(unpacked.getvalue())
+                content.write(block)
+                check_expansion(packed.tell(), content.tell())
+    return Text(content.getvalue())
 
 
-def _wide_encoding(start: bytes) -> str | None:
+def wide_encoding(start: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 by their mark, or UTF-16 by a zero in every other byte."""
     for mark, name in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):

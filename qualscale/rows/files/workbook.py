@@ -1,6 +1,7 @@
 """A sheet of an Excel or OpenDocument workbook, which python-calamine parses."""
 
 import datetime
+import re
 import zipfile
 from pathlib import Path
 
@@ -17,6 +18,10 @@ from .numerals import Notation
 from .options import Options
 from .table import Body, build_frame, column_names, filled, sample_texts
 from .unpacking import check_expansion
+
+_UNCOMPUTED = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def read_workbook(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
@@ -50,6 +55,7 @@ def _sheet(file: Path, sheet: str | int | None, notes: Notes) -> list[list[Label
     if sheet is None or sheet in range(len(names)):
         sheet = names[int(sheet or 0)]
     check_names([sheet], names, "sheet", "sheet")
+    _note_uncomputed(file, book.sheet_names.index(sheet), notes)
     cells = book.get_sheet_by_name(sheet)
     grid = [list(map(_value, row)) for row in cells.to_python(skip_empty_area=False)]
     for (top, left), (bottom, _) in cells.merged_cell_ranges or []:
@@ -57,6 +63,20 @@ def _sheet(file: Path, sheet: str | int | None, notes: Notes) -> list[list[Label
             if left < len(row):
                 row[left] = grid[top][left]
     return grid
+
+
+def _note_uncomputed(file: Path, position: int, notes: Notes) -> None:
+    """Name the formulas without a stored value, as programs write them that cannot compute one."""
+    part = f"xl/worksheets/sheet{position + 1}.xml"  # such programs number the sheets in order
+    if not zipfile.is_zipfile(file):
+        return
+    with zipfile.ZipFile(file) as archive:
+        content = archive.read(part) if part in archive.namelist() else b""
+    if b"</f>" in content and (places := _UNCOMPUTED.findall(content)):
+        notes.add(
+            f"The formulas in the cells {listing(map(bytes.decode, places), 3)} were never "
+            "computed, and became missing values. Open the file in Excel, and save it again."
+        )
 
 
 def _value(cell: Label) -> Label:
