@@ -27,6 +27,14 @@ from .sources import Chunk, R, T, fold
 
 P = TypeVar("P", bound="Partitioned")
 
+# The methods of pandas, NumPy and SciPy whose value in one row comes from other rows.
+ACROSS_ROWS = {
+    *("groupby", "rolling", "expanding", "ewm", "resample"),
+    *("cumsum", "cumprod", "cummax", "cummin", "nancumsum", "nancumprod", "accumulate"),
+    *("shift", "roll", "diff", "ediff1d", "gradient", "pct_change"),
+    *("ffill", "bfill", "interpolate", "rank", "rankdata", "qcut", "duplicated", "value_counts"),
+}
+
 
 def trial_parts(values: np.ndarray) -> list[slice]:
     """Choose subsets of rows on which to compute again, to detect dependence on the other rows."""
@@ -42,12 +50,14 @@ def kept_chunk(subset: Subset, names: Sequence[Label], frame: pd.DataFrame) -> C
         return Chunk.of(frame, names)
     mask = subset_mask(frame, subset) if len(frame) else np.zeros(0, bool)
     trials = trial_parts(mask) if len(frame) > 1 else []
-    for rows in trials:
-        if (subset_mask(frame.iloc[rows], subset) != mask[rows]).any():
-            raise DataError(
-                "subset depends on the other rows, as a mean or a quantile does, so it would "
-                "mean something else in each chunk. Compute that number first."
-            )
+    is_query = isinstance(subset, str) and subset not in frame
+    methods = re.findall(r"\.(\w+)\(", str(subset)) if is_query else []
+    differs = ((subset_mask(frame.iloc[rows], subset) != mask[rows]).any() for rows in trials)
+    if ACROSS_ROWS.intersection(methods) or any(differs):
+        raise DataError(
+            "subset depends on the other rows, as a mean or a lag does, so it would mean "
+            "something else in each chunk. Compute that number or column first."
+        )
     return Chunk.of(frame, names)[mask]
 
 

@@ -351,6 +351,8 @@ def test_a_running_maximum_in_a_balanced_panel(term):
     close(given(term, data).params, given("after", data).params)
     with refused("depends on the other rows"):
         given(term, in_chunks(data))
+    with refused("subset depends on the other rows"):
+        given("after", in_chunks(data), subset="event.groupby(unit).cummax() >= 0")
 
 
 def test_a_method_along_each_row_serves_new_rows():

@@ -21,7 +21,7 @@ import patsy.builtins
 
 from ...arrays import Label
 from ...errors import DataError, check_choice, show
-from ...rows.chunks import trial_parts
+from ...rows.chunks import ACROSS_ROWS, trial_parts
 from ...rows.columns import Column, Kind, read, storage
 from ...rows.diagnosis import check_text, numbers_as_text, numeric_categories
 from ...rows.labels import label_index, tidy
@@ -60,13 +60,6 @@ BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
-# The methods of pandas, NumPy and SciPy whose value in one row comes from other rows.
-_ACROSS_ROWS = {
-    *("groupby", "rolling", "expanding", "ewm", "resample"),
-    *("cumsum", "cumprod", "cummax", "cummin", "nancumsum", "nancumprod", "accumulate"),
-    *("shift", "roll", "diff", "ediff1d", "gradient", "pct_change"),
-    *("ffill", "bfill", "interpolate", "rank", "rankdata", "qcut", "duplicated", "value_counts"),
-}
 _LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 _Categories: Any = type(patsy.builtins.C(()))
 
@@ -92,7 +85,7 @@ def names_other_rows(code: str) -> bool:
     """
     return any(
         isinstance(node, ast.Call)
-        and getattr(node.func, "attr", None) in _ACROSS_ROWS
+        and getattr(node.func, "attr", None) in ACROSS_ROWS
         and all(keyword.arg != "axis" for keyword in node.keywords)
         and re.search(r"\b_c\d", ast.unparse(node))
         for node in ast.walk(ast.parse(code))
