@@ -112,3 +112,25 @@ def require(module: str, extra: str) -> ModuleType:
             f"This needs {module.split('.')[0]}. In a clone of qualscale, run: "
             f'pip install ".[{extra}]"'
         ) from error
+
+
+class Doubt(str):
+    """A reason why results may mislead. It reads as its caveat followed by its advice.
+
+    The ``caveat`` is a fact for the reader of a paper, and the ``advice`` is for its author.
+    A doubt ``of_scale`` concerns the scores, and so every figure that is drawn on them.
+    """
+
+    caveat: str
+    of_scale: bool
+
+    def __new__(cls, caveat: str, advice: str = "", of_scale: bool = False) -> "Doubt":
+        """Join the two parts."""
+        doubt = super().__new__(cls, f"{caveat} {advice}".strip())
+        doubt.caveat, doubt.of_scale = caveat, of_scale
+        return doubt
+
+
+def scale_caveats(doubts: Iterable[str]) -> list[str]:
+    """Give the caveats that a figure must carry."""
+    return list(dict.fromkeys(x.caveat for x in doubts if isinstance(x, Doubt) and x.of_scale))

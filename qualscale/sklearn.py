@@ -108,7 +108,7 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         The response's levels in order. By default, an ordered Categorical's order, or else
         the order that ``GroupScale`` would choose. Ensembles and ``cross_val_predict`` recode y
         as 0, 1, 2, … in sorted order, so there only ``levels`` can give another order.
-    anchors : (level at 0, level at 1), optional
+    anchors : "ends" or (level at 0, level at 1), optional
         The ends of the scale. They set the unit of ``transform``, and change no prediction.
     monotone : bool
         Keep the scores in the order of the levels.
@@ -144,7 +144,7 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         self,
         *,
         levels: Sequence[Label] | None = None,
-        anchors: tuple[Label, Label] | None = None,
+        anchors: tuple[Label, Label] | Literal["ends"] | None = None,
         monotone: bool = False,
     ) -> None:
         self.levels = levels

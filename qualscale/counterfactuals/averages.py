@@ -6,7 +6,7 @@ effect for any b, and its variance follows from that of b.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -37,6 +37,14 @@ class _AffectedTerms:
         places = np.concatenate([every[:0], *(every[design.slices[x.name]] for x in terms)])
         return cls(replace(design, terms=terms), places)
 
+    def changed(self, change: Change, rows: Rows) -> Floats:
+        """Give each row's change in these terms' columns."""
+        # A derivative's large terms must cancel within each row, before any are added up.
+        by_row = np.zeros((len(rows), len(self.places)))
+        for point in change.points(rows):
+            by_row += block_of(self.design, point.rows).dense() * point.factors[:, None]
+        return by_row
+
 
 def _sum_changes(
     changes: Sequence[tuple[Change, _AffectedTerms]],
@@ -51,10 +59,7 @@ def _sum_changes(
     for i, setting in enumerate(settings):
         at_setting = setting.apply(rows)
         for j, (change, part) in enumerate(changes):
-            # A derivative's large terms must cancel within each row, before any are added up.
-            by_row = np.zeros((len(rows), len(part.places)))
-            for point in change.points(at_setting):
-                by_row += block_of(part.design, point.rows).dense() * point.factors[:, None]
+            by_row = part.changed(change, at_setting)
             sums[i, :, j][:, part.places] = codes.sums(by_row, block.row_weights)
     return sums[:, :-1]
 
@@ -99,3 +104,42 @@ def design_means(sample: Sample, settings: Sequence[Setting], groups: Groups) ->
     measure = partial(_sum_rows, part, settings, groups)
     job: Job[Floats] = Job(measure, width=len(part.places), reads_columns=True)
     return sample.total(job, "get_margins()") / np.array(groups.weights)[:, None]
+
+
+def own_values(
+    design: Design,
+    changes: Sequence[Change] | None,
+    settings: Sequence[Setting],
+    coefficients: Floats,
+    rows: Rows,
+) -> Floats:
+    """Give each row's own effects, or without ``changes`` its prediction less that at the origin.
+
+    The ``coefficients`` are k by L, and the result is (rows, settings, changes or 1, L).
+    """
+    values = []
+    for setting in settings:
+        at_setting = setting.apply(rows)
+        if changes is None:
+            values.append([block_of(design, at_setting).dot(coefficients)])
+            continue
+        parts = [_AffectedTerms.reading(design, [change.column]) for change in changes]
+        values.append(
+            [
+                x.changed(change, at_setting) @ coefficients[x.places]
+                for x, change in zip(parts, changes, strict=True)
+            ]
+        )
+    return np.moveaxis(np.array(values), 2, 0)
+
+
+def deviations(
+    of_rows: Callable[[Rows], Floats], groups: Groups, averages: Floats, nobs: float, rows: Rows
+) -> Floats:
+    """Give the columns whose means are what sampling the rows adds to some ``averages``.
+
+    Those are (settings, groups, changes, L), and ``of_rows`` gives values as ``own_values`` does.
+    A row of group g adds its value less the average, over the group's share of the sample.
+    """
+    inverse_shares = groups.shares(rows)[:, None, :, None, None] * nobs
+    return (inverse_shares * (of_rows(rows)[:, :, None] - averages)).reshape(len(rows), -1)

@@ -334,5 +334,7 @@ def constraints(hypotheses: Hypotheses, names: Sequence[Label]) -> tuple[Floats,
         info = patsy.DesignInfo([str(name) for name in names])
         constraint = info.linear_constraint(hypotheses)
     except (patsy.PatsyError, ValueError) as error:
-        raise DataError(f"The hypothesis cannot be read: {error}") from None
+        is_ratio = isinstance(hypotheses, str) and "/" in hypotheses
+        hint = "\nFor a ratio of two coefficients, use ratio(numerator, denominator)." * is_ratio
+        raise DataError(f"The hypothesis cannot be read: {error}{hint}") from None
     return constraint.coefs, constraint.constants[:, 0]

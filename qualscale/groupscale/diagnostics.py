@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Label
-from ..errors import DataError, NoRowsError, listing, show, warn
+from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference.cache import cached
 from ..inference.clusters import clusters_with
 from ..rows.diagnosis import non_answers
@@ -36,8 +36,9 @@ def warn_of_fit(fit: Fit) -> None:
         rare_categories(fit, VERY_RARE),
         very_thin_dummies(fit),
         _unfinished(fit),
-        _weakness(fit),
-        _declared_order(fit),
+        _weakness(fit.scorer),
+        _declared_order(fit) or (_coded_order(fit) if _is_a_rating(fit) else ""),
+        _taken_as_known(fit) if fit.estimate.score_rule.source == "weak" else "",
     ]
     for doubt in filter(None, grave):
         warn(doubt)
@@ -47,8 +48,15 @@ def warn_of_fit(fit: Fit) -> None:
 
 def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead, the gravest first."""
+    if fit.lender is not None:
+        return _of_scores(fit.lender) + of_errors(fit)
+    return _of_scores(fit) + of_errors(fit)
+
+
+def _of_scores(fit: Fit) -> list[str]:
     weakness = _weakness(fit)
     every = [
+        _taken_as_known(fit),
         _unfinished(fit),
         weakness,
         _declared_order(fit) or _coded_order(fit),
@@ -56,7 +64,7 @@ def doubts(fit: Fit) -> list[str]:
         _non_answers(fit),
         _tiny_anchors(fit) or ("" if weakness else _runner_up(fit)),
     ]
-    return [doubt for doubt in every if doubt] + of_errors(fit)
+    return [doubt for doubt in every if doubt]
 
 
 def of_errors(fit: Fit) -> list[str]:
@@ -68,6 +76,31 @@ def of_errors(fit: Fit) -> list[str]:
         short_panel(fit),
     ]
     return [doubt for doubt in every if doubt]
+
+
+def source_of_scores(fit: Fit) -> str:
+    """Say what a fit that takes these scores as known should be told: as ``ScoreRule.source``."""
+    scorer = fit.scorer
+    if scorer.estimate.is_known:
+        return scorer.estimate.score_rule.source
+    return (
+        "weak"
+        if len(scorer.sample.design.terms) == 1 or _cause_of_weakness(scorer)
+        else "estimated"
+    )
+
+
+def _taken_as_known(fit: Fit) -> str:
+    source = fit.estimate.score_rule.source
+    if not source or len(fit.scores) == 2:
+        return ""
+    caveat = "The scores were estimated by another fit, but the standard errors take them as known."
+    if source == "weak":
+        caveat += (
+            " That fit's scale was weak or rested on one regressor, so an effect that is not there "
+            "may well look significant."
+        )
+    return Doubt(caveat, "Give that fit itself, as in scores=first, and not its scores.")
 
 
 def _unfinished(fit: Fit) -> str:
@@ -116,11 +149,19 @@ def _coded_order(fit: Fit) -> str:
     except DataError:  # the test needs the rows
         return ""
     rising = levels[fit.scores[response.ranked].argsort()]
-    return (
+    return Doubt(
         f"The scores significantly break the order of the numbers in {response.name!r}: they rise "
         f"as {listing(rising, _MOST_ORDERED_CODES)}. A positive coefficient therefore does not "
-        "mean a higher answer. If the numbers are a rating, fit with monotone=True."
+        "mean a higher answer.",
+        "If the numbers are a rating, fit with monotone=True. If they only name the answers, make "
+        "the response a Categorical, or write it in C().",
+        of_scale=True,
     )
+
+
+def _is_a_rating(fit: Fit) -> bool:
+    """Tell whether the answers are plain numbers, which the user has not called categories."""
+    return fit.response.dtype is None and not fit.response.name.startswith(("C(", "factor("))
 
 
 def _broken_order(fit: Fit) -> str:
@@ -142,16 +183,22 @@ def _broken_order(fit: Fit) -> str:
 
 
 def _weakness(fit: Fit) -> str:
-    cause = "" if fit.estimate.is_known else _cause_of_weakness(fit)
-    if not cause:
+    cause = None if fit.estimate.is_known else _cause_of_weakness(fit)
+    if cause is None:
         return ""
-    return (
-        "The scale is weakly identified, so the scores and the sizes of the coefficients are "
-        f"unreliable: {cause}"
+    reason, remedy = cause
+    tests = "test_terms()" if fit.response.order == "alphabet" else "test_effect(term)"
+    return Doubt(
+        "The scale is weakly identified, so the scores, and the signs, sizes and intervals of the "
+        f"coefficients, are unreliable: {reason}. A significant p-value shows only that the "
+        "regressor is related to the answers in some way.",
+        f"{remedy} Or report {tests} and get_margeff('prob'), which need no good scale.",
+        of_scale=True,
     )
 
 
-def _cause_of_weakness(fit: Fit) -> str:
+def _cause_of_weakness(fit: Fit) -> tuple[str, str] | None:
+    """Give the reason why the data do not determine the scores, and its remedy."""
     size = max(fit.sample.count.effective - fit.constants + 1, fit.columns + len(fit.scores))
     pvalue = relation.wilks(fit.projection, size).pvalue
     if not fit.cov_spec.kind.is_classical:
@@ -160,8 +207,8 @@ def _cause_of_weakness(fit: Fit) -> str:
     if pvalue > _LEVEL:
         units = "clusters" if fit.sample.clustered else "observations"
         return (
-            f"the test of no relation has p = {pvalue:.2f}. Estimating the scores takes more "
-            f"{units} or stronger regressors. Otherwise, fix them with scores=."
+            f"the test of no relation has p = {pvalue:.2f}",
+            f"Estimating the scores takes more {units} or stronger regressors.",
         )
     estimate = fit.estimate
     geometry = fit.restricted.geometry
@@ -173,19 +220,20 @@ def _cause_of_weakness(fit: Fit) -> str:
     if len(values) == 2 and special.chdtrc(2, size * gap**2 / 2) > _LEVEL:
         if fit.columns == 1:  # there is no second scale, and its eigenvalue is 0
             return (
-                f"the one regressor explains too little (R-squared is {values[0]:.3f}) to "
-                "determine them. Add regressors, or fix the scores with scores=."
+                f"the one regressor explains too little (R-squared is {values[0]:.3f})",
+                "Add regressors that predict the answers.",
             )
         return (
-            f"the second eigenvalue ({values[1]:.3g}) is near the first ({values[0]:.3g}), so "
-            "another scale fits about as well. See test_dimensions()."
+            f"the second eigenvalue ({values[1]:.3g}) cannot be told apart from the first "
+            f"({values[0]:.3g}), so another scale may fit as well",
+            "See test_dimensions().",
         )
     if estimate.scale.kind == "anchors" and not estimate.scale.chosen and _anchor_distance(fit) < 2:
         return (
-            "the anchors' scores are hard to tell apart. Give anchors= two levels that lie "
-            "further apart."
+            "the anchors' scores are hard to tell apart",
+            "Give anchors= two levels that lie further apart.",
         )
-    return ""
+    return None
 
 
 def _anchor_distance(fit: Fit) -> float:

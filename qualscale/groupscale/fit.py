@@ -13,9 +13,11 @@ from ..design.terms import Response
 from ..errors import DataError, UnavailableError
 from ..inference.cache import Cache
 from ..inference.cov_types import CovSpec
+from ..moments.scatter import Scatter
 from ..passes.sample import Sample
-from .inference.equations import ScaleEquations
-from .maths.estimate import Estimate
+from ..saving.values import saved
+from .inference.equations import BorrowedEquations, ScaleEquations
+from .maths.estimate import Estimate, Scale, ScoreRule
 from .maths.geometry import Projection
 
 
@@ -25,6 +27,9 @@ def coefficient_names(sample: Sample) -> list[Label]:
     return list(slopes) if sample.absorbed else ["Intercept", *slopes]
 
 
+@saved(
+    "lender", sample="saved_sample", scatter="projection.scatter", errors="cov_spec", kept="cache"
+)
 @dataclass(frozen=True)
 class Fit:
     """The rows, their factorised moments, the estimate, and the choice of errors."""
@@ -34,6 +39,24 @@ class Fit:
     estimate: Estimate
     cov_spec: CovSpec
     cache: Cache = field(default_factory=Cache)
+    lender: Fit | None = None  # the fit that estimated these scores, if another did
+    independent: bool = False  # whether that was a fit to other respondents
+
+    @classmethod
+    def _of(
+        cls, sample: Sample, scatter: Scatter, estimate: Estimate, errors: CovSpec, kept: Cache
+    ) -> Fit:
+        return cls(sample, Projection.of(scatter, sample.design.names), estimate, errors, kept)
+
+    @property
+    def saved_sample(self) -> Sample:
+        """The rows that are saved with a fit that borrows these scores."""
+        return self.sample.to_save(incomplete=False)
+
+    @property
+    def scorer(self) -> Fit:
+        """The fit that the scores come from: the lender, or else this one."""
+        return self.lender or self
 
     @property
     def response(self) -> Response:
@@ -62,16 +85,21 @@ class Fit:
 
     @cached_property
     def equations(self) -> ScaleEquations:
-        """The estimating equations. Only the bootstrap imposes an order again in each refit."""
-        estimate = self.estimate if self.cov_spec.kind.refits == "bootstrap" else self.unconstrained
-        return self.equations_of(estimate)
+        """The estimating equations, for this fit's own kind of standard errors."""
+        return self.equations_for(self.cov_spec)
 
-    def equations_of(self, estimate: Estimate) -> ScaleEquations:
-        """Give the estimating equations of some scores on these rows."""
-        names = self.sample.design.names
-        return ScaleEquations(
-            self.projection, replace(estimate, history=None), names, self.response
+    def equations_for(self, spec: CovSpec) -> ScaleEquations:
+        """Give the estimating equations. Only the bootstrap imposes an order in each refit."""
+        estimate = self.estimate if spec.kind.refits == "bootstrap" else self.unconstrained
+        parts = (
+            self.projection,
+            replace(estimate, history=None),
+            self.sample.design.names,
+            self.response,
         )
+        if self.lender is None:
+            return ScaleEquations(*parts)
+        return BorrowedEquations(*parts, self.lender.response.levels)
 
     @property
     def slopes(self) -> Floats:
@@ -141,7 +169,12 @@ class Fit:
 
     def with_estimate(self, estimate: Estimate) -> Fit:
         """Give the fit of other scores to the same rows, with the same kind of errors."""
-        return replace(self, estimate=estimate, cache=Cache())
+        return Fit(self.sample, self.projection, estimate, self.cov_spec)
+
+    def with_scores(self, scores: Floats) -> Fit:
+        """Give the fit of a known coding to the same rows, with the same kind of errors."""
+        scale = Scale("given", int(scores.argmin()), int(scores.argmax()))
+        return self.with_estimate(Estimate(ScoreRule("given", scores=scores), scale, scores))
 
     def refuse_absorbed(self, what: str, remedy: str = "") -> None:
         """Say that something has no meaning with absorbed effects, if there are any."""

@@ -17,6 +17,7 @@ from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.specs import RegressionSpec, check_size
 from ..design.terms import Response
 from ..errors import DataError, check_choice, listing, warn
+from ..inference.cache import Cache
 from ..inference.cov_types import CovOptions, CovRequest, Groups
 from ..inference.estimates import pvalues
 from ..inference.survey import Survey, open_rows, surveyed
@@ -29,10 +30,10 @@ from . import checks, options
 from .absorption import without_absorbed
 from .diagnostics import warn_of_fit
 from .fit import Fit, coefficient_names
-from .inference import joint
+from .inference import borrowing, joint
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
-from .options import CovName, Method, Normalize, Pair, Scores
+from .options import Anchors, CovName, Method, Normalize, Pair, Scores
 from .results import GroupScaleResults
 
 _CLEAR = 0.001  # below this, a raised p-value changes no conclusion
@@ -265,10 +266,11 @@ class GroupScale(Model):
         self,
         *,
         method: Method = "eigen",
-        anchors: Pair | None = None,
+        anchors: Anchors = None,
         normalize: Normalize = "anchors",
         start: Pair | Scores | None = None,
-        scores: Scores | None = None,
+        scores: Scores | GroupScaleResults | None = None,
+        independent: bool = False,
         monotone: bool = False,
         cov_type: CovName = "nonrobust",
         cov_kwds: CovOptions | None = None,
@@ -282,14 +284,21 @@ class GroupScale(Model):
         ----------
         method : {"eigen", "oqdv", "iterative"}
             The eigenproblem, one least-squares step, or least squares repeated.
-        anchors : (level at 0, level at 1), optional
-            By default the lowest and highest, with the last level not below the first.
+        anchors : "ends" or (level at 0, level at 1), optional
+            The two answers whose scores are fixed. For a rating, use "ends": the first and the
+            last answer of the order. By default they are the answers with the lowest and the
+            highest score, which need not be the first and the last.
         normalize : {"anchors", "standard"}
             "standard" gives mean 0 and variance 1; anchors then set only the direction.
         start : (level at 0, level at 1) or mapping of levels to scores, optional
             Where OQDV or the iteration begins. By default the first and last level.
-        scores : mapping of levels to scores, optional
-            Take these scores, and estimate none.
+        scores : results of another fit, or a mapping of levels to scores, optional
+            Take these scores, and estimate none. With results, the standard errors allow for
+            that fit's estimate of the scores. They are then always robust, and follow its
+            clusters unless others are given. A mapping is taken as known.
+        independent : bool
+            True if the results in ``scores`` come from other respondents. Otherwise the two
+            fits' observations are matched by the frame's index.
         monotone : bool
             Keep the scores in the order of the levels, pooling neighbours if need be.
         cov_type : str
@@ -325,6 +334,12 @@ class GroupScale(Model):
         """
         response = self._response
         projection = self._projection
+        lender = None
+        if isinstance(scores, GroupScaleResults):
+            lender, independent = scores._as_lender(independent)
+            scores = borrowing.scores_for(lender, response)
+        options.check_borrowing(lender is not None, independent, anchors, normalize)
+        anchors = options.pair_of(response, anchors)
         score_rule = options.choose_score_rule(
             response, method, start, scores, monotone, maxiter, tol
         )
@@ -336,7 +351,7 @@ class GroupScale(Model):
             response, anchors, normalize, solution.scores, scores is not None
         )
         estimate = Estimate.of(score_rule, scale, solution, projection.geometry)
-        return self._results(estimate, CovRequest(cov_type, cov_kwds, cluster))
+        return self._results(estimate, CovRequest(cov_type, cov_kwds, cluster), lender, independent)
 
     def _fit_after(self, earlier: pd.Series | None, **options: Any) -> GroupScaleResults:
         """Make one of the fits of statsmodels' MICE, with the anchors of the fit before it."""
@@ -359,10 +374,30 @@ class GroupScale(Model):
             )
         return results
 
-    def _results(self, estimate: Estimate, request: CovRequest) -> GroupScaleResults:
+    def _results(
+        self,
+        estimate: Estimate,
+        request: CovRequest,
+        lender: Fit | None = None,
+        independent: bool = False,
+    ) -> GroupScaleResults:
         """Give an estimate its standard errors."""
-        sample, cov_spec = joint.choose(self._sample, self._sampling, estimate, request)
-        fit = Fit(sample, self._projection, estimate, cov_spec)
+        sample = self._sample
+        if lender is not None:
+            sample, request = borrowing.following(
+                lender, sample, self._sampling, request, independent
+            )
+            lender = None if lender.estimate.is_known else lender
+        sample, cov_spec = joint.choose(sample, self._sampling, estimate, request, lender)
+        fit = Fit(
+            sample,
+            self._projection,
+            estimate,
+            cov_spec,
+            Cache(),
+            lender,
+            independent and bool(lender),
+        )
         joint.of_coefficients(fit)  # standard errors that cannot be had should stop the fit itself
         warn_of_fit(fit)
         return GroupScaleResults(self._with_sample(sample), fit)

@@ -11,10 +11,21 @@ import pandas as pd
 
 from ..arrays import Floats, Label
 from ..design.terms import Design, Response
-from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, listing
+from ..errors import (
+    DataError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_fraction,
+    listing,
+    show,
+    warn,
+)
 from ..rows.labels import by_level, position
 from .maths.estimate import Scale, ScoreRule
 from .maths.monotone import MonotoneTerm
+
+SOURCE = "source"  # the key in ``scores.attrs`` that says how the scores were come by
 
 Method: TypeAlias = Literal["eigen", "oqdv", "iterative"]
 Normalize: TypeAlias = Literal["anchors", "standard"]
@@ -22,6 +33,7 @@ CovName: TypeAlias = Literal[
     "nonrobust", "robust", "HC0", "HC1", "HC3", "cluster", "CR3", "jackknife", "bootstrap", "survey"
 ]
 Pair: TypeAlias = Sequence[Label]
+Anchors: TypeAlias = Pair | Literal["ends"] | None
 Scores: TypeAlias = Mapping[Label, float] | pd.Series
 
 
@@ -57,7 +69,15 @@ def choose_score_rule(
                 "With scores= nothing is estimated, so method, start and monotone cannot "
                 "apply. Leave them out; to iterate from some scores, pass them as start=."
             )
-        return replace(base, method="given", scores=_scores(scores, levels, "scores"))
+        if hasattr(scores, "imputations"):
+            raise DataError(
+                "Pooled results cannot lend their scores. In each imputed data set, fit the second "
+                "model with scores= set to that set's first fit, and then pool the second fits."
+            )
+        source = getattr(scores, "attrs", {}).get(SOURCE, "")
+        return replace(
+            base, method="given", scores=_scores(scores, levels, "scores"), source=source
+        )
     if method == "eigen":
         if start is not None:
             raise DataError("start needs method='oqdv' or method='iterative'.")
@@ -73,6 +93,34 @@ def choose_score_rule(
             "use method='iterative' with maxiter=1."
         )
     return replace(base, scores=_scores(start, levels, "start"))
+
+
+def check_borrowing(
+    is_borrowed: bool, independent: bool, anchors: Anchors, normalize: Normalize
+) -> None:
+    """Refuse the options that need another fit's results in ``scores``, or conflict with them."""
+    check_flag("independent", independent)
+    if independent and not is_borrowed:
+        raise DataError("independent=True needs the results of another fit, as in scores=first.")
+    if is_borrowed and (anchors is not None or normalize != "anchors"):
+        raise DataError(
+            "With the results of another fit in scores=, the scale is that fit's. Give anchors and "
+            "normalize to it, and leave them out here."
+        )
+
+
+def pair_of(response: Response, anchors: Anchors) -> Pair | None:
+    """Read "ends" as the first and the last level of the order."""
+    if not (isinstance(anchors, str) and anchors == "ends"):
+        return anchors
+    first, last = response.levels[response.ranked[[0, -1]]]
+    if response.order == "alphabet":
+        warn(
+            f"anchors='ends' took {show(first)} and {show(last)}, which are the first and the last "
+            f"level of {response.name!r} in the alphabet. If that is wrong, give the model "
+            "levels=[...], from lowest to highest."
+        )
+    return first, last
 
 
 def with_monotone_terms(
@@ -129,8 +177,9 @@ def _pair(pair: object, levels: Sequence[Label], option: str) -> tuple[int, int]
         zero, one = (position(level, levels, option) for level in pair)
         if zero != one:
             return zero, one
+    ends = "'ends' or " if option == "anchors" else ""
     raise DataError(
-        f"{option} must be two different levels, (level at 0, level at 1), not {pair!r}. "
+        f"{option} must be {ends}two different levels, (level at 0, level at 1), not {pair!r}. "
         f"The levels are {listing(levels)}."
     )
 

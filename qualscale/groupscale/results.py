@@ -18,13 +18,14 @@ from ..base.estimate_table import Description, with_scores
 from ..base.model import ANCHORS
 from ..base.results import Results
 from ..base.syntax_hints import Absent, ForeignArgumentError
-from ..errors import DataError, check_choice, warn
+from ..errors import DataError, check_choice, scale_caveats, warn
 from ..inference.cache import Cache
 from ..inference.cov_types import CovRequest, CovSpec, fixed_seed
 from ..inference.estimates import Estimates
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
 from ..report.column import ModelColumn
+from ..report.drawing.axes import footnote
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
@@ -36,18 +37,19 @@ from .groups.results import GroupComparison
 from .inference import conditional, estimates, hypotheses, joint, rsquared
 from .maths.estimate import Estimate
 from .maths.rules import RuleName
-from .options import Scores
+from .options import SOURCE, Scores
 from .postestimation import (
     averaging,
     bounds,
     classification,
     comparison,
+    contrasts,
     figures,
     ols,
     prediction,
     terms,
 )
-from .postestimation.averaging import Amounts, At, By, EffectRule, Which
+from .postestimation.averaging import Amounts, At, By, EffectRule, Regressors, Which
 from .postestimation.canonical import Canonical
 from .postestimation.classification import ClassificationTable, Priors
 from .postestimation.margins import MarginalEffects, Margins
@@ -67,7 +69,14 @@ _NO_F_TEST = (
 )
 
 
-@saved("groupscale-results", estimate="_fit.estimate", errors="_fit.cov_spec", kept="_fit.cache")
+@saved(
+    "groupscale-results",
+    estimate="_fit.estimate",
+    errors="_fit.cov_spec",
+    kept="_fit.cache",
+    lender="_fit.lender",
+    independent="_fit.independent",
+)
 class GroupScaleResults(Results):
     """The scores of the levels, and the regression on them.
 
@@ -101,9 +110,18 @@ class GroupScaleResults(Results):
 
     @classmethod
     def _of(
-        cls, model: GroupScale, estimate: Estimate, errors: CovSpec, kept: Cache
+        cls,
+        model: GroupScale,
+        estimate: Estimate,
+        errors: CovSpec,
+        kept: Cache,
+        lender: Fit | None,
+        independent: bool,
     ) -> GroupScaleResults:
-        return cls(model, Fit(model._sample, model._projection, estimate, errors, kept))
+        return cls(
+            model,
+            Fit(model._sample, model._projection, estimate, errors, kept, lender, independent),
+        )
 
     def __repr__(self) -> str:
         return f"<GroupScaleResults: {self.model._describe()}, R-squared {self.rsquared:.3f}>"
@@ -112,12 +130,23 @@ class GroupScaleResults(Results):
 
     def _with_model(self, model: GroupScale) -> GroupScaleResults:
         fit = self._fit
-        return type(self)(model, replace(fit, sample=model._sample, cache=fit.cache.copy()))
+        lender = fit.lender
+        if lender is not None and model._sample.source is None:
+            lender = replace(lender, sample=lender.sample.without_rows(), cache=lender.cache.copy())
+        return type(self)(
+            model, replace(fit, sample=model._sample, cache=fit.cache.copy(), lender=lender)
+        )
+
+    def _as_lender(self, independent: bool) -> tuple[Fit, bool]:
+        """Give the fit that estimated these scores, and whether it is one of other respondents."""
+        return self._fit.scorer, independent or self._fit.independent
 
     def _precompute(self) -> None:
         for statistic in (
             joint.covariance,
             joint.bias,
+            joint.degrees_of_freedom,
+            estimates.scores,
             conditional.of_slopes,
             prediction.group_stats,
             hypotheses.no_relation,
@@ -152,11 +181,14 @@ class GroupScaleResults(Results):
         return estimates.scores(self._fit)
 
     def _with_errors(self, request: CovRequest) -> GroupScaleResults:
-        return self.model._results(self._fit.estimate, request)
+        return self.model._results(
+            self._fit.estimate, request, self._fit.lender, self._fit.independent
+        )
 
     def _column(self) -> ModelColumn:
         fit = self._fit
-        return with_scores(super()._column(), estimates.scores(fit), estimates.fixed_scores(fit))
+        column = with_scores(super()._column(), estimates.scores(fit), estimates.fixed_scores(fit))
+        return replace(column, borrows_scores=fit.lender is not None)
 
     def _rows(self, data: Data | None) -> Sample:
         effects = self._fit.projection.scatter.effects
@@ -173,8 +205,11 @@ class GroupScaleResults(Results):
 
     @property
     def scores(self) -> pd.Series:
-        """The score of each level."""
-        return self._fit.by_level(self._fit.scores, "score")
+        """The score of each level. To fit another model on them, give it ``scores=res``."""
+        scores = self._fit.by_level(self._fit.scores, "score")
+        if source := diagnostics.source_of_scores(self._fit):
+            scores.attrs[SOURCE] = source
+        return scores
 
     @property
     def params(self) -> pd.Series:
@@ -323,7 +358,8 @@ class GroupScaleResults(Results):
         Returns
         -------
         DataFrame
-            A row for each answer, with the lower and upper limits in the columns 0 and 1.
+            A row for each answer, with the lower and upper limits in the columns 0 and 1. An answer
+            with fewer than 30 observations gets a wider interval than ``scores_bse`` suggests.
 
         See Also
         --------
@@ -533,6 +569,105 @@ class GroupScaleResults(Results):
         1.0
         """
         return hypotheses.order(self._fit)
+
+    def test_effect(self, term: Label) -> HypothesisTest:
+        """Test whether a term moves an ordered response, without betting on one coding.
+
+        OLS on even codes has more power if the term shifts every answer, and estimated scores have
+        more if it acts on a few. This test is never far from the better one. Its p-value is twice
+        the smaller of theirs.
+
+        Parameters
+        ----------
+        term : str
+            A term of the formula, whose coefficients are tested together, or one coefficient.
+
+        Returns
+        -------
+        HypothesisTest
+            Prints both p-values, and has their combination as ``pvalue``.
+
+        See Also
+        --------
+        test_terms : Test whether a term is related to the answers in any way.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> model.fit(cov_type="robust").test_effect("educ").pvalue < 0.05
+        True
+        """
+        return contrasts.effect(self._fit, term)
+
+    def compare_coefficients(
+        self, other: GroupScaleResults, *, alpha: float = 0.05, independent: bool = False
+    ) -> ReportFrame:
+        """Test whether each coefficient changed between this fit and another on the same scale.
+
+        Parameters
+        ----------
+        other : GroupScaleResults
+            One fit must have taken the other's scores with ``scores=``, or both a third's, or both
+            the same given scores.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        independent : bool
+            True if two fits on given scores are of different respondents, in different frames.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient that both fits have. ``difference`` is this fit's less the
+            other's, with its ``std_error``, ``pvalue``, ``conf_low`` and ``conf_high``.
+
+        Examples
+        --------
+        >>> labor = qs.datasets.load_labor()
+        >>> long = qs.GroupScale.from_formula("status ~ educ + exper", labor).fit(cov_type="robust")
+        >>> short = qs.GroupScale.from_formula("status ~ educ", labor).fit(scores=long)
+        >>> round(float(short.compare_coefficients(long).loc["educ", "difference"]), 4)
+        0.0054
+        """
+        if not isinstance(other, GroupScaleResults):
+            raise DataError(
+                f"other must be the results of GroupScale, not a {type(other).__name__}."
+            )
+        return contrasts.differences(self._fit, other._fit, alpha, independent)
+
+    def ratio(
+        self, numerators: Label | Sequence[Label], denominator: Label, alpha: float = 0.05
+    ) -> ReportFrame:
+        """Measure coefficients in units of another, such as the income that would make up for them.
+
+        Parameters
+        ----------
+        numerators : str or list of str
+            The coefficients to divide, as ``params`` names them.
+        denominator : str
+            The coefficient to divide by.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            A row for each numerator, with the ``ratio`` and its ``std_error``. ``conf_low`` and
+            ``conf_high`` are Fieller's interval, which is infinite if the denominator is not
+            significant. ``lower`` and ``upper`` bound the ratio over all increasing codings of the
+            answers; they are infinite if the coding can change the denominator's sign.
+
+        See Also
+        --------
+        coding_bounds : Whether each sign depends on the coding.
+
+        Examples
+        --------
+        >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
+        >>> model.fit(cov_type="robust").ratio("educ", "exper").round(2).iloc[0].tolist()
+        [1.07, 0.37, 0.36, 1.82, 0.04, 1.86]
+        """
+        cuts = bounds.slopes_by_cut(self._fit)
+        return bounds.ratios(self._estimates, cuts, numerators, denominator, alpha, self.doubts)
 
     def compare_groups(self, by: Label | list[Label]) -> GroupComparison:
         """Ask whether one coding of the answers serves all groups, such as women and men.
@@ -795,6 +930,7 @@ class GroupScaleResults(Results):
         at: At = None,
         by: By = None,
         change: Amounts = None,
+        regressors: Regressors = None,
     ) -> MarginalEffects:
         """Give the average effect of each column of the data, through every term that uses it.
 
@@ -817,6 +953,10 @@ class GroupScaleResults(Results):
             Average within these groups.
         change : number, or mapping of columns to numbers, optional
             Give the effect of adding this amount to a number, in place of its derivative.
+        regressors : {"fixed", "sampled"}, optional
+            Whether the standard errors take the regressors as fixed, or allow for their sampling,
+            as Stata's ``vce(unconditional)`` does. The default is "sampled" with ``by`` or the
+            bayes rule, and otherwise "fixed". Groups can be compared only under "sampled".
 
         Returns
         -------
@@ -836,10 +976,18 @@ class GroupScaleResults(Results):
         >>> res.get_margeff("prob", "kidslt6").margeff["kidslt6"].round(2).to_dict()
         {'not working': 0.28, 'part-time': -0.12, 'full-time': -0.16}
         """
-        return averaging.marginal_effects(self._fit, which, variables, rule, at, by, change)
+        return averaging.marginal_effects(
+            self._fit, which, variables, rule, at, by, change, regressors
+        )
 
     def get_margins(
-        self, which: Which = "score", *, rule: EffectRule = "linear", at: At = None, by: By = None
+        self,
+        which: Which = "score",
+        *,
+        rule: EffectRule = "linear",
+        at: At = None,
+        by: By = None,
+        regressors: Regressors = None,
     ) -> Margins:
         """Give the average prediction, at chosen values of some columns or within groups.
 
@@ -847,7 +995,7 @@ class GroupScaleResults(Results):
         ----------
         which : {"score", "prob"}
             The fitted score, or the probability of each answer.
-        rule, at, by
+        rule, at, by, regressors
             As in ``get_margeff``.
 
         Returns
@@ -866,7 +1014,7 @@ class GroupScaleResults(Results):
         >>> res.get_margins(at={"age": [35, 55]}).summary_frame()["margin"].round(2).to_dict()
         {35: 0.5, 55: 0.29}
         """
-        return averaging.margins(self._fit, which, rule, at, by)
+        return averaging.margins(self._fit, which, rule, at, by, regressors)
 
     def coding_bounds(self, alpha: float = 0.05) -> ReportFrame:
         """Ask whether each slope keeps its sign under every increasing coding of the answers.
@@ -961,6 +1109,10 @@ class GroupScaleResults(Results):
 
     # Plots, each on ``ax`` or new axes, which it returns
 
+    def _with_caveats(self, ax: Axes) -> Axes:
+        footnote(ax, scale_caveats(self.doubts))
+        return ax
+
     def plot_scores(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
@@ -989,7 +1141,7 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
         >>> ax = res.plot_scores(labels={"status": "Employment"})
         """
-        return figures.scores(self._fit, alpha, ax, labels)
+        return self._with_caveats(figures.scores(self._fit, alpha, ax, labels))
 
     def plot_groups(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the fitted values of those who gave each answer, with the cutpoints between them.
@@ -1015,7 +1167,7 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
         >>> ax = res.plot_groups()
         """
-        return figures.groups(self._fit, self.cutpoints, ax, labels)
+        return self._with_caveats(figures.groups(self._fit, self.cutpoints, ax, labels))
 
     def plot_canonical(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the observations and the answers' centroids on the first two dimensions.
@@ -1110,7 +1262,7 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
         >>> ax = res.plot_effects(term="education")
         """
-        return figures.effects(self._fit, term, alpha, ax, labels)
+        return self._with_caveats(figures.effects(self._fit, term, alpha, ax, labels))
 
     def plot_margins(
         self,
@@ -1120,6 +1272,7 @@ class GroupScaleResults(Results):
         *,
         rule: EffectRule = "linear",
         at: At = None,
+        regressors: Regressors = None,
         alpha: float = 0.05,
         ax: Axes | None = None,
         labels: Labels = None,
@@ -1133,7 +1286,7 @@ class GroupScaleResults(Results):
         ----------
         variable : name of a column
             A number gives lines over its range, and a category a point for each level.
-        by, which, rule
+        by, which, rule, regressors
             As in ``get_margins``. Each group, and each answer, gets its own line.
         at : mapping of columns to values, optional
             The values of ``variable`` to draw; or values of other columns, with a line for each.
@@ -1155,7 +1308,10 @@ class GroupScaleResults(Results):
         >>> res.plot_margins("exper", by="city").get_xlabel()
         'exper'
         """
-        return figures.margins(self._fit, variable, which, rule, at, by, alpha, ax, labels)
+        ax = figures.margins(
+            self._fit, variable, which, rule, at, by, regressors, alpha, ax, labels
+        )
+        return self._with_caveats(ax) if which == "score" else ax
 
 
 def _refuse_anova(fit: Fit) -> None:
@@ -1163,7 +1319,7 @@ def _refuse_anova(fit: Fit) -> None:
     caller = sys._getframe(2)
     from_codes = caller.f_code.co_name == "anova1_lm_single"  # it regresses the levels' codes
     if caller.f_globals.get("__name__") == "statsmodels.stats.anova" and (
-        from_codes or not fit.estimate.is_known
+        from_codes or not fit.scorer.estimate.is_known
     ):
         raise DataError(
             "anova_lm would give OLS's F test, which does not hold for estimated scores. Use "

@@ -18,7 +18,7 @@ from ..base.estimate_table import (
 from ..design.terms import Design, Response, Term
 from ..errors import DataError, check_fraction, listing
 from ..inference import cov_types
-from ..inference.cache import Cache, cached
+from ..inference.cache import cached
 from ..inference.cov_types import ROBUST, CovRequest
 from ..inference.estimates import RAISED, Estimates
 from ..report.document import Document, Table, count, number, numbered, percent, three_decimals
@@ -77,7 +77,10 @@ def summarize(
 def _facts(fit: Fit, response: str) -> list[tuple[str, str]]:
     facts = [
         ("Dep. Variable", response),
-        ("Method", _METHODS[fit.estimate.score_rule.method]),
+        (
+            "Method",
+            "another fit's scores" if fit.lender else _METHODS[fit.estimate.score_rule.method],
+        ),
         ("No. Observations", count(fit.nobs)),
         ("Dropped rows", count(fit.sample.count.dropped + fit.sample.count.singletons)),
     ]
@@ -130,8 +133,11 @@ def _error_note(fit: Fit) -> str:
         return _classical_note(fit)
     which = "The coefficients'" if kind.corrects_leverage else "All"
     allowance = "" if fit.estimate.is_known else ", and allow for estimating the scores"
+    if fit.lender is not None:
+        whose = "a fit to other respondents" if fit.independent else "another fit"
+        allowance = f", and allow for estimating the scores in {whose}"
     sentences = [f"{which} standard errors are from {kind.source}{allowance}."]
-    if kind.corrects_leverage:
+    if kind.corrects_leverage and fit.lender is None:
         sentences.append("Those of the scores and R-squared have no leverage correction.")
     return " ".join(sentences + covariance.notes(fit.sample))
 
@@ -233,12 +239,10 @@ def _order(response: Response) -> str:
 @cached("robust")
 def robust_errors(fit: Fit) -> tuple[str, Floats]:
     """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
-    sample, cov_spec = joint.choose(fit.sample, None, fit.estimate, CovRequest(ROBUST))
-    if cov_spec.kind is cov_types.HC1:  # which a classical fit has already, for its scores
-        covariance = joint.covariance(fit)
-    else:
-        covariance = joint.covariance(replace(fit, sample=sample, cov_spec=cov_spec, cache=Cache()))
-    return cov_spec.describe(sample), covariance.bse[fit.coefficient_slice]
+    robust = joint.with_request(fit, CovRequest(ROBUST))
+    # A classical fit has HC1 already, for its scores.
+    covariance = joint.covariance(fit if robust.cov_spec.kind is cov_types.HC1 else robust)
+    return robust.cov_spec.describe(robust.sample), covariance.bse[fit.coefficient_slice]
 
 
 def _scores_table(fit: Fit, alpha: float, response: str) -> Table:

@@ -80,15 +80,23 @@ def clusters_with(sample: Sample) -> tuple[Floats, Floats]:
     return with_one, with_zero
 
 
+def count_clusters(sample: Sample) -> int:
+    """Count the clusters that hold rows, in the way of clustering that has fewest."""
+    if not (sample.count.dropped or sample.count.singletons or sample.reader.weighting):
+        return min(len(way.labels) for way in sample.clusters)
+    job: Job[tuple[Floats, ...]] = Job(
+        lambda block: tuple(way.totals(None) for way in block.clusters), clustered=True
+    )
+    return min(int(np.count_nonzero(sizes)) for sizes in sample.total(job, "Clustering"))
+
+
 def has_few_clusters(sample: Sample) -> bool:
     """Tell whether the rows are in one way of clusters, of which there are few."""
     if len(sample.reader.clusters) != 1:
         return False
-    count = len(sample.clusters[0].labels)
-    if count > _FEW_CLUSTERS and sample.count.dropped + sample.count.singletons:
-        job: Job[Floats] = Job(lambda block: block.clusters[0].totals(None), clustered=True)
-        count = int(np.count_nonzero(sample.total(job, "Clustering")))
-    return count <= _FEW_CLUSTERS
+    return (
+        len(sample.clusters[0].labels) <= _FEW_CLUSTERS or count_clusters(sample) <= _FEW_CLUSTERS
+    )
 
 
 def with_clusters(sample: Sample, ways: list[Any]) -> Sample:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import warn
 from ..passes.jobs import Job
+from ..passes.joint import joint_sample
 from ..passes.sample import Sample
 from ..saving.values import saved
 from . import resampling
@@ -142,3 +145,38 @@ def _clip(matrix: Floats, scales: Floats) -> bool:
         return False
     matrix[:] = (vectors * values.clip(0)) @ vectors.T * units
     return True
+
+
+class Step(NamedTuple):
+    """One step of an estimate that takes several."""
+
+    estimator: Estimator
+    sample: Sample
+    weights: Floats | None = None  # as in ``Stacked``
+    known: Floats | None = None  # the covariance of its leading parameters, if it is independent
+
+
+def of_steps(steps: Sequence[Step], spec: CovSpec, by_sandwich: bool = False) -> Covariance:
+    """Give the covariance of the last step's θ, or of the weighted sum of all the steps'.
+
+    The steps are stacked on their matched rows, under the clusters or the survey of the last.
+    An independent step adds its own variance instead.
+    """
+    weights = [step.weights for step in steps] if any(x.weights is not None for x in steps) else []
+    whole = Stacked(*(step.estimator for step in steps), weights=weights)
+    added: Floats | float = 0.0
+    for step, jacobian in zip(steps, whole.jacobians, strict=True):
+        if step.known is not None:
+            leading = jacobian[:, : len(step.known)]
+            added = added + leading @ step.known @ leading.T
+    matched = [step for step in steps if step.known is None]
+    if not matched:
+        return Covariance(np.asarray(added), np.inf)
+    if len(matched) < len(steps):
+        weights = [step.weights for step in matched] if weights else []
+        whole = Stacked(*(step.estimator for step in matched), weights=weights)
+    if weights:  # two-way clusters must leave the sum a valid covariance too
+        whole.parameters = {"sum": slice(len(whole.jacobians[0]))}
+    sample = joint_sample(*(step.sample for step in matched))
+    found = (sandwich if by_sandwich else covariance)(whole, sample, spec)
+    return replace(found, matrix=found.matrix + added)

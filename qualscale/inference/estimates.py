@@ -71,6 +71,7 @@ class Estimates:
     use_t: bool = True
     hotelling: bool = False  # whether a joint test allows for the noise in the covariance
     working: Callable[[], Floats] | None = None  # a covariance of full rank, up to a factor
+    widening: Floats | float = 1.0  # of each interval, beyond what its standard error gives
 
     def labelled(self, values: ArrayLike, name: str) -> pd.Series:
         """Label a number for each estimate. The Series has a name if the estimates have one."""
@@ -99,7 +100,8 @@ class Estimates:
 
     def conf_int(self, alpha: float) -> pd.DataFrame:
         """Give intervals that agree with the p-values, in the columns 0 and 1."""
-        return reaching_zero(interval(self.values, self.bse, self.df, alpha), self.floors, alpha)
+        limits = interval(self.values, self.bse * self.widening, self.df, alpha)
+        return reaching_zero(limits, self.floors, alpha)
 
     def table(self, alpha: float, title: str) -> Table:
         """Lay out the usual table of coefficients, with a mark on each raised p-value."""

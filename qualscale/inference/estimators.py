@@ -125,11 +125,19 @@ class Means(Estimator):
         """Divide by the number of rows."""
         return np.eye(len(self.scatter.origin)) / self.scatter.nobs
 
+    def corrected_cluster_sums(self, clusters: int) -> Job[Floats]:
+        """Take each cluster's leverage as its share of the rows, as if all were of one size."""
+        return (
+            super()
+            .corrected_cluster_sums(clusters)
+            .then(partial(np.multiply, clusters / (clusters - 1)))
+        )
+
 
 class Stacked(Estimator):
     """Several estimators as one, on the ``JointSample`` of their rows.
 
-    A part that ``takes`` some parameters gets them from the nearest earlier part that has them. By
+    A part that ``takes`` some parameters gets them from the earlier part that estimates them. By
     the chain rule, a row then moves it both directly and through that part.
 
     θ is the last part's. With ``weights``, it is instead the sum of a matrix times each part's
@@ -156,21 +164,22 @@ class Stacked(Estimator):
         """The estimators, in the order in which they are solved."""
         return self._parts
 
-    def _taken(self, position: int) -> slice:
-        """Find, among all the parameters, those that one part takes."""
+    def _taken(self, position: int) -> slice | None:
+        """Find, among all the parameters, those that one part takes from an earlier one."""
         name = self.parts[position].takes
-        lender = max(i for i in range(position) if name in self.parts[i].parameters)
-        place, start = self.parts[lender].parameters[name], self._starts[lender]
-        return slice(start + place.start, start + place.stop)
+        for i in reversed(range(position)):
+            if (place := self.parts[i].parameters.get(name)) and self.parts[i].takes != name:
+                return slice(self._starts[i] + place.start, self._starts[i] + place.stop)
+        return None
 
     @cached_property
     def jacobians(self) -> list[Floats]:
         """For each part, the derivative of θ by that part's own error, through all later parts."""
         jacobian = self._combination.copy()
         for i, part in reversed(list(enumerate(self.parts))):
-            if part.takes:
+            if taken := self._taken(i):
                 own = jacobian[:, self._starts[i] : self._starts[i + 1]]
-                jacobian[:, self._taken(i)] += own @ part.derivative()
+                jacobian[:, taken] += own @ part.derivative()
         return np.split(jacobian, self._starts[1:-1], axis=1)
 
     @cached_property
@@ -189,7 +198,7 @@ class Stacked(Estimator):
     def _in_turn(self, estimate: Callable[[Estimator, int], Floats]) -> Floats:
         values = np.zeros(0)
         for i, part in enumerate(self.parts):
-            informed = part.given(values[self._taken(i)]) if part.takes else part
+            informed = part.given(values[taken]) if (taken := self._taken(i)) else part
             values = np.append(values, estimate(informed, i))
         return self._combination @ values
 

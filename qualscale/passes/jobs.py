@@ -91,7 +91,7 @@ class Pass:
         self, rows: Rows, width: int, scratch: Scratch | None = None, cells: int = 0
     ) -> Iterator[tuple[slice, Block]]:
         """Cut usable rows into blocks, and say which rows each one holds."""
-        size = max(self.sample.design.block_rows(width, cells), 4 * self.sample.reader.least_slice)
+        size = max(self.sample.block_rows(width, cells), 4 * self.sample.reader.least_slice)
         return self.cut(rows, size, scratch) if len(rows) else iter(())
 
     def cut(

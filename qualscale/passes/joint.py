@@ -7,9 +7,11 @@ matched by their index. Dask frames and chunks cannot be, so the fits must then 
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial, reduce
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -60,13 +62,38 @@ class JointSample(Sample):
         """Keep all but the rows."""
         return replace(self, source=None, samples=tuple(x.without_rows() for x in self.samples))
 
+    def block_rows(self, width: int, cells: int) -> int:
+        """Suit the widest design, unless some term must see all the rows together."""
+        if self.reader.whole:
+            return sys.maxsize
+        return min(sample.block_rows(width, cells) for sample in self.samples)
+
     def completed(self, rows: Rows, part: slice, block: Block) -> Block:
         """Add each sample's view of the rows."""
         views, ratios = zip(
             *(self._view(i, rows[part]) for i in range(len(self.samples))), strict=True
         )
+        self._check_answers(views, ratios, block.index)
         own = {field.name: getattr(block, field.name) for field in fields(Block)}
         return JointBlock(**own, views=views, ratios=ratios)
+
+    def _check_answers(
+        self, views: Sequence[Block], ratios: Sequence[Floats], index: pd.Index
+    ) -> None:
+        """Refuse rows that share a label but not their answer, since they are other respondents."""
+        each = zip(self.samples, views, ratios, strict=True)
+        answered = [
+            (x.response, view.response, ratio > 0)
+            for x, view, ratio in each
+            if x.response and view.response
+        ]
+        for (response, codes, is_used), (other, other_codes, is_also_used) in pairwise(answered):
+            places = other.levels.get_indexer(response.levels)
+            differs = is_used & is_also_used & (places[codes.codes] != other_codes.codes)
+            if differs.any():
+                raise UnmatchedError(
+                    f"Their answers differ in row {show(index[differs.argmax()])}."
+                )
 
     def _view(self, member: int, rows: Rows) -> tuple[Block, Floats]:
         """Give one sample's block of some joint rows, and their weights there over those here."""
@@ -118,7 +145,12 @@ def joint_sample(*samples: Sample) -> JointSample:
     ]
     weights = last.reader.weights if last.nested else None  # only a survey's serve all the fits
     reader = replace(
-        last.reader, variables=(), weights=weights, unchecked=tuple(own), keep=None, whole=False
+        last.reader,
+        variables=(),
+        weights=weights,
+        unchecked=tuple(own),
+        keep=None,
+        whole=any(sample.reader.whole for sample in samples),
     )
     shared = [name for name in reader.names if name not in own]
     sources = [sample.require_rows("Matching the observations of two fits") for sample in samples]
@@ -184,7 +216,7 @@ def shared_column(name: Label, sources: Sequence[FrameSource], places: Sequence[
                 np.flatnonzero(own >= 0),
             )
             pieces.append(piece if column.gaps is None else piece[~column.gaps])
-    whole = pd.concat(pieces)
+    whole = pd.concat(pieces) if pieces else pd.Series([], dtype=float)
     whole = whole[~whole.index.duplicated()].reindex(range(len(places[0])))
     if whole.isna().any():
         raise UnmatchedError(f"Some rows of one fit have no value of {show(name)}.")

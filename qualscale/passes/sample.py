@@ -15,7 +15,7 @@ from ..design.formula.factors import Factor
 from ..design.groupings import CellCounts, Grouping
 from ..design.terms import Design, Response
 from ..errors import DataError, NoRowsError
-from ..moments.blocks import Block, Sums, added
+from ..moments.blocks import Block, added
 from ..moments.codes import Codes
 from ..moments.fingerprint import Fingerprint
 from ..moments.scatter import Scatter
@@ -125,6 +125,10 @@ class Sample:
         if any(grouping.codes.min() < 0 for grouping in groupings):
             raise _changed("new labels")
 
+    def block_rows(self, width: int, cells: int) -> int:
+        """Choose how many rows a block has, for a job of this ``width`` and these ``cells``."""
+        return self.design.block_rows(width, cells)
+
     def completed(self, rows: Rows, part: slice, block: Block) -> Block:
         """Finish the block that the design made of a ``part`` of some rows."""
         if self.computed is None:
@@ -133,11 +137,13 @@ class Sample:
         plain = replace(block, response=None, absorbed=())
         return plain.with_columns(np.zeros(columns.shape[1]), columns)
 
-    def with_computed(self, computed: Callable[[Rows], Floats]) -> tuple[Sample, Scatter]:
-        """See the same rows with other columns, and give the moments of those."""
-        sample = replace(self, computed=computed, fingerprint=None, within=None)
-        sums: Sums = sample.total(Job(Block.moment_sums), "An average")
-        return sample, Scatter.from_sums(np.zeros(len(sums.products)), sums)
+    def with_deviations(
+        self, computed: Callable[[Rows], Floats], width: int
+    ) -> tuple[Sample, Scatter]:
+        """See the same rows with ``width`` other columns, whose means are 0, and those means."""
+        zeros = np.zeros(width)
+        scatter = Scatter(np.array([self.count.nobs]), zeros, zeros[None], np.zeros((width, width)))
+        return replace(self, computed=computed, fingerprint=None, within=None), scatter
 
     def checksum(self, block: Block) -> Checksum:
         """Count a block's rows and hash its values, so that a pass can detect changed data."""

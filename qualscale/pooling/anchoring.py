@@ -41,13 +41,14 @@ class Anchored(NamedTuple):
         )
 
 
-def common_scale(fits: Sequence[Fit], anchors: options.Pair | None) -> Scale:
+def common_scale(fits: Sequence[Fit], anchors: options.Anchors) -> Scale:
     """Take the user's anchors, here or in a fit, or else those that the mean scores would get."""
     scales = [fit.estimate.scale for fit in fits]
     first = scales[0]
     if anchors is not None:
         normalize: options.Normalize = "standard" if first.kind == "standard" else "anchors"
-        return options.choose_scale(fits[0].response, anchors, normalize, fits[0].scores, False)
+        pair = options.pair_of(fits[0].response, anchors)
+        return options.choose_scale(fits[0].response, pair, normalize, fits[0].scores, False)
     if named := [scale for scale in scales if not scale.chosen]:
         return named[0]
     if all(scale == first for scale in scales):
@@ -73,6 +74,8 @@ def is_on(fit: Fit, scale: Scale) -> bool:
 
 def anchored(fit: Fit, scale: Scale, number: int) -> Anchored:
     """Give what fitting with these anchors would have given."""
+    if fit.lender is not None:
+        return _borrowing(fit, fit.lender, scale, number)
     if is_on(fit, scale):
         if scale.chosen or not fit.estimate.scale.chosen:
             return Anchored.of(fit)
@@ -100,6 +103,20 @@ def anchored(fit: Fit, scale: Scale, number: int) -> Anchored:
             f"anchors=({anchors}), or pool before remove_data()."
         )
     return _transformed(fit, scale)
+
+
+def _borrowing(fit: Fit, lender: Fit, scale: Scale, number: int) -> Anchored:
+    """Move the lender to the common scale, and borrow its scores again."""
+    if is_on(lender, scale):
+        return Anchored.of(fit)
+    if fit.sample.source is None or lender.sample.source is None:
+        raise DataError(
+            f"The scores of fit {number} have other anchors than the rest, and its data were "
+            "removed. Give every first fit the same anchors=, or pool before remove_data()."
+        )
+    lender = anchored(lender, scale, number).fit
+    scores = lender.scores[lender.response.levels.get_indexer(fit.response.levels)]
+    return Anchored.of(replace(fit.with_scores(scores), lender=lender, independent=fit.independent))
 
 
 def _obstacle(fit: Fit, scale: Scale) -> str:

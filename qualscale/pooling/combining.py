@@ -15,8 +15,9 @@ from ..errors import DataError, listing, show, warn
 from ..groupscale import diagnostics as scale_doubts
 from ..groupscale.fit import Fit as ScaleFit
 from ..groupscale.inference import joint
+from ..groupscale.inference.estimates import effective_counts, fixed_scores, for_rare_answers
 from ..groupscale.maths.estimate import Scale
-from ..groupscale.options import Pair
+from ..groupscale.options import Anchors
 from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
@@ -32,7 +33,7 @@ Results = GroupScaleResults | IndexResults
 
 
 def pool(
-    results: Iterable[Results] | Mapping[object, Results], *, anchors: Pair | None = None
+    results: Iterable[Results] | Mapping[object, Results], *, anchors: Anchors = None
 ) -> PooledResults:
     """Combine the fits of one model to several imputed data sets, or to plausible values.
 
@@ -44,7 +45,7 @@ def pool(
     ----------
     results : list of fitted results
         Two or more fits of GroupScale, LScale or OGI, with the same formula, levels and options.
-    anchors : (level at 0, level at 1), optional
+    anchors : "ends" or (level at 0, level at 1), optional
         For GroupScale. By default, the anchors that the fits were given, or else the levels with
         the lowest and the highest mean score.
 
@@ -113,9 +114,9 @@ def _checked(results: object) -> list[Results]:
     return every
 
 
-def _of_scales(fits: Sequence[ScaleFit], anchors: Pair | None) -> PooledScale:
-    first = fits[0]
-    scale = anchoring.common_scale(fits, anchors)
+def _of_scales(fits: Sequence[ScaleFit], anchors: Anchors) -> PooledScale:
+    first, scorers = fits[0], [fit.scorer for fit in fits]
+    scale = anchoring.common_scale(scorers, anchors)
     every = [anchoring.anchored(fit, scale, i) for i, fit in enumerate(fits, start=1)]
     moved = [own.fit for own in every]
     df = min(map(joint.degrees_of_freedom, fits))
@@ -137,25 +138,20 @@ def _of_scales(fits: Sequence[ScaleFit], anchors: Pair | None) -> PooledScale:
     # Fisher's z of the correlation is nearer to normal than R² is.
     rsquared = np.tanh(np.arctanh(np.sqrt([fit.rsquared for fit in moved])).mean()) ** 2
     description = _description(fits, first.response.name, estimates, doubts)
+    source = max(map(scale_doubts.source_of_scores, fits))  # "weak" comes last
     return PooledScale(
         replace(coefficients, least_pvalues=conditional.least_pvalues(fits)),
-        replace(description, notes=_scale_notes(fits, scale)),
-        scores,
-        _fixed_scores(first, scale),
+        replace(description, notes=_scale_notes(scorers, scale, first), source=source),
+        for_rare_answers(scores, np.mean([effective_counts(fit) for fit in fits], axis=0)),
+        fixed_scores(first, scale),
         float(rsquared),
     )
 
 
-def _fixed_scores(fit: ScaleFit, scale: Scale) -> list[int]:
-    if scale.kind == "standard":
-        return []
-    return list(range(len(fit.scores))) if fit.estimate.is_known else [scale.low, scale.high]
-
-
-def _scale_notes(fits: Sequence[ScaleFit], scale: Scale) -> list[str]:
-    first = fits[0]
+def _scale_notes(fits: Sequence[ScaleFit], scale: Scale, first: ScaleFit) -> list[str]:
+    """Say how the ``fits`` that estimated the scores were aligned. ``first`` may borrow them."""
     notes = []
-    low, high = map(show, first.response.levels[[scale.low, scale.high]])
+    low, high = map(show, fits[0].response.levels[[scale.low, scale.high]])
     if scale.kind == "standard":
         notes.append(
             f"In each fit, the scores have mean 0 and variance 1, and {high} is above {low}."

@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ..arrays import Floats, Ints
 from ..groupscale.fit import Fit
-from ..groupscale.inference import conditional
+from ..groupscale.inference import conditional, joint
 from ..groupscale.inference.conditional import Restriction, Spectrum
 from .rubin import between_variance
 
@@ -35,7 +35,10 @@ def least_pvalues(fits: Sequence[Fit]) -> Floats:
     first = fits[0]
     least = np.zeros(first.columns + 1)
     slopes = np.flatnonzero(np.any([conditional.of_slopes(fit) for fit in fits], axis=0))
-    if len(slopes):
+    if len(slopes) and first.lender is not None:
+        df = min(map(joint.degrees_of_freedom, fits))
+        least[slopes + 1] = [_borrowed_pvalue(fits, slope, df) for slope in slopes.tolist()]
+    elif len(slopes):
         spectrum = Spectrum.of(first.projection, first.df_resid)
         by_slope = zip(*(_evidence(fit, slopes) for fit in fits), strict=True)
         least[slopes + 1] = [_pvalue(spectrum, evidence) for evidence in by_slope]
@@ -68,3 +71,31 @@ def _pvalue(spectrum: Spectrum, evidence: Sequence[_Evidence]) -> float:
     restriction = Restriction(np.zeros((0, 1)), mean.products[None] @ vectors)
     pooled = replace(spectrum, eigenvalues=eigenvalues[::-1])
     return pooled.pvalue(restriction, vectors.T @ variance @ vectors)
+
+
+def _borrowed_pvalue(fits: Sequence[Fit], slope: int, df: float) -> float:
+    """Pool the test on borrowed scores in the same way, in the lenders' dummies."""
+    totals, evidence = [], []
+    for fit in fits:
+        spectrum, geometry = conditional.spectrum_of(fit), fit.scorer.projection.geometry
+        assert isinstance(spectrum, conditional.BorrowedSpectrum)
+        restriction = spectrum.restriction(np.eye(1, fit.columns, slope))
+        own = spectrum.evidence(restriction, *conditional.variances(fit, [restriction]))
+        to_dummies = geometry.weighed(geometry.spectrum[1].T)[:, 1:]
+        totals.append(to_dummies.T @ to_dummies)
+        evidence.append(_turned(own, to_dummies))
+    mean = conditional.Evidence(*(np.mean(part, axis=0) for part in zip(*evidence, strict=True)))
+    between = between_variance(np.vstack([own.products for own in evidence]))
+    orthonormal = np.linalg.inv(np.linalg.cholesky(np.mean(totals, axis=0))).T
+    return _turned(mean._replace(variance=mean.variance + between), orthonormal).pvalue(df)
+
+
+def _turned(x: conditional.Evidence, basis: Floats) -> conditional.Evidence:
+    """Write the evidence on one slope in other dummies, D ``basis``."""
+    return conditional.Evidence(
+        basis.T @ x.explained @ basis,
+        x.pull @ basis,
+        x.reach,
+        x.products @ basis,
+        basis.T @ x.variance @ basis,
+    )

@@ -12,6 +12,7 @@ from ..base import estimate_table
 from ..base.estimate_table import EstimateTable, renamed, scores_table, with_scores
 from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
+from ..groupscale.options import SOURCE
 from ..inference.estimates import RAISED
 from ..report.column import ModelColumn
 from ..report.document import Document, Table, count, numbered, percent, three_decimals
@@ -40,6 +41,7 @@ class Description(estimate_table.Description):
     imputations: int
     nobs: float
     cov_type: str
+    source: str = ""  # of the scores, as ``ScoreRule.source`` has it
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -191,7 +193,10 @@ class PooledScale(PooledResults):
     @property
     def scores(self) -> pd.Series:
         """The mean score of each level."""
-        return self._scores.values.rename("score")
+        scores = self._scores.values.rename("score")
+        if self._about.source:
+            scores.attrs[SOURCE] = self._about.source
+        return scores
 
     @property
     def scores_bse(self) -> pd.Series:

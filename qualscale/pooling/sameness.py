@@ -86,8 +86,9 @@ def _of_variables(fit: Fit, noun: str) -> Traits:
 
 def _of_scale(fit: ScaleFit) -> Traits:
     response = fit.response
-    score_rule = fit.estimate.score_rule
-    scale = fit.estimate.scale
+    score_rule = fit.scorer.estimate.score_rule
+    scale = fit.scorer.estimate.scale
+    lender = fit.lender and [term.name for term in fit.lender.sample.design.terms]
     given = score_rule.scores if score_rule.method == "given" else None
     start = score_rule.pair if score_rule.method == "oqdv" else None
     return {
@@ -95,6 +96,7 @@ def _of_scale(fit: ScaleFit) -> Traits:
         f"the levels of {response.name!r}": (list(response.levels), _SAME_LEVELS),
         "free_levels": (list(response.levels[list(response.free)]), _SAME_CALL),
         **_of_variables(fit, "regressors"),
+        "the regressors of the fit in scores=": (lender, _SAME_CALL),
         "the method for the scores": (score_rule.method, _SAME_CALL),
         "the given scores": ([] if given is None else given.tolist(), _SAME_CALL),
         "start": (list(response.levels[list(start or ())]), _SAME_CALL),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label
-from ..errors import DataError, check_fraction, listing, warn
+from ..errors import DataError, check_fraction, listing, scale_caveats, warn
 from . import footnotes
 from .adapters import Models, read_models
 from .column import ModelColumn, with_limits
@@ -107,6 +107,7 @@ def coefplot(
         if _period(shown[after]) is None:  # A path shows its own reference.
             each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
             cautions.append(f"The reference for {name} is {each}.")
+    cautions += scale_caveats(doubt for column in columns for doubt in column.doubts)
     axes.footnote(ax, [*cautions, *footnotes.scale_doubts(columns, heads, labeller)])
     return ax
 

@@ -48,6 +48,9 @@ class ModelColumn:
     response_as_is: bool = False
     """Whether this is a linear model of the response's own numbers."""
 
+    borrows_scores: bool = False
+    """Whether the scores are another fit's, so that a table which has that fit shows them once."""
+
     def is_tested(self, place: int) -> bool:
         """Tell whether the estimate in this row has a p-value."""
         return "pvalue" in self.estimates and pd.notna(self.estimates["pvalue"].iloc[place])

@@ -41,6 +41,8 @@ _HEADS: dict[Label, str] = {
     "pvalue": "p-value",
     "pvalue_adjusted": "adjusted p-value",
     "std_error": "std err",
+    "conf_low": "conf. low",
+    "conf_high": "conf. high",
     "log_loss": "log loss",
     "mean_shift": "mean shift",
     "max_shift": "largest shift",

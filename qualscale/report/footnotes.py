@@ -164,3 +164,37 @@ def _differences(scales: dict[int, pd.Series]) -> list[_Difference]:
             share = np.ptp(a - b) / spread
             found.append(_Difference(share, (i, j), (levels[low], levels[high]), distances))
     return found
+
+
+def lenders(columns: Sequence[ModelColumn]) -> dict[int, int]:
+    """Map each column that borrows its scores to another that shows them, if there is one."""
+
+    def shows(other: ModelColumn, scores: pd.Series) -> bool:
+        return not other.scores.empty and other.scores["value"].reindex(scores.index).equals(scores)
+
+    owners_first = sorted(
+        range(len(columns)), key=lambda i: (columns[i].borrows_scores, -len(columns[i].scores))
+    )
+    found = {
+        i: next(j for j in owners_first if shows(columns[j], column.scores["value"]))
+        for i, column in enumerate(columns)
+        if column.borrows_scores
+    }
+    return {i: j for i, j in found.items() if i != j}
+
+
+def lending_notes(columns: Sequence[ModelColumn], heads: Sequence[str]) -> list[str]:
+    """Say whose scores each borrowing column has."""
+    shown = lenders(columns)
+    borrowers: dict[str, list[int]] = {}
+    for i, column in enumerate(columns):
+        if column.borrows_scores:
+            j = shown.get(i, i)
+            borrowers.setdefault(
+                "another fit" if columns[j].borrows_scores else heads[j], []
+            ).append(i)
+    return [
+        f"{name_columns(places, heads)}: The scores are those of {lender}, and the standard errors "
+        "allow for their estimation."
+        for lender, places in borrowers.items()
+    ]

@@ -185,6 +185,7 @@ class _Layout:
         statistics = self._foot_lines(relabel=True)
         notes = [*self._legend(rows), footnotes.reference_note(rows, self.labeller)]
         notes += self._raised_notes(rows)
+        notes += footnotes.lending_notes(self.columns, list(map(label, self.heads)))
         design = statistics.get("Survey design")
         if design is not None and len(set(design.cells)) == 1:
             notes.append(f"{design.name}: {design.cells[0]}.")
@@ -256,6 +257,8 @@ class _Layout:
     def _score_pairs(self) -> list[tuple[_Line, _Line]]:
         levels: dict[Label, dict[int, dict[str, float]]] = {}
         for i, column in enumerate(self.columns):
+            if i in footnotes.lenders(self.columns):
+                continue
             entries = self._entries(column.scores, column.scores_conf_int)
             for level, entry in zip(column.scores.index, entries, strict=True):
                 levels.setdefault(level, {})[i] = entry

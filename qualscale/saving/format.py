@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 3
+FORMAT = 4
 
 _MODEL = "sample scatter sampling formula array_columns"
 _INDEX = f"{_MODEL} indicators from_matrix has_means"
@@ -48,12 +48,13 @@ RECORDS = {
     "kept": "statistics",
     # GroupScale
     "groupscale": _MODEL,
-    "estimator": "method pair scores maxiter tol free regressors",
+    "estimator": "method pair scores maxiter tol free regressors source",
     "monotone-term": "start stop direction",
     "scale": "kind low high chosen",
     "estimate": "estimator scale scores history converged pools flat",
     "joint-pass": "covariance centred no_relation bias",
-    "groupscale-results": "model estimate errors kept",
+    "lender": "sample scatter estimate errors kept",
+    "groupscale-results": "model estimate errors kept lender independent",
     # The indices
     "lscale": _INDEX,
     "ogi": _INDEX,
@@ -167,7 +168,21 @@ def _kept_by_name(old: Record) -> Record:
     return Record("kept", {"statistics": statistics})
 
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _to_format_2, 2: _to_format_3}
+_NEW_FIELDS_OF_4: dict[str, dict[str, object]] = {
+    "estimator": {"source": ""},
+    "groupscale-results": {"lender": None, "independent": False},
+}
+
+
+def _to_format_4(old: Record) -> Record:
+    return Record(old.tag, old.fields | _NEW_FIELDS_OF_4.get(old.tag, {}))
+
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {
+    1: _to_format_2,
+    2: _to_format_3,
+    3: _to_format_4,
+}
 
 
 def migrated(record: Record, version: int) -> Record:

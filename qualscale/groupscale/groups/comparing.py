@@ -18,6 +18,7 @@ from ...rows.labels import label_index
 from ..fit import Fit
 from ..inference import hypotheses, joint, relation
 from ..maths.estimate import Estimate, Scale
+from ..options import SOURCE
 from .inference import common_scores, infer
 from .results import GroupComparison
 from .splitting import Group, Split, split
@@ -52,10 +53,12 @@ def compare_groups(fit: Fit, by: object) -> GroupComparison:
         warn(weakness)
     doubts = [weakness, _close_anchors(fit, groups, scores), _few_answers(fit, groups)]
     doubts += [_few_clusters(groups), _many_restrictions(fit, groups)]
+    common_scale = fit.by_level(origin + unit * scale.apply(common, geometries[0]), "score")
+    common_scale.attrs[SOURCE] = "estimated"
     return GroupComparison(
         scores=pd.DataFrame(origin + unit * scores, levels, labels),
         scores_bse=pd.DataFrame(abs(unit) * errors, levels, labels),
-        common_scores=fit.by_level(origin + unit * scale.apply(common, geometries[0]), "score"),
+        common_scores=common_scale,
         nobs=pd.Series([group.nobs for group in groups], labels, name="nobs"),
         rsquared=pd.DataFrame(rsquared, labels),
         test=_labelled(fit, parts, test),
@@ -64,6 +67,7 @@ def compare_groups(fit: Fit, by: object) -> GroupComparison:
         _df=np.array([_degrees_of_freedom(fit, group) for group in groups]),
         _facts=table_facts(fit.sample, fit.cov_spec) | {"Standard errors": _kind_of_errors(fit)},
         _notes=_notes(fit, parts),
+        _counts=np.array([x.level_counts * x.effective / x.nobs for x in groups]),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...inference.estimates import interval
+from ...inference.estimates import Estimates
 from ...report.column import ModelColumn
 from ...report.document import (
     Document,
@@ -26,6 +26,7 @@ from ...report.document import (
 from ...report.drawing import axes, plots
 from ...report.exports import HypothesisTest, Printable, statistics_table
 from ...report.names import Labeller, Labels
+from ..inference.estimates import for_rare_answers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +57,7 @@ class GroupComparison(Printable):
     _df: Floats  # of each group's intervals
     _facts: Mapping[str, float | str]
     _notes: Sequence[str]
+    _counts: Floats | None = None  # the effective number of each answer, by group
 
     @property
     def statistic(self) -> float:
@@ -160,8 +162,11 @@ class GroupComparison(Printable):
         return list(map(", ".join, zip(*words, strict=True)))
 
     def _limits(self, group: int, alpha: float) -> pd.DataFrame:
-        errors = self.scores_bse.iloc[:, group]
-        return interval(self.scores.iloc[:, group], errors, self._df[group], alpha)
+        variances = np.diag(self.scores_bse.iloc[:, group] ** 2)
+        scores = Estimates(self.scores.iloc[:, group], variances, self._df[group])
+        return (
+            scores if self._counts is None else for_rare_answers(scores, self._counts[group])
+        ).conf_int(alpha)
 
     def _columns(self, labeller: Labeller) -> list[tuple[str, ModelColumn]]:
         """Give a table of models a head and a column for each group."""

@@ -12,13 +12,19 @@ here in the fit's eigenvectors, where T = I and B₀ + c c' is diagonal.
 A reported p-value is the larger of the usual test's and this one's, so this one is its *floor*.
 Neither would do alone: the conditional test rejects too often when a treatment spreads the answers
 without moving them.
+
+A second fit on the first one's scores has the same fault, if its regressor is among the first
+fit's or is correlated with them. Let Q be an orthonormal basis of the first fit's regressors, and
+ρ = Q'x̃. Under no effect, H = Q'D - ρc' is independent of c. So the test holds H fixed, draws c from
+N(0, V), finds the scores a that H + ρc' would have given, and compares (a'c)²/a'Va with its
+observed value.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +33,22 @@ from scipy import special
 from ...arrays import Floats
 from ...errors import NoRowsError, warn
 from ...inference.cache import cached
+from ...inference.ftests import f_test
 from ...inference.sandwich import meat_job
 from ...moments.blocks import Block
-from ...moments.design_rows import row_products
+from ...moments.design_rows import row_products, weighted_gram
+from ...moments.scatter import Scatter
+from ...passes.jobs import Job
+from ...passes.joint import joint_sample
 from ..fit import Fit
 from ..maths.geometry import Projection
-from . import joint
+from . import borrowing, joint
 from .equations import inflated, leverages
 from .relation import MOST_RESTRICTIONS
 
 # The scale stands without a regressor if the lesser weights add up to no more than this.
 STANDS = 0.05
+_POINTS = 512
 _SAFETY = 4  # how far a sandwich may exceed the bound that the moments suggest
 _BATCH = 48  # the columns of influence that share one matrix product
 
@@ -106,6 +117,130 @@ class Spectrum:
         return weighted_chi2_tail(weights, statistic)
 
 
+@dataclass(frozen=True)
+class BorrowedSpectrum(Spectrum):
+    """The same for a fit whose scores another estimated. That fit has k₁ columns, and G₁ levels."""
+
+    lender_eigenvalues: Floats
+    to_lender: Floats  # G - 1 by G₁ - 1: takes c to the lender's eigenvectors
+    lender_products: Floats  # k₁ by G₁ - 1: Q'D
+    overlap: Floats  # k₁ by k: Q'X, over the rows that both fits use
+    squares: Floats  # k by k: X'X, in the lender's weights
+    df: float
+
+    def evidence(self, restriction: Restriction, variance: Floats) -> Evidence:
+        """Put one hypothesis in the lender's terms."""
+        sides, count = restriction.sides, len(restriction.products)
+        rho = self.overlap @ sides @ np.linalg.inv(sides.T @ self.squares @ sides)
+        if len(variance) == len(self.to_lender):
+            variance = np.kron(np.eye(count), variance)
+        turn = np.kron(np.eye(count), self.to_lender)
+        return Evidence(
+            np.diag(self.lender_eigenvalues),
+            rho.T @ self.lender_products,
+            rho.T @ rho,
+            restriction.products @ self.to_lender,
+            turn.T @ variance @ turn,
+        )
+
+    def pvalue(self, restriction: Restriction, variance: Floats) -> float:
+        """Give the p-value, or 0 if the lender's scale does not depend on these regressors."""
+        return self.evidence(restriction, variance).pvalue(self.df)
+
+
+class Evidence(NamedTuple):
+    """What the test on borrowed scores needs, for q restrictions and d orthonormal dummies D."""
+
+    explained: Floats  # d by d: D'Q Q'D
+    pull: Floats  # q by d: ρ'Q'D
+    reach: Floats  # q by q: ρ'ρ
+    products: Floats  # q by d: c
+    variance: Floats  # q d by q d: V
+
+    def pvalue(self, df: float) -> float:
+        """Match the mean and the variance of the simulated statistic by a scaled F."""
+        count, size = self.products.shape
+        by_row = np.einsum("igih->gh", self.variance.reshape(count, size, count, size))
+        if self._excess(by_row) <= STANDS / 2:
+            return 0.0
+        values, vectors = np.linalg.eigh(self.variance)
+        root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+        c = np.vstack([self.products.ravel(), _normal_points(len(root)) @ root]).reshape(
+            -1, count, size
+        )
+        moves = c - self.products
+        cross = self.pull.T @ moves + moves.swapaxes(1, 2) @ self.reach @ moves / 2
+        scores = np.linalg.eigh(self.explained + cross + cross.swapaxes(1, 2))[1][:, :, -1]
+        spreads = np.einsum("ng,gh,nh->n", scores, by_row, scores)
+        statistics = (np.einsum("nig,ng->ni", c, scores) ** 2).sum(axis=1) / np.maximum(
+            spreads, 1e-300
+        )
+        observed, mean, spread = statistics[0], statistics[1:].mean(), statistics[1:].var()
+        if mean <= 1 + STANDS:
+            return 0.0
+        return f_test(observed, observed / mean, 2 * mean**2 / spread, df).pvalue
+
+    def _excess(self, by_row: Floats) -> float:
+        """Bound, to first order, how far the statistic's mean exceeds 1. That spares the points."""
+        c = self.products
+        pull = self.pull - self.reach @ c  # ρ'H
+        values, vectors = np.linalg.eigh(
+            self.explained - c.T @ pull - pull.T @ c - c.T @ self.reach @ c
+        )
+        variances = np.einsum("gj,gh,hj->j", vectors, by_row, vectors).clip(1e-300)
+        sway = (variances[:-1] / np.maximum(values[-1] - values[:-1], 1e-100)).sum()
+        return float(2 * self.reach.trace() * sway + 3 * (pull**2).sum() * sway**2 / variances[-1])
+
+
+@cache
+def _normal_points(dimensions: int) -> Floats:
+    """Give fixed Sobol points, whose mean is exactly 0 and whose variance is exactly 1."""
+    from scipy.stats import qmc
+
+    points = special.ndtri(qmc.Sobol(dimensions, seed=0).random(_POINTS).clip(1e-9))
+    return (points - points.mean(axis=0)) / points.std(axis=0)
+
+
+def _overlap_sums(means: Sequence[Scatter], block: Block) -> tuple[Floats, Floats]:
+    first, second = (x.demeaned(view) for x, view in zip(means, block.members, strict=True))
+    x = second.dense() - means[1].offset
+    is_shared = block.ratio(0) > 0
+    weighted = x * (second.row_weights * is_shared)[:, None]
+    overlap = first.cross(weighted) - np.outer(means[0].offset, weighted.sum(axis=0))
+    ratios = np.divide(block.ratio(1), block.ratio(0), out=np.ones(len(block)), where=is_shared)
+    return overlap, weighted_gram(x, second.row_weights * ratios)
+
+
+@cached("overlap")
+def _overlap(fit: Fit) -> tuple[Floats, Floats]:
+    """Give the cross-products of the lender's regressors with this fit's, and this fit's own."""
+    lender = fit.scorer
+    measure = partial(_overlap_sums, [lender.projection.scatter, fit.projection.scatter])
+    job: Job[tuple[Floats, Floats]] = Job(measure, width=lender.columns + 3 * fit.columns)
+    with borrowing.matching():
+        return joint_sample(lender.sample, fit.sample).total(job, "A p-value")
+
+
+def spectrum_of(fit: Fit) -> Spectrum:
+    """Gather what the test needs of a fit, and of any lender."""
+    own = Spectrum.of(fit.projection, fit.df_resid)
+    if fit.lender is None:
+        return own
+    theirs, geometry = fit.lender.projection, fit.projection.geometry
+    eigenvalues, scores = theirs.geometry.spectrum
+    shared = scores[fit.lender.response.levels.get_indexer(fit.response.levels)]
+    overlap, squares = _overlap(fit)
+    return BorrowedSpectrum(
+        **vars(own),
+        lender_eigenvalues=eigenvalues,
+        to_lender=geometry.weighed(geometry.spectrum[1].T) @ shared,
+        lender_products=theirs.whitener.T @ theirs.scatter.total @ theirs.slopes(scores),
+        overlap=theirs.whitener.T @ overlap,
+        squares=squares,
+        df=joint.degrees_of_freedom(fit) if fit.sample.clustered else np.inf,
+    )
+
+
 def weighted_chi2_tail(weights: Floats, bound: float) -> float:
     """Give P(Σ w χ²₁ > bound), from the χ² that has the same three moments (Imhof 1961)."""
     first, second, third = (float((weights**power).sum()) for power in (1, 2, 3))
@@ -153,15 +288,17 @@ def _surely_stands(fit: Fit) -> bool:
     The lesser weights add up to at most Σ V_jj / (λ₁ - λ_j). Since x̃ has length 1, a sandwich's
     V_jj is about at most the squared score of the most extreme level, times the rows in a cluster.
     """
-    if fit.estimate.is_known:
+    scorer = fit.scorer
+    if scorer.estimate.is_known or fit.independent:
         return True
-    values, scores = fit.projection.geometry.spectrum
-    gaps = np.maximum(values[0] - values[1:], 1e-300)
+    values, scores = scorer.projection.geometry.spectrum
+    gaps = np.maximum(values[0] - values[1:], 1e-100)
     if fit.cov_spec.kind.is_classical:
         return bool((1 / gaps).sum() / fit.df_resid <= STANDS)
     units = min(fit.sample.count.effective, joint.degrees_of_freedom(fit) + 1)
     most_extreme = (scores[:, 1:] ** 2 / gaps).sum(axis=1).max()
-    return bool(_SAFETY * most_extreme * fit.nobs / units <= STANDS)
+    safety = _SAFETY if scorer is fit else _SAFETY + 3 * (values[0] / gaps).sum()  # as in _excess
+    return bool(safety * most_extreme * scorer.nobs / units <= STANDS)
 
 
 def _influence(
@@ -220,7 +357,7 @@ def _sandwiches(fit: Fit, restrictions: Sequence[Restriction]) -> list[Floats]:
 @cached("conditional")
 def _of_each_slope(fit: Fit) -> tuple[Floats, float]:
     """Give each slope's least p-value under a sandwich, and their mean design effect."""
-    spectrum = Spectrum.of(fit.projection, fit.df_resid)
+    spectrum = spectrum_of(fit)
     restrictions = [spectrum.restriction(rows) for rows in np.eye(fit.columns)[:, None]]
     variances = _sandwiches(fit, restrictions)
     least = list(map(spectrum.pvalue, restrictions, variances))
@@ -234,7 +371,7 @@ def without_rows(fit: Fit) -> Callable[[Sequence[Floats]], Floats]:
 
 
 def _without_rows(fit: Fit) -> WithoutRows:
-    spectrum = Spectrum.of(fit.projection, fit.df_resid)
+    spectrum = spectrum_of(fit)
     if fit.cov_spec.kind.is_classical:
         return WithoutRows(spectrum, None)
     try:
@@ -257,7 +394,7 @@ def least_pvalues(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
     if _surely_stands(fit) or fit.cov_spec.kind.is_classical or fit.sample.source is None:
         return without_rows(fit)(hypotheses)
     by_slope, design_effect = _of_each_slope(fit)
-    spectrum = Spectrum.of(fit.projection, fit.df_resid)
+    spectrum = spectrum_of(fit)
     least = np.zeros(len(hypotheses))
     exact: dict[int, Restriction] = {}
     for i, rows in enumerate(hypotheses):

@@ -12,11 +12,14 @@ is done once, in the bread.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from ...arrays import Floats, Label
@@ -165,23 +168,34 @@ class ScaleEquations(Estimator):
 
     def bread(self) -> Floats:
         """Map the influence to θ."""
-        projection = self.projection
-        scatter, geometry = projection.scatter, projection.geometry
-        scores = self.estimate.scores
-        k = len(projection.lengths)
+        k = self.slopes
         pickers = np.eye(self.width, k + self.width, k)
         parts: dict[str, Floats] = {name: pickers[place] for name, place in self.places.items()}
         # This picks out (x - mean) e.
-        centred = np.eye(k, k + self.width) - np.outer(scatter.offset, parts["residual"])
+        centred = np.eye(k, k + self.width) - np.outer(self.scatter.offset, parts["residual"])
         on_scores = self._on_scale(self._drift(parts, centred), parts)
-        slopes = projection.inverse @ centred + geometry.weighed(projection.directions) @ on_scores
-        mean = parts["residual"] / scatter.nobs + geometry.shares @ on_scores
-        at_origin = mean - scatter.offset @ slopes
-        gradient = geometry.step(scores) - geometry.rsquared(scores) * geometry.centred(scores)
-        rsquared = parts["rsquared"] + 2 * geometry.weighed(gradient) @ on_scores
-        intercept = at_origin - scatter.origin @ slopes
+        mean = parts["residual"] / self.scatter.nobs
+        return self._with_scores(
+            on_scores, self.projection.inverse @ centred, mean, parts["rsquared"]
+        )
+
+    def _with_scores(
+        self,
+        on_scores: Floats,
+        slopes: Floats | float = 0.0,
+        mean: Floats | float = 0.0,
+        explained: Floats | float = 0.0,
+    ) -> Floats:
+        """Give the changes in θ from those in the scores, and those under fixed scores."""
+        scatter, geometry, scores = self.scatter, self.projection.geometry, self.estimate.scores
+        on_slopes = slopes + geometry.weighed(self.projection.directions) @ on_scores
+        at_origin = mean + geometry.shares @ on_scores - scatter.offset @ on_slopes
+        gradient = geometry.step(scores) - self._rsquared * geometry.centred(scores)
+        rsquared = (explained + 2 * geometry.weighed(gradient) @ on_scores) / geometry.squares(
+            scores
+        )
         return np.vstack(
-            [intercept, slopes, on_scores, rsquared / geometry.squares(scores), at_origin]
+            [at_origin - scatter.origin @ on_slopes, on_slopes, on_scores, rsquared, at_origin]
         )
 
     def _drift(self, parts: dict[str, Floats], centred: Floats) -> Floats:
@@ -207,8 +221,8 @@ class ScaleEquations(Estimator):
             )
             origin, unit = moved / geometry.counts.sum()
             return drift - origin - np.outer(scores, unit)
-        drift = drift - drift[scale.low]
-        return drift - np.outer(scores, drift[scale.high])
+        zero, one = scale.ends(drift)
+        return drift - zero - np.outer(scores, one - zero)
 
     def corrected_influence(self, block: Block) -> tuple[Floats, Floats]:
         """Divide each residual by 1 less its leverage, as HC3 does."""
@@ -261,6 +275,35 @@ class ScaleEquations(Estimator):
             rest[:, place] = inflated(rest[:, place], counts / scatter.counts)
         centred = u_residual[:, :-1] @ (scatter.total @ whitener).T
         return np.hstack([centred + np.outer(rest[:, 0], scatter.offset), rest])
+
+
+class BorrowedEquations(ScaleEquations):
+    """The same on scores that another fit estimated, for its own ``levels``."""
+
+    takes = "scores"
+
+    def __init__(
+        self,
+        projection: Projection,
+        estimate: Estimate,
+        names: Sequence[Label],
+        response: Response,
+        levels: pd.Index,
+    ) -> None:
+        super().__init__(projection, estimate, names, response)
+        self.picks = np.eye(len(levels))[levels.get_indexer(response.levels)]  # ours from theirs
+
+    def given(self, values: Floats) -> BorrowedEquations:
+        """Take other scores for the lender's levels."""
+        other = copy.copy(self)
+        other.estimate = replace(
+            self.estimate, score_rule=replace(self.estimate.score_rule, scores=self.picks @ values)
+        )
+        return other
+
+    def derivative(self) -> Floats:
+        """Differentiate θ by the lender's scores."""
+        return self._with_scores(self.picks)
 
 
 def inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:

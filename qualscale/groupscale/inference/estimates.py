@@ -1,16 +1,27 @@
 """A fit's coefficients and scores, each with their covariance and the floors of their p-values."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...errors import NoRowsError
+from ...inference.cache import cached
 from ...inference.estimates import Estimates
+from ...passes.jobs import Job
 from ...rows.labels import label_index
 from ..fit import Fit
+from ..maths.estimate import Scale
 from . import conditional, joint
+
+E = TypeVar("E", bound=Estimates)
+
+_RARE_ANSWER = 30  # an effective count
 
 
 def coefficients(fit: Fit) -> Estimates:
@@ -47,13 +58,44 @@ def scores(fit: Fit) -> Estimates:
     covariance, own = joint.if_possible(fit), fit.score_slice
     unknown = np.full((len(fit.scores),) * 2, np.nan)
     matrix = unknown if covariance is None else covariance.matrix[own, own]
-    return Estimates(fit.by_level(fit.scores, "score"), matrix, joint.degrees_of_freedom(fit))
+    found = Estimates(
+        fit.by_level(fit.scores, "score"), matrix, joint.degrees_of_freedom(fit.scorer)
+    )
+    return for_rare_answers(found, effective_counts(fit))
 
 
-def fixed_scores(fit: Fit) -> list[int]:
+def fixed_scores(fit: Fit, scale: Scale | None = None) -> list[int]:
     """List the levels whose scores were not estimated: the anchors, or all if they were given."""
-    scale = fit.estimate.scale
+    scorer = fit.scorer
+    scale, levels = scale or scorer.estimate.scale, scorer.response.levels
     if scale.kind == "standard":
         return []
-    is_given = fit.estimate.score_rule.method == "given"
-    return list(range(len(fit.scores))) if is_given else [scale.low, scale.high]
+    is_given = scorer.estimate.score_rule.method == "given"
+    fixed = levels if is_given else levels[[scale.low, scale.high]]
+    return np.flatnonzero(fit.response.levels.isin(fixed)).tolist()
+
+
+@cached("level_sizes")
+def _effective_counts(fit: Fit) -> Floats:
+    job: Job[Floats] = Job(
+        lambda block: block.groups.totals(block.row_weights * block.unit_weights)
+    )
+    return fit.projection.geometry.counts**2 / fit.sample.total(job, "The interval of a score")
+
+
+def effective_counts(fit: Fit) -> Floats:
+    """Give Kish's effective number of observations behind each score."""
+    if fit.lender is not None:
+        return effective_counts(fit.lender)[
+            fit.lender.response.levels.get_indexer(fit.response.levels)
+        ]
+    if fit.sample.weighted:
+        with suppress(NoRowsError):
+            return _effective_counts(fit)
+    return fit.level_counts * fit.sample.count.effective / fit.nobs
+
+
+def for_rare_answers(scores: E, counts: Floats) -> E:
+    """Widen the interval of a score that rests on few observations, as for the mean of those."""
+    m = np.where(counts < _RARE_ANSWER, counts.clip(2), np.inf)
+    return replace(scores, df=np.minimum(scores.df, m - 1), widening=np.sqrt(1 + 1 / (m - 1)))

@@ -13,7 +13,7 @@ from ...inference.cache import cached
 from ...inference.ftests import FTest
 from ...passes.jobs import Job
 from ...report.exports import HypothesisTest, ReportFrame
-from ...rows.labels import by_level, label_index, position
+from ...rows.labels import by_level, label_index, numeral, position
 from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import ScoreRule
@@ -143,6 +143,8 @@ def _labelled(hypothesis: str, test: FTest, note: str = "") -> HypothesisTest:
 
 
 def _check_estimated(fit: Fit) -> None:
+    if fit.lender is not None:
+        raise DataError("These scores are another fit's. Test them on that fit's results.")
     if fit.estimate.is_known:
         raise DataError(
             "No score was estimated: they were given, or there are only two. "
@@ -221,7 +223,33 @@ def spacing(fit: Fit) -> HypothesisTest:
         test = FTest(*_even_spacing(fit))
     except NoRowsError:
         test = _coding_test(fit, _even_coding(fit))  # which falls back on Wald's test
-    return _labelled("the scores are evenly spaced", test, assumed_order(fit, "test_spacing"))
+    note = assumed_order(fit, "test_spacing") or closed_gaps(fit, "test_spacing()")
+    return _labelled("the scores are evenly spaced", test, note)
+
+
+def closed_gaps(fit: Fit, purpose: str) -> str:
+    """Warn if even codes pass over a gap, as in the answers 1, 2, 4, 5, and give a note of it."""
+    response = fit.response
+    levels = response.levels[response.ranked].tolist()
+    numbers = [numeral(level) for level in levels]
+    codes = [] if None in numbers else numbers
+    if not codes and response.dtype is not None:
+        codes = [
+            x for x in response.dtype.categories.get_indexer(levels).tolist() if not response.free
+        ]
+    steps = np.diff(np.array(codes, float))
+    if (
+        not len(steps)
+        or np.ptp(steps) < 1e-9 * np.abs(steps).max()
+        or steps.min() * steps.max() < 0
+    ):
+        return ""
+    note = (
+        f"{purpose} takes the answers {listing(levels, 30)} as evenly spaced, although their codes "
+        f"leave gaps. To test the codes, use test_scores([{', '.join(f'{x:g}' for x in codes)}])."
+    )
+    warn(note)
+    return note
 
 
 def order(fit: Fit) -> HypothesisTest:

@@ -17,10 +17,10 @@ from ...design.groupings import Grouping
 from ...errors import DataError, NoRowsError
 from ...inference import cov_types
 from ...inference import covariance as engine
-from ...inference.cache import cached
-from ...inference.clusters import has_few_clusters, with_clusters
+from ...inference.cache import Cache, cached
+from ...inference.clusters import count_clusters, has_few_clusters, with_clusters
 from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
-from ...inference.covariance import Covariance
+from ...inference.covariance import Covariance, Step
 from ...inference.ftests import FTest
 from ...inference.sandwich import Meat
 from ...inference.survey import Sampling
@@ -29,7 +29,7 @@ from ...passes.sample import Sample
 from ...saving.values import saved
 from ..fit import Fit
 from ..maths.estimate import Estimate
-from . import relation
+from . import borrowing, relation
 
 _KINDS = (
     cov_types.CLASSICAL,
@@ -46,18 +46,25 @@ _SHORT_PANEL = 20  # rows for each unit
 
 
 def choose(
-    sample: Sample, sampling: Sampling | None, estimate: Estimate, request: CovRequest
+    sample: Sample,
+    sampling: Sampling | None,
+    estimate: Estimate,
+    request: CovRequest,
+    lender: Fit | None = None,
 ) -> tuple[Sample, CovSpec]:
     """Settle the kind of errors, and give the sample any clusters."""
-    offer = CovOffer(_KINDS, partial(_recommend, estimate))
+    fits = [(sample, estimate), *([(lender.sample, lender.estimate)] if lender else [])]
+    knows_leverage = not any(rows.absorbed or own.is_stepwise for rows, own in fits)
+    has_effects = any(rows.absorbed for rows, _ in fits)
+    offer = CovOffer(_KINDS, partial(_recommend, knows_leverage))
     sample, cov_spec = choose_cov_spec(sample, sampling, request, offer)
     if cov_spec.kind.is_classical and sample.weighted:
         return sample, replace(cov_spec, kind=cov_types.HC1)
-    if cov_spec.kind.corrects_leverage and sample.absorbed and sample.clustered:
+    if cov_spec.kind.corrects_leverage and has_effects and sample.clustered:
         return sample, cov_spec.as_jackknife()
-    if cov_spec.kind.corrects_leverage and not _knows_leverage(sample, estimate):
+    if cov_spec.kind.corrects_leverage and not knows_leverage:
         cause = "OQDV or an unfinished iteration"
-        if sample.absorbed:
+        if has_effects:
             cause = "absorbed effects, whose leverage is not known"
         raise DataError(
             f"cov_type={cov_spec.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
@@ -66,14 +73,9 @@ def choose(
     return sample, cov_spec
 
 
-def _knows_leverage(sample: Sample, estimate: Estimate) -> bool:
-    return not (sample.absorbed or estimate.is_stepwise)
-
-
-def _recommend(estimate: Estimate, sample: Sample) -> tuple[Sample, CovType]:
+def _recommend(can_correct: bool, sample: Sample) -> tuple[Sample, CovType]:
     if not sample.clustered and (units := short_panel_units(sample)):
         sample = with_clusters(sample, [units.factors[0].columns[0]])
-    can_correct = _knows_leverage(sample, estimate)
     if has_few_clusters(sample):
         return sample, cov_types.CR3 if can_correct else cov_types.JACKKNIFE
     if sample.clustered:
@@ -107,6 +109,17 @@ class JointPass:
     def of(cls, fit: Fit, whole: Covariance) -> JointPass:
         """Split the covariance of all the parameters of ``ScaleEquations``."""
         places = [-1, *range(1, fit.columns + 1)]
+        scale, pools = fit.estimate.scale, fit.estimate.pools
+        if (
+            pools is not None
+            and scale.kind == "anchors"
+            and fit.cov_spec.kind.refits != "bootstrap"
+        ):
+            # A level that is tied with an anchor is uncertain by its distance from that anchor.
+            shift, start = np.eye(len(whole.matrix)), fit.score_slice.start
+            for anchor in (scale.low, scale.high):
+                shift[start + np.flatnonzero(pools == pools[anchor]), start + anchor] -= 1
+            whole = replace(whole, matrix=shift @ whole.matrix @ shift.T)
         # If the coefficients' covariance was repaired, predictions must follow it.
         centred = None if whole.repaired else whole.matrix[np.ix_(places, places)]
         return cls(whole.part(slice(-1)), centred)
@@ -116,6 +129,14 @@ class JointPass:
 def joint_pass(fit: Fit) -> JointPass:
     """Compute the covariance, and with a sandwich all else that a summary needs, in one pass."""
     equations, sample, spec = fit.equations, fit.sample, fit.cov_spec
+    if fit.lender is not None:
+        whole = stacked(fit)
+        # The scores are the lender's, and are shown with its standard errors.
+        own = fit.equations.parameters["scores"]
+        theirs = fit.lender.response.levels.get_indexer(fit.response.levels)
+        theirs += fit.lender.score_slice.start
+        whole.matrix[own, own] = covariance(fit.lender).matrix[np.ix_(theirs, theirs)]
+        return JointPass.of(fit, whole)
     if spec.resampled:
         return JointPass.of(fit, engine.covariance(equations, sample, spec))
     plain = spec.uncorrected()
@@ -162,7 +183,14 @@ def degrees_of_freedom(fit: Fit) -> float:
     """Give those of tests and intervals: a survey's, the clusters less 1, or the residual ones."""
     if fit.cov_spec.sampling is not None:
         return fit.cov_spec.sampling.df
-    return float(covariance(fit).units - 1) if fit.sample.clustered else fit.df_resid
+    if not fit.sample.clustered:
+        return fit.df_resid
+    return float((covariance(fit).units if fit.lender is None else _own_clusters(fit)) - 1)
+
+
+@cached("clusters")
+def _own_clusters(fit: Fit) -> int:
+    return count_clusters(fit.sample)
 
 
 def _classical_about(fit: Fit, mean: Floats) -> Floats:
@@ -212,7 +240,7 @@ def _measured_bias(fit: Fit) -> tuple[float, float]:
     if not fit.cov_spec.resampled and (shared := joint_pass(fit).bias):
         return shared
     job = engine.sandwich_job(
-        fit.equations_of(fit.unconstrained), fit.sample, fit.cov_spec.uncorrected()
+        fit.equations_for(fit.cov_spec.uncorrected()), fit.sample, fit.cov_spec.uncorrected()
     )
     return _bias(fit, fit.within.total(job, "The adjusted R-squared"))
 
@@ -251,3 +279,36 @@ def _bias(fit: Fit, meat: Meat) -> tuple[float, float]:
         / (squares * (1 - rsquared))
     )
     return tuple(np.clip(parts, 0, 0.9).tolist())
+
+
+def steps(fit: Fit, spec: CovSpec, weights: Floats | None = None) -> list[Step]:
+    """Give the steps that lead to a fit's θ: any lender's, and then its own."""
+    own = Step(fit.equations_for(spec), fit.sample, weights)
+    if fit.lender is None:
+        return [own]
+    known = covariance(fit.lender).matrix if fit.independent else None
+    return [Step(fit.lender.equations_for(spec), fit.lender.sample, None, known), own]
+
+
+def with_whole_design(fit: Fit, spec: CovSpec) -> CovSpec:
+    """Take the lender's survey design if it has more PSUs, as when this fit's frame is a part."""
+    theirs = None if fit.lender is None or fit.independent else fit.lender.cov_spec.sampling
+    if spec.sampling is None or theirs is None or theirs.sizes.sum() <= spec.sampling.sizes.sum():
+        return spec
+    return replace(spec, sampling=theirs)
+
+
+def stacked(
+    fit: Fit, *later: Step, weights: Floats | None = None, by_sandwich: bool = False
+) -> Covariance:
+    """Give the covariance of a fit's θ, or of some ``later`` steps, with any lender's error."""
+    spec = fit.cov_spec.uncorrected() if by_sandwich else fit.cov_spec
+    with borrowing.matching():
+        every = [*steps(fit, spec, weights), *later]
+        return engine.of_steps(every, with_whole_design(fit, spec), by_sandwich)
+
+
+def with_request(fit: Fit, request: CovRequest) -> Fit:
+    """Give the same estimates another kind of standard errors."""
+    sample, spec = choose(fit.sample, fit.cov_spec.sampling, fit.estimate, request, fit.lender)
+    return replace(fit, sample=sample, cov_spec=spec, cache=Cache())

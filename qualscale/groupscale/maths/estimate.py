@@ -6,7 +6,7 @@ Rubinfeld has three estimators. The *eigen* solution has the largest R². *OQDV*
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -100,6 +100,7 @@ class ScoreRule:
     tol: float = 1e-10
     free: tuple[int, ...] = ()  # the levels outside the order
     regressors: tuple[MonotoneTerm, ...] = ()
+    source: str = ""  # of given scores that another fit estimated: "estimated", or "weak" if poorly
 
     def solve(self, geometry: Geometry, projection: Projection | None = None) -> Solution:
         """Estimate the scores. Monotone regressors need the ``projection`` too."""
@@ -145,6 +146,12 @@ class Scale:
     low: int
     high: int
     chosen: bool = False  # by the data, and not by the user
+    # If the anchors stand for pools of levels: two rows, which give each pool's mean score.
+    averages: Floats | None = field(default=None, compare=False)
+
+    def ends(self, scores: Floats) -> Floats:
+        """Give the scores, or the rows of a matrix, that the scale sets to 0 and to 1."""
+        return scores[[self.low, self.high]] if self.averages is None else self.averages @ scores
 
     @classmethod
     def spanning(
@@ -166,7 +173,7 @@ class Scale:
 
     def fits(self, scores: Floats) -> bool:
         """Tell whether the anchors' scores differ."""
-        return bool(abs(scores[self.high] - scores[self.low]) > TIED * np.ptp(scores))
+        return bool(np.ptp(self.ends(scores)) > TIED * np.ptp(scores))
 
     def apply(self, scores: Floats, geometry: Geometry) -> Floats:
         """Put scores on this scale."""
@@ -174,10 +181,11 @@ class Scale:
             return scores
         if not self.fits(scores):
             raise DataError("The anchors have equal scores.")
-        span = scores[self.high] - scores[self.low]
+        zero, one = self.ends(scores)
+        span = one - zero
         if self.kind == "standard":
             return geometry.standardized(scores / span)
-        return (scores - scores[self.low]) / span + 0.0  # the sum turns -0.0 into 0.0
+        return (scores - zero) / span + 0.0  # the sum turns -0.0 into 0.0
 
     def loosely(self, scores: Floats) -> Scale:
         """Give this scale, or the nearest kind if these scores tie its anchors."""
@@ -236,6 +244,9 @@ class Estimate:
         """Give the eigen solution, on this scale if it can be."""
         scores = eigen_scores(geometry)
         scale = replace(self.scale, kind="standard") if self.scale.kind == "given" else self.scale
+        if self.pools is not None:  # which of two tied levels is the anchor must not matter
+            members = (self.pools == self.pools[[scale.low, scale.high], None]) * geometry.counts
+            scale = replace(scale, averages=members / members.sum(axis=1, keepdims=True))
         return Estimate.of(ScoreRule("eigen"), scale.loosely(scores), Solution(scores), geometry)
 
     @property

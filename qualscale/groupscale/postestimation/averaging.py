@@ -1,4 +1,9 @@
-"""From the options of ``get_margeff`` and ``get_margins`` to their labelled results."""
+"""Average effects and predictions: from the options of ``get_margeff`` and ``get_margins``.
+
+An average over the sample estimates one over the population. With ``regressors="sampled"``, its
+standard error allows for that, as Stata's ``vce(unconditional)`` does: each row's influence gains
+(mᵢ - m̄)/n within its group, where mᵢ is its own prediction or effect.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +22,14 @@ from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers
 from ...errors import DataError, UnavailableError, check_choice, check_names, show
+from ...inference.covariance import Step, of_steps
 from ...inference.estimates import Estimates
+from ...inference.estimators import Means
 from ...rows.labels import as_list, is_number, label_index
 from .. import diagnostics
 from ..fit import Fit
 from ..inference import conditional, joint
+from ..inference.relation import MOST_RESTRICTIONS
 from . import bayes, linear_probability
 from .margins import Floor, MarginalEffects, Margins
 
@@ -31,6 +39,12 @@ At: TypeAlias = Mapping[Label, Label | Sequence[Label]] | None
 By: TypeAlias = Label | Sequence[Label]
 Amounts: TypeAlias = float | Mapping[Label, float] | None
 
+Regressors: TypeAlias = Literal["fixed", "sampled"] | None
+
+_REGRESSOR_NOTES = {
+    False: "The standard errors take the regressors as fixed at their values in this sample.",
+    True: "The standard errors allow for the sampling of the regressors.",
+}
 _RULE_NOTES = {
     "linear": "The probabilities are those of a linear probability model for each answer.",
     "bayes": "The bayes rule takes the fitted values as normal within each answer. Where they are "
@@ -142,8 +156,65 @@ def _estimates(fit: Fit, values: pd.Series, covariance: Floats, floor: Floor | N
     return replace(estimates, least_pvalues=estimates.floors)
 
 
+def _is_sampled(regressors: Regressors, rule: EffectRule, by: By) -> bool:
+    check_choice("regressors", regressors, ("fixed", "sampled", None))
+    return regressors == "sampled" or (regressors is None and (by is not None or rule == "bayes"))
+
+
+def _sampling(
+    fit: Fit, which: Which, where: _Where, effects: Sequence[Effect] | None, rows: Floats
+) -> Step | None:
+    """Give the step that allows for the sampled regressors, unless no average depends on them.
+
+    ``rows`` has the average row or change of the design, (settings, groups, effects or 1, k).
+    """
+    varies = [True] if effects is None else [x.change is not None for x in effects]
+    if not any(varies):
+        return None
+    changes = None if effects is None else [x.change for x in effects if x.change is not None]
+    codings = np.eye(len(fit.scores)) if which == "prob" else fit.scores[:, None]
+    coefficients = fit.restricted.slopes(codings)
+    every = rows @ coefficients
+    places = np.arange(every.size).reshape(every.shape)[:, :, varies].ravel()
+    if len(places) > MOST_RESTRICTIONS:
+        raise DataError(
+            f"That would be {len(places):,} averages, which are too many to allow for the sampling "
+            "of the regressors. Ask for fewer, or give regressors='fixed'."
+        )
+    of_rows = partial(averages.own_values, fit.sample.design, changes, where.settings, coefficients)
+    deviations = partial(averages.deviations, of_rows, where.groups, every[:, :, varies], fit.nobs)
+    sample, scatter = fit.sample.with_deviations(deviations, len(places))
+    return Step(Means(scatter), sample, 1.0 * (np.arange(every.size)[:, None] == places))
+
+
+def _linear(fit: Fit, which: Which, rows: Floats, sampling: Step | None) -> tuple[Floats, Floats]:
+    """Give the estimate for each row (constant, x less the origin), and their covariance."""
+    if which == "prob":
+        return linear_probability.probabilities(fit, rows, sampling)
+    mean_score = fit.projection.geometry.shares @ fit.scores
+    at_origin = mean_score - fit.projection.scatter.offset @ fit.slopes
+    values = rows @ np.append(at_origin, fit.slopes)
+    if sampling is not None and not fit.cov_spec.kind.is_classical:
+        # The last parameter of the fit's equations is the fitted value at the origin.
+        weights = np.hstack(
+            [0 * rows[:, :1], rows[:, 1:], np.zeros((len(rows), len(fit.scores) + 1)), rows[:, :1]]
+        )
+        return values, joint.stacked(fit, sampling, weights=weights).matrix
+    covariance = rows @ joint.at_origin(fit) @ rows.T
+    if sampling is not None:  # the classical errors are independent of the regressors
+        covariance += of_steps([sampling], fit.cov_spec).matrix
+    return values, covariance
+
+
 def marginal_effects(
-    fit: Fit, which: Which, variables: object, rule: EffectRule, at: At, by: By, change: Amounts
+    fit: Fit,
+    which: Which,
+    variables: object,
+    rule: EffectRule,
+    at: At,
+    by: By,
+    change: Amounts,
+    regressors: Regressors,
 ) -> MarginalEffects:
     """Average each column's effect over the rows, through every term that uses it."""
     if (
@@ -161,23 +232,18 @@ def marginal_effects(
     effects = plan_effects(
         fit.sample, amounts, where.at, were_named=variables is not None, is_linear=rule == "linear"
     )
+    is_sampled = _is_sampled(regressors, rule, by)
     notes = [_effect_note(amounts, effects)]
     floor = None
     if rule == "bayes":
         edits = [effect.change for effect in effects if effect.change is not None]
-        values, covariance = bayes.average(fit, edits, where.settings, where.groups)
+        values, covariance = bayes.average(fit, edits, where.settings, where.groups, is_sampled)
     else:
         changes = averages.design_changes(fit.sample, effects, where.settings, where.groups)
+        sampling = _sampling(fit, which, where, effects, changes) if is_sampled else None
         changes = changes.reshape(-1, fit.columns)
-        if which == "prob":
-            values, covariance = linear_probability.probabilities(
-                fit, np.insert(changes, 0, 0, axis=1)
-            )
-        else:
-            slopes = slice(-fit.columns, None)
-            values = changes @ fit.slopes
-            covariance = changes @ joint.of_coefficients(fit)[slopes, slopes] @ changes.T
-            floor = _floor(fit, changes)
+        values, covariance = _linear(fit, which, np.insert(changes, 0, 0, axis=1), sampling)
+        floor = _floor(fit, changes) if which == "score" else None
 
     names = label_index((effect.name for effect in effects), "variable")
     index = where.index(names)
@@ -186,11 +252,14 @@ def marginal_effects(
         index = where.index(names, fit.response.levels)
         title = "Average effects on the probability of each answer"
         notes.append(_RULE_NOTES[rule])
+    notes.append(_REGRESSOR_NOTES[is_sampled])
     found = _estimates(fit, pd.Series(values, index, name="effect"), covariance, floor)
     return MarginalEffects(found, _describe(fit, notes, which, rule), title)
 
 
-def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins:
+def margins(
+    fit: Fit, which: Which, rule: EffectRule, at: At, by: By, regressors: Regressors = None
+) -> Margins:
     """Average the predictions over the rows."""
     _check_options(fit, which, rule)
     if fit.sample.absorbed:
@@ -199,23 +268,20 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
             "Differences of predictions do: use get_margeff(), with at=, by= or change=."
         )
     fit, where = _locate(fit, at, by)
+    is_sampled = _is_sampled(regressors, rule, by)
     floor = None
     if rule == "bayes":
-        values, covariance = bayes.average(fit, [Unchanged()], where.settings, where.groups)
+        values, covariance = bayes.average(
+            fit, [Unchanged()], where.settings, where.groups, is_sampled
+        )
     else:
-        scatter = fit.projection.scatter
-        means = scatter.offset
+        means = fit.projection.scatter.offset[None, None]
         if where.at or where.groups.columns:
             means = averages.design_means(fit.sample, where.settings, where.groups)
+        sampling = _sampling(fit, which, where, None, means[:, :, None]) if is_sampled else None
         means = means.reshape(-1, fit.columns)
-        rows = np.insert(means, 0, 1, axis=1)
-        if which == "prob":
-            values, covariance = linear_probability.probabilities(fit, rows)
-        else:
-            mean_score = fit.projection.geometry.shares @ fit.scores
-            values = mean_score + (means - scatter.offset) @ fit.slopes
-            covariance = rows @ joint.at_origin(fit) @ rows.T
-            floor = _floor(fit, means, has_constant=True)
+        values, covariance = _linear(fit, which, np.insert(means, 0, 1, axis=1), sampling)
+        floor = _floor(fit, means, has_constant=True) if which == "score" else None
 
     index = where.index()
     title = "Average predicted score"
@@ -226,5 +292,6 @@ def margins(fit: Fit, which: Which, rule: EffectRule, at: At, by: By) -> Margins
         notes.append(_RULE_NOTES[rule])
         if values.min() < -1e-12 or values.max() > 1 + 1e-12:
             notes.append("Far from most of the data, that model gives values below 0 or above 1.")
+    notes.append(_REGRESSOR_NOTES[is_sampled])
     found = _estimates(fit, pd.Series(values, index, name="margin"), covariance, floor)
     return Margins(found, _describe(fit, notes, which, rule), title)

@@ -16,11 +16,12 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Floats
-from ...counterfactuals.averages import block_of
+from ...counterfactuals.averages import block_of, deviations
 from ...counterfactuals.edits import Change
 from ...counterfactuals.scenarios import Groups, Setting
 from ...design.terms import Design
-from ...inference.covariance import bootstrapped, sandwich
+from ...errors import DataError
+from ...inference.covariance import Step, bootstrapped
 from ...inference.estimators import Estimator, Means, Stacked
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
@@ -28,6 +29,7 @@ from ...passes.jobs import Job
 from ...passes.joint import joint_sample
 from ...rows.reader import Rows
 from ..fit import Fit
+from ..inference import joint
 
 Terms = list[tuple[Block, Floats]]  # of one change: edited blocks, and what multiplies each
 
@@ -127,10 +129,9 @@ def _rule(fit: Fit) -> tuple[Bayes, BayesEquations]:
 def predictor(fit: Fit) -> partial[Floats]:
     """Make the function that gives a block's probabilities, and then their standard errors."""
     rule, equations = _rule(fit)
-    stacked, sample = Stacked(fit.equations, equations), joint_sample(fit.sample, fit.sample)
-    if fit.cov_spec.kind.refits == "bootstrap":
-        return partial(_with_errors, rule, bootstrapped(stacked.refit, sample, fit.cov_spec).matrix)
-    return partial(_with_errors, rule, sandwich(stacked, sample, fit.cov_spec.uncorrected()).matrix)
+    by_sandwich = fit.cov_spec.kind.refits != "bootstrap"
+    found = joint.stacked(fit, Step(equations, fit.sample), by_sandwich=by_sandwich)
+    return partial(_with_errors, rule, found.matrix)
 
 
 def _with_errors(rule: Bayes, cov: Floats, block: Block) -> Floats:
@@ -162,18 +163,22 @@ class _Averages:
                 yield [(block_of(self.design, x.rows), x.factors) for x in points]
 
     def by_row(self, rule: Bayes, every: Iterator[Terms] | list[Terms]) -> Floats:
-        """Give each row's value, with an axis of length 1 in the place of the groups."""
+        """Give each row's value, (rows, settings, changes, levels)."""
         values = [
             np.sum([rule(block) * factors[:, None] for block, factors in terms], axis=0)
             for terms in every
         ]
-        shape = len(values[0]), len(self.settings), 1, len(self.changes), -1
+        shape = len(values[0]), len(self.settings), len(self.changes), -1
         return np.stack(values, axis=1).reshape(shape)
+
+    def own_values(self, rule: Bayes, rows: Rows) -> Floats:
+        """Give the same from the rows as the data hold them."""
+        return self.by_row(rule, self.terms(rows))
 
     def sums(self, rule: Bayes, rows: Rows, block: Block) -> tuple[Floats, Floats]:
         """Give a block's part of the averages, and of their derivatives by the rule's θ."""
         weights = self.groups.shares(rows) * block.row_weights[:, None]
-        values = _averaged(weights, self.by_row(rule, self.terms(rows)))
+        values = _averaged(weights, self.own_values(rule, rows))
         jacobians = np.array(
             [
                 [sum(rule.jacobian(x, own * factors) for x, factors in terms) for own in weights.T]
@@ -183,35 +188,48 @@ class _Averages:
         by_setting = jacobians.reshape(len(self.settings), len(self.changes), *jacobians.shape[1:])
         return values, by_setting.swapaxes(1, 2).reshape(values.size, -1)
 
-    def deviations(self, rule: Bayes, averages: Floats, nobs: float, rows: Rows) -> Floats:
-        """Give the columns whose means are the averages' errors, for a fixed rule."""
-        shares = nobs * self.groups.shares(rows)[:, None, :, None, None]
-        return (shares * (self.by_row(rule, self.terms(rows)) - averages)).reshape(len(rows), -1)
-
 
 def _averaged(weights: Floats, by_row: Floats) -> Floats:
-    return np.einsum("ig,iscl->sgcl", weights, by_row[:, :, 0])
+    return np.einsum("ig,iscl->sgcl", weights, by_row)
 
 
-def _bootstrap(fit: Fit, averages: _Averages) -> Floats:
-    """Refit the rule on each resample, and average it over that resample."""
+def _bootstrap(fit: Fit, averages: _Averages, is_sampled: bool) -> Floats:
+    """Refit the rule on each resample, and average it over that resample or the sample itself."""
+    if fit.independent:
+        raise DataError(
+            "The bayes rule has no bootstrap on scores from other respondents. Use rule='linear', "
+            "or fit with cov_type='robust'."
+        )
     rule, equations = _rule(fit)
-    stacked = Stacked(fit.equations, equations)
+    steps = [*joint.steps(fit, fit.cov_spec), Step(equations, fit.sample)]
+    stacked = Stacked(*(step.estimator for step in steps))
+    sample = joint_sample(*(step.sample for step in steps))
+    whole = sample.gather("The bootstrap")
+    # A lender may have other rows, and in another order.
+    own = np.flatnonzero(whole.ratio(-1))
+    if fit.lender is not None and not whole.index[own].equals(
+        index := fit.sample.gather("The bootstrap").index
+    ):
+        own = whole.index.get_indexer(index)
     slices = fit.sample.slices("The bootstrap")
     terms = [list(averages.terms(rows)) for rows in slices]
     members = np.vstack([averages.groups.shares(rows) for rows in slices]) > 0
 
     def refitted(rows: Block) -> Floats:
         refit = rule._replace(theta=stacked.refit(rows))
-        weights = members * rows.members[-1].row_weights[:, None]
+        weights = members * (rows if is_sampled else whole).members[-1].row_weights[own, None]
         by_row = np.vstack([averages.by_row(refit, every) for every in terms])
         return _averaged(weights / weights.sum(axis=0), by_row).ravel()
 
-    return bootstrapped(refitted, joint_sample(fit.sample, fit.sample), fit.cov_spec).matrix
+    return bootstrapped(refitted, sample, fit.cov_spec).matrix
 
 
 def average(
-    fit: Fit, changes: Sequence[Change], settings: Sequence[Setting], groups: Groups
+    fit: Fit,
+    changes: Sequence[Change],
+    settings: Sequence[Setting],
+    groups: Groups,
+    is_sampled: bool,
 ) -> tuple[Floats, Floats]:
     """Average the changes in the probabilities over the rows, and give their covariance."""
     averages = _Averages(fit.sample.design, changes, settings, groups)
@@ -223,13 +241,10 @@ def average(
     )
     values, jacobian = fit.sample.total(job, "The bayes rule's average")
     if fit.cov_spec.kind.refits == "bootstrap":
-        return values.ravel(), _bootstrap(fit, averages)
-    own, scatter = fit.sample.with_computed(partial(averages.deviations, rule, values, fit.nobs))
-    stacked = Stacked(
-        fit.equations,
-        equations,
-        Means(scatter, fit.columns),
-        weights=[None, jacobian, np.eye(values.size)],
-    )
-    sample = joint_sample(fit.sample, fit.sample, own)
-    return values.ravel(), sandwich(stacked, sample, fit.cov_spec.uncorrected()).matrix
+        return values.ravel(), _bootstrap(fit, averages, is_sampled)
+    later = [Step(equations, fit.sample, jacobian)]
+    if is_sampled:
+        columns = partial(deviations, partial(averages.own_values, rule), groups, values, fit.nobs)
+        sample, scatter = fit.sample.with_deviations(columns, values.size)
+        later.append(Step(Means(scatter, fit.columns), sample, np.eye(values.size)))
+    return values.ravel(), joint.stacked(fit, *later, by_sandwich=True).matrix

@@ -5,21 +5,21 @@ slope in the regression of 1{level > g}. So the least and the greatest c_g bound
 differ, ``departure`` says how uneven a coding must be to reverse it (Kaiser and Lepinteur 2025).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from ...arrays import Floats
-from ...errors import DataError, check_fraction
-from ...inference.estimates import pvalues, quantile
+from ...arrays import Floats, Label
+from ...errors import DataError, check_fraction, check_names, scale_caveats
+from ...inference.estimates import Estimates, pvalues, quantile, reaching_zero
 from ...report.exports import ReportFrame
-from ...rows.labels import label_index
+from ...rows.labels import as_list, label_index
 from ..fit import Fit
 from ..inference import hypotheses, joint
-from ..maths.estimate import Estimate, Scale, ScoreRule
+from ..maths.estimate import Scale
 
 
 def _cuts(fit: Fit) -> Iterator[Floats]:
@@ -48,8 +48,7 @@ def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     ranked, slopes, errors = fit.response.ranked, [], []
     for coding in _cuts(fit):
-        scale = Scale("given", ranked[0], ranked[-1])
-        cut = fit.with_estimate(Estimate(ScoreRule("given", scores=coding), scale, coding))
+        cut = fit.with_scores(coding)
         slopes.append(cut.slopes)
         errors.append(np.sqrt(joint.of_coefficients(cut).diagonal()[-fit.columns :].clip(0)))
     cuts = [f"{below} | {above}" for below, above in pairwise(fit.response.levels[ranked])]
@@ -126,3 +125,74 @@ def departure(slopes: Floats) -> float:
     multiplier = optimize.brentq(slope, -1, reach, xtol=1e-14)
     steps = _onto_simplex(even - multiplier * c)
     return float(np.linalg.norm(steps - even) / np.sqrt(1 - even[0]))
+
+
+def slopes_by_cut(fit: Fit) -> pd.DataFrame | None:
+    """Give the slopes in the regression of each 1{level > g}, if the answers have an order."""
+    if fit.response.order == "alphabet" or fit.estimate.score_rule.regressors:
+        return None
+    slopes = fit.projection.slopes(np.column_stack(list(_cuts(fit))))
+    return pd.DataFrame(slopes.T, columns=label_index(fit.sample.design.names))
+
+
+def ratios(
+    coefficients: Estimates,
+    cuts: pd.DataFrame | None,
+    numerators: object,
+    denominator: Label,
+    alpha: float,
+    doubts: Sequence[str],
+) -> ReportFrame:
+    """Give ratios of slopes with Fieller's intervals, and their range over the ``cuts``.
+
+    The interval holds each r for which a t test does not reject a - r b = 0. Under a coding with
+    steps δ the ratio is Σ δ a_g / Σ δ b_g, a weighted mean of the cuts' if all b_g have one sign.
+    """
+    names, every = label_index(as_list(numerators)), coefficients.values.index
+    slopes = [name for name in every if name != "Intercept"]
+    check_names([*names, denominator], slopes, "ratio", "slope")
+    if names.empty or denominator in names:
+        raise DataError("ratio needs one or more numerators, other than the denominator.")
+    tops, bottom = every.get_indexer(names), every.get_loc(denominator)
+    values, V = coefficients.values.to_numpy(), coefficients.covariance
+    a, b = values[tops], values[bottom]
+    v_aa, v_ab, v_bb = V.diagonal()[tops], V[tops, bottom], V[bottom, bottom]
+    ratio, p = a / b, coefficients.frame()["pvalue"].to_numpy()
+    limits = pd.DataFrame({0: -np.inf, 1: np.inf}, names)
+    if p[bottom] < alpha:
+        t2 = quantile(float(np.min(coefficients.df)), alpha) ** 2
+        square, middle = b**2 - t2 * v_bb, a * b - t2 * v_ab
+        reach = np.sqrt((middle**2 - square * (a**2 - t2 * v_aa)).clip(0))
+        limits = pd.DataFrame({0: (middle - reach) / square, 1: (middle + reach) / square}, names)
+        limits = reaching_zero(limits, p[tops], alpha)
+    frame = pd.DataFrame({"ratio": ratio}, names).assign(
+        std_error=np.sqrt((v_aa - 2 * ratio * v_ab + ratio**2 * v_bb).clip(0)) / abs(b),
+        conf_low=limits[0],
+        conf_high=limits[1],
+        lower=np.nan,
+        upper=np.nan,
+    )
+    notes = [f"The confidence limits are Fieller's, at the {100 * (1 - alpha):g}% level."]
+    if p[bottom] >= alpha:
+        notes[0] += " They are infinite, because the denominator is not significant."
+    if cuts is None:
+        notes.append(
+            "There are no bounds over codings, which need ordered answers and no monotone() "
+            "regressor."
+        )
+    elif cuts[denominator].min() * cuts[denominator].max() > 0:
+        by_cut = cuts[names].div(cuts[denominator], axis=0)
+        frame = frame.assign(lower=by_cut.min(), upper=by_cut.max())
+        notes.append(
+            "Lower and upper bound the ratio over all increasing codings of the answers, in "
+            "this sample."
+        )
+    else:
+        frame = frame.assign(lower=-np.inf, upper=np.inf)
+        notes.append(
+            "The coding of the answers can change the denominator's sign, so it can give the "
+            "ratio any value."
+        )
+    return ReportFrame.of(
+        frame, f"Coefficients divided by that of {denominator}", [*notes, *scale_caveats(doubts)]
+    )

@@ -19,7 +19,7 @@ from ...rows.labels import as_list
 from ..fit import Fit
 from ..inference import estimates, joint
 from . import averaging, bounds, prediction, terms
-from .averaging import At, By, EffectRule, Which
+from .averaging import At, By, EffectRule, Regressors, Which
 from .canonical import Canonical
 
 if TYPE_CHECKING:
@@ -146,6 +146,7 @@ def margins(
     rule: EffectRule,
     at: At,
     by: By,
+    regressors: Regressors,
     alpha: float,
     ax: Axes | None,
     labels: Labels,
@@ -159,7 +160,9 @@ def margins(
         is_line = len(grid) > 2 and not any(x.levels for x in readers(fit.sample.design, column))
     else:
         grid, is_line = _grid(fit, column)
-    frame = averaging.margins(fit, which, rule, {column: grid, **settings}, by).summary_frame(alpha)
+    frame = averaging.margins(
+        fit, which, rule, {column: grid, **settings}, by, regressors
+    ).summary_frame(alpha)
     frame = frame.rename(columns={"margin": "value"})
 
     count = len(frame) // len(grid)  # the first level of the index varies slowest

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import DataError
 from ...inference.cov_types import CovSpec
-from ...inference.covariance import covariance
+from ...inference.covariance import Step, covariance, of_steps
 from ...inference.estimators import Estimator
 from ...moments.blocks import Block
 from ...moments.resampled import with_ridge
@@ -21,10 +21,10 @@ from ..inference.relation import MOST_RESTRICTIONS
 from ..maths.geometry import Projection
 
 
-def probabilities(fit: Fit, rows: Floats) -> tuple[Floats, Floats]:
+def probabilities(fit: Fit, rows: Floats, sampling: Step | None) -> tuple[Floats, Floats]:
     """Give each level's estimate for each row (constant, x less the origin), and their covariance.
 
-    The constant is 1 for a prediction, and 0 for an effect.
+    The constant is 1 for a prediction, and 0 for an effect. No score is used.
     """
     size = len(fit.scores)
     values = _combined(rows, fit.projection.scatter, fit.restricted.slopes(np.eye(size)))
@@ -34,12 +34,13 @@ def probabilities(fit: Fit, rows: Floats) -> tuple[Floats, Floats]:
             f"That would be {min(rows.shape) * size:,} effects, with too large a covariance "
             "matrix. Name the columns that matter in variables=."
         )
-    if len(rows) <= rows.shape[1]:
-        return values, covariance(
-            LinearProbabilities(fit.projection, rows), fit.sample, spec
-        ).matrix
-    combining = np.kron(rows, np.eye(size))  # the coefficients are fewer than their combinations
-    equations = LinearProbabilities(fit.projection, np.eye(rows.shape[1]))
+    estimated = rows
+    combining: Floats = np.eye(values.size)
+    if len(rows) > rows.shape[1]:  # the coefficients are fewer than their combinations
+        estimated, combining = np.eye(rows.shape[1]), np.kron(rows, np.eye(size))
+    equations = LinearProbabilities(fit.projection, estimated)
+    if sampling is not None:
+        return values, of_steps([Step(equations, fit.sample, combining), sampling], spec).matrix
     return values, combining @ covariance(equations, fit.sample, spec).matrix @ combining.T
 
 

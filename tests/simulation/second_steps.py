@@ -1,0 +1,152 @@
+"""The steps after a first fit, in samples of real surveys: shared scores, averages and ratios."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import qualscale as qs
+from tests.simulation.groupscale_rates import covers, repeat
+
+G = qs.GroupScale.from_formula
+STRONG = "school + income + bmi + age"
+SURVEY = qs.Survey(weights="weight", strata="stratum", psu="psu")
+
+
+@cache
+def health():
+    """Give NHANES with self-rated health as y, and income in eleven bands as y11."""
+    rows = qs.datasets.load_health().dropna().reset_index(drop=True)
+    columns = {
+        "y": rows["health"].cat.codes,
+        "y11": (2 * rows["income"]).round(),
+        "school": rows["education"].cat.codes,
+        "male": 1 * (rows["sex"] == "male"),
+        "active": 1 * (rows["active"] == rows["active"].iloc[0]),
+    }
+    return rows[["income", "bmi", "age", "weight"]].assign(**columns)
+
+
+def draw(rng, n, design=""):
+    """Draw rows with a coin z. A survey has 10 strata of 4 PSUs, and the real weights."""
+    people = health()
+    rows = people.iloc[rng.integers(len(people), size=n)].reset_index(drop=True)
+    rows["z"] = rng.integers(2, size=n)
+    if design == "clusters":  # people of like schooling share a cluster, and a coin treats each
+        rows["cluster"] = (rows["school"] + rng.normal(0, 3, n)).rank().sub(1) * 20 // n
+        rows["cluster"] = rng.permutation(20)[rows["cluster"].astype(int)]
+        rows["z"] = rows["cluster"] % 2
+    return rows.assign(stratum=rows.index % 10, psu=rows.index // 10 % 4)
+
+
+PLACEBOS = {
+    "z, then with controls; 5 answers": ("y ~ z", f"y ~ z + {STRONG}"),
+    "the same, 11 answers": ("y11 ~ z", "y11 ~ z + school + age + male"),
+    "a confounded z, then with the confounder": ("y ~ confounded", "y ~ confounded + income"),
+    "only a correlate of z in the first fit": ("y11 ~ correlate", "y11 ~ z + school"),
+    "the long model first": (f"y ~ z + {STRONG}", "y ~ z"),
+}
+
+
+def borrowed_placebos(design, n, reps, clusters=False, moved=0.0, seed=0):
+    """Give the share of second fits in which z is significant. It lifts a share ``moved``."""
+    formulas = PLACEBOS[design]
+    options = {"cluster": "cluster"} if clusters else {"cov_type": "robust"}
+
+    def measure(rng):
+        rows = draw(rng, n, "clusters" if clusters else "")
+        rows["y"] = np.minimum(rows["y"] + rows["z"] * (rng.random(n) < moved), 4)
+        rows["confounded"] = rows["z"] + 0.1 * rows["income"]
+        rows["correlate"] = rows["z"] + rng.normal(0, 0.24, n)  # r is 0.9
+        first, model = G(formulas[0], rows).fit(**options), G(formulas[1], rows)
+        fits = {
+            "scores=first.scores": model.fit(scores=first.scores, **options),
+            "scores=first": model.fit(scores=first),
+            "its own scores": model.fit(**options),
+        }
+        return {name: res.pvalues.iloc[1] < 0.05 for name, res in fits.items()}
+
+    return repeat(measure, reps, seed)
+
+
+def _later_steps(rows, survey):
+    """Give each later step's estimates and intervals."""
+    first = G(f"y ~ {STRONG}", rows, survey=survey).fit(cov_type="robust", anchors="ends")
+    second = G("y ~ income + age + male", rows, survey=survey).fit(scores=first)
+    men = G("y ~ income + age", rows, survey=survey, subset="male == 1").fit(scores=first)
+    curved = G("y ~ school + income * bmi + I(bmi**2) + age", rows, survey=survey)
+    curved = curved.fit(cov_type="robust", anchors="ends")
+    tables = {
+        "second fit": second,
+        "on a subgroup": men,
+        "average effects": curved.get_margeff(variables=["income", "bmi"], by="male"),
+        "average predictions": curved.get_margins(by="male"),
+        "probabilities": curved.get_margins("prob", by="male"),
+    }
+    found = {name: x.conf_int().assign(estimate=x.params) for name, x in tables.items()}
+    ratios, changes = first.ratio(["school", "age"], "income"), first.compare_coefficients(second)
+    found["ratios"] = ratios[["conf_low", "conf_high", "ratio"]]
+    found["differences"] = changes[["conf_low", "conf_high", "difference"]]
+    return {name: pd.DataFrame(x).drop("Intercept", errors="ignore") for name, x in found.items()}
+
+
+def coverage(n, reps, as_survey=False, seed=0):
+    """Give the coverage of each later step's intervals, on a strong scale."""
+    whole = health().assign(stratum=0, psu=health().index)
+    truth = _later_steps(whole, SURVEY if as_survey else None)
+
+    def measure(rng):
+        found = _later_steps(draw(rng, n), SURVEY if as_survey else None)
+        return {x: covers(found[x].iloc[:, :2], truth[x].iloc[:, 2]) for x in truth}
+
+    return repeat(measure, reps, seed)
+
+
+def groups_by_coin(n, design, reps, seed=0):
+    """Give the share of samples in which two groups made by a coin differ significantly."""
+    options = {"cluster": "cluster"} if design == "clusters" else {"cov_type": "robust"}
+
+    def measure(rng):
+        rows, survey = draw(rng, n, design), SURVEY if design == "survey" else None
+        if design == "clusters":  # the clusters' own coin would leave nothing to chance
+            rows["z"] = rng.integers(2, size=n)
+        model = G("y ~ school + income + bmi + age + I(age**2)", rows, survey=survey)
+        res = model.fit(anchors="ends", **options)
+        tables = {
+            "predictions, fixed": res.get_margins(by="z", regressors="fixed"),
+            "predictions": res.get_margins(by="z"),
+            "effects": res.get_margeff(variables="age", by="z"),
+        }
+        found = {name: x.difference(0, 1).pvalue < 0.05 for name, x in tables.items()}
+        best = res.get_margins("prob", by="z").difference((0, 4), (1, 4))
+        return found | {"probabilities": best.pvalue < 0.05}
+
+    return repeat(measure, reps, seed)
+
+
+# The share of each answer that the treatment moves up one, and down one.
+SHIFTS = {
+    "nothing": ([0, 0, 0, 0, 0], [0, 0, 0, 0, 0]),
+    "every answer up": ([0.17, 0.17, 0.17, 0.17, 0], [0, 0, 0, 0, 0]),
+    "only the second answer up": ([0, 0.35, 0, 0, 0], [0, 0, 0, 0, 0]),
+    "towards the middle": ([0, 0.25, 0, 0, 0], [0, 0, 0, 0.16, 0]),
+}
+
+
+def either_coding(shift, controls, n, reps, seed=0):
+    """Give the share rejected by test_effect, and by each of the two tests in it."""
+    up, down = map(np.array, SHIFTS[shift])
+
+    def measure(rng):
+        rows, chance = draw(rng, n), rng.random(n)
+        rows["y"] += rows["z"] * (1 * (chance < up[rows["y"]]) - (chance < down[rows["y"]]))
+        model = G(f"y ~ z + {STRONG}" if controls else "y ~ z", rows)
+        res = model.fit(cov_type="robust")
+        even = model.fit(cov_type="robust", scores={level: level for level in model.levels})
+        return {
+            "even codes": even.pvalues["z"] < 0.05,
+            "estimated scores": res.pvalues["z"] < 0.05,
+            "test_effect": res.test_effect("z").pvalue < 0.05,
+        }
+
+    return repeat(measure, reps, seed)
