@@ -32,12 +32,12 @@ _MOST_NAMED = 6
 
 def warn_of_fit(fit: Fit) -> None:
     """Warn if the solver fell short, or the scores or errors are ill determined."""
+    disorder = _declared_order(fit) or (_coded_order(fit) if _is_a_rating(fit) else "")
     grave = [
         rare_categories(fit, VERY_RARE),
         very_thin_dummies(fit),
         _unfinished(fit),
-        _weakness(fit.scorer),
-        _declared_order(fit) or (_coded_order(fit) if _is_a_rating(fit) else ""),
+        _weakness(fit.scorer) or disorder,  # a weak scale's order is noise
         _taken_as_known(fit) if fit.estimate.score_rule.source == "weak" else "",
     ]
     for doubt in filter(None, grave):
@@ -62,7 +62,7 @@ def _of_scores(fit: Fit) -> list[str]:
         _declared_order(fit) or _coded_order(fit),
         hypotheses.order_note(fit) if fit.estimate.pools is not None else "",
         _non_answers(fit),
-        _tiny_anchors(fit) or ("" if weakness else _runner_up(fit)),
+        _tiny_anchors(fit) or ("" if weakness else _inner_anchor(fit)),
     ]
     return [doubt for doubt in every if doubt]
 
@@ -279,37 +279,31 @@ def _tiny_anchors(fit: Fit) -> str:
     )
 
 
-def _runner_up(fit: Fit) -> str:
-    """Say so if the data chose an anchor that another level might have been."""
-    anchors = _anchors(fit)
-    if not anchors or not fit.estimate.scale.chosen or fit.estimate.pools is not None:
+def _inner_anchor(fit: Fit) -> str:
+    """Say so if chance may have made an inner answer of an ordered response its 0 or its 1.
+
+    Only then do intervals suffer from the data's choice of the anchors, and not at any near tie.
+    """
+    response, anchors = fit.response, _anchors(fit)
+    if not anchors or not fit.estimate.scale.chosen or response.order == "alphabet":
         return ""
+    ends = sorted(response.ranked[[0, -1]].tolist(), key=lambda level: fit.scores[level])
     covariance = joint.if_possible(fit)
-    if covariance is None:
+    if (
+        ends == anchors
+        or covariance is None
+        or _tiny(fit, ends)
+        or non_answers(response.levels[ends])
+    ):
         return ""
-    errors = covariance.bse[fit.score_slice]
-    close = [
-        (distance, anchor, rival)
-        for anchor in anchors
-        for rival in np.setdiff1d(fit.response.ranked, anchors)
-        if (distance := abs(fit.scores[anchor] - fit.scores[rival])) < 2 * errors[rival]
-    ]
-    if not close:
+    distances = np.abs(fit.scores[ends] - fit.scores[anchors])
+    if (distances > 2 * covariance.bse[fit.score_slice][ends]).any() or distances.sum() > 0.5:
         return ""
-    _, anchor, rival = min(close)
-    levels = fit.response.levels
-    extreme, score, side = (
-        ("lowest", 0, "higher") if anchor == anchors[0] else ("highest", 1, "lower")
-    )
-    ends = fit.response.ranked[[0, -1]]
-    are_poor = np.ptp(fit.scores[ends]) < 0.5 or _tiny(fit, ends.tolist())
-    if fit.response.order == "alphabet" or are_poor:
-        ends = np.array(anchors)
-    return (
-        f"The answer {show(levels[anchor])} has the {extreme} score and was set to {score}, but "
-        f"{show(levels[rival])} is not significantly {side}. Another sample might have other "
-        "anchors, which the intervals do not allow for. Fix the ends of "
-        f"the scale with anchors=({listing(levels[ends])})."
+    inner = listing(response.levels[[level for level in anchors if level not in ends]])
+    return Doubt(
+        f"The scale is fixed at the inner answer {inner}, whose score lies beyond that of the end "
+        "by no more than chance. The intervals do not allow for that choice.",
+        "Fit with anchors='ends'.",
     )
 
 

@@ -144,6 +144,12 @@ def after_the_fit():
         yield within(
             f"{name} on A, against its robust fit", lambda x=which: res.get_margeff(x), fit
         )
+    fewer = " + ".join(NUMBERS[:10])
+    yield within(
+        "A second fit with `scores=first`, against a robust fit on its own scores",
+        lambda: str(ours(frame, fewer, scores=res).summary()),
+        lambda: str(ours(frame, fewer, cov_type="robust").summary()),
+    )
     for count in (50, 5000):
         groups = np.random.default_rng(4).integers(count, size=len(frame))
         yield within(

@@ -56,6 +56,7 @@ def groupscale_examples():
     yield "cluster", model.fit(cov_type="cluster", cov_kwds={"groups": "age"}), labor
     yield "bootstrap", model.fit(**BOOTSTRAP), labor
     yield "counts", scale(LABOR, labor, freq_weights="kidsge6").fit(cov_type="HC1"), labor
+    yield "borrowed", scale("status ~ age", labor).fit(scores=model.fit()), labor
     yield "arrays", qs.GroupScale(labor["status"], labor[["educ", "exper"]]).fit(), labor
     yield "moments", qs.GroupScale.from_moments(moments).fit(), labor
     yield "chunks", scale(LABOR, lambda: iter([labor[:90], labor[90:]])).fit(), labor

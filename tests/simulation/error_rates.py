@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import qualscale as qs
-from tests.simulation import groupscale_rates, index_rates, placebos
+from tests.simulation import groupscale_rates, index_rates, placebos, second_steps
 from tests.simulation.populations import POPULATIONS
 
 LARGE = ["skewed, 7 levels", "unequal spreads", "weak relation", "clusters of 10"]
@@ -81,10 +81,6 @@ TABLES = {
             for n, x in ((200, 0.4), (1000, 0.17))
         },
     ),
-    "even-codes": (
-        None,
-        {x: partial(placebos.against_even_codes, 1000, shift=x) for x in ("all", "middle")},
-    ),
     "probabilities": (
         95,
         {
@@ -94,6 +90,61 @@ TABLES = {
             for terms, n in product(("active", "active + smoked + income + age"), (1000, 5000))
         },
     ),
+    "borrowed-placebos": (
+        5,
+        {
+            name: partial(second_steps.borrowed_placebos, name, 1000)
+            for name in second_steps.PLACEBOS
+        }
+        | {
+            f"20 clusters: {name}": partial(
+                second_steps.borrowed_placebos, name, 1000, clusters=True
+            )
+            for name in list(second_steps.PLACEBOS)[::4]
+        },
+    ),
+    "borrowed-power": (
+        None,
+        {
+            "strong controls": partial(
+                second_steps.borrowed_placebos, "strong controls in both", 1000, moved=0.17
+            )
+        },
+    ),
+    "second-steps": (
+        95,
+        {f"n = {n:,}": partial(second_steps.coverage, n) for n in (500, 2000)}
+        | {"a survey, n = 2,000": partial(second_steps.coverage, 2000, as_survey=True)},
+    ),
+    "groups-by-coin": (
+        5,
+        {
+            x or "independent": partial(second_steps.groups_by_coin, 2000, x)
+            for x in ("", "clusters", "survey")
+        },
+    ),
+    "test-effect": (
+        None,
+        {
+            f"{shift}, {'strong' if controls else 'no'} controls": partial(
+                second_steps.either_coding, shift, controls, 1000
+            )
+            for shift, controls in product(second_steps.SHIFTS, (False, True))
+        },
+    ),
+    "weak-scale": (95, {"n = 500": partial(second_steps.weak_scale, 500)}),
+    "second-dimension": (
+        5,
+        {f"n = {n:,}": partial(second_steps.second_dimension, n) for n in (500, 2000)},
+    ),
+    "anchors": (
+        95,
+        {
+            x: partial(second_steps.anchors, x, 600)
+            for x in ("y ~ school + income", "y11 ~ school + y + age")
+        },
+    ),
+    "rare-answer": (95, {"n = 400": partial(second_steps.rare_answer, 400)}),
     "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),
     "power": (None, {x: partial(power, x) for x in POPULATIONS}),
     "coverage": (95, {x: partial(in_200_rows, groupscale_rates.coverage, x) for x in POPULATIONS}),
@@ -110,7 +161,19 @@ TABLES = {
 
 
 # These take long, so they get half as many samples.
-HALVED = ("panel-placebos", "probabilities", "designs")
+HALVED = (
+    "panel-placebos",
+    "probabilities",
+    "designs",
+    "borrowed-placebos",
+    "borrowed-power",
+    "second-steps",
+    "groups-by-coin",
+    "test-effect",
+    "weak-scale",
+    "second-dimension",
+    "rare-answer",
+)
 
 
 def row(table, name, reps):

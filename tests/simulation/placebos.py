@@ -60,31 +60,6 @@ def coin_flips(levels, covariates, n, reps, moved=0.0, seed=0):
     return repeat(measure, reps, seed)
 
 
-def against_even_codes(n, reps, shift, seed=0):
-    """Give the power of GroupScale and of OLS on even codes, without covariates.
-
-    With ``shift="all"``, a share of every level moves up one. With "middle", a share of the second
-    level moves up and as many of the fourth move down, so that the mean of the codes stays.
-    """
-    _, y, choices = survey(5)
-    shares = np.bincount(y) / len(y)
-    up = {"all": np.array([1, 1, 1, 1, 0]) * 0.17, "middle": np.array([0, 0.4, 0, 0, 0])}[shift]
-    down = np.array([0, 0, 0, 0.4 * shares[1] / shares[3], 0]) * (shift == "middle")
-
-    def measure(rng):
-        before = y[rng.integers(len(y), size=n)]
-        treat, chance = rng.integers(2, size=n), rng.random(n)
-        answers = before + treat * (1 * (chance < up[before]) - (chance < down[before]))
-        model = model_of(answers, treat, choices["none"][:1].repeat(n, axis=0))
-        even = model.fit(cov_type="robust", scores={level: level for level in model.levels})
-        return {
-            "estimated scores": model.fit(cov_type="robust").pvalues.iloc[1] < 0.05,
-            "even codes": even.pvalues.iloc[1] < 0.05,
-        }
-
-    return repeat(measure, reps, seed)
-
-
 @cache
 def _share_that_rises(spread):
     """Find how the middle answer must split between the two ends, for a true coefficient of 0."""

@@ -15,14 +15,14 @@ SURVEY = qs.Survey(weights="weight", strata="stratum", psu="psu")
 
 @cache
 def health():
-    """Give NHANES with self-rated health as y, and income in eleven bands as y11."""
+    """Give NHANES with self-rated health as y, and income in bands as y5 and y11."""
     rows = qs.datasets.load_health().dropna().reset_index(drop=True)
     columns = {
         "y": rows["health"].cat.codes,
+        "y5": pd.qcut(rows["income"].rank(method="first"), 5, labels=False),
         "y11": (2 * rows["income"]).round(),
         "school": rows["education"].cat.codes,
         "male": 1 * (rows["sex"] == "male"),
-        "active": 1 * (rows["active"] == rows["active"].iloc[0]),
     }
     return rows[["income", "bmi", "age", "weight"]].assign(**columns)
 
@@ -45,6 +45,7 @@ PLACEBOS = {
     "a confounded z, then with the confounder": ("y ~ confounded", "y ~ confounded + income"),
     "only a correlate of z in the first fit": ("y11 ~ correlate", "y11 ~ z + school"),
     "the long model first": (f"y ~ z + {STRONG}", "y ~ z"),
+    "strong controls in both": (f"y ~ z + {STRONG}", f"y ~ z + {STRONG} + male"),
 }
 
 
@@ -110,12 +111,16 @@ def groups_by_coin(n, design, reps, seed=0):
         rows, survey = draw(rng, n, design), SURVEY if design == "survey" else None
         if design == "clusters":  # the clusters' own coin would leave nothing to chance
             rows["z"] = rng.integers(2, size=n)
-        model = G("y ~ school + income + bmi + age + I(age**2)", rows, survey=survey)
+        model = G(f"y ~ {STRONG}", rows, survey=survey)
         res = model.fit(anchors="ends", **options)
+        # Income rises and then falls with age, so its average effect depends on who is sampled.
+        curved = G("y5 ~ school + y + age + I(age**2)", rows, survey=survey).fit(
+            anchors="ends", **options
+        )
         tables = {
             "predictions, fixed": res.get_margins(by="z", regressors="fixed"),
             "predictions": res.get_margins(by="z"),
-            "effects": res.get_margeff(variables="age", by="z"),
+            "effects": curved.get_margeff(variables="age", by="z"),
         }
         found = {name: x.difference(0, 1).pvalue < 0.05 for name, x in tables.items()}
         best = res.get_margins("prob", by="z").difference((0, 4), (1, 4))
@@ -148,5 +153,89 @@ def either_coding(shift, controls, n, reps, seed=0):
             "estimated scores": res.pvalues["z"] < 0.05,
             "test_effect": res.test_effect("z").pvalue < 0.05,
         }
+
+    return repeat(measure, reps, seed)
+
+
+def weak_scale(n, reps, seed=0):
+    """Give the coverage under a weak scale, in the samples that warn of it."""
+    formula = "y5 ~ male + bmi"
+    whole = G(formula, health())
+    truths = [whole.fit(anchors=x).params[1:] for x in (None, "ends")]
+    on_chances = whole.fit().get_margeff("prob").params
+
+    def measure(rng):
+        model = G(f"{formula} + z", draw(rng, n))
+        res = model.fit(cov_type="robust")
+        if not any("weakly" in doubt for doubt in res.doubts):
+            raise qs.DataError("Draw another sample.")
+        at_ends = model.fit(cov_type="robust", anchors="ends")
+        return {
+            "default anchors": covers(res.conf_int()[1:3], truths[0]),
+            "the ends": covers(at_ends.conf_int()[1:3], truths[1]),
+            "probabilities": covers(
+                res.get_margeff("prob", ["male", "bmi"]).conf_int(), on_chances
+            ),
+            "size, test_effect": res.test_effect("z").pvalue < 0.05,
+        }
+
+    return repeat(measure, reps, seed)
+
+
+def second_dimension(n, reps, seed=0):
+    """Give the share rejected of a treatment that sends half of the middle answers to the ends.
+
+    It keeps their mean score on the untreated population's scale, so it has no direction there.
+    """
+    controls = "male + bmi + age"
+    scores = G(f"y ~ {controls}", health()).fit(anchors="ends").scores
+
+    def measure(rng):
+        rows = draw(rng, n)
+        is_moved = (rows["z"] == 1) & (rows["y"] == 2) & (rng.random(n) < 0.5)
+        rows["y"] = np.where(is_moved, 4 * (rng.random(n) < scores[2]), rows["y"])
+        model = G(f"y ~ z + {controls}", rows)
+        without = G(f"y ~ {controls}", rows, subset="z == 0").fit(cov_type="robust", anchors="ends")
+        return {
+            "its own scores": model.fit(cov_type="robust").pvalues["z"] < 0.05,
+            "the control group's scores": model.fit(scores=without).pvalues["z"] < 0.05,
+        }
+
+    return repeat(measure, reps, seed)
+
+
+def anchors(formula, n, reps, seed=0):
+    """Give the coverage of the strongest slope, by whether the data chose an inner anchor."""
+    whole = G(formula, health()).fit(anchors="ends")
+    name, rng = whole.tvalues[1:].abs().idxmax(), np.random.default_rng(seed)
+    found = {"no doubt": [], "the doubt": [], "the doubt, then the ends": []}
+    for _ in range(reps):
+        model = G(formula, draw(rng, n))
+        res = model.fit(cov_type="robust")
+        span = whole.scores[res.scores.idxmax()] - whole.scores[res.scores.idxmin()]
+        is_held = covers(res.conf_int().loc[name], whole.params[name] / span)
+        if any("inner answer" in doubt for doubt in res.doubts):
+            at_ends = model.fit(cov_type="robust", anchors="ends").conf_int().loc[name]
+            found["the doubt"].append(is_held)
+            found["the doubt, then the ends"].append(covers(at_ends, whole.params[name]))
+        elif not any("weakly" in doubt for doubt in res.doubts):
+            found["no doubt"].append(is_held)
+    return {name: 100 * np.mean(x) if len(x) >= 50 else np.nan for name, x in found.items()}
+
+
+def rare_answer(n, reps, seed=0):
+    """Give the coverage of the score of an answer that about 2% give."""
+    people = health()
+    people = people.drop(people.index[people["y"] == 3][80:])
+    formula = f"y ~ {STRONG}"
+    truth = G(formula, people).fit(anchors=(1, 4)).scores
+
+    def measure(rng):
+        res = G(formula, people.iloc[rng.integers(len(people), size=n)]).fit(anchors=(1, 4))
+        if len(res.scores) < len(truth):
+            raise qs.DataError("Draw another sample.")
+        is_held = covers(res.scores_conf_int(), truth)
+        by_errors = (res.scores - truth).abs() <= 1.96 * res.scores_bse
+        return {"1.96 standard errors": by_errors[3], "our interval": is_held[3]}
 
     return repeat(measure, reps, seed)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import WEAK, may_warn
-from tests.simulation import groupscale_rates, index_rates, placebos
+from tests.common import DISORDER, WEAK, may_warn
+from tests.simulation import groupscale_rates, index_rates, placebos, second_steps
 from tests.simulation.populations import POPULATIONS
 
 REPS = 250
@@ -53,3 +53,12 @@ def test_a_placebo_is_rejected_as_often_as_it_should_be():
     rejected = placebos.coin_flips(11, "none", 200, REPS)
     assert min(rejected["default t"], rejected["robust t"]) > 20
     assert max(abs(rejected["default"] - 5), abs(rejected["robust"] - 5)) < SLACK
+
+
+@may_warn(WEAK)
+@may_warn("take them as known")
+@may_warn(DISORDER)
+def test_a_placebo_on_borrowed_scores_is_rejected_no_more_than_it_should_be():
+    rejected = second_steps.borrowed_placebos("the same, 11 answers", 300, REPS // 2)
+    assert rejected["scores=first.scores"] > 50
+    assert rejected["scores=first"] < 5 + SLACK * np.sqrt(2)
