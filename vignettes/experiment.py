@@ -51,7 +51,8 @@ print(by_answer)
 # ## The table and the figure
 #
 # Covariates that predict the answer help to determine the scores. The first column gives the
-# answers evenly spaced scores, which is OLS.
+# answers evenly spaced scores, which is OLS. The second takes its scores from the third, so that
+# the two are on one scale.
 
 # %%
 formula = "opposition ~ treat + age + sex + education + income"
@@ -61,7 +62,7 @@ even = model.fit(scores=steps, cov_type="robust")
 adjusted = model.fit(**options)
 labels = {"treat": "Negative Latino story", "opposition": "Opposition"}
 table = qs.table(
-    [even, alone, adjusted],
+    [even, alone.model.fit(scores=adjusted), adjusted],
     keep="treat",
     labels=labels,
     rows={"Covariates": ["yes", "no", "yes"]},
@@ -80,8 +81,8 @@ ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
 # They do not add power against the usual alternative. If a treatment moves everyone a little way
 # up the scale and there are no covariates, OLS on even codes detects it
 # [more often](manual/error-rates.md#power-of-the-test-of-a-treatment), because it does not pay for
-# estimating the scores. Here too its p-value is the smaller. If such a shift is your hypothesis,
-# register even codes as the main test.
+# estimating the scores. Here too its p-value is the smaller. If you cannot say beforehand which will
+# do better, register `test_effect`, which combines the two and pays little for it.
 #
 # Estimated scores say *where* on the scale the movement is, and they detect a treatment that moves
 # people between some answers while the mean of the codes stays. Here they put answers 1 and 2
@@ -89,9 +90,7 @@ ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
 # steps, however:
 
 # %%
-ols = alone.model.fit(scores=steps, cov_type="robust")
-print(f"No covariates, even codes: p = {ols.pvalues['treat']:.4f}")
-print(f"No covariates, estimated scores: p = {alone.pvalues['treat']:.4f}")
+print(alone.test_effect("treat"))
 print(f"Test of even spacing: p = {adjusted.test_spacing().pvalue:.2f}")
 
 # %% [markdown]

@@ -49,7 +49,7 @@ women["married"] = (women["year"] >= women["wedding"]).astype(int)
 
 def marriage_effect(rows):
     model = qs.GroupScale.from_formula("schedule ~ married | woman + year", rows)
-    return model.fit(scores=study.scores).params["married"]
+    return model.fit(scores=study).params["married"]
 
 
 print(f"All cohorts together: {marriage_effect(women):.3f}")

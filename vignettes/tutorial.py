@@ -119,7 +119,7 @@ print(table)
 # | GroupScale | The spacing is in question, or an answer such as "don't know" has no known place. |
 #
 # GroupScale's scores depend on the regressors, so two specifications have two scales. To compare
-# their coefficients, fit the second with `scores=res.scores`.
+# their coefficients, fit the second with `scores=res`.
 # [Which method to use](manual/choosing.md) says more.
 #
 # ## 6. Save the table

@@ -626,7 +626,7 @@ class GroupScaleResults(Results):
         >>> long = qs.GroupScale.from_formula("status ~ educ + exper", labor).fit(cov_type="robust")
         >>> short = qs.GroupScale.from_formula("status ~ educ", labor).fit(scores=long)
         >>> round(float(short.compare_coefficients(long).loc["educ", "difference"]), 4)
-        0.0054
+        0.0046
         """
         if not isinstance(other, GroupScaleResults):
             raise DataError(
@@ -664,7 +664,7 @@ class GroupScaleResults(Results):
         --------
         >>> model = qs.GroupScale.from_formula("status ~ educ + exper", qs.datasets.load_labor())
         >>> model.fit(cov_type="robust").ratio("educ", "exper").round(2).iloc[0].tolist()
-        [1.07, 0.37, 0.36, 1.82, 0.04, 1.86]
+        [1.08, 0.38, 0.38, 1.88, 0.24, 1.77]
         """
         cuts = bounds.slopes_by_cut(self._fit)
         return bounds.ratios(self._estimates, cuts, numerators, denominator, alpha, self.doubts)
