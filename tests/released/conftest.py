@@ -2,12 +2,12 @@
 
 import pytest
 
-from tests.common import DISORDER, WEAK, warned
+from tests.common import WEAK, warned
 from tests.released.record import examples
 
 
 @pytest.fixture(scope="module")
 def fitted():
     """Fit the examples, whose data are few so that their files are small."""
-    with warned(WEAK), warned(DISORDER), warned("Screening flags"), warned("negative eigenvalues"):
+    with warned(WEAK), warned("Screening flags"), warned("negative eigenvalues"):
         return examples()
