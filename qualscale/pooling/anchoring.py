@@ -29,15 +29,12 @@ class Anchored(NamedTuple):
     @classmethod
     def of(cls, fit: Fit) -> Anchored:
         """Take a fit as it is."""
-        own = fit.score_slice
-        covariance = joint.if_possible(fit)
-        unknown = np.full((len(fit.scores),) * 2, np.nan)
         return cls(
             fit,
             fit.restricted.coefficients(fit.scores)[fit.coefficient_slice],
             joint.of_coefficients(fit),
             fit.scores,
-            unknown if covariance is None else covariance.matrix[own, own],
+            joint.of_scores(fit),
         )
 
 

@@ -55,12 +55,8 @@ def of_slopes(fit: Fit, rows: Floats, index: pd.Index, name: str | None = None) 
 
 def scores(fit: Fit) -> Estimates:
     """Give the scores. Their covariance is NaN if the rows that it needs are not at hand."""
-    covariance, own = joint.if_possible(fit), fit.score_slice
-    unknown = np.full((len(fit.scores),) * 2, np.nan)
-    matrix = unknown if covariance is None else covariance.matrix[own, own]
-    found = Estimates(
-        fit.by_level(fit.scores, "score"), matrix, joint.degrees_of_freedom(fit.scorer)
-    )
+    values = fit.by_level(fit.scores, "score")
+    found = Estimates(values, joint.of_scores(fit), joint.degrees_of_freedom(fit.scorer))
     return for_rare_answers(found, effective_counts(fit))
 
 

@@ -109,17 +109,6 @@ class JointPass:
     def of(cls, fit: Fit, whole: Covariance) -> JointPass:
         """Split the covariance of all the parameters of ``ScaleEquations``."""
         places = [-1, *range(1, fit.columns + 1)]
-        scale, pools = fit.estimate.scale, fit.estimate.pools
-        if (
-            pools is not None
-            and scale.kind == "anchors"
-            and fit.cov_spec.kind.refits != "bootstrap"
-        ):
-            # A level that is tied with an anchor is uncertain by its distance from that anchor.
-            shift, start = np.eye(len(whole.matrix)), fit.score_slice.start
-            for anchor in (scale.low, scale.high):
-                shift[start + np.flatnonzero(pools == pools[anchor]), start + anchor] -= 1
-            whole = replace(whole, matrix=shift @ whole.matrix @ shift.T)
         # If the coefficients' covariance was repaired, predictions must follow it.
         centred = None if whole.repaired else whole.matrix[np.ix_(places, places)]
         return cls(whole.part(slice(-1)), centred)
@@ -130,13 +119,7 @@ def joint_pass(fit: Fit) -> JointPass:
     """Compute the covariance, and with a sandwich all else that a summary needs, in one pass."""
     equations, sample, spec = fit.equations, fit.sample, fit.cov_spec
     if fit.lender is not None:
-        whole = stacked(fit)
-        # The scores are the lender's, and are shown with its standard errors.
-        own = fit.equations.parameters["scores"]
-        theirs = fit.lender.response.levels.get_indexer(fit.response.levels)
-        theirs += fit.lender.score_slice.start
-        whole.matrix[own, own] = covariance(fit.lender).matrix[np.ix_(theirs, theirs)]
-        return JointPass.of(fit, whole)
+        return JointPass.of(fit, stacked(fit))
     if spec.resampled:
         return JointPass.of(fit, engine.covariance(equations, sample, spec))
     plain = spec.uncorrected()
@@ -177,6 +160,21 @@ def of_coefficients(fit: Fit) -> Floats:
     shown = fit.coefficient_slice
     matrix = classical(fit) if fit.cov_spec.kind.is_classical else covariance(fit).matrix
     return matrix[shown, shown]
+
+
+def of_scores(fit: Fit) -> Floats:
+    """Give the covariance of the scores, or NaN if the rows that it needs are not at hand."""
+    if fit.lender is not None:
+        theirs = fit.lender.response.levels.get_indexer(fit.response.levels)
+        return of_scores(fit.lender)[np.ix_(theirs, theirs)]
+    if (whole := if_possible(fit)) is None:
+        return np.full((len(fit.scores),) * 2, np.nan)
+    scale, pools, shift = fit.estimate.scale, fit.estimate.pools, np.eye(len(fit.scores))
+    if pools is not None and scale.kind == "anchors":
+        # A level that is tied with an anchor is uncertain by its distance from that anchor.
+        for anchor in (scale.low, scale.high):
+            shift[pools == pools[anchor], anchor] -= 1
+    return shift @ whole.matrix[fit.score_slice, fit.score_slice] @ shift.T
 
 
 def degrees_of_freedom(fit: Fit) -> float:
