@@ -190,7 +190,7 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
         if not informative.any():
             raise DataError("Every column of X is constant, so nothing can set the scores.")
         model = GroupScale(
-            response[used],
+            response[used].astype("category"),  # numbers too are classes, and no rating
             frame.loc[used, informative],
             levels=self._levels_present(classes.tolist()),
             sample_weights=None if weights is None else weights[used],
