@@ -81,8 +81,8 @@ ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
 # They do not add power against the usual alternative. If a treatment moves everyone a little way
 # up the scale and there are no covariates, OLS on even codes detects it
 # [more often](manual/error-rates.md#power-of-the-test-of-a-treatment), because it does not pay for
-# estimating the scores. Here too its p-value is the smaller. If you cannot say beforehand which will
-# do better, register `test_effect`, which combines the two and pays little for it.
+# estimating the scores. Here too its p-value is the smaller. If you cannot say beforehand which
+# will do better, register `test_effect`, which combines the two and pays little for it.
 #
 # Estimated scores say *where* on the scale the movement is, and they detect a treatment that moves
 # people between some answers while the mean of the codes stays. Here they put answers 1 and 2

@@ -28,8 +28,8 @@ print(fixed.test_overall())
 # %% [markdown]
 # Within workers, wages alone do not tell the occupations apart, so they imply no ladder, and a
 # fit that estimated one would warn of that. We can still ask whether a man's wage rises as he
-# climbs the first ladder, by giving the first fit as its `scores`. And union membership and hours do vary with his
-# occupation, which yields a faint scale of its own.
+# climbs the first ladder, by giving the first fit as its `scores`. And union membership and hours
+# do vary with his occupation, which yields a faint scale of its own.
 
 # %%
 formula = "occupation ~ lwage + union + hours | worker + year"

@@ -52,7 +52,7 @@ def agree(frame, name):
 def test_effects_agree_with_marginaleffects(given):
     agree(given.get_margeff().summary_frame().sort_index(), "effects")
     agree(given.get_margeff(variables="age", change=10).summary_frame(), "ten_years")
-    by_sex = given.get_margeff(variables="income", by="sex")
+    by_sex = given.get_margeff(variables="income", by="sex", regressors="fixed")
     assert by_sex.params.index.names == ["sex", "variable"]
     agree(by_sex.summary_frame(), "by_sex")
     for test in (by_sex.difference("female", "male"), by_sex.t_test("female:income = male:income")):
@@ -62,14 +62,19 @@ def test_effects_agree_with_marginaleffects(given):
 
 
 def test_margins_agree_with_marginaleffects(given):
-    frame = given.get_margins(at=AGES, by="sex").summary_frame()
+    frame = given.get_margins(at=AGES, by="sex", regressors="fixed").summary_frame()
     assert (frame.index.names, frame.columns[0]) == (["age", "sex"], "margin")
     agree(frame, "margins")
-    agree(given.model.fit(scores=SCORES).get_margins(by="smoked").summary_frame(), "classical")
+    agree(
+        given.model.fit(scores=SCORES).get_margins(by="smoked", regressors="fixed").summary_frame(),
+        "classical",
+    )
 
 
 def test_probabilities_agree_with_marginaleffects_on_a_dummy(given):
-    effects = given.get_margeff("prob", ["income", "smoked"], by="sex").summary_frame()
+    effects = given.get_margeff(
+        "prob", ["income", "smoked"], by="sex", regressors="fixed"
+    ).summary_frame()
     agree(effects.xs("fair", level="health").swaplevel().sort_index(), "fair")
     margins = given.get_margins("prob", at=AGES).summary_frame()
     agree(margins.xs("fair", level="health"), "fair_margins")
@@ -78,7 +83,7 @@ def test_probabilities_agree_with_marginaleffects_on_a_dummy(given):
 def test_a_surveys_effects_agree_with_marginaleffects(health):
     survey = qs.Survey(weights="weight", strata="stratum", psu="psu")
     res = model(FORMULA, health, survey=survey).fit(scores=SCORES)
-    agree(res.get_margeff(variables="age", by="sex").summary_frame(), "survey")
+    agree(res.get_margeff(variables="age", by="sex", regressors="fixed").summary_frame(), "survey")
 
 
 def test_with_one_dummy_the_effects_are_the_differences_in_the_cross_table(health):

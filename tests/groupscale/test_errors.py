@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import LABOR, WEAK, close, may_warn, reference, refused, said, warned
+from tests.common import LABOR, SCRAMBLED, WEAK, close, may_warn, reference, refused, said, warned
 
 model = qs.GroupScale.from_formula
 CODES = {level: level for level in range(4)}
@@ -28,6 +28,7 @@ def cross_table(control, treated):
     return pd.DataFrame({"y": y, "treat": np.repeat([0, 1], [sum(control), sum(treated)])})
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @pytest.mark.parametrize(
     ("formula", "options", "kind", "same"),
@@ -123,6 +124,7 @@ def test_with_given_scores_the_jackknife_is_that_of_rs_sandwich(panel, name, eff
     assert res.df_resid_inference == 6
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @pytest.mark.parametrize("effects", ["", " | worker", " | worker + year", " | year + union:team"])
 def test_the_jackknife_refits_without_each_cluster(panel, effects):
@@ -180,7 +182,8 @@ def test_a_dummy_in_few_clusters_is_doubted(effects):
 
 def test_answers_out_of_their_numeric_order_are_doubted_only_if_clearly():
     spread = cross_table([100, 200, 400, 200, 100], [260, 200, 100, 200, 240])
-    assert "break the order" in model("y ~ treat", spread).fit().doubts[0]
+    with warned(SCRAMBLED):
+        assert SCRAMBLED in model("y ~ treat", spread).fit().doubts[0]
     slight = model("y ~ treat", cross_table([300, 200, 200, 150], [100, 200, 195, 350])).fit()
     assert slight.scores[3] < slight.scores[2]
     assert not any("order" in doubt for doubt in slight.doubts)
@@ -197,6 +200,7 @@ def test_doubts_reach_the_summary_the_effects_and_the_table(labor):
     assert res.get_margeff("prob").doubts == []  # these do not use the scores
 
 
+@may_warn(SCRAMBLED)
 @pytest.mark.parametrize(
     ("treated", "verdict"),
     [

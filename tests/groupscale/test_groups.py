@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 import qualscale as qs
-from tests.common import WEAK, close, fit, may_warn, refused, said, warned
+from tests.common import SCRAMBLED, WEAK, close, fit, may_warn, refused, said, warned
 
 SCORES = np.array([0, 0.3, 0.6, 1])
 
@@ -79,6 +79,7 @@ def test_in_a_large_sample_the_test_is_walds():
     close(2 * groups.statistic, difference @ np.linalg.solve(variance, difference), rtol=0.02)
 
 
+@may_warn(SCRAMBLED)
 def test_the_common_scores_maximise_the_likelihood():
     data = people(others=np.array([0, 0.9, 0.2, 1]))
     groups = qs.GroupScale.from_formula("y ~ x + z", data).fit(anchors=(0, 3)).compare_groups("sex")
@@ -98,6 +99,7 @@ def test_the_common_scores_maximise_the_likelihood():
     assert groups.pvalue < 0.001
 
 
+@may_warn(SCRAMBLED)
 def test_a_coding_that_is_a_groups_worst_does_not_pass():
     # Both scorings are eigenvectors in both groups, so the tested sums are near zero.
     data = people(4000, others=np.array([0.5, -0.4, -0.4, 0.5]))
@@ -174,6 +176,7 @@ def test_a_group_without_a_relation_is_doubted():
     assert "sex = 'male'" in said(qs.table(groups))
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 def test_what_cannot_be_compared_is_refused():
     res = fit("y ~ x + z", DATA)

@@ -12,7 +12,17 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import qualscale as qs
-from tests.common import LABOR, WEAK, by_qr, close, collinear_means, fit, grouped, may_warn
+from tests.common import (
+    LABOR,
+    SCRAMBLED,
+    WEAK,
+    by_qr,
+    close,
+    collinear_means,
+    fit,
+    grouped,
+    may_warn,
+)
 
 seeds = st.integers(0, 10**6)
 frames = st.builds(grouped, seeds, st.integers(2, 7), st.integers(1, 6))
@@ -43,6 +53,7 @@ def test_two_levels_give_the_linear_probability_model(seed):
     close(res.test_overall()["F"], [ols.fvalue] * 3)
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @given(frames)
 def test_the_iteration_reaches_the_eigen_solution(frame):

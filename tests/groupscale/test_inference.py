@@ -128,12 +128,12 @@ def rao_scott(u, v, groups):
 
 
 @may_warn(WEAK)
+@may_warn(DISORDER)
 @pytest.mark.parametrize("clustered", [False, True])
 def test_the_sandwich_tests_are_rao_and_scotts(labor, clustered):
     labor["odd"] = labor.index % 3
     options = CLUSTER if clustered else {"cov_type": "HC0"}
-    with warned(DISORDER):
-        res = qs.GroupScale.from_formula("status ~ C(odd) + city + kidsge6", labor).fit(**options)
+    res = qs.GroupScale.from_formula("status ~ C(odd) + city + kidsge6", labor).fit(**options)
     groups = labor["age"].to_numpy() if clustered else np.arange(753)
     x, dummies = res.model.exog, np.eye(3)[res.model.endog][:, 1:]
 
@@ -201,7 +201,14 @@ def test_a_monotone_fit_has_the_errors_of_the_fit_without_pooling(labor):
     )
     res = model.fit(monotone=True, cov_type="HC1")
     with warned(DISORDER):
-        close(errors(res), errors(model.fit(anchors=("part-time", "full-time"), cov_type="HC1")))
+        free = model.fit(anchors=("part-time", "full-time"), cov_type="HC1")
+    # The two answers that are tied at 0 stand for their mean, so the unit is 1 less that.
+    counts = labor["status"].value_counts()
+    share = counts["not working"] / (counts["not working"] + counts["part-time"])
+    score, unit = free.scores["not working"], 1 - share * free.scores["not working"]
+    close(res.scores_bse["not working"], free.scores_bse["not working"] / unit**2)
+    assert score < 0
+    close(res.rsquared_bse, free.rsquared_bse)
     assert res.scores["not working"] == 0 < res.scores_bse["not working"]
 
 

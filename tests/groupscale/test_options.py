@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import CHILE, DISORDER, LABOR, WEAK, by_qr, close, fit, refused, warned
+from tests.common import CHILE, LABOR, WEAK, by_qr, close, fit, refused, warned
 
 SCORES = {"not working": 0, "part-time": 1, "full-time": 2}
 PAIR = ("not working", "full-time")
@@ -96,7 +96,7 @@ def triangle(height):
 
 
 def test_one_faint_regressor_is_not_said_to_have_a_second_scale(labor):
-    with warned(WEAK), warned(DISORDER):
+    with warned(WEAK):
         weakness, order = qs.GroupScale.from_formula("status ~ age", labor).fit().doubts[:2]
     assert "the one regressor explains too little" in weakness
     assert "If one of them has no place in the order" in order

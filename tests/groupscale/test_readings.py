@@ -15,6 +15,7 @@ from qualscale.groupscale.maths import monotone
 from tests.common import (
     DISORDER,
     LABOR,
+    SCRAMBLED,
     WEAK,
     by_qr,
     close,
@@ -160,6 +161,7 @@ def ordered_regressors(seed):
     return pd.DataFrame({"y": y, "a": a, "b": b, "x": rng.normal(size=150)})
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @given(st.integers(0, 10**6), st.booleans())
 def test_monotone_regressors_are_the_best_pooling(seed, response_too):
@@ -222,10 +224,6 @@ def test_extreme_rows_are_warned_of(labor):
 
 def test_the_summary_names_its_doubts(labor):
     assert "bayes rule" in said(fit(LABOR, labor).compare())
-    labor["split"] = np.where(labor["hours"] > 0, labor["status"].cat.codes + 1, labor.index % 2)
-    model = qs.GroupScale.from_formula("split ~ educ + exper + age", labor)
-    assert "is not significantly higher" in said(model.fit().summary())
-    assert "is not significantly higher" not in said(model.fit(anchors=(0, 3)).summary())
     labor["tiny"] = labor["status"].cat.codes + (labor["hours"] > 3000)
     assert "the answer 3 has 8" in said(
         qs.GroupScale.from_formula("tiny ~ exper", labor).fit(anchors=(0, 3)).summary()

@@ -50,7 +50,7 @@ def test_a_label_that_an_expression_misses_is_named(labor):
 
 def test_integers_do_not_overflow(labor):
     for dtype, power in (("int8", 2), ("int64", 14)):
-        with warned(WEAK), warned(DISORDER):
+        with warned(WEAK):
             res = fit(f"status ~ I(age ** {power})", labor.astype({"age": dtype}))
         close(res.model.exog[:, 1], labor["age"].astype(float) ** power)
 
@@ -62,7 +62,7 @@ def test_a_term_in_another_row_order_is_aligned(labor):
 
 def test_a_reference_counts_unused_levels(labor):
     labor["u"] = pd.Categorical(np.array(list("abc"))[labor.index % 3], ["none", *"abc"])
-    with warned(WEAK), warned(DISORDER):
+    with warned(WEAK):
         res = fit("status ~ C(u, Treatment(1))", labor)
     assert [x[-2] for x in res.params.index[1:]] == ["b", "c"]
 

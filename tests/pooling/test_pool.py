@@ -9,7 +9,18 @@ import pytest
 from statsmodels.imputation.mice import MICE, MICEData
 
 import qualscale as qs
-from tests.common import DISORDER, ROOT, WEAK, close, may_warn, reference, refused, said, warned
+from tests.common import (
+    DISORDER,
+    ROOT,
+    SCRAMBLED,
+    WEAK,
+    close,
+    may_warn,
+    reference,
+    refused,
+    said,
+    warned,
+)
 
 LEVELS = ["poor", "fair", "good", "very good", "excellent"]
 HEALTH = "health ~ sex + age + income + bmi"
@@ -141,7 +152,7 @@ def placebo_fits(**options):
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
 def test_copies_of_one_fit_keep_its_raised_pvalue(cov_type):
-    with warned(WEAK), warned(DISORDER):
+    with warned(WEAK):
         fit = placebo_fits(cov_type=cov_type)[0]
     with warned("same estimates", "copy()"):
         pooled = qs.pool([fit, fit])
@@ -149,7 +160,7 @@ def test_copies_of_one_fit_keep_its_raised_pvalue(cov_type):
 
 
 def test_a_placebo_gets_no_stars_and_its_interval_reaches_zero():
-    with warned(WEAK), warned(DISORDER):
+    with warned(WEAK):
         pooled = qs.pool(placebo_fits())
     assert abs(pooled.tvalues["treat"]) > 2
     assert pooled.pvalues["treat"] > 0.1
@@ -172,10 +183,11 @@ def test_a_doubt_about_one_fit_carries_over():
 
 
 def test_fits_of_different_sizes_are_doubted():
-    with warned("from 200 to 240 observations"), warned(WEAK), warned(DISORDER):
+    with warned("from 200 to 240 observations"), warned(WEAK):
         qs.pool([health_fit(COMPLETED[0]), health_fit(COMPLETED[1][:200])])
 
 
+@may_warn(DISORDER)
 @pytest.mark.parametrize(
     ("other", "words"),
     [
@@ -198,12 +210,12 @@ def test_fits_of_different_sizes_are_doubted():
     ],
 )
 def test_different_models_are_refused(other, words):
-    with refused(*words), warned(WEAK), warned(DISORDER):
+    with refused(*words), warned(WEAK):
         qs.pool([health_fit(COMPLETED[0]), other(COMPLETED[1])])
 
 
 def test_one_fit_is_refused():
-    with refused("two or more"), warned(WEAK), warned(DISORDER):
+    with refused("two or more"), warned(WEAK):
         qs.pool(health_fit(COMPLETED[0]))
 
 
@@ -227,8 +239,9 @@ def test_an_index_pools_its_weights_and_averages_its_scores():
         qs.pool([fits[0], index_fits()[1]])
 
 
+@may_warn(DISORDER)
 def test_pooled_results_print_pickle_and_plot():
-    with warned(WEAK), warned(DISORDER):
+    with warned(WEAK):
         scale = qs.pool(map(health_fit, COMPLETED))
     index = qs.pool(index_fits())
     for pooled in (scale, index):
@@ -258,6 +271,7 @@ def with_gaps():
     return data[["y", "x", "z"]].assign(x=data["x"].mask(data.index % 2 == 0))
 
 
+@may_warn(SCRAMBLED)
 def test_statsmodels_mice_keeps_one_scale():
     combined, fits = run_mice("y ~ x", qs.GroupScale, with_gaps(), 6)
     chosen = {fit.model.fit().scores.idxmin() for fit in fits}

@@ -19,8 +19,8 @@ FILES = [
     for folder in sorted(HERE.glob("format*"))
     for name, held in json.loads((folder / "figures.json").read_text()).items()
 ]
-# Format 2 takes a monotone fit's errors from the fit without pooling, if the rows are there.
-CORRECTED = {"format1/monotone.pickle": {"scores_bse"}}
+# The errors of monotone scores that are tied with an anchor were corrected, if the rows are there.
+CORRECTED = {f"format{i}/monotone.pickle": {"scores_bse"} for i in (1, 2, 3)}
 
 
 def accepts(now, then):

@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 
 import qualscale as qs
 from qualscale.report.formats.latex import escape
-from tests.common import LABOR, WEAK, close, fit, grouped, refused, warned
+from tests.common import LABOR, SCRAMBLED, WEAK, close, fit, grouped, may_warn, refused, warned
 
 ODD = ["<b>x</b>", "a_b & 50%", r"{\x}", "$5-$10", "a,b", "=1+1"]
 LATEX = [
@@ -64,6 +64,7 @@ class Page(HTMLParser):
         self.texts.add(data)
 
 
+@may_warn(SCRAMBLED)
 def test_text_stays_text():
     for name, report in reports().items():
         page, cells = Page(report.as_html()), set().union(*csv.reader(io.StringIO(report.as_csv())))
