@@ -20,8 +20,7 @@ from ..errors import DataError, show
 from ..moments.blocks import Block, Sums, added
 from ..moments.codes import Codes
 from ..moments.design_rows import weighted_gram
-from ..moments.resampled import without
-from ..moments.scatter import Scatter
+from ..moments.remainders import Remainders
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
@@ -86,15 +85,25 @@ def _block_by_cluster(block: Block) -> _SumsByCluster:
     return _SumsByCluster(_sums_by(block, block.clusters[0]))
 
 
-def _sums_by_cluster(sample: Sample) -> tuple[PartSums, Iterable[tuple[int, PartSums]]]:
-    """Give the sums of all rows, and of each cluster: from a pass if they fit in memory at once."""
-    count = len(sample.clusters[0].labels)
+def _cells(sample: Sample) -> int:
+    """Count the numbers in the sums of all the clusters."""
     cells = 0
     for own in sample.members:
         columns = len(own.design.names) + len(own.response.levels if own.response else ())
-        cells += count * columns * (columns + sum(len(effect.labels) for effect in own.absorbed))
-    is_light = count <= _STREAMED_UP_TO and cells <= MOST_CLUSTER_CELLS / 100
-    if is_light or (not sample.in_memory and cells <= MOST_CLUSTER_CELLS):
+        cells += columns * (columns + sum(len(effect.labels) for effect in own.absorbed))
+    return cells * len(sample.clusters[0].labels)
+
+
+def can_leave_out_clusters(sample: Sample) -> bool:
+    """Tell whether the rows are in memory, or else the sums of all the clusters would fit there."""
+    return sample.in_memory or _cells(sample) <= MOST_CLUSTER_CELLS
+
+
+def _sums_by_cluster(sample: Sample) -> tuple[PartSums, Iterable[tuple[int, PartSums]]]:
+    """Give the sums of all rows, and of each cluster: from a pass if they fit in memory at once."""
+    count = len(sample.clusters[0].labels)
+    is_light = count <= _STREAMED_UP_TO and _cells(sample) <= MOST_CLUSTER_CELLS / 100
+    if is_light or (not sample.in_memory and can_leave_out_clusters(sample)):
         job: Job[_SumsByCluster] = Job(_block_by_cluster, clustered=True)
         by_cluster = sample.total(job, "The jackknife")
         check_clusters(len(by_cluster))
@@ -121,16 +130,14 @@ def _deviations(
     """Yield θ_c - θ for each unit, which comes with its name for an error message."""
     parts = estimator.parts
     estimate = estimator.solve_parts([part.scatter for part in parts])
-    whole = tuple(x._replace(crossed=tuple(table.compact() for table in x.crossed)) for x in whole)
+    remainders = [Remainders(x, part.scatter) for x, part in zip(whole, parts, strict=True)]
     for name, sums in progress(units, "Jackknife"):
-        remaining = list(map(without, whole, sums))
+        remaining = list(map(Remainders.counts, remainders, sums))
         try:
-            if not all(x.counts.any() for x in remaining):
+            if not all(counts.any() for counts in remaining):
                 raise DataError("One of the fits has no other rows.")
-            scatters = [
-                part.repaired(Scatter.from_sums(part.scatter.origin, own))
-                for part, own in zip(parts, remaining, strict=True)
-            ]
+            each = zip(parts, remainders, sums, strict=True)
+            scatters = [part.repaired(rest.without(own)) for part, rest, own in each]
             yield estimator.solve_parts(scatters) - estimate
         except (DataError, np.linalg.LinAlgError) as error:
             raise _lost_level(sample, name, remaining) or _failure(name, error) from None
@@ -163,12 +170,12 @@ def _failure(unit: str, error: Exception) -> DataError:
     return DataError(f"The jackknife finds no estimate without {unit}. {error}")
 
 
-def _lost_level(sample: Sample, unit: str, remaining: Sequence[Sums]) -> DataError | None:
+def _lost_level(sample: Sample, unit: str, remaining: Sequence[Floats]) -> DataError | None:
     """Word the error for a level of the response that only one unit has, if there is one."""
-    for own, sums in zip(sample.members, remaining, strict=True):
-        if own.response is not None and sums.counts.any() and not sums.counts.all():
+    for own, counts in zip(sample.members, remaining, strict=True):
+        if own.response is not None and counts.any() and not counts.all():
             return DataError(
-                f"The level {show(own.response.levels[sums.counts.argmin()])} of "
+                f"The level {show(own.response.levels[counts.argmin()])} of "
                 f"{own.response.name!r} occurs only in {unit}, so the jackknife cannot leave that "
                 "out. Merge the level with a neighbour, or fit with cov_type='cluster'."
             )

@@ -23,6 +23,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import DataError
 from ..saving.values import saved
 from .blocks import Block, DemeanedBlock, Sums
+from .codes import Codes
 
 _DIRECT_UP_TO = 1000
 _NULL = 1e-11  # a smaller eigenvalue of the scaled normal equations is a zero
@@ -203,15 +204,24 @@ def _solve(
     return tuple(by_factor[i] for i in range(len(sums)))
 
 
+def _least_solution(matrix: Floats, right: Floats) -> Floats:
+    """Apply the pseudo-inverse, to each connected set of equations by itself."""
+    count, sets = csgraph.connected_components(matrix != 0, directed=False)
+    solved = np.zeros_like(right)
+    for _, own in Codes(sets, count).members():
+        values, vectors = np.linalg.eigh(matrix[np.ix_(own, own)])
+        real = np.abs(values) > _NULL
+        solved[own] = vectors[:, real] / values[real] @ (vectors[:, real].T @ right[own])
+    return solved
+
+
 def _reduced_solve(system: _Reduced, right: Floats, sizes: Floats) -> Floats:
     """Solve the reduced equations, which are singular but consistent."""
     among, link, inverse = system
     diagonal = system.diagonal
     if len(right) <= _DIRECT_UP_TO:
         roots = np.sqrt(diagonal)[:, None]
-        values, vectors = np.linalg.eigh(system.scaled())
-        real = np.abs(values) > _NULL
-        return vectors[:, real] / values[real] @ (vectors[:, real].T @ (right / roots)) / roots
+        return _least_solution(system.scaled(), right / roots) / roots
     averaged = sparse.csr_array(link * inverse)
     link = sparse.csr_array(link)
     if (np.diff(link.indptr).astype(float) ** 2).sum() < 20 * link.nnz:

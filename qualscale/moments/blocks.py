@@ -31,6 +31,10 @@ class Sums(NamedTuple):
     by_effect: tuple[Floats, ...] = ()
     crossed: tuple[Crossing, ...] = ()
 
+    def all_products(self) -> Floats:
+        """Give the cross-products of (X, D), for the dummies D of the groups."""
+        return np.block([[self.products, self.by_group.T], [self.by_group, np.diag(self.counts)]])
+
 
 def added(left: Any, right: Any) -> Any:
     """Add two totals: numbers, arrays, or tuples of them. None is an empty total."""

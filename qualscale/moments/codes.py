@@ -103,7 +103,12 @@ class Crossing:
 
     def table(self) -> Floats | sparse.csr_array:
         """Give the sum in each cell; as a sparse array if there are many."""
+        if (size := self.shape[0] * self.shape[1]) > _DENSE_CELLS:
+            return self.sparse_table()
         cells, weights = map(np.concatenate, zip(*self.parts, strict=True))
-        if (size := self.shape[0] * self.shape[1]) <= _DENSE_CELLS:
-            return np.bincount(cells, weights, size).reshape(self.shape)
+        return np.bincount(cells, weights, size).reshape(self.shape)
+
+    def sparse_table(self) -> sparse.csr_array:
+        """Give the sum in each cell that has rows."""
+        cells, weights = map(np.concatenate, zip(*self.parts, strict=True))
         return sparse.csr_array((weights, np.divmod(cells, self.shape[1])), self.shape)

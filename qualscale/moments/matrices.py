@@ -1,4 +1,4 @@
-"""Checks on covariance and cross-product matrices."""
+"""Checks and factorisations of covariance and cross-product matrices."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, Label
+from ..arrays import Floats, Ints, Label
 from ..errors import DataError, as_floats, listing
 
 # The most negative eigenvalue that rounding explains, on the correlation scale.
@@ -48,6 +48,20 @@ def _has_cholesky(matrix: Floats) -> bool:
     potrf = linalg.get_lapack_funcs("potrf", [copy])
     factor, failed = potrf(copy, lower=True, clean=False, overwrite_a=True)
     return not failed and bool(np.isfinite(factor.diagonal()).all())
+
+
+def pivoted_cholesky(matrix: Floats, squares: Floats, null: float) -> tuple[Floats, Ints]:
+    """Give an upper triangular R (rank, m) and an order of the columns in which R'R is the matrix.
+
+    A column adds nothing to the rank if others leave it less than ``null`` of its ``squares``.
+    """
+    lengths = np.sqrt(np.where(squares > 0, squares, 1))
+    scaled = matrix / lengths
+    scaled /= lengths[:, None]
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled.T, null, lower=True, overwrite_a=True)
+    order = pivots - 1
+    rank *= factor[0, 0] ** 2 > null  # LAPACK accepts any positive first pivot
+    return np.triu(factor.T[:rank]) * lengths[order], order
 
 
 def check_semidefinite(matrix: Floats, what: str) -> None:

@@ -1,4 +1,4 @@
-"""The moments of a resample, from sums alone: without some rows, or under replicate weights."""
+"""The moments of a resample, from sums alone: under replicate weights, or with a ridge."""
 
 from dataclasses import replace
 
@@ -9,36 +9,9 @@ from .blocks import Block, Sums
 from .codes import Crossing
 from .scatter import Scatter
 
-_ROUNDING = 1e-11  # a smaller share of a weight is what subtraction leaves of an empty level
 _RIDGE = 1e-8
 _WIDEST = 100  # with more columns, tabulating each replicate's factors is faster
 _NEGLIGIBLE = 1e-8  # of a group's weight
-
-
-def without(whole: Sums, part: Sums) -> Sums:
-    """Take the sums of some rows from those of all."""
-    counts = whole.counts - part.counts
-    counts[counts <= _ROUNDING * whole.counts] = 0
-    by_effect = tuple(
-        _by_level(len(counts), all_rows, some)
-        for all_rows, some in zip(whole.by_effect, part.by_effect, strict=True)
-    )
-    crossed = tuple(map(_crossing, whole.crossed, part.crossed))
-    by_group = whole.by_group - part.by_group
-    return Sums(counts, by_group, whole.products - part.products, by_effect, crossed)
-
-
-def _by_level(groups: int, whole: Floats, part: Floats) -> Floats:
-    """Subtract an effect's sums, whose last columns hold the weights of the groups."""
-    rest = whole - part
-    emptied = rest[:, -groups:].sum(axis=1) <= _ROUNDING * whole[:, -groups:].sum(axis=1)
-    rest[emptied] = 0
-    return rest
-
-
-def _crossing(whole: Crossing, part: Crossing) -> Crossing:
-    negated = tuple((cells, -weights) for cells, weights in part.parts)
-    return Crossing(whole.shape, whole.parts + negated)
 
 
 def with_ridge(remainder: Scatter, whole: Scatter) -> Scatter:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -39,7 +39,11 @@ class Scatter:
     def from_sums(cls, origin: Floats, sums: Sums) -> Scatter:
         """Centre sums and cross-products that were taken about ``origin``."""
         if sums.by_effect:
-            return cls._absorbing(origin, sums)
+            effects = Effects.of(sums)
+            left = sums.all_products()
+            for own, coefficients in zip(sums.by_effect, effects.coefficients, strict=True):
+                left -= own.T @ coefficients
+            return replace(cls.of_residuals(origin, sums, left), effects=effects)
         offsets = sums.by_group / np.where(sums.counts != 0, sums.counts, 1)[:, None]
         with np.errstate(invalid="ignore", over="ignore"):
             within = sums.products - offsets.T @ sums.by_group
@@ -51,18 +55,15 @@ class Scatter:
         return cls.from_sums(block.origin, block.moment_sums())
 
     @classmethod
-    def _absorbing(cls, origin: Floats, sums: Sums) -> Scatter:
-        """Partial the absorbed effects out of X and D, and then regress X on D."""
-        counts, k, effects = sums.counts, len(origin), Effects.of(sums)
-        left = np.block([[sums.products, sums.by_group.T], [sums.by_group, np.diag(counts)]])
-        for own, coefficients in zip(sums.by_effect, effects.coefficients, strict=True):
-            left -= own.T @ coefficients
+    def of_residuals(cls, origin: Floats, sums: Sums, left: Floats) -> Scatter:
+        """Regress X on D, from the cross-products of (X, D) that absorbed effects have ``left``."""
+        counts, k = sums.counts, len(origin)
         left = (left + left.T) / 2
         metric = left[k:, k:] + np.outer(counts, counts) / counts.sum()
         deviations = np.linalg.lstsq(metric, left[k:, :k], rcond=1e-13)[0]
         within = left[:k, :k] - deviations.T @ left[k:, :k]
         offsets = deviations + sums.by_group.sum(axis=0) / counts.sum()
-        return cls(counts, origin, offsets, (within + within.T) / 2, metric, effects)
+        return cls(counts, origin, offsets, (within + within.T) / 2, metric)
 
     def demeaned(self, block: Block) -> Block:
         """Take the absorbed effects out of a block."""

@@ -144,7 +144,9 @@ class Projection:
         conditioning = 0 if failed else linalg.lapack.dpocon(cholesky, norm, uplo="L")[0]
         if conditioning < ILL_CONDITIONED:
             conditioning, involved = nearest_dependence(scatter.total, names)
-            if failed or conditioning < (_COLLINEAR_WITHIN if scatter.effects else _COLLINEAR):
+            if failed or conditioning < (
+                _COLLINEAR if scatter.metric is None else _COLLINEAR_WITHIN
+            ):
                 raise DataError(
                     f"The regressors {listing(involved)} are collinear: one is a linear "
                     "combination of the others. Leave one out, or merge rare levels."
