@@ -331,14 +331,18 @@ class Design:
         coding = coding[np.concatenate(places).argsort()]
         return coding.toarray() if coding.shape[1] <= _DENSE_CODING else coding
 
+    @property
+    def computed_columns(self) -> int:
+        """How many columns a block holds as numbers, and not as the codes of a factor."""
+        return sum(place.stop - place.start for _, place in self._products[0])
+
     def block_rows(self, extra_width: int, cells: int) -> int:
         """Choose how many rows a block has, for a job that makes ``extra_width`` more columns.
 
         A block should stay in cache. But each one also makes a total, of ``cells`` numbers or a
         square of cross-products, and that must not outweigh its rows.
         """
-        computed, _ = self._products
-        width = sum(place.stop - place.start for _, place in computed) + extra_width + 1
+        width = self.computed_columns + extra_width + 1
         size = _BLOCK_CELLS // width
         if is_on_partition():
             size = min(size, _ROWS_UNDER_DASK)

@@ -407,6 +407,13 @@ def few_clusters(fit: Fit) -> str:
     """Say so if there are too few clusters in all."""
     if not fit.sample.clustered:
         return ""
+    if joint.lacks_correction(fit):
+        return Doubt(
+            f"The standard errors are not corrected for having only "
+            f"{joint.covariance(fit).units:.0f} clusters, so they may be too small.",
+            "The correction would take too much memory. Use fewer columns, or absorb fixed effects "
+            "after a bar in a pandas frame.",
+        )
     return fit.cov_spec.few_clusters(fit.sample, joint.covariance(fit).units)
 
 

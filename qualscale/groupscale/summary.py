@@ -241,7 +241,8 @@ def robust_errors(fit: Fit) -> tuple[str, Floats]:
     """Give the kind and the values of the errors that ``cov_type="robust"`` would give."""
     robust = joint.with_request(fit, CovRequest(ROBUST))
     # A classical fit has HC1 already, for its scores.
-    covariance = joint.covariance(fit if robust.cov_spec.kind is cov_types.HC1 else robust)
+    is_hc1 = robust.cov_spec.kind is cov_types.HC1
+    covariance = joint.covariance(fit) if is_hc1 else joint.for_coefficients_alone(robust)
     return robust.cov_spec.describe(robust.sample), covariance.bse[fit.coefficient_slice]
 
 

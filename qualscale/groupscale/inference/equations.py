@@ -23,19 +23,23 @@ import pandas as pd
 from scipy import linalg
 
 from ...arrays import Floats, Label
-from ...design.terms import Response
+from ...design.terms import Design, Response
 from ...errors import DataError, listing
-from ...inference.clusters import MOST_CLUSTER_CELLS
 from ...inference.estimators import Estimator
 from ...moments.blocks import Block
+from ...moments.level_grams import LevelGrams
+from ...moments.matrices import pivoted_cholesky
 from ...moments.resampled import with_ridge
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
+from ...progress import progress
 from ..absorption import absorbed_scores
 from ..maths.estimate import Estimate, oqdv_coding, residual_products
 from ..maths.geometry import Geometry, Projection
 
 _EXACT = 1e-9  # a unit whose leverage is this near to 1 is fitted exactly
+_ROUNDING = 1e-15
+_NARROW = 100  # up to this many regressors, CR3 solves for all clusters at once
 
 
 class Regression(NamedTuple):
@@ -175,9 +179,9 @@ class ScaleEquations(Estimator):
         centred = np.eye(k, k + self.width) - np.outer(self.scatter.offset, parts["residual"])
         on_scores = self._on_scale(self._drift(parts, centred), parts)
         mean = parts["residual"] / self.scatter.nobs
-        return self._with_scores(
-            on_scores, self.projection.inverse @ centred, mean, parts["rsquared"]
-        )
+        inverse = self.projection.inverse
+        slopes = np.hstack([inverse, inverse @ centred[:, k:]])  # the first k are the identity
+        return self._with_scores(on_scores, slopes, mean, parts["rsquared"])
 
     def _with_scores(
         self,
@@ -240,11 +244,6 @@ class ScaleEquations(Estimator):
     def corrected_cluster_sums(self, clusters: int) -> Job[Floats]:
         """Plan CR3, which needs each cluster's cross-products."""
         cells = clusters * (self.slopes + 1) ** 2
-        if cells > MOST_CLUSTER_CELLS:
-            raise DataError(
-                "CR3 needs a matrix for each cluster, and with this many clusters and regressors "
-                "they would take too much memory. Use cov_type='cluster'."
-            )
         return Job(self._by_cluster, self._corrected, self.slopes, clustered=True, cells=cells)
 
     def _by_cluster(self, block: Block) -> _ClusterSums:
@@ -253,28 +252,55 @@ class ScaleEquations(Estimator):
         return _ClusterSums(
             block.sums(clusters, block.row_weights * residuals),
             clusters.sums(rest, block.weights),
-            *block.sums_and_grams(clusters, block.weights),
+            block.sums_and_grams(clusters, block.weights)
+            if self.slopes <= _NARROW
+            else LevelGrams.of(block, clusters, block.row_weights),
             clusters.crosstab(block.groups, block.weights),
         )
 
     def _corrected(self, totals: _ClusterSums) -> Floats:
+        """Give each cluster's sums of the influence, with (I - H)⁻¹e for its residuals e."""
+        x_residual, rest, grams, counts = totals
+        sums = np.column_stack([x_residual, rest[:, 0]])
+        if isinstance(grams, LevelGrams):
+            sums = self._corrected_wide(sums, grams)
+        else:
+            sums = self._corrected_narrow(sums, *grams, counts.sum(axis=1))
+        if place := self.places.get("groups"):
+            rest[:, place] = inflated(rest[:, place], counts / self.scatter.counts)
+        return np.hstack([sums, rest[:, 1:]])
+
+    def _corrected_narrow(self, sums: Floats, x: Floats, grams: Floats, sizes: Floats) -> Floats:
         """Use U'(I - H)⁻¹e = (I - U'U)⁻¹U'e, for a cluster's whitened rows U, with the constant."""
-        x_residual, rest, x, grams, counts = totals
         scatter, whitener = self.scatter, self.projection.whitener
         # (x, 1) @ to_u gives u, whose last column is the constant.
         to_u = linalg.block_diag(whitener, 1 / np.sqrt(scatter.nobs))
         to_u[-1, :-1] = -scatter.offset @ whitener
-        sizes = counts.sum(axis=1)[:, None, None]
-        products = to_u.T @ np.block([[grams, x[:, :, None]], [x[:, None, :], sizes]]) @ to_u
-        u_residual = np.column_stack([x_residual, rest[:, 0]]) @ to_u
-        values, vectors = np.linalg.eigh(products)
-        turned = inflated(np.einsum("cij,ci->cj", vectors, u_residual), values)
+        grams = np.block([[grams, x[:, :, None]], [x[:, None, :], sizes[:, None, None]]])
+        values, vectors = np.linalg.eigh(to_u.T @ grams @ to_u)
+        turned = inflated(np.einsum("cij,ci->cj", vectors, sums @ to_u), values)
         u_residual = np.einsum("cij,cj->ci", vectors, turned)
-        rest[:, 0] = u_residual[:, -1] * np.sqrt(scatter.nobs)
-        if place := self.places.get("groups"):
-            rest[:, place] = inflated(rest[:, place], counts / scatter.counts)
+        residual = u_residual[:, -1:] * np.sqrt(scatter.nobs)
         centred = u_residual[:, :-1] @ (scatter.total @ whitener).T
-        return np.hstack([centred + np.outer(rest[:, 0], scatter.offset), rest])
+        return np.hstack([centred + residual * scatter.offset, residual])
+
+    def _corrected_wide(self, sums: Floats, grams: LevelGrams) -> Floats:
+        """Use (I - H)⁻¹e = e + (I - H)⁻¹H e, on as few rows as have a cluster's cross-products.
+
+        Those are the rows of a root R, which has a column only for the parts that the cluster has.
+        """
+        inverse, offset, coding = self.projection.inverse, self.scatter.offset, grams.coding
+        edge = -inverse @ offset
+        corner = 1 / self.scatter.nobs - offset @ edge
+        to_parts = coding.T @ np.block([[inverse, edge[:, None]], [edge, corner]])
+        pulls, kernel = sums @ to_parts.T, coding.T @ to_parts.T
+        added = np.zeros_like(pulls)
+        for cluster, (parts, gram) in enumerate(progress(grams, "Clusters", len(sums))):
+            root, order = pivoted_cholesky(gram, gram.diagonal(), _ROUNDING)
+            parts = parts[order]
+            hat = root @ kernel[np.ix_(parts, parts)] @ root.T
+            added[cluster, parts] = _inflated_by_matrix(root @ pulls[cluster, parts], hat) @ root
+        return sums + added @ coding.T
 
 
 class BorrowedEquations(ScaleEquations):
@@ -311,6 +337,24 @@ def inflated(values: Floats, shares: Floats, otherwise: float = 0.0) -> Floats:
     return np.where(shares < 1 - _EXACT, values / np.maximum(1 - shares, _EXACT), otherwise)
 
 
+def _inflated_by_matrix(values: Floats, hat: Floats) -> Floats:
+    """Give (I - H)⁻¹v, but -v in any direction that is fitted exactly, which cancels it in e."""
+    identity = np.eye(len(hat))
+    try:
+        np.linalg.cholesky((1 - _EXACT) * identity - hat)
+    except np.linalg.LinAlgError:
+        shares, vectors = np.linalg.eigh(hat)
+        return vectors @ (inflated(np.ones(len(hat)), shares, -1) * (values @ vectors))
+    return np.linalg.solve(identity - hat, values)
+
+
+def cr3_cells(design: Design, clusters: int) -> int:
+    """Count the numbers that CR3 must hold. The dummies of a wide design take little room."""
+    columns = len(design.names)
+    dense = columns if columns <= _NARROW else design.computed_columns
+    return clusters * (dense**2 + columns)
+
+
 def leverages(projection: Projection, block: Block) -> Floats:
     """Give the leverage of each unit that a row stands for."""
     scatter = projection.scatter
@@ -323,8 +367,7 @@ class _ClusterSums(NamedTuple):
 
     x_residual: Floats
     rest: Floats  # the other columns of the influence
-    x: Floats
-    grams: Floats
+    grams: tuple[Floats, Floats] | LevelGrams  # of a narrow design, the sums of x and of x x'
     counts: Floats  # by level of the response
 
 

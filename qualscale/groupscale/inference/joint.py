@@ -18,10 +18,16 @@ from ...errors import DataError, NoRowsError
 from ...inference import cov_types
 from ...inference import covariance as engine
 from ...inference.cache import Cache, cached
-from ...inference.clusters import count_clusters, has_few_clusters, with_clusters
+from ...inference.clusters import (
+    MOST_CLUSTER_CELLS,
+    count_clusters,
+    has_few_clusters,
+    with_clusters,
+)
 from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
 from ...inference.covariance import Covariance, Step
 from ...inference.ftests import FTest
+from ...inference.jackknife import can_leave_out_clusters
 from ...inference.sandwich import Meat
 from ...inference.survey import Sampling
 from ...passes.jobs import Job
@@ -30,6 +36,7 @@ from ...saving.values import saved
 from ..fit import Fit
 from ..maths.estimate import Estimate
 from . import borrowing, relation
+from .equations import cr3_cells
 
 _KINDS = (
     cov_types.CLASSICAL,
@@ -42,6 +49,7 @@ _KINDS = (
     cov_types.BOOTSTRAP,
 )
 _ROWS_FOR_HC1 = 10_000  # with more, and with as many for each 100 columns, HC3 adds only time
+_CELLS_FOR_CR3 = 100_000_000  # with more, only a user who names CR3 gets it
 _SHORT_PANEL = 20  # rows for each unit
 
 
@@ -56,7 +64,7 @@ def choose(
     fits = [(sample, estimate), *([(lender.sample, lender.estimate)] if lender else [])]
     knows_leverage = not any(rows.absorbed or own.is_stepwise for rows, own in fits)
     has_effects = any(rows.absorbed for rows, _ in fits)
-    offer = CovOffer(_KINDS, partial(_recommend, knows_leverage))
+    offer = CovOffer(_KINDS, partial(_recommend, knows_leverage, lender))
     sample, cov_spec = choose_cov_spec(sample, sampling, request, offer)
     if cov_spec.kind.is_classical and sample.weighted:
         return sample, replace(cov_spec, kind=cov_types.HC1)
@@ -70,13 +78,18 @@ def choose(
             f"cov_type={cov_spec.kind.name!r} cannot correct for {cause}. Use cov_type='robust' or "
             "cluster=, which choose standard errors that suit this fit."
         )
+    if cov_spec.kind is cov_types.CR3 and _cr3_cells(sample, lender) > MOST_CLUSTER_CELLS:
+        raise DataError(
+            "CR3 needs a matrix for each cluster, and with this many clusters and regressors "
+            "they would take too much memory. Use cov_type='cluster'."
+        )
     return sample, cov_spec
 
 
-def _recommend(can_correct: bool, sample: Sample) -> tuple[Sample, CovType]:
+def _recommend(can_correct: bool, lender: Fit | None, sample: Sample) -> tuple[Sample, CovType]:
     if not sample.clustered and (units := short_panel_units(sample)):
         sample = with_clusters(sample, [units.factors[0].columns[0]])
-    if has_few_clusters(sample):
+    if has_few_clusters(sample) and _can_afford_correction(sample, lender, can_correct):
         return sample, cov_types.CR3 if can_correct else cov_types.JACKKNIFE
     if sample.clustered:
         return sample, cov_types.CLUSTER
@@ -85,6 +98,27 @@ def _recommend(can_correct: bool, sample: Sample) -> tuple[Sample, CovType]:
         sample,
         cov_types.HC3 if can_correct and sample.count.effective <= enough else cov_types.HC1,
     )
+
+
+def _cr3_cells(sample: Sample, lender: Fit | None) -> int:
+    designs = [sample.design, *([lender.sample.design] if lender else [])]
+    return max(cr3_cells(design, len(sample.clusters[0].labels)) for design in designs)
+
+
+def _can_afford_correction(sample: Sample, lender: Fit | None, by_formula: bool) -> bool:
+    if by_formula:
+        return _cr3_cells(sample, lender) <= _CELLS_FOR_CR3
+    return can_leave_out_clusters(sample)
+
+
+@cached("lacks_correction")
+def lacks_correction(fit: Fit) -> bool:
+    """Tell whether few clusters have the plain sandwich, and no corrected kind is affordable."""
+    sample = fit.sample
+    if fit.cov_spec.kind is not cov_types.CLUSTER or sample.source is None:
+        return False
+    by_formula = not (sample.absorbed or fit.estimate.is_stepwise)
+    return not _can_afford_correction(sample, fit.lender, by_formula) and has_few_clusters(sample)
 
 
 def short_panel_units(sample: Sample) -> Grouping | None:
@@ -132,12 +166,13 @@ def joint_pass(fit: Fit) -> JointPass:
     totals = dict(
         zip(jobs, fit.within.run(*jobs.values(), purpose="A robust standard error"), strict=True)
     )
-    whole = engine.sandwich(equations, sample, plain, totals["plain"])
+    whole = engine.sandwich(equations, sample, spec, totals.get("corrected", totals["plain"]))
     if spec.kind.corrects_leverage:  # the scores and R² keep the plain errors, which HC3 overstates
-        others = slice(fit.columns + 1, -1)
-        uncorrected = whole.matrix[others, others]
-        whole = engine.sandwich(equations, sample, spec, totals["corrected"])
-        whole.matrix[others, others] = uncorrected
+        others, meat = slice(fit.columns + 1, -1), totals["plain"]
+        bread = equations.bread()[others]
+        factor = engine.small_sample_factor(equations, sample, plain, meat.units)
+        uncorrected = factor * bread @ meat.outer @ bread.T
+        whole.matrix[others, others] = (uncorrected + uncorrected.T) / 2
     test = tuple(totals["test"]) if "test" in totals else None
     return replace(JointPass.of(fit, whole), no_relation=test, bias=_bias(fit, totals["plain"]))
 
@@ -145,6 +180,11 @@ def joint_pass(fit: Fit) -> JointPass:
 def covariance(fit: Fit) -> Covariance:
     """Give the covariance that allows for the estimated scores."""
     return joint_pass(fit).covariance
+
+
+def for_coefficients_alone(fit: Fit) -> Covariance:
+    """Give a covariance that holds for the coefficients, without all else that a summary needs."""
+    return engine.covariance(fit.equations, fit.sample, fit.cov_spec)
 
 
 def if_possible(fit: Fit) -> Covariance | None:
@@ -264,9 +304,10 @@ def _bias(fit: Fit, meat: Meat) -> tuple[float, float]:
     rsquared = geometry.rsquared(scores)
     squares = geometry.squares(scores)
 
-    centring = np.column_stack([np.eye(k), -projection.scatter.offset])
+    offset = projection.scatter.offset
+    mixed = np.outer(meat.outer[:k, k] - meat.outer[k, k] * offset / 2, offset)
     across = projection.inverse - np.outer(slopes, slopes) / (rsquared * squares)
-    of_slopes = (across * (centring @ meat.outer[: k + 1, : k + 1] @ centring.T)).sum()
+    of_slopes = np.vdot(across, meat.outer[:k, :k] - mixed - mixed.T)  # about the means of x
 
     groups = fit.equations.places["groups"]
     lesser = geometry.spectrum[1][:, 1:]

@@ -1,0 +1,117 @@
+"""The shortcuts for many effects and many dummies give what plain refits give."""
+
+import numpy as np
+import pandas as pd
+import patsy
+import pytest
+
+import qualscale as qs
+from qualscale.groupscale.inference import equations, joint
+from qualscale.inference import jackknife
+from qualscale.moments import absorbed, remainders
+from tests.common import close, may_warn, refused, said
+
+model = qs.GroupScale.from_formula
+CODES = {level: level for level in range(4)}
+THIN = "rests on too few clusters"
+
+
+@pytest.fixture(scope="module")
+def states():
+    """Give 120 units in 6 states. One job is held in one state only, and some units move."""
+    rng = np.random.default_rng(0)
+    sizes = {"unit": 120, "year": 4, "job": 9}
+    data = pd.DataFrame({name: rng.integers(size, size=1500) for name, size in sizes.items()})
+    data["x"], data["z"], noise = rng.normal(size=(3, 1500))
+    data["state"], data["county"] = data["unit"] % 6, data["unit"] % 18
+    data["mover"] = data["unit"].mask(data.index % 40 == 0, data["unit"] // 2)
+    data["job"] = data["job"].mask((data["state"] == 2) & (data.index % 5 == 0), 9)
+    y = np.digitize(data["x"] - data["z"] / 2 + data["job"] / 9 + noise, [-0.5, 0.5, 1.5])
+    return data.assign(y=y, w=rng.uniform(0.5, 2, 1500))
+
+
+def in_chunks(data):
+    return lambda: iter([data[:700], data[700:]])
+
+
+@pytest.mark.parametrize(
+    "effects",
+    [
+        "unit + state^year",
+        "unit + year + job",
+        "job + state^year + unit",
+        "year + mover + job",
+        "mover",
+    ],
+)
+def test_the_jackknife_with_nested_and_crossed_effects_is_a_loop_of_fits(
+    states, effects, monkeypatch
+):
+    def estimates(rows):
+        res = model(f"y ~ x + z | {effects}", rows, sample_weights="w").fit(anchors=(0, 3))
+        return np.r_[res.params, res.scores, res.rsquared]
+
+    moves = np.array([estimates(states[states["state"] != x]) for x in range(6)])
+    expected = np.sqrt(5 / 6 * ((moves - estimates(states)) ** 2).sum(axis=0))
+
+    def check(data):
+        built = model(f"y ~ x + z | {effects}", data, sample_weights="w")
+        res = built.fit(anchors=(0, 3), cluster="state")
+        assert res.cov_type == "jackknife"
+        close(np.r_[res.bse, res.scores_bse, res.rsquared_bse], expected, 1e-7)
+
+    check(states)
+    monkeypatch.setattr(remainders, "_DENSE_CELLS", 0)
+    check(in_chunks(states))
+    monkeypatch.setattr(remainders, "_DENSE_UP_TO", 0)
+    check(states)
+
+
+def test_effects_that_are_nested_in_the_clusters_are_solved_for_once(states, monkeypatch):
+    built = model("y ~ x + z | unit + state^year", states)
+    monkeypatch.delattr(absorbed, "_solve")
+    monkeypatch.delattr(remainders, "pivoted_cholesky")
+    assert (built.fit(cluster="state").bse > 0).all()
+
+
+@may_warn(THIN)
+@pytest.mark.parametrize(
+    "terms", ["x + z", "x + C(county)", "C(job, Sum) + x + C(year)", "x*C(year) + C(county) + z"]
+)
+@pytest.mark.parametrize("narrow", [0, 100])
+def test_cr3_of_many_dummies_is_the_formula_on_the_rows(states, terms, narrow, monkeypatch):
+    monkeypatch.setattr(equations, "_NARROW", narrow)
+    built = model(f"y ~ {terms}", in_chunks(states), sample_weights="w")
+    res = built.fit(scores=CODES, cluster="state")
+    roots = np.sqrt(states["w"])
+    x = patsy.dmatrix(terms, states, return_type="dataframe")[res.params.index].mul(roots, axis=0)
+    residuals = states["y"] * roots - x @ res.params
+    inverse, moves = np.linalg.inv(x.T @ x), []
+    for _, own in x.groupby(states["state"]):
+        rest = np.eye(len(own)) - own.to_numpy() @ inverse @ own.to_numpy().T
+        corrected = np.linalg.pinv(rest, 1e-8, hermitian=True) @ residuals[own.index]
+        moves.append(inverse @ (corrected @ own))
+    assert res.cov_type == "CR3"
+    close(res.cov_params(), np.transpose(moves) @ moves, 1e-7)
+
+
+@pytest.mark.parametrize("effects", ["", "| unit"])
+def test_a_correction_that_is_too_large_gives_way_to_the_plain_sandwich(
+    states, effects, monkeypatch
+):
+    built = model(f"y ~ x + z {effects}", in_chunks(states))
+    plain = built.fit(cov_type="cluster", cluster="state")
+    assert "not corrected" not in said(plain.doubts)
+    monkeypatch.setattr(joint, "_CELLS_FOR_CR3", 10)
+    monkeypatch.setattr(jackknife, "MOST_CLUSTER_CELLS", 10)
+    res = built.fit(cluster="state")
+    assert res.cov_type == "cluster"
+    close(res.bse, plain.bse)
+    res.remove_data()
+    assert "not corrected for having only 6 clusters" in said(res.doubts)
+
+
+def test_cr3_by_name_is_refused_if_it_is_far_too_large(states, monkeypatch):
+    monkeypatch.setattr(joint, "MOST_CLUSTER_CELLS", 10)
+    with refused("too much memory", "cov_type='cluster'"):
+        model("y ~ x + z", states).fit(cov_type="CR3", cluster="state")
