@@ -225,6 +225,7 @@ class Design:
     tabulate: bool = True  # False: blocks hold every column, so that gaps can be NaN
     dropped: tuple[Term, ...] = ()  # the columns of the formula that absorbed effects replace
     notes: tuple[str, ...] = ()  # how the formula was read, where a user may expect otherwise
+    empty: tuple[Label, ...] = ()  # those of the dropped columns that are 0 in every row
 
     @classmethod
     def of_numbers(cls, names: Sequence[Label], origin: Floats) -> Design:

@@ -1,6 +1,7 @@
 """Which columns the fixed effects make redundant, and the moments without them."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import linalg
@@ -34,8 +35,11 @@ def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]
             "Use a regressor that varies within them, or absorb fewer effects."
         )
     if not kept.all():
+        is_empty = ~kept & (floors == 0) & (sample.design.origin == 0)
+        empty = tuple(compress(sample.design.names, is_empty))
+        design = replace(sample.design.only(kept), empty=empty)
         sums = only_columns(sums, kept)
-        sample = replace(sample, design=sample.design.only(kept), fingerprint=Fingerprint.of(sums))
+        sample = replace(sample, design=design, fingerprint=Fingerprint.of(sums))
         scatter = Scatter.from_sums(sample.design.origin, sums)
     if scatter.effects is None:
         return sample, sums, scatter

@@ -15,7 +15,7 @@ from ..passes.intake import with_column
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..rows.frames import vector
-from ..rows.sources import FrameSource
+from ..rows.sources import FrameSource, variable_labels
 
 _FEW_CLUSTERS = 100  # up to here, cluster= corrects for each cluster's pull on the fit
 MOST_CLUSTER_CELLS = 250_000_000
@@ -112,7 +112,8 @@ def with_clusters(sample: Sample, ways: list[Any]) -> Sample:
         source, name = with_column(source, groups, option)
         names.append(name)
     reader = replace(sample.reader, clusters=tuple(dict.fromkeys(names)))
-    return replace(sample, source=source, reader=reader)
+    labels = sample.labels + variable_labels(source, names)
+    return replace(sample, source=source, reader=reader, labels=labels)
 
 
 def check_clusters(count: int) -> None:

@@ -30,7 +30,7 @@ from ..rows.columns import Column, read
 from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
-from ..rows.sources import Chunk, FrameSource, Source
+from ..rows.sources import Chunk, FrameSource, Source, variable_labels
 from .diagnostics import warn_of_codes_apart, warn_of_imputations
 from .jobs import Job
 from .sample import Sample, over_rows
@@ -189,7 +189,8 @@ class Intake:
         warn_of_unmatched(found)  # before the term is refused as a constant
         warn_of_fillings(found)
         design, response = spec.design(found)
-        sample = Sample(design, response, reader, found.count, source, absorbed)
+        labels = variable_labels(source, reader.variables)
+        sample = Sample(design, response, reader, found.count, source, absorbed, labels=labels)
         if guess is None or total is None or not same_columns(guess, sample):
             measure = filled_and_pair_sums if is_pairwise else Block.moment_sums
             total = sample.total(Job(measure), "A fit")

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Label, Mask
 from ..design.formula.factors import Factor
 from ..design.groupings import CellCounts, Grouping
 from ..design.terms import Design, Response
@@ -50,6 +50,7 @@ class Sample:
     within: Scatter | None = None  # take its effects out of each block
     # Gives each block other columns than the design's, from the rows as the data hold them.
     computed: Callable[[Rows], Floats] | None = None
+    labels: tuple[tuple[Label, str], ...] = ()  # each column with the label that its file gave it
 
     @property
     def members(self) -> Sequence[Sample]:

@@ -103,6 +103,14 @@ class Source(Protocol):
         """Join a pandas object computed from each chunk."""
 
 
+def variable_labels(source: Source, names: Iterable[Label]) -> tuple[tuple[Label, str], ...]:
+    """Pair these columns with the labels that they have in a Stata, SPSS or SAS file."""
+    labels = getattr(getattr(source, "frame", None), "attrs", {}).get("labels")
+    if not isinstance(labels, dict):
+        return ()
+    return tuple((name, str(labels[name])) for name in names if labels.get(name))
+
+
 def fold(items: Iterable[T | None], merge: Callable[[T, T], T]) -> T | None:
     """Merge the items that are not None."""
     total = None
@@ -125,7 +133,7 @@ class FrameSource:
     def of(cls, frame: pd.DataFrame) -> FrameSource:
         """Hold a shallow copy, which makes pandas 3 copy before any write."""
         frame = frame.copy(deep=False)
-        frame.attrs = {key: frame.attrs[key] for key in ("coded", "apart") if key in frame.attrs}
+        frame.attrs = {x: frame.attrs[x] for x in ("coded", "apart", "labels") if x in frame.attrs}
         if isinstance(frame.columns, pd.MultiIndex):
             frame.columns = frame.columns.to_flat_index()
         return cls(Chunk({}, frame.index), frame)

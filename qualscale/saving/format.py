@@ -31,10 +31,10 @@ RECORDS = {
     "variable": "factor levels origin portable counts monotone reference prefix",
     "product": "variables contrasts kept",
     "term": "name names products",
-    "design": "variables terms tabulate dropped notes",
+    "design": "variables terms tabulate dropped notes empty",
     "response": "variable order dtype free",
     "grouping": "factors labels",
-    "sample": "design response reader count source absorbed fingerprint nested",
+    "sample": "design response reader count source absorbed fingerprint nested labels",
     # The moments
     "scatter": "counts origin offsets within metric effects",
     "effects": "coefficients components rank slack",
@@ -169,6 +169,8 @@ def _kept_by_name(old: Record) -> Record:
 
 
 _NEW_FIELDS_OF_4: dict[str, dict[str, object]] = {
+    "design": {"empty": ()},
+    "sample": {"labels": ()},
     "estimator": {"source": ""},
     "groupscale-results": {"lender": None, "independent": False},
 }
