@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Floats, Label
 from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference.cache import cached
-from ..inference.clusters import clusters_with
+from ..inference.clusters import clusters_with, is_column
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
 from .fit import Fit
@@ -382,7 +382,7 @@ def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
     names = fit.sample.design.names
     counts = [f"{names[x.column]} equals {x.value} in only {x.clusters:.0f}" for x in thin]
     remedy = ""
-    if not fit.cov_spec.kind.for_few_units and len(fit.sample.reader.clusters) == 1:
+    if not fit.cov_spec.kind.for_few_units and len(fit.sample.cluster_names) == 1:
         remedy = " The standard errors of cov_type='jackknife' are safer."
     return (
         "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
@@ -422,7 +422,5 @@ def short_panel(fit: Fit) -> str:
     units = joint.short_panel_units(fit.sample)
     if units is None or fit.sample.clustered or fit.cov_spec.sampling is not None:
         return ""
-    return (
-        "In a short panel only clustered standard errors hold. Fit with "
-        f"cluster={show(units.factors[0].columns[0])}."
-    )
+    option = f"cluster={show(units.factors[0].label)}" if is_column(units) else "cov_type='robust'"
+    return Doubt("In a short panel only clustered standard errors hold.", f"Fit with {option}.")

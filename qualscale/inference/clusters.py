@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
+from ..design.groupings import Grouping
 from ..design.terms import block_of
 from ..errors import DataError
 from ..moments.blocks import Block
@@ -24,9 +25,9 @@ _BASE = 2048  # a cluster's code is summed as two digits, so that the sums are e
 
 def nested_effects(sample: Sample) -> Mask:
     """Mark the effects whose every level lies within one cluster, of either way."""
-    ways, names = sample.clusters[:2], set(sample.reader.clusters)
+    names = set(sample.cluster_names)
     nested = np.array([any(f.label in names for f in x.factors) for x in sample.absorbed])
-    fewest = min(len(way.labels) for way in ways)
+    fewest = 0 if nested.all() else count_clusters(sample)
     if all(nested | np.array([len(x.labels) < fewest for x in sample.absorbed])):
         return nested
     job: Job[tuple[tuple[Floats, ...], ...]] = Job(_digit_sums, clustered=True)
@@ -82,7 +83,8 @@ def clusters_with(sample: Sample) -> tuple[Floats, Floats]:
 
 def count_clusters(sample: Sample) -> int:
     """Count the clusters that hold rows, in the way of clustering that has fewest."""
-    if not (sample.count.dropped or sample.count.singletons or sample.reader.weighting):
+    may_be_empty = sample.count.dropped or sample.count.singletons or sample.reader.weighting
+    if not may_be_empty or sample.clusters[0] in sample.absorbed:
         return min(len(way.labels) for way in sample.clusters)
     job: Job[tuple[Floats, ...]] = Job(
         lambda block: tuple(way.totals(None) for way in block.clusters), clustered=True
@@ -92,16 +94,29 @@ def count_clusters(sample: Sample) -> int:
 
 def has_few_clusters(sample: Sample) -> bool:
     """Tell whether the rows are in one way of clusters, of which there are few."""
-    if len(sample.reader.clusters) != 1:
+    if len(sample.cluster_names) != 1:
         return False
     return (
         len(sample.clusters[0].labels) <= _FEW_CLUSTERS or count_clusters(sample) <= _FEW_CLUSTERS
     )
 
 
+def is_column(effect: Grouping) -> bool:
+    """Tell whether an effect is one plain column, which ``cluster=`` can name."""
+    return len(effect.factors) == 1 and not effect.factors[0].code
+
+
 def with_clusters(sample: Sample, ways: list[Any]) -> Sample:
-    """Add clusters, given by name, for each row of the data or for each row used."""
+    """Add clusters, given by name, for each row of the data or used, or as an absorbed effect."""
     source, names = sample.require_rows("Clustering"), []
+    if isinstance(effect := ways[0], Grouping):
+        columns = tuple(dict.fromkeys(name for x in effect.factors for name in x.columns))
+        return replace(
+            sample,
+            source=source.select(columns),
+            reader=replace(sample.reader, clusters=columns),
+            cluster_term=() if is_column(effect) else effect.factors,
+        )
     for groups, option in zip(ways, ["groups", "second groups"], strict=False):
         if isinstance(source, FrameSource) and pd.api.types.is_list_like(groups):
             index = source.chunk.index
@@ -113,7 +128,7 @@ def with_clusters(sample: Sample, ways: list[Any]) -> Sample:
         names.append(name)
     reader = replace(sample.reader, clusters=tuple(dict.fromkeys(names)))
     labels = sample.labels + variable_labels(source, names)
-    return replace(sample, source=source, reader=reader, labels=labels)
+    return replace(sample, source=source, reader=reader, labels=labels, cluster_term=())
 
 
 def check_clusters(count: int) -> None:

@@ -136,7 +136,7 @@ class CovSpec:
         """Name the kind of errors for a table, with any clusters."""
         if self.sampling is not None or not sample.clustered:
             return self.kind.label
-        return f"{self.kind.label}: {', '.join(map(str, sample.reader.clusters))}"
+        return f"{self.kind.label}: {', '.join(map(str, sample.cluster_names))}"
 
     def few_clusters(self, sample: Sample, count: float) -> str:
         """Say so if there are too few clusters for this kind of errors."""
@@ -144,9 +144,9 @@ class CovSpec:
         if self.sampling is not None or not sample.clustered or count >= enough:
             return ""
         remedy = ""
-        if not self.kind.for_few_units and len(sample.reader.clusters) == 1:
+        if not self.kind.for_few_units and len(sample.cluster_names) == 1:
             remedy = (
-                f" Fit with cluster={show(sample.reader.clusters[0])} and no cov_type, which "
+                f" Fit with cluster={show(sample.cluster_names[0])} and no cov_type, which "
                 "corrects for that."
             )
         return (

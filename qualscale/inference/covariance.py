@@ -50,9 +50,7 @@ class Covariance:
             notes.append(f"The bootstrap drew {self.reps:,} replicates{failed}.")
         if sample.clustered and not sample.nested:
             ways = (
-                ", counted in the dimension that has fewer"
-                if len(sample.reader.clusters) > 1
-                else ""
+                ", counted in the dimension that has fewer" if len(sample.cluster_names) > 1 else ""
             )
             notes.append(f"The observations are in {self.units:,.0f} clusters{ways}.")
         return notes

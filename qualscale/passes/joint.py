@@ -166,6 +166,7 @@ def joint_sample(*samples: Sample) -> JointSample:
         last.count,
         source,
         nested=last.nested,
+        cluster_term=last.cluster_term,
         samples=samples,
         fillers=fillers,
     )

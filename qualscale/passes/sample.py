@@ -47,6 +47,8 @@ class Sample:
     absorbed: tuple[Grouping, ...] = ()
     fingerprint: Fingerprint | None = None
     nested: bool = False  # the second column of clusters is numbered within the first
+    # If set, the clusters are the cells of these factors, and the reader's are their columns.
+    cluster_term: tuple[Factor, ...] = ()
     within: Scatter | None = None  # take its effects out of each block
     # Gives each block other columns than the design's, from the rows as the data hold them.
     computed: Callable[[Rows], Floats] | None = None
@@ -84,20 +86,28 @@ class Sample:
         """The factor that gives the survey weights a mean of 1."""
         return self.count.nobs / self.count.weight
 
+    @property
+    def cluster_names(self) -> tuple[Label, ...]:
+        """The name of each way of clustering."""
+        if self.clustered and self.cluster_term:
+            return (":".join(factor.name for factor in self.cluster_term),)
+        return self.reader.clusters
+
     @cached_property
     def clusters(self) -> tuple[Grouping, ...]:
         """The clusters, some perhaps empty. Two crossed ways are followed by their cells."""
-        factors = [Factor.of_column(name) for name in self.reader.clusters]
-        if not factors:
+        if not self.clustered:
             return ()
+        factors = list(self.cluster_term or map(Factor.of_column, self.reader.clusters))
         own = [
             x for x in self.absorbed if [f.label for f in x.factors] == [f.label for f in factors]
         ]
-        if own and len(factors) == 1:
+        is_one_way = len(self.cluster_names) == 1
+        if own and is_one_way:
             return (own[0],)
-        ways = [[x] for x in factors] if len(factors) > 1 and not self.nested else []
+        ways = [] if is_one_way or self.nested else [[x] for x in factors]
         ways.append(factors)
-        reader = Reader(self.reader.clusters)
+        reader = Reader(self.reader.clusters, whole=self.reader.whole)
         found = count_cells(self.require_rows("Clustering"), reader, ways)
         return tuple(Grouping.of(way, x.index) for way, x in zip(ways, found, strict=True))
 

@@ -127,7 +127,7 @@ def _obstacle(fit: Fit, scale: Scale) -> str:
         return ""
     if estimate.pools is not None:
         return "the standard errors of monotone scores"
-    is_two_way = fit.cov_spec.sampling is None and len(fit.sample.reader.clusters) > 1
+    is_two_way = fit.cov_spec.sampling is None and len(fit.sample.cluster_names) > 1
     if fit.cov_spec.resampled or kind.corrects_leverage or is_two_way:
         return f"its standard errors, from {kind.source},"
     return ""

@@ -34,7 +34,7 @@ RECORDS = {
     "design": "variables terms tabulate dropped notes empty",
     "response": "variable order dtype free",
     "grouping": "factors labels",
-    "sample": "design response reader count source absorbed fingerprint nested labels",
+    "sample": "design response reader count source absorbed fingerprint nested labels cluster_term",
     # The moments
     "scatter": "counts origin offsets within metric effects",
     "effects": "coefficients components rank slack",
@@ -170,7 +170,7 @@ def _kept_by_name(old: Record) -> Record:
 
 _NEW_FIELDS_OF_4: dict[str, dict[str, object]] = {
     "design": {"empty": ()},
-    "sample": {"labels": ()},
+    "sample": {"labels": (), "cluster_term": ()},
     "estimator": {"source": ""},
     "groupscale-results": {"lender": None, "independent": False},
 }

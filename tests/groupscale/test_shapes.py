@@ -1,5 +1,7 @@
 """The shortcuts for many effects and many dummies give what plain refits give."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import patsy
@@ -115,3 +117,42 @@ def test_cr3_by_name_is_refused_if_it_is_far_too_large(states, monkeypatch):
     monkeypatch.setattr(joint, "MOST_CLUSTER_CELLS", 10)
     with refused("too much memory", "cov_type='cluster'"):
         model("y ~ x + z", states).fit(cov_type="CR3", cluster="state")
+
+
+@pytest.fixture(scope="module")
+def short(states):
+    return states.assign(cell=states["unit"] * 4 + states["year"], pair=states["unit"] // 2)[:1100]
+
+
+@pytest.mark.parametrize(
+    ("effects", "cells"),
+    [("year^unit + year", "cell"), ("unit^year + year", "cell"), ("I(unit // 2) + job", "pair")],
+)
+@pytest.mark.parametrize("source", ["frame", "chunks", "dask"])
+def test_robust_errors_of_a_short_panel_cluster_on_the_effects_cells(short, effects, cells, source):
+    data = short
+    if source == "chunks":
+        data = in_chunks(short)
+    elif source == "dask":
+        data = pytest.importorskip("dask.dataframe").from_pandas(short, npartitions=2)
+    built = model(f"y ~ x + z | {effects}", data)
+    res, expected = built.fit(cov_type="robust"), built.fit(cluster=cells)
+    close(res.bse, expected.bse)
+    assert res.df_resid_inference == expected.df_resid_inference
+    assert "Fit with cov_type='robust'" in said(built.fit().doubts)
+    close(res.get_robustcov_results(cluster="state").bse, built.fit(cluster="state").bse)
+
+    second = model(f"y ~ x | {effects}", data)
+    close(second.fit(scores=res).bse, second.fit(scores=expected).bse)
+
+
+def test_the_cells_of_a_crossed_effect_are_named_saved_and_lent(short):
+    built = model("y ~ x + z | year^unit", short)
+    res, expected = (
+        pickle.loads(pickle.dumps(built.fit(cov_type="robust"))),
+        built.fit(cluster="cell"),
+    )
+    assert "cluster: year:unit" in said(qs.table([res]))
+    close(res.get_margeff("prob").margeff_se, expected.get_margeff("prob").margeff_se)
+    pooled = model("y ~ x", short)
+    close(pooled.fit(scores=res).bse, pooled.fit(scores=expected).bse)

@@ -124,7 +124,7 @@ def _kind_of_errors(fit: Fit) -> str:
     if fit.cov_spec.sampling is not None:
         return "survey"
     if fit.sample.clustered:
-        return f"cluster: {', '.join(map(str, fit.sample.reader.clusters))}"
+        return f"cluster: {', '.join(map(str, fit.sample.cluster_names))}"
     return "HC1" if fit.cov_spec.kind.counts_parameters else "HC0"
 
 

@@ -70,6 +70,8 @@ def following(
         sample = replace(
             sample, source=replace(source, chunk=Chunk(source.chunk.columns | columns, index))
         )
+    if lender.sample.cluster_term:
+        return sample, replace(request, cluster=lender.sample.clusters[0])
     return sample, replace(request, cluster=list(names) if len(names) > 1 else names[0])
 
 

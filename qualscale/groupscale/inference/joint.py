@@ -88,7 +88,7 @@ def choose(
 
 def _recommend(can_correct: bool, lender: Fit | None, sample: Sample) -> tuple[Sample, CovType]:
     if not sample.clustered and (units := short_panel_units(sample)):
-        sample = with_clusters(sample, [units.factors[0].columns[0]])
+        sample = with_clusters(sample, [units])
     if has_few_clusters(sample) and _can_afford_correction(sample, lender, can_correct):
         return sample, cov_types.CR3 if can_correct else cov_types.JACKKNIFE
     if sample.clustered:
