@@ -25,6 +25,7 @@ STAGES = [
     "counterfactuals",
     "inference",
     "base",
+    "regression",
 ]
 MAY_USE = {name: set(STAGES[: i + 1]) for i, name in enumerate(STAGES)}
 MAY_USE |= {name: {name, *STAGES} for name in ("groupscale", "indices")}

@@ -11,6 +11,7 @@ from statsmodels.base.model import Model as StatsmodelsModel
 
 from ..arrays import Label
 from ..design.coding import DesignInfo, design_info
+from ..design.terms import Design
 from ..errors import DataError
 from ..inference.survey import Sampling
 from ..moments.scatter import Scatter
@@ -35,8 +36,8 @@ ANCHORS = "anchors"  # the key in ``params.attrs`` of the anchors' positions amo
 class ModelNames:
     """What statsmodels reads from ``model.data``."""
 
-    def __init__(self, model: Model, response: str, names: list[Label], regression: bool) -> None:
-        self._design = model._sample.design if regression else None
+    def __init__(self, response: str, names: list[Label], design: Design | None = None) -> None:
+        self._design = design
         self.ynames = response
         self.xnames = self.param_names = names
         self.cov_names = [str(name) for name in names]

@@ -185,6 +185,23 @@ def load_framing() -> pd.DataFrame:
     return _read("framing", education=schooling)
 
 
+def load_jobs() -> pd.DataFrame:
+    """Load an experiment on job-search workshops, with 899 unemployed US workers (real).
+
+    Source: JOBS II (Vinokur and Schul 1997), as in the R package mediation (GPL >= 2). This extract
+    serves to illustrate methods, and not to judge the programme.
+
+    Returns
+    -------
+    DataFrame
+        Workers were ``invited`` to the workshops at random, and some of those ``attended``. The
+        outcome is ``confidence`` in one's job search, from 1 to 4. ``depression``, economic
+        ``hardship``, ``age``, ``female`` and ``education`` were recorded before the invitation.
+    """
+    schooling = ["less than high school", "high school", "some college", "bachelor's degree"]
+    return _read("jobs", education=[*schooling, "graduate work"])
+
+
 def load_counties() -> pd.DataFrame:
     """Load 16 measures of social vulnerability for 3,144 US counties (real).
 

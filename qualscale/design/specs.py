@@ -61,18 +61,20 @@ class RegressionSpec:
     levels: object = None
     free_levels: object = None
 
-    def design(self, found: Scan) -> tuple[Design, Response]:
-        """Make the columns and the response."""
-        response = response_of(found, self.levels, self.free_levels)
+    def design(self, found: Scan) -> tuple[Design, Response | None]:
+        """Make the columns and any response."""
+        response = response_of(found, self.levels, self.free_levels) if found.response else None
         variables = [_variable_of(contents) for contents in found.contents]
-        check_size(response, found.count, _least_widths(self.formula, variables))
+        widths = _least_widths(self.formula, variables)
+        if response:
+            check_size(response, found.count, widths)
         _check_variation(variables)
         pairs = [
             resolve_contrast(contents.contrast, variable, contents.declared_order())
             for contents, variable in zip(found.contents, variables, strict=True)
         ]
         variables = [variable for variable, _ in pairs]
-        terms = code_terms(self.formula.terms, variables, [contrast for _, contrast in pairs])
+        terms = _coded(self.formula, variables, [contrast for _, contrast in pairs])
         _check_width({term.name: len(term.names) for term in terms})
         return Design(tuple(variables), terms, notes=self.formula.notes), response
 
@@ -118,6 +120,32 @@ class IndexSpec:
 
 
 Spec: TypeAlias = RegressionSpec | NumbersSpec | IndexSpec
+
+
+def _coded(
+    formula: Formula, variables: Sequence[Variable], contrasts: Sequence[object]
+) -> tuple[Term, ...]:
+    """Code the reduced form, and then any endogenous terms as the equation has them.
+
+    A term's coding depends on the other terms of its model, and no model has both the instruments
+    and what they stand in for.
+    """
+
+    def without(names: Sequence[str]) -> tuple[Term, ...]:
+        terms = [term for term in formula.terms if term_name(term) not in names]
+        return code_terms(terms, variables, contrasts)
+
+    reduced = without(formula.endogenous)
+    if not formula.endogenous:
+        return reduced
+    equation = without(formula.instruments)
+    columns = {term.name: term.names for term in reduced}
+    if unlike := [x.name for x in equation if columns.get(x.name, x.names) != x.names]:
+        raise DataError(
+            f"The control {listing(unlike)} contains an instrument or an instrumented regressor "
+            "for each of its categories. Move it after the last bar, or leave it out."
+        )
+    return (*reduced, *(term for term in equation if term.name not in columns))
 
 
 def check_size(response: Response, count: RowCount, widths: dict[Label, int]) -> None:

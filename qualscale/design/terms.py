@@ -275,6 +275,26 @@ class Design:
                 dropped.append(term.only(~own, self.variables))
         return replace(self, terms=tuple(terms), dropped=(*self.dropped, *dropped))
 
+    def of_terms(self, names: Sequence[Label]) -> Design:
+        """Keep some terms, in this order, and only the variables that they read."""
+        by_name = {term.name: term for term in self.terms}
+        terms = [by_name[name] for name in names if name in by_name]
+        dropped = [term for term in self.dropped if term.name in names]
+        used = sorted({i for term in terms + dropped for x in term.products for i in x.variables})
+
+        def renumbered(term: Term) -> Term:
+            products = (
+                replace(x, variables=tuple(map(used.index, x.variables))) for x in term.products
+            )
+            return replace(term, products=tuple(products))
+
+        return replace(
+            self,
+            variables=tuple(self.variables[i] for i in used),
+            terms=tuple(map(renumbered, terms)),
+            dropped=tuple(map(renumbered, dropped)),
+        )
+
     @property
     def level_paths(self) -> list[LevelPath]:
         """The paths of the ``i()`` terms: one for each, or for each category that multiplies it."""

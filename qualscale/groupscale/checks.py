@@ -11,7 +11,7 @@ from ..errors import DataError, listing, warn
 from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
-from .absorption import absorbed_scores
+from ..regression.absorption import absorbed_scores
 from .maths.geometry import ILL_CONDITIONED, NO_RELATION, Projection
 
 

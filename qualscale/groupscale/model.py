@@ -24,13 +24,16 @@ from ..inference.survey import Survey, open_rows, surveyed
 from ..moments.scatter import Scatter
 from ..passes.diagnostics import second_header, warn_of_columns, warn_of_extremes
 from ..passes.intake import Intake, joined_source
+from ..regression.absorption import without_absorbed
+from ..regression.equation import Equation
 from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
 from . import checks, options
-from .absorption import without_absorbed
 from .diagnostics import warn_of_fit
 from .fit import Fit, coefficient_names
 from .inference import borrowing, joint
+from .instrumented.model import InstrumentedScale, reduced_formula
+from .instrumented.results import InstrumentedResults
 from .maths.estimate import Estimate
 from .maths.geometry import Projection
 from .options import Anchors, CovName, Method, Normalize, Pair, Scores
@@ -113,7 +116,7 @@ class GroupScale(Model):
         survey: Survey | None = None,
         missing: Literal["drop", "raise"] = "drop",
         eval_env: Environment = 0,
-    ) -> GroupScale:
+    ) -> GroupScale | InstrumentedScale:
         """Build the model from a formula, such as ``"status ~ educ + C(region)"``.
 
         Parameters
@@ -121,9 +124,9 @@ class GroupScale(Model):
         formula : str
             As in statsmodels, R or fixest: ``C(x)`` or ``factor(x)`` for categories, ``log(x)``,
             ``I(x^2)``, ``poly(x, 2)``, ``i(year, treated, ref=2004)`` for an event study, and
-            fixed effects after a ``|``. A ``.`` stands for all other columns, backticks quote
-            odd names, and ``monotone(x)`` is an ordered regressor.
-            It is Python code, so it must come from someone you trust.
+            fixed effects after a ``|``. Instruments come last, as in ``y ~ x | state | d ~ z``.
+            A ``.`` stands for all other columns, backticks quote odd names, and ``monotone(x)`` is
+            an ordered regressor. It is Python code, so it must come from someone you trust.
         data : frame, dict of columns, Dask frame, or function that yields frames
             The observations.
         subset : mask, row labels, query string or function of the frame, optional
@@ -148,7 +151,7 @@ class GroupScale(Model):
         Returns
         -------
         GroupScale
-            The model, to be estimated with ``fit``.
+            The model, to be estimated with ``fit``. With instruments it is an InstrumentedScale.
 
         Examples
         --------
@@ -163,7 +166,10 @@ class GroupScale(Model):
         if parsed.response is None:
             raise DataError(f"The formula {formula!r} has no response. Write 'y ~ x1 + x2'.")
         model = cls.__new__(cls)
-        model._read(intake, parsed, levels, free_levels, survey)
+        equation = model._read(intake, parsed, levels, free_levels, survey)
+        if equation is not None:
+            model.formula = reduced_formula(model._sample)
+            return InstrumentedScale(model, equation, formula)
         model.formula = formula
         return model
 
@@ -204,20 +210,26 @@ class GroupScale(Model):
         levels: object,
         free_levels: object,
         survey: Survey | None,
-    ) -> None:
+    ) -> Equation | None:
+        """Read the rows. With instruments, become the reduced form, and give the equation."""
         check_choice("missing", intake.missing, ("drop", "raise"))
         sample, found, sums = intake.read(RegressionSpec(parsed, levels, free_levels))
         warn_of_columns(found, levels_given=levels is not None)
         sample, sums, scatter = without_absorbed(sample, sums)
         sample, sampling = surveyed(intake, sample, survey)
+        design, equation = sample.design, None
+        pooled = Scatter.from_sums(design.origin, sums._replace(by_effect=()))
+        if parsed.instruments:
+            equation = Equation.of(sample, scatter, parsed)
+            sample, scatter = equation.reduced_form(sample, sums)
         self._hold(sample, scatter, sampling)
         checks.check_within(sample, self._response, scatter)
         try:
             self._check()
         except DataError as error:
             raise DataError(f"{second_header(sample)} {error}".lstrip()) from None
-        pooled = Scatter.from_sums(sample.design.origin, sums._replace(by_effect=()))
-        warn_of_extremes(found, sample.design, pooled)
+        warn_of_extremes(found, design, pooled)
+        return equation
 
     def _check(self) -> None:
         checks.check_relation(self._projection, self._response, self._sample.design.names)
@@ -236,7 +248,7 @@ class GroupScale(Model):
     def data(self) -> ModelNames:
         """The names, where statsmodels looks for them."""
         names = coefficient_names(self._sample)
-        return ModelNames(self, self._response.name, names, regression=True)
+        return ModelNames(self._response.name, names, self._sample.design)
 
     @property
     def nobs(self) -> float:
@@ -269,7 +281,7 @@ class GroupScale(Model):
         anchors: Anchors = None,
         normalize: Normalize = "anchors",
         start: Pair | Scores | None = None,
-        scores: Scores | GroupScaleResults | None = None,
+        scores: Scores | GroupScaleResults | InstrumentedResults | None = None,
         independent: bool = False,
         monotone: bool = False,
         cov_type: CovName = "nonrobust",
@@ -335,6 +347,8 @@ class GroupScale(Model):
         response = self._response
         projection = self._projection
         lender = None
+        if isinstance(scores, InstrumentedResults):
+            scores = scores.reduced_form
         if isinstance(scores, GroupScaleResults):
             lender, independent = scores._as_lender(independent)
             scores = borrowing.scores_for(lender, response)

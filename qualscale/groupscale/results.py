@@ -49,7 +49,7 @@ from .postestimation import (
     prediction,
     terms,
 )
-from .postestimation.averaging import Amounts, At, By, EffectRule, Regressors, Which
+from .postestimation.averaging import Amounts, At, By, EffectRule, Linear, Regressors, Which
 from .postestimation.canonical import Canonical
 from .postestimation.classification import ClassificationTable, Priors
 from .postestimation.margins import MarginalEffects, Margins
@@ -597,7 +597,7 @@ class GroupScaleResults(Results):
         >>> model.fit(cov_type="robust").test_effect("educ").pvalue < 0.05
         True
         """
-        return contrasts.effect(self._fit, term)
+        return contrasts.effect(self._fit, term, self._fit.sample.design)
 
     def compare_coefficients(
         self, other: GroupScaleResults, *, alpha: float = 0.05, independent: bool = False
@@ -666,7 +666,7 @@ class GroupScaleResults(Results):
         >>> model.fit(cov_type="robust").ratio("educ", "exper").round(2).iloc[0].tolist()
         [1.08, 0.38, 0.38, 1.88, 0.24, 1.77]
         """
-        cuts = bounds.slopes_by_cut(self._fit)
+        cuts = bounds.slopes_by_cut(Linear.of(self._fit))
         return bounds.ratios(self._estimates, cuts, numerators, denominator, alpha, self.doubts)
 
     def compare_groups(self, by: Label | list[Label]) -> GroupComparison:
@@ -977,7 +977,7 @@ class GroupScaleResults(Results):
         {'not working': 0.28, 'part-time': -0.12, 'full-time': -0.16}
         """
         return averaging.marginal_effects(
-            self._fit, which, variables, rule, at, by, change, regressors
+            Linear.of(self._fit), which, variables, rule, at, by, change, regressors
         )
 
     def get_margins(
@@ -1014,7 +1014,7 @@ class GroupScaleResults(Results):
         >>> res.get_margins(at={"age": [35, 55]}).summary_frame()["margin"].round(2).to_dict()
         {35: 0.5, 55: 0.29}
         """
-        return averaging.margins(self._fit, which, rule, at, by, regressors)
+        return averaging.margins(Linear.of(self._fit), which, rule, at, by, regressors)
 
     def coding_bounds(self, alpha: float = 0.05) -> ReportFrame:
         """Ask whether each slope keeps its sign under every increasing coding of the answers.

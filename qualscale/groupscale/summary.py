@@ -54,11 +54,11 @@ def summarize(
     response = fit.response.name if yname is None else yname
     coefficients = estimates.coefficients(fit)
     tables = [
-        _scores_table(fit, alpha, response),
+        scores_of(fit, alpha, response),
         _coefficients_table(fit, coefficients, alpha, xname),
     ]
     frames = [table.frame for table in tables]
-    notes = [_error_note(fit), *_estimate_notes(fit)]
+    notes = [_error_note(fit), *scale_notes(fit)]
     if coefficients.frame()["raised"].any():
         notes.insert(0, _RAISED)
     try:
@@ -152,7 +152,8 @@ def _connected_sets(fit: Fit) -> str:
     )
 
 
-def _estimate_notes(fit: Fit) -> list[str]:
+def scale_notes(fit: Fit) -> list[str]:
+    """Say how the scores were found, if not in the usual way."""
     estimate, levels, notes = fit.estimate, fit.response.levels, []
     if estimate.scale.kind == "standard":
         over = "within the absorbed effects" if fit.sample.absorbed else "over the observations"
@@ -246,7 +247,8 @@ def robust_errors(fit: Fit) -> tuple[str, Floats]:
     return robust.cov_spec.describe(robust.sample), covariance.bse[fit.coefficient_slice]
 
 
-def _scores_table(fit: Fit, alpha: float, response: str) -> Table:
+def scores_of(fit: Fit, alpha: float, response: str) -> Table:
+    """Lay out the scores, after the number of observations with each."""
     counts = {"nobs": fit.level_counts}
     if fit.sample.weighted:
         counts["share"] = fit.projection.geometry.shares

@@ -90,7 +90,7 @@ class IndexModel(base.Model):
         intake, parsed = intake.parse(formula, caller_namespace(eval_env, 3), hint)
         if parsed.response is not None:
             raise DataError(f"An index has no response. Start {formula!r} at its ~.")
-        if parsed.absorbed:
+        if parsed.absorbed or parsed.instruments:
             raise DataError(
                 "An index absorbs no effects. Leave out the bar; to rank within years, use "
                 "ranking(by=)."
@@ -158,7 +158,7 @@ class IndexModel(base.Model):
     @cached_property
     def data(self) -> base.ModelNames:
         """The names, where statsmodels looks for them."""
-        return base.ModelNames(self, self._name, self._indicators.column_names, regression=False)
+        return base.ModelNames(self._name, self._indicators.column_names)
 
     @property
     def nobs(self) -> float | None:

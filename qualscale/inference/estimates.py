@@ -173,7 +173,7 @@ def t_test(estimates: Estimates, rows: Floats, values: Floats) -> Contrast:
     return test
 
 
-def _joint(
+def joint_test(
     estimates: Estimates,
     rows: Floats,
     values: Floats,
@@ -215,7 +215,7 @@ def wald_test(
     scalar: bool,
 ) -> Contrast:
     """Test R b = q as a whole."""
-    test = _joint(estimates, rows, values, invcov, size)
+    test = joint_test(estimates, rows, values, invcov, size)
     least = estimates.floors_of([(rows, values)])[0] if invcov is None else 0.0
     statistic = test.F if estimates.use_t else test.value
     shaped = statistic if scalar else np.array([[statistic]])
@@ -250,7 +250,7 @@ def term_tests(
         name: (identity[own], np.zeros(len(own))) for name, own in chosen.items()
     }
     hypotheses.update({name: (rows, values) for name, rows, values in extra})
-    tests = [_joint(estimates, *hypothesis) for hypothesis in hypotheses.values()]
+    tests = [joint_test(estimates, *hypothesis) for hypothesis in hypotheses.values()]
     found = pd.DataFrame(tests, list(hypotheses), ftests.FTest._fields)
     found["pvalue"] = np.maximum(found["pvalue"], estimates.floors_of([*hypotheses.values()]))
     statistics = found["F" if estimates.use_t else "value"]

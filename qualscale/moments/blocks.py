@@ -97,8 +97,8 @@ class Block(DesignRows):
 
     def moment_sums(self) -> Sums:
         """Sum all that the moments need."""
-        groups, weights = self.response, self.weights
-        if groups is None:
+        groups, weights = self.groups, self.weights
+        if self.response is None and not self.absorbed:
             each = self.row_weights
             return Sums(each.sum(keepdims=True), self.cross(each)[None], self.gram(weights))
         by_group, products = self.sums_and_gram(groups, weights)

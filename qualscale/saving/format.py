@@ -46,6 +46,7 @@ RECORDS = {
     "errors": "kind reps seed sampling",
     "covariance": "matrix units reps failed",
     "kept": "statistics",
+    "equation": "design fingerprint scatter endogenous instruments outcomes",
     # GroupScale
     "groupscale": _MODEL,
     "estimator": "method pair scores maxiter tol free regressors source",
@@ -55,6 +56,8 @@ RECORDS = {
     "joint-pass": "covariance centred no_relation bias",
     "lender": "sample scatter estimate errors kept",
     "groupscale-results": "model estimate errors kept lender independent",
+    "instrumented": "reduced_form equation formula",
+    "instrumented-results": "model reduced_form kept",
     # The indices
     "lscale": _INDEX,
     "ogi": _INDEX,

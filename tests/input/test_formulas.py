@@ -84,8 +84,6 @@ def test_an_operator_means_what_its_user_does(typed, meant):
         ("lwage + (1 | state)", ["lme4", "'y ~ x | state'"]),
         ("(1 + union || state)", ["lme4", "'y ~ x | state'"]),
         ("lwage + (union | treat)", ["lme4", "I(a | b)"]),
-        ("lwage | union ~ treat", ["instrument", "reduced form"]),
-        ("lwage | worker | union ~ treat", ["instrument"]),
         ("lwage + [union ~ treat]", ["instrument"]),
         ("lwage | worker | 0 | state", ["several bars"]),
         ("lwage | worker + state[[year]]", ["Varying slopes", "C(state):year"]),

@@ -14,7 +14,7 @@ import tokenize
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 from typing import TypeAlias
 
 import patsy
@@ -34,6 +34,7 @@ MOST_COLUMNS = 10_000
 FORMULA_ERRORS = (DataError, patsy.PatsyError)  # what compiling or evaluating a term may raise
 
 Environment: TypeAlias = "int | patsy.EvalEnvironment"
+Terms: TypeAlias = tuple[tuple[Factor, ...], ...]
 
 _UNREADABLE_NAME = r"(?<![\w.])([^\W\d]\w*(?:\.\w+)*\.\d[\w.]*|[ai]s\.\w+)"
 _STRING_OR_NAME = re.compile(rf"({STRING})|`([^`]*)`|{_UNREADABLE_NAME}")
@@ -54,9 +55,11 @@ class Formula:
     """A response, if there is one, and the terms, each a product of factors."""
 
     response: Factor | None
-    terms: tuple[tuple[Factor, ...], ...]
-    absorbed: tuple[tuple[Factor, ...], ...] = ()
+    terms: Terms
+    absorbed: Terms = ()
     notes: tuple[str, ...] = ()  # how it was read, where a user may expect otherwise
+    endogenous: tuple[str, ...] = ()  # the names of the terms that are instrumented
+    instruments: tuple[str, ...] = ()  # and of those that serve only as instruments
 
     @classmethod
     def of_columns(cls, names: Sequence[Label], response: Factor | None = None) -> Formula:
@@ -114,6 +117,8 @@ def parse(text: str, scope: Scope, excluded: Sequence[Label], minus_hint: str) -
 
 def _formula(code: str, evaluator: _Terms) -> Formula:
     syntax_hints.check_syntax(code)
+    code, first_stage = _split_off_instruments(code)
+    endogenous, instruments = evaluator.first_stage(first_stage) if first_stage else ((), ())
     model, effects, notes = _split_at_bar(code, evaluator.scope)
     tree = parse_formula(_carets_as_powers(model, evaluator.scope))
     response = evaluator.response(tree)
@@ -124,9 +129,48 @@ def _formula(code: str, evaluator: _Terms) -> Formula:
             "scores is arbitrary, and without a constant the slopes would depend on it. Leave out "
             "the 0 or -1.",
         )
-    formula = Formula(response, evaluator.terms(tree), absorbed, notes)
+    controls = evaluator.terms(tree)
+    _check_roles(controls, endogenous, instruments, response)
+    names = (tuple(map(term_name, terms)) for terms in (endogenous, instruments))
+    formula = Formula(response, controls + endogenous + instruments, absorbed, notes, *names)
     _warn_of_both_sides(formula)
     return formula
+
+
+def _split_off_instruments(code: str) -> tuple[str, str]:
+    """Split ``y ~ x | state | d ~ z`` into ``y ~ x | state`` and ``d ~ z``."""
+    tildes = between_terms(code).count("~")
+    if tildes < 2:
+        return code, ""
+    masked = outermost(code)
+    bar = masked.rfind("|")
+    if tildes > 2 or "~" not in masked[: max(bar, 0)] or "~" not in masked[bar:]:
+        raise DataError(syntax_hints.INSTRUMENTS)
+    return code[:bar], code[bar + 1 :]
+
+
+def _check_roles(
+    controls: Terms, endogenous: Terms, instruments: Terms, response: Factor | None
+) -> None:
+    """Refuse a variable that would be both exogenous and endogenous."""
+
+    def columns(term: Sequence[Factor]) -> set[Label]:
+        return {name for factor in term for name in factor.columns}
+
+    exogenous = {"a control": controls, "an instrument": instruments}
+    for (role, others), term in product(exogenous.items(), endogenous):
+        if both := [term_name(x) for x in others if columns(term) <= columns(x)]:
+            raise DataError(
+                f"{term_name(term)!r} is instrumented, so {listing(both)} cannot be {role}. Name "
+                "every term that uses it before the second ~, as in 'y ~ x | d + d:x ~ z + z:x'."
+            )
+    if both := [term_name(x) for x in instruments if set(x) in map(set, controls)]:
+        raise DataError(
+            f"{listing(both)} is both a control and an instrument. Controls serve as their own "
+            "instruments, so name after the second ~ only what is excluded from the model."
+        )
+    if response and any(columns(x) & columns([response]) for x in endogenous + instruments):
+        raise DataError(f"The response {response.name!r} cannot also follow the last bar.")
 
 
 def _warn_of_both_sides(formula: Formula) -> None:
@@ -140,7 +184,8 @@ def _warn_of_both_sides(formula: Formula) -> None:
     if repeated:
         warn(
             f"The formula has {listing(repeated)} on both sides of the bar. What follows the bar "
-            "is absorbed as fixed effects, and is not a list of instruments as in R's ivreg."
+            "is absorbed as fixed effects, and is not a list of instruments as in R's ivreg. "
+            "Instruments are written 'y ~ x | d ~ z'."
         )
 
 
@@ -179,7 +224,7 @@ class _Terms(Evaluator):
         self.add_op("*", 2, _Terms._interaction)
         self.add_op("**", 2, _Terms._power)
 
-    def terms(self, tree: ParseNode) -> tuple[tuple[Factor, ...], ...]:
+    def terms(self, tree: ParseNode) -> Terms:
         """Evaluate the right side of a formula."""
         return tuple(term.factors for term in self.eval(tree.args[-1]).terms)
 
@@ -200,7 +245,16 @@ class _Terms(Evaluator):
         self.outside_dot.update(factors[0].columns)
         return factors[0]
 
-    def effects(self, code: str) -> tuple[tuple[Factor, ...], ...]:
+    def first_stage(self, code: str) -> tuple[Terms, Terms]:
+        """Evaluate ``d ~ z``, whose columns the dot then leaves out."""
+        tree = parse_formula(_carets_as_powers(code, self.scope))
+        sides = [tuple(term.factors for term in self.eval(side).terms) for side in tree.args]
+        if len(sides) < 2 or not all(sides):
+            raise DataError(syntax_hints.INSTRUMENTS)
+        self.outside_dot.update(x for factor in chain(*chain(*sides)) for x in factor.columns)
+        return sides[0], sides[1]
+
+    def effects(self, code: str) -> Terms:
         """Evaluate what follows the bar, which the dot then leaves out."""
         if slope := re.search(r"([\w.]+)\s*\[+\s*([^\],]*)", without_strings(code)):  # firm[x]
             group, variable = (self.scope.unquote(x.strip()) for x in slope.groups())
@@ -320,8 +374,8 @@ def _split_at_bar(code: str, scope: Scope) -> tuple[str, str | None, tuple[str, 
     if len(bars) > 1:
         raise DataError(
             "The formula has several bars. Write one, with the absorbed effects after it, as in "
-            "'y ~ x | worker + year'. Instrumental variables are not offered, and clusters are "
-            "given as fit(cluster=...)."
+            "'y ~ x | worker + year'. Instruments come last, as in 'y ~ x | year | d ~ z', and "
+            "clusters are given as fit(cluster=...)."
         )
     if disjunctions:
         left, right = map(scope.unquote, disjunctions[0])

@@ -3,15 +3,15 @@
 import re
 
 from ...errors import DataError
-from .operators import between_terms, without_strings
+from .operators import without_strings
 
-_INSTRUMENTS = (
-    "A second ~ names instruments, as in fixest's 'y ~ x | d ~ z', and instrumental variables are "
-    "not offered. Fit the reduced form, with the instrument as a regressor; or take the scores to "
-    "an IV routine, with data[response].map(res.scores) as its outcome."
+INSTRUMENTS = (
+    "Instruments are written as in fixest, after the last bar: 'y ~ x | d ~ z' instruments d by z, "
+    "with x as a control. Fixed effects come before that, as in 'y ~ x | state | d ~ z'. Without "
+    "controls, write 'y ~ 1 | d ~ z'."
 )
 _SYNTAX = {
-    r"\[[^\]]*\w\s*~": _INSTRUMENTS,
+    r"\[[^\]]*\w\s*~": INSTRUMENTS,
     r"%in%": "R's %in% is written x.isin([1, 2]) for membership, and a/b for b nested in a.",
     r"%%|%/%": "R's %% and %/% are written % and //, inside I().",
     r"%[\w*>.]+%": "R's operators between percent signs are not offered. Make a column first.",
@@ -91,8 +91,6 @@ _STATA_PREFIX = re.compile(r"(?P<prefix>i|ib\d+|c|[LFDlfd]\d*)\.(?P<name>\w+)")
 
 def check_syntax(code: str) -> None:
     """Refuse operators that Python cannot read, or would read as something else."""
-    if code.count("~") > 1 and between_terms(code).count("~") > 1:
-        raise DataError(_INSTRUMENTS)
     bare = without_strings(code)
     for pattern, advice in _SYNTAX.items():
         if re.search(pattern, bare):

@@ -17,9 +17,9 @@ from ...moments.blocks import Block, Sums
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
 from ...passes.sample import Sample
+from ...regression.absorption import absorbed_scores, only_columns, redundant_columns
 from ...rows.labels import as_list
 from ...rows.reader import Rows
-from ..absorption import absorbed_scores, only_columns, redundant_columns
 from ..fit import Fit
 from ..maths.geometry import NO_RELATION, Projection
 

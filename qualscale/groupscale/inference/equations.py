@@ -33,7 +33,7 @@ from ...moments.resampled import with_ridge
 from ...moments.scatter import Scatter
 from ...passes.jobs import Job
 from ...progress import progress
-from ..absorption import absorbed_scores
+from ...regression.absorption import absorbed_scores
 from ..maths.estimate import Estimate, oqdv_coding, residual_products
 from ..maths.geometry import Geometry, Projection
 

@@ -1,10 +1,10 @@
 """A fit's coefficients and scores, each with their covariance and the floors of their p-values."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ..maths.estimate import Scale
 from . import conditional, joint
 
 E = TypeVar("E", bound=Estimates)
+Regress: TypeAlias = Callable[[Fit], Estimates]  # gives coefficients on the scores of a fit
 
 _RARE_ANSWER = 30  # an effective count
 

@@ -12,9 +12,9 @@ from ...errors import DataError, NoRowsError, listing, show, warn
 from ...inference.cache import cached
 from ...inference.ftests import FTest
 from ...passes.jobs import Job
+from ...regression.absorption import absorbed_scores
 from ...report.exports import HypothesisTest, ReportFrame
 from ...rows.labels import by_level, label_index, numeral, position
-from ..absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.estimate import ScoreRule
 from ..maths.geometry import Projection

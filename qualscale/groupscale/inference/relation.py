@@ -22,7 +22,7 @@ from ...inference.ftests import FTest, f_test, rao_scott, zero_mean
 from ...inference.sandwich import Meat, meat_job
 from ...moments.blocks import Block
 from ...passes.jobs import Job
-from ..absorption import absorbed_scores
+from ...regression.absorption import absorbed_scores
 from ..fit import Fit
 from ..maths.geometry import Projection
 

@@ -21,10 +21,13 @@ from ...base.estimate_table import Description, table_facts
 from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers
+from ...design.terms import Design
 from ...errors import DataError, UnavailableError, check_choice, check_names, show
+from ...inference.cov_types import HC1, CovSpec
 from ...inference.covariance import Step, of_steps
 from ...inference.estimates import Estimates
 from ...inference.estimators import Means
+from ...passes.sample import Sample
 from ...rows.labels import as_list, is_number, label_index
 from .. import diagnostics
 from ..fit import Fit
@@ -78,6 +81,61 @@ class _Where:
         return pd.MultiIndex(levels, codes, names=names)
 
 
+@dataclass(frozen=True)
+class Linear:
+    """What averages need of a regression. This is a plain fit's; instruments have a subclass."""
+
+    fit: Fit  # which gives the scores
+    sample: Sample  # whose design has the regressors
+
+    @classmethod
+    def of(cls, fit: Fit) -> Linear:
+        """Take a fit's own regressors."""
+        return cls(fit, fit.sample)
+
+    def slopes(self, codings: Floats) -> Floats:
+        """Regress some codings of the answers."""
+        return self.fit.restricted.slopes(codings)
+
+    def estimates(self, which: Which, rows: Floats, sampling: Step | None) -> tuple[Floats, Floats]:
+        """Give the estimate for each row (constant, x less the origin), and their covariance."""
+        fit = self.fit
+        if which == "prob":
+            return linear_probability.probabilities(fit, rows, sampling)
+        mean_score = fit.projection.geometry.shares @ fit.scores
+        at_origin = mean_score - fit.projection.scatter.offset @ fit.slopes
+        values = rows @ np.append(at_origin, fit.slopes)
+        if sampling is not None and not fit.cov_spec.kind.is_classical:
+            # The last parameter of the fit's equations is the fitted value at the origin.
+            of_scores = np.zeros((len(rows), len(fit.scores) + 1))
+            weights = np.hstack([0 * rows[:, :1], rows[:, 1:], of_scores, rows[:, :1]])
+            return values, joint.stacked(fit, sampling, weights=weights).matrix
+        covariance = rows @ joint.at_origin(fit) @ rows.T
+        if sampling is not None:  # the classical errors are independent of the regressors
+            covariance += of_steps([sampling], fit.cov_spec).matrix
+        return values, covariance
+
+    def floor(self, combinations: Floats, has_constant: bool = False) -> Floor:
+        """Give the least p-values of some combinations of the slopes."""
+        with_rows = partial(conditional.least_pvalues, self.fit)
+        return Floor(combinations, conditional.without_rows(self.fit), with_rows, has_constant)
+
+    def degrees_of_freedom(self) -> float:
+        """Give those of tests and intervals."""
+        return joint.degrees_of_freedom(self.fit)
+
+    def cov_spec(self, which: Which, rule: EffectRule) -> CovSpec:
+        """Give the kind of standard errors that some averages have."""
+        if which == "prob" and self.fit.cov_spec.kind.is_classical:
+            return replace(self.fit.cov_spec, kind=HC1)
+        is_linear = which == "prob" and rule == "linear"
+        return linear_probability.cov_spec_of(self.fit) if is_linear else self.fit.cov_spec
+
+    def doubts(self, which: Which) -> list[str]:
+        """Give the doubts that concern some averages. Probabilities do not use the scores."""
+        return (diagnostics.doubts if which == "score" else diagnostics.of_errors)(self.fit)
+
+
 def _check_options(fit: Fit, which: Which, rule: EffectRule) -> None:
     check_choice("which", which, ("score", "prob"))
     check_choice("rule", rule, ("linear", "bayes"))
@@ -87,23 +145,22 @@ def _check_options(fit: Fit, which: Which, rule: EffectRule) -> None:
         fit.refuse_absorbed("The bayes rule", "Use rule='linear'.")
 
 
-def _locate(fit: Fit, at: At, by: By) -> tuple[Fit, _Where]:
-    """Check at= and by=, and give a fit whose passes read their columns."""
-    values = scenarios.checked_at(fit.sample, at)
-    settings = scenarios.settings_of(fit.sample, values)
-    sample, groups = scenarios.grouped(fit.sample, by, fit.projection.scatter.nobs)
+def _locate(model: Linear, at: At, by: By) -> tuple[Linear, _Where]:
+    """Check at= and by=, and give a model whose sample reads their columns."""
+    values = scenarios.checked_at(model.sample, at)
+    settings = scenarios.settings_of(model.sample, values)
+    sample, groups = scenarios.grouped(model.sample, by, model.fit.projection.scatter.nobs)
     if both := [name for name in groups.columns if name in values]:
         raise DataError(
             f"{show(both[0])} is in both at= and by=. Use at= to give it to all observations, or "
             "by= to average over those who have it."
         )
-    located = fit if sample is fit.sample else replace(fit, sample=sample)
-    return located, _Where(values, settings, groups)
+    return replace(model, sample=sample), _Where(values, settings, groups)
 
 
-def _amounts(fit: Fit, variables: object, change: Amounts) -> dict[Label, float | None]:
+def _amounts(design: Design, variables: object, change: Amounts) -> dict[Label, float | None]:
     """Give each column that is to have effects the amount to add to it, if there is one."""
-    known = fit.sample.design.columns
+    known = design.columns
     check_names(as_list(variables), known, "variables", "regressors' column")
     columns = as_list(variables) or list(known)
     given = change if isinstance(change, Mapping) else dict.fromkeys(columns, change)
@@ -126,33 +183,23 @@ def _effect_note(amounts: Mapping[Label, float | None], effects: Sequence[Effect
     )
 
 
-def _describe(fit: Fit, notes: Sequence[str], which: Which, rule: EffectRule) -> Description:
+def _describe(model: Linear, notes: Sequence[str], which: Which, rule: EffectRule) -> Description:
     """Gather what the printed results say of the fit."""
-    design = fit.sample.design
-    cov_spec = (
-        linear_probability.cov_spec_of(fit)
-        if which == "prob" and rule == "linear"
-        else fit.cov_spec
-    )
-    facts = table_facts(fit.sample, cov_spec)
-    if which == "prob" and fit.cov_spec.kind.is_classical:
-        facts["Standard errors"] = "HC1"
+    design = model.sample.design
+    facts = table_facts(model.fit.sample, model.cov_spec(which, rule))
     levels = {
         str(column): next((x.levels for x in readers(design, column) if x.levels), ())
         for column in design.columns
     }
-    about = diagnostics.doubts(fit) if which == "score" else diagnostics.of_errors(fit)
-    return Description(fit.response.name, facts, levels, tuple(about), tuple(notes))
+    doubts = tuple(model.doubts(which))
+    return Description(model.fit.response.name, facts, levels, doubts, tuple(notes))
 
 
-def _floor(fit: Fit, combinations: Floats, has_constant: bool = False) -> Floor:
-    with_rows = partial(conditional.least_pvalues, fit)
-    return Floor(combinations, conditional.without_rows(fit), with_rows, has_constant)
-
-
-def _estimates(fit: Fit, values: pd.Series, covariance: Floats, floor: Floor | None) -> Estimates:
+def _estimates(
+    model: Linear, values: pd.Series, covariance: Floats, floor: Floor | None
+) -> Estimates:
     """Find each average's floor now, since the rows may be gone when it is asked for."""
-    estimates = Estimates(values + 0.0, covariance, joint.degrees_of_freedom(fit), floor=floor)
+    estimates = Estimates(values + 0.0, covariance, model.degrees_of_freedom(), floor=floor)
     return replace(estimates, least_pvalues=estimates.floors)
 
 
@@ -162,7 +209,7 @@ def _is_sampled(regressors: Regressors, rule: EffectRule, by: By) -> bool:
 
 
 def _sampling(
-    fit: Fit, which: Which, where: _Where, effects: Sequence[Effect] | None, rows: Floats
+    model: Linear, which: Which, where: _Where, effects: Sequence[Effect] | None, rows: Floats
 ) -> Step | None:
     """Give the step that allows for the sampled regressors, unless no average depends on them.
 
@@ -171,9 +218,10 @@ def _sampling(
     varies = [True] if effects is None else [x.change is not None for x in effects]
     if not any(varies):
         return None
+    fit = model.fit
     changes = None if effects is None else [x.change for x in effects if x.change is not None]
     codings = np.eye(len(fit.scores)) if which == "prob" else fit.scores[:, None]
-    coefficients = fit.restricted.slopes(codings)
+    coefficients = model.slopes(codings)
     every = rows @ coefficients
     places = np.arange(every.size).reshape(every.shape)[:, :, varies].ravel()
     if len(places) > MOST_RESTRICTIONS:
@@ -181,33 +229,16 @@ def _sampling(
             f"That would be {len(places):,} averages, which are too many to allow for the sampling "
             "of the regressors. Ask for fewer, or give regressors='fixed'."
         )
-    of_rows = partial(averages.own_values, fit.sample.design, changes, where.settings, coefficients)
+    of_rows = partial(
+        averages.own_values, model.sample.design, changes, where.settings, coefficients
+    )
     deviations = partial(averages.deviations, of_rows, where.groups, every[:, :, varies], fit.nobs)
-    sample, scatter = fit.sample.with_deviations(deviations, len(places))
+    sample, scatter = model.sample.with_deviations(deviations, len(places))
     return Step(Means(scatter), sample, 1.0 * (np.arange(every.size)[:, None] == places))
 
 
-def _linear(fit: Fit, which: Which, rows: Floats, sampling: Step | None) -> tuple[Floats, Floats]:
-    """Give the estimate for each row (constant, x less the origin), and their covariance."""
-    if which == "prob":
-        return linear_probability.probabilities(fit, rows, sampling)
-    mean_score = fit.projection.geometry.shares @ fit.scores
-    at_origin = mean_score - fit.projection.scatter.offset @ fit.slopes
-    values = rows @ np.append(at_origin, fit.slopes)
-    if sampling is not None and not fit.cov_spec.kind.is_classical:
-        # The last parameter of the fit's equations is the fitted value at the origin.
-        weights = np.hstack(
-            [0 * rows[:, :1], rows[:, 1:], np.zeros((len(rows), len(fit.scores) + 1)), rows[:, :1]]
-        )
-        return values, joint.stacked(fit, sampling, weights=weights).matrix
-    covariance = rows @ joint.at_origin(fit) @ rows.T
-    if sampling is not None:  # the classical errors are independent of the regressors
-        covariance += of_steps([sampling], fit.cov_spec).matrix
-    return values, covariance
-
-
 def marginal_effects(
-    fit: Fit,
+    model: Linear,
     which: Which,
     variables: object,
     rule: EffectRule,
@@ -220,78 +251,88 @@ def marginal_effects(
     if (
         isinstance(which, str)
         and which not in get_args(Which)
-        and which in fit.sample.design.columns
+        and which in model.sample.design.columns
     ):
         raise DataError(
             f"The first argument is 'score' or 'prob'. For the effect of {show(which)}, type "
             f"get_margeff(variables={which!r})."
         )
-    _check_options(fit, which, rule)
-    amounts = _amounts(fit, variables, change)
-    fit, where = _locate(fit, at, by)
+    _check_options(model.fit, which, rule)
+    amounts = _amounts(model.sample.design, variables, change)
+    model, where = _locate(model, at, by)
     effects = plan_effects(
-        fit.sample, amounts, where.at, were_named=variables is not None, is_linear=rule == "linear"
+        model.sample,
+        amounts,
+        where.at,
+        were_named=variables is not None,
+        is_linear=rule == "linear",
     )
     is_sampled = _is_sampled(regressors, rule, by)
     notes = [_effect_note(amounts, effects)]
     floor = None
     if rule == "bayes":
         edits = [effect.change for effect in effects if effect.change is not None]
-        values, covariance = bayes.average(fit, edits, where.settings, where.groups, is_sampled)
+        values, covariance = bayes.average(
+            replace(model.fit, sample=model.sample), edits, where.settings, where.groups, is_sampled
+        )
     else:
-        changes = averages.design_changes(fit.sample, effects, where.settings, where.groups)
-        sampling = _sampling(fit, which, where, effects, changes) if is_sampled else None
-        changes = changes.reshape(-1, fit.columns)
-        values, covariance = _linear(fit, which, np.insert(changes, 0, 0, axis=1), sampling)
-        floor = _floor(fit, changes) if which == "score" else None
+        changes = averages.design_changes(model.sample, effects, where.settings, where.groups)
+        sampling = _sampling(model, which, where, effects, changes) if is_sampled else None
+        changes = changes.reshape(-1, len(model.sample.design.names))
+        values, covariance = model.estimates(which, np.insert(changes, 0, 0, axis=1), sampling)
+        floor = model.floor(changes) if which == "score" else None
 
     names = label_index((effect.name for effect in effects), "variable")
     index = where.index(names)
     title = "Average effects on the score"
     if which == "prob":
-        index = where.index(names, fit.response.levels)
+        index = where.index(names, model.fit.response.levels)
         title = "Average effects on the probability of each answer"
         notes.append(_RULE_NOTES[rule])
     notes.append(_REGRESSOR_NOTES[is_sampled])
-    found = _estimates(fit, pd.Series(values, index, name="effect"), covariance, floor)
-    return MarginalEffects(found, _describe(fit, notes, which, rule), title)
+    found = _estimates(model, pd.Series(values, index, name="effect"), covariance, floor)
+    return MarginalEffects(found, _describe(model, notes, which, rule), title)
 
 
 def margins(
-    fit: Fit, which: Which, rule: EffectRule, at: At, by: By, regressors: Regressors = None
+    model: Linear, which: Which, rule: EffectRule, at: At, by: By, regressors: Regressors = None
 ) -> Margins:
     """Average the predictions over the rows."""
-    _check_options(fit, which, rule)
-    if fit.sample.absorbed:
+    _check_options(model.fit, which, rule)
+    if model.sample.absorbed:
         raise UnavailableError(
             "An average prediction includes the absorbed effects, which have no standard errors. "
             "Differences of predictions do: use get_margeff(), with at=, by= or change=."
         )
-    fit, where = _locate(fit, at, by)
+    model, where = _locate(model, at, by)
     is_sampled = _is_sampled(regressors, rule, by)
     floor = None
     if rule == "bayes":
         values, covariance = bayes.average(
-            fit, [Unchanged()], where.settings, where.groups, is_sampled
+            replace(model.fit, sample=model.sample),
+            [Unchanged()],
+            where.settings,
+            where.groups,
+            is_sampled,
         )
     else:
-        means = fit.projection.scatter.offset[None, None]
+        means = model.fit.projection.scatter.offset[None, None]
         if where.at or where.groups.columns:
-            means = averages.design_means(fit.sample, where.settings, where.groups)
-        sampling = _sampling(fit, which, where, None, means[:, :, None]) if is_sampled else None
-        means = means.reshape(-1, fit.columns)
-        values, covariance = _linear(fit, which, np.insert(means, 0, 1, axis=1), sampling)
-        floor = _floor(fit, means, has_constant=True) if which == "score" else None
+            means = averages.design_means(model.sample, where.settings, where.groups)
+        sampling = _sampling(model, which, where, None, means[:, :, None]) if is_sampled else None
+        means = means.reshape(-1, len(model.sample.design.names))
+        values, covariance = model.estimates(which, np.insert(means, 0, 1, axis=1), sampling)
+        floor = model.floor(means, has_constant=True) if which == "score" else None
 
     index = where.index()
     title = "Average predicted score"
     notes = []
     if which == "prob":
-        index = where.index(fit.response.levels)
+        index = where.index(model.fit.response.levels)
         title = "Average predicted probability of each answer"
         notes.append(_RULE_NOTES[rule])
         if values.min() < -1e-12 or values.max() > 1 + 1e-12:
             notes.append("Far from most of the data, that model gives values below 0 or above 1.")
     notes.append(_REGRESSOR_NOTES[is_sampled])
-    found = _estimates(fit, pd.Series(values, index, name="margin"), covariance, floor)
-    return Margins(found, _describe(fit, notes, which, rule), title)
+    found = _estimates(model, pd.Series(values, index, name="margin"), covariance, floor)
+    return Margins(found, _describe(model, notes, which, rule), title)

@@ -18,8 +18,9 @@ from ...inference.estimates import Estimates, pvalues, quantile, reaching_zero
 from ...report.exports import ReportFrame
 from ...rows.labels import as_list, label_index
 from ..fit import Fit
-from ..inference import hypotheses, joint
+from ..inference import estimates, hypotheses, joint
 from ..maths.estimate import Scale
+from .averaging import Linear
 
 
 def _cuts(fit: Fit) -> Iterator[Floats]:
@@ -39,21 +40,20 @@ def _cuts(fit: Fit) -> Iterator[Floats]:
         yield held.copy()
 
 
-def by_cut(fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+def by_cut(
+    fit: Fit, regress: estimates.Regress = estimates.coefficients
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the slopes and their errors in the regression of each 1{level > g}."""
     if note := hypotheses.order_note(fit):
         raise DataError(f"Bounds over codings need a declared order. {note}")
     fit.refuse_monotone_regressors(
         "A regression for each coding", "Fit with C() in place of monotone()."
     )
-    ranked, slopes, errors = fit.response.ranked, [], []
-    for coding in _cuts(fit):
-        cut = fit.with_scores(coding)
-        slopes.append(cut.slopes)
-        errors.append(np.sqrt(joint.of_coefficients(cut).diagonal()[-fit.columns :].clip(0)))
-    cuts = [f"{below} | {above}" for below, above in pairwise(fit.response.levels[ranked])]
-    names = label_index(fit.sample.design.names)
-    return pd.DataFrame(slopes, cuts, names), pd.DataFrame(errors, cuts, names)
+    every = [regress(fit.with_scores(coding)) for coding in _cuts(fit)]
+    levels, first = fit.response.levels[fit.response.ranked], int(not fit.sample.absorbed)
+    cuts = [f"{below} | {above}" for below, above in pairwise(levels)]
+    slopes, errors = [x.values for x in every], [x.bse for x in every]
+    return pd.DataFrame(slopes, cuts).iloc[:, first:], pd.DataFrame(errors, cuts).iloc[:, first:]
 
 
 def _verdict(tvalues: Floats, df: float, alpha: float) -> str:
@@ -71,10 +71,12 @@ def _verdict(tvalues: Floats, df: float, alpha: float) -> str:
     return "undetermined"
 
 
-def coding_bounds(fit: Fit, alpha: float) -> ReportFrame:
+def coding_bounds(
+    fit: Fit, alpha: float, regress: estimates.Regress = estimates.coefficients
+) -> ReportFrame:
     """Summarise those slopes, of which any coding's is a weighted mean."""
     check_fraction("alpha", alpha)
-    slopes, errors = by_cut(fit)
+    slopes, errors = by_cut(fit, regress)
     # A slope that is zero but for rounding must not decide that the sign can reverse.
     slopes = slopes.where(slopes.abs() > 1e-12 * errors, 0.0)
     reversible = (slopes.min() < 0) & (slopes.max() > 0)
@@ -127,12 +129,13 @@ def departure(slopes: Floats) -> float:
     return float(np.linalg.norm(steps - even) / np.sqrt(1 - even[0]))
 
 
-def slopes_by_cut(fit: Fit) -> pd.DataFrame | None:
+def slopes_by_cut(model: Linear) -> pd.DataFrame | None:
     """Give the slopes in the regression of each 1{level > g}, if the answers have an order."""
+    fit = model.fit
     if fit.response.order == "alphabet" or fit.estimate.score_rule.regressors:
         return None
-    slopes = fit.projection.slopes(np.column_stack(list(_cuts(fit))))
-    return pd.DataFrame(slopes.T, columns=label_index(fit.sample.design.names))
+    slopes = model.slopes(np.column_stack(list(_cuts(fit))))
+    return pd.DataFrame(slopes.T, columns=label_index(model.sample.design.names))
 
 
 def ratios(

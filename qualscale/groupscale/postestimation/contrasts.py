@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
+from ...design.terms import Design
 from ...errors import DataError, check_flag, check_names, show
 from ...inference import covariance as engine
 from ...inference import estimates as linear
@@ -17,9 +18,11 @@ from ..fit import Fit
 from ..inference import borrowing, estimates, hypotheses, joint
 
 
-def effect(fit: Fit, term: Label) -> HypothesisTest:
+def effect(
+    fit: Fit, term: Label, design: Design, regress: estimates.Regress = estimates.coefficients
+) -> HypothesisTest:
     """Test a term on even codes and on the fit's scores, with Bonferroni's correction."""
-    design, ranked = fit.sample.design, fit.response.ranked
+    ranked = fit.response.ranked
     check_names([term], list(dict.fromkeys([*design.slices, *design.names])), "test_effect", "term")
     if note := hypotheses.order_note(fit):
         raise DataError(
@@ -34,11 +37,10 @@ def effect(fit: Fit, term: Label) -> HypothesisTest:
     )
     codes[ranked] = range(len(ranked))
     place = design.slices[term] if term in design.slices else [design.names.index(term)]
-    rows = np.eye(len(fit.names))[-fit.columns :][place]
+    first = int(not fit.sample.absorbed)
+    rows = np.eye(first + len(design.names))[first:][place]
     even, own = (
-        linear.wald_test(
-            estimates.coefficients(x), rows, np.zeros(len(rows)), None, None, scalar=True
-        )
+        linear.wald_test(regress(x), rows, np.zeros(len(rows)), None, None, scalar=True)
         for x in (fit.with_scores(codes), fit)
     )
     better = min(even, own, key=lambda test: float(test.pvalue))

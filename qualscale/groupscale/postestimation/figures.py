@@ -161,7 +161,7 @@ def margins(
     else:
         grid, is_line = _grid(fit, column)
     frame = averaging.margins(
-        fit, which, rule, {column: grid, **settings}, by, regressors
+        averaging.Linear.of(fit), which, rule, {column: grid, **settings}, by, regressors
     ).summary_frame(alpha)
     frame = frame.rename(columns={"margin": "value"})
 

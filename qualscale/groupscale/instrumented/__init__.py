@@ -1,0 +1,1 @@
+"""GroupScale with instruments: two-stage least squares on the scores of the reduced form."""
