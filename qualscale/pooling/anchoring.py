@@ -14,7 +14,9 @@ from ..errors import DataError, listing
 from ..groupscale import options
 from ..groupscale.fit import Fit
 from ..groupscale.inference import joint
+from ..groupscale.instrumented.fit import InstrumentedFit
 from ..groupscale.maths.estimate import Estimate, Scale, Solution
+from ..regression.fit import coefficients
 
 
 class Anchored(NamedTuple):
@@ -114,6 +116,18 @@ def _borrowing(fit: Fit, lender: Fit, scale: Scale, number: int) -> Anchored:
     lender = anchored(lender, scale, number).fit
     scores = lender.scores[lender.response.levels.get_indexer(fit.response.levels)]
     return Anchored.of(replace(fit.with_scores(scores), lender=lender, independent=fit.independent))
+
+
+def with_instruments(reduced: Anchored, fit: InstrumentedFit) -> Anchored:
+    """Put two-stage least squares on the same scores in the place of a reduced form's slopes."""
+    if not np.array_equal(reduced.scores, reduced.fit.scores):
+        raise DataError(
+            "The fits have different anchors, and their data were removed. Give every fit the same "
+            "anchors=, or pool before remove_data()."
+        )
+    is_moved = not np.array_equal(reduced.scores, fit.reduced.scores)
+    found = fit.on_scores_of(reduced.fit) if is_moved else coefficients(fit)
+    return reduced._replace(coefficients=found.values.to_numpy(), covariance=found.covariance)
 
 
 def _obstacle(fit: Fit, scale: Scale) -> str:

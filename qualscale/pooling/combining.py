@@ -16,6 +16,8 @@ from ..groupscale import diagnostics as scale_doubts
 from ..groupscale.fit import Fit as ScaleFit
 from ..groupscale.inference import joint
 from ..groupscale.inference.estimates import effective_counts, fixed_scores, for_rare_answers
+from ..groupscale.instrumented.fit import InstrumentedFit
+from ..groupscale.instrumented.results import InstrumentedResults
 from ..groupscale.maths.estimate import Scale
 from ..groupscale.options import Anchors
 from ..groupscale.results import GroupScaleResults
@@ -23,13 +25,15 @@ from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import equations as index_errors
 from ..indices.results import IndexResults
+from ..regression import instruments
+from ..regression.fit import Regression
 from ..rows.labels import label_index
 from . import anchoring, conditional
 from .results import Description, PooledIndex, PooledResults, PooledScale
 from .rubin import Pooled
 from .sameness import Fit, check_same_model
 
-Results = GroupScaleResults | IndexResults
+Results = GroupScaleResults | InstrumentedResults | IndexResults
 
 
 def pool(
@@ -44,7 +48,7 @@ def pool(
     Parameters
     ----------
     results : list of fitted results
-        Two or more fits of GroupScale, LScale or OGI, with the same formula, levels and options.
+        Two or more fits of GroupScale or of an index, with the same formula, levels and options.
     anchors : "ends" or (level at 0, level at 1), optional
         For GroupScale. By default, the anchors that the fits were given, or else the levels with
         the lowest and the highest mean score.
@@ -73,17 +77,20 @@ def pool(
     (800.0, True)
     """
     every = _checked(results)
-    fits: list[Fit] = [own._fit for own in every]
-    check_same_model(fits)
-    if isinstance(every[0], GroupScaleResults):
-        return _of_scales([fit for fit in fits if isinstance(fit, ScaleFit)], anchors)
+    instrumented = [own._fit for own in every if isinstance(own, InstrumentedResults)]
+    fits: list[Fit] = [
+        own._fit.reduced if isinstance(own, InstrumentedResults) else own._fit for own in every
+    ]
+    check_same_model(fits, [fit.equation for fit in instrumented])
+    if not isinstance(every[0], IndexResults):
+        return _of_scales([fit for fit in fits if isinstance(fit, ScaleFit)], anchors, instrumented)
     if anchors is not None:
         raise DataError("An index has no anchors. Leave out anchors=.")
     return _of_indices([fit for fit in fits if isinstance(fit, IndexFit)], every[0].model._name)
 
 
 def _fitted(results: object) -> Results:
-    if isinstance(results, GroupScaleResults | IndexResults):
+    if isinstance(results, Results):
         return results
     advice = "Fit the model to each completed data set, and give the list of results."
     if hasattr(results, "results_list"):
@@ -114,16 +121,22 @@ def _checked(results: object) -> list[Results]:
     return every
 
 
-def _of_scales(fits: Sequence[ScaleFit], anchors: Anchors) -> PooledScale:
+def _of_scales(
+    fits: Sequence[ScaleFit], anchors: Anchors, instrumented: Sequence[InstrumentedFit]
+) -> PooledScale:
+    """Pool some fits, or the ``instrumented`` ones whose reduced forms they are."""
     first, scorers = fits[0], [fit.scorer for fit in fits]
     scale = anchoring.common_scale(scorers, anchors)
     every = [anchoring.anchored(fit, scale, i) for i, fit in enumerate(fits, start=1)]
     moved = [own.fit for own in every]
     df = min(map(joint.degrees_of_freedom, fits))
+    names, directions = first.names, np.array([np.eye(first.columns)] * len(fits))
+    if instrumented:
+        every = list(map(anchoring.with_instruments, every, instrumented))
+        names = instrumented[0].names
+        directions = np.array([fit.from_reduced_form for fit in instrumented])
     estimates = np.array([own.coefficients for own in every])
-    coefficients = Pooled.of(
-        label_index(first.names), estimates, [own.covariance for own in every], df
-    )
+    coefficients = Pooled.of(label_index(names), estimates, [own.covariance for own in every], df)
     scores = Pooled.of(
         first.response.levels,
         np.array([own.scores for own in every]),
@@ -137,10 +150,16 @@ def _of_scales(fits: Sequence[ScaleFit], anchors: Anchors) -> PooledScale:
             sentences.extend(scale_doubts.doubts(fit))
     # Fisher's z of the correlation is nearer to normal than R² is.
     rsquared = np.tanh(np.arctanh(np.sqrt([fit.rsquared for fit in moved])).mean()) ** 2
-    description = _description(fits, first.response.name, estimates, doubts)
+    for second_stage, sentences in zip(instrumented, doubts, strict=False):
+        sentences[:0] = filter(None, [instruments.weakness(second_stage)])
+    description = _description(instrumented or fits, first.response.name, estimates, doubts)
+    if instrumented:
+        description = replace(
+            description, facts={**description.facts, **instruments.facts(*instrumented)}
+        )
     source = max(map(scale_doubts.source_of_scores, fits))  # "weak" comes last
     return PooledScale(
-        replace(coefficients, least_pvalues=conditional.least_pvalues(fits)),
+        replace(coefficients, least_pvalues=conditional.least_pvalues(fits, directions)),
         replace(description, notes=_scale_notes(scorers, scale, first), source=source),
         for_rare_answers(scores, np.mean([effective_counts(fit) for fit in fits], axis=0)),
         fixed_scores(first, scale),
@@ -195,7 +214,10 @@ def _mean_index(fits: Sequence[IndexFit]) -> pd.Series | None:
 
 
 def _description(
-    fits: Sequence[Fit], response: str, estimates: Floats, doubts: Sequence[Sequence[str]]
+    fits: Sequence[Fit | Regression],
+    response: str,
+    estimates: Floats,
+    doubts: Sequence[Sequence[str]],
 ) -> Description:
     first = fits[0]
     own = [doubt for doubt in (_identical(estimates), _unequal_sizes(fits)) if doubt]
@@ -223,7 +245,7 @@ def _identical(estimates: Floats) -> str:
     )
 
 
-def _unequal_sizes(fits: Sequence[Fit]) -> str:
+def _unequal_sizes(fits: Sequence[Fit | Regression]) -> str:
     sizes = [fit.nobs for fit in fits]
     if min(sizes) == max(sizes):
         return ""
@@ -234,7 +256,7 @@ def _unequal_sizes(fits: Sequence[Fit]) -> str:
     )
 
 
-def _still_missing(fits: Sequence[Fit]) -> str:
+def _still_missing(fits: Sequence[Fit | Regression]) -> str:
     count = fits[0].sample.count
     if not count.dropped or not count.gaps:
         return ""

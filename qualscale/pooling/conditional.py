@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..groupscale.fit import Fit
 from ..groupscale.inference import conditional, joint
 from ..groupscale.inference.conditional import Restriction, Spectrum
@@ -30,25 +30,28 @@ class _Evidence(NamedTuple):
     variance: Floats
 
 
-def least_pvalues(fits: Sequence[Fit]) -> Floats:
-    """Give the floor of each coefficient's p-value; 0 if every fit's scale stands without it."""
-    first = fits[0]
-    least = np.zeros(first.columns + 1)
-    slopes = np.flatnonzero(np.any([conditional.of_slopes(fit) for fit in fits], axis=0))
+def least_pvalues(fits: Sequence[Fit], directions: Floats) -> Floats:
+    """Give the floor of each coefficient's p-value; 0 if every fit's scale stands without it.
+
+    For each fit, ``directions`` has a row for each reported slope, which combines the fit's own.
+    """
+    first, least = fits[0], np.zeros(directions.shape[1] + 1)
+    each = map(conditional.least_pvalues, fits, map(list, directions[:, :, None]))
+    slopes = np.flatnonzero(np.any(list(each), axis=0))
     if len(slopes) and first.lender is not None:
         df = min(map(joint.degrees_of_freedom, fits))
-        least[slopes + 1] = [_borrowed_pvalue(fits, slope, df) for slope in slopes.tolist()]
+        least[slopes + 1] = [_borrowed_pvalue(fits, directions[:, j], df) for j in slopes]
     elif len(slopes):
         spectrum = Spectrum.of(first.projection, first.df_resid)
-        by_slope = zip(*(_evidence(fit, slopes) for fit in fits), strict=True)
+        by_slope = zip(*map(_evidence, fits, directions[:, slopes]), strict=True)
         least[slopes + 1] = [_pvalue(spectrum, evidence) for evidence in by_slope]
-    return least[first.coefficient_slice]
+    return least[first.coefficient_slice.start :]
 
 
-def _evidence(fit: Fit, slopes: Ints) -> list[_Evidence]:
+def _evidence(fit: Fit, directions: Floats) -> list[_Evidence]:
     geometry = fit.projection.geometry
     spectrum = Spectrum.of(fit.projection, fit.df_resid)
-    restrictions = [spectrum.restriction(np.eye(1, fit.columns, j)) for j in slopes]
+    restrictions = [spectrum.restriction(row[None]) for row in directions]
     to_dummies = geometry.weighed(geometry.spectrum[1].T)[:, 1:]
     total = to_dummies.T @ to_dummies
     explained = to_dummies.T * spectrum.eigenvalues @ to_dummies
@@ -73,13 +76,13 @@ def _pvalue(spectrum: Spectrum, evidence: Sequence[_Evidence]) -> float:
     return pooled.pvalue(restriction, vectors.T @ variance @ vectors)
 
 
-def _borrowed_pvalue(fits: Sequence[Fit], slope: int, df: float) -> float:
+def _borrowed_pvalue(fits: Sequence[Fit], directions: Floats, df: float) -> float:
     """Pool the test on borrowed scores in the same way, in the lenders' dummies."""
     totals, evidence = [], []
-    for fit in fits:
+    for fit, row in zip(fits, directions, strict=True):
         spectrum, geometry = conditional.spectrum_of(fit), fit.scorer.projection.geometry
         assert isinstance(spectrum, conditional.BorrowedSpectrum)
-        restriction = spectrum.restriction(np.eye(1, fit.columns, slope))
+        restriction = spectrum.restriction(row[None])
         own = spectrum.evidence(restriction, *conditional.variances(fit, [restriction]))
         to_dummies = geometry.weighed(geometry.spectrum[1].T)[:, 1:]
         totals.append(to_dummies.T @ to_dummies)

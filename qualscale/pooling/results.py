@@ -240,7 +240,9 @@ class PooledScale(PooledResults):
 
     @property
     def _rsquared_name(self) -> str:
-        return "Within R-squared" if self._about.facts["Absorbed effects"] else "R-squared"
+        facts = self._about.facts
+        name = "within R-squared" if facts["Absorbed effects"] else "R-squared"
+        return f"Reduced form's {name}" if "Instruments" in facts else name[0].upper() + name[1:]
 
     def _facts(self, name: str) -> list[tuple[str, str]]:
         return [("Dep. Variable", name), (self._rsquared_name, three_decimals(self.rsquared))]

@@ -11,6 +11,7 @@ from ..base.estimate_table import table_facts
 from ..errors import DataError, listing, show
 from ..groupscale.fit import Fit as ScaleFit
 from ..indices.fit import Fit as IndexFit
+from ..regression.equation import Equation
 
 Fit: TypeAlias = ScaleFit | IndexFit
 # What must be the same in all fits, by the words for it, with what to do if it is not.
@@ -31,12 +32,17 @@ _SAME_ERRORS = (
 )
 
 
-def check_same_model(fits: Sequence[Fit]) -> None:
+def check_same_model(fits: Sequence[Fit], equations: Sequence[Equation]) -> None:
     """Raise an error that names the first thing in which a fit differs from the first fit."""
     _check_completed(fits)
-    expected = _traits(fits[0])
-    for number, fit in enumerate(fits[1:], start=2):
-        for what, (found, remedy) in _traits(fit).items():
+    expected, *others = every = list(map(_traits, fits))
+    for traits, equation in zip(every, equations, strict=False):
+        traits["their regressors, beside the instruments"] = (
+            equation.of_regressors.names,
+            _SAME_CALL,
+        )
+    for number, traits in enumerate(others, start=2):
+        for what, (found, remedy) in traits.items():
             wanted = expected.get(what, (None,))[0]
             if found != wanted:
                 raise DataError(
