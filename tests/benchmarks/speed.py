@@ -133,6 +133,21 @@ def peers():
     yield within("A to `bse`, against a bare X'X", lambda: ours(frame).bse, lambda: x.T @ x)
 
 
+def instruments():
+    import pyfixest
+
+    frame, rng = workload(), np.random.default_rng(5)
+    frame = frame.assign(z=rng.normal(size=len(frame)))
+    frame["d"] = frame["z"] + frame["code"] + rng.normal(size=len(frame))
+    terms = f"{' + '.join(NUMBERS)} | d ~ z"
+    yield faster(
+        "An instrument and 20 controls, 1,000,000 rows, to `summary()`, against `pyfixest.feols`",
+        lambda: str(ours(frame, terms).summary()),
+        lambda: pyfixest.feols(f"code ~ {terms}", frame, vcov="hetero").tidy(),
+        rounds=2,
+    )
+
+
 def after_the_fit():
     frame = workload()
 
@@ -312,6 +327,7 @@ GROUPS = {
     for group in (
         headline,
         peers,
+        instruments,
         after_the_fit,
         threads,
         growth,

@@ -126,6 +126,9 @@ def panel_examples():
     three = "band ~ union + I(lwage^2) | worker + year + team^year"
     yield "three-effects", scale(three, workers).fit(cov_type="robust"), workers
     labor = qs.datasets.load_labor()[::4]
+    jobs = qs.datasets.load_jobs()[::3]
+    instrumented = scale("confidence ~ depression + hardship | female | attended ~ invited", jobs)
+    yield "instrumented", instrumented.fit(), jobs
     yield "raised", scale("status ~ city", labor).fit(cov_type="robust"), labor
     factors = {f"r{i}": 1.5 - (labor["age"] + i) % 3 / 2 for i in range(3)}
     survey = qs.Survey(weights="huswage", replicates="r[0-9]", method="brr", combined=False, df=2)
@@ -154,6 +157,7 @@ def public_objects():
     labor, cities = qs.datasets.load_labor(), qs.datasets.load_cost_of_living()
     res, index = qs.GroupScale.from_formula(LABOR, labor).fit(), qs.OGI(cities).fit()
     imputed = labor.assign(educ=labor["educ"].mask(labor.index < 20, 12))
+    instrumented = qs.GroupScale.from_formula("status ~ exper | educ ~ huswage", labor)
     found = {
         f"{module.__name__}.{name}": getattr(module, name)
         for module in (qs, qs.indices, qs.datasets, qualscale.sklearn)
@@ -178,6 +182,8 @@ def public_objects():
         "get_margins()": res.get_margins(),
         "compare_groups()": res.compare_groups("city"),
         "pool()": qs.pool([res, qs.GroupScale.from_formula(LABOR, imputed).fit()]),
+        "instrumented": instrumented,
+        "instrumented.fit()": instrumented.fit(),
         "biunit()": qs.biunit(cities.cov()),
     }
 

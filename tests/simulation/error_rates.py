@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import qualscale as qs
-from tests.simulation import groupscale_rates, index_rates, placebos, second_steps
+from tests.simulation import groupscale_rates, index_rates, instruments, placebos, second_steps
 from tests.simulation.populations import POPULATIONS
 
 LARGE = ["skewed, 7 levels", "unequal spreads", "weak relation", "clusters of 10"]
@@ -145,6 +145,30 @@ TABLES = {
         },
     ),
     "rare-answer": (95, {"n = 400": partial(second_steps.rare_answer, 400)}),
+    "instrument-placebos": (
+        5,
+        {
+            f"{count} instrument{'s' * (count > 1)}, {controls} controls": partial(
+                instruments.placebos, count, controls
+            )
+            for count, controls in product((1, 3), instruments.CONTROLS)
+        }
+        | {
+            f"20 clusters, {controls} controls": partial(
+                instruments.placebos, 1, controls, clusters=True
+            )
+            for controls in ("no", "strong")
+        },
+    ),
+    "instrument-coverage": (
+        95,
+        {
+            f"{count} {name} instrument{'s' * (count > 1)}": partial(
+                instruments.coverage, count, strength
+            )
+            for count, (name, strength) in product((1, 3), instruments.STRENGTHS.items())
+        },
+    ),
     "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),
     "power": (None, {x: partial(power, x) for x in POPULATIONS}),
     "coverage": (95, {x: partial(in_200_rows, groupscale_rates.coverage, x) for x in POPULATIONS}),
@@ -173,6 +197,8 @@ HALVED = (
     "weak-scale",
     "second-dimension",
     "rare-answer",
+    "instrument-placebos",
+    "instrument-coverage",
 )
 
 
@@ -188,7 +214,7 @@ def cell(table, column, values):
         return ""
     text = f"{low:.1f}" if low == high else f"{low:.1f}-{high:.1f}"
     stated = 5 if column.startswith("size") else TABLES[table][0]
-    if stated is None or column in ("R² bias", "adjusted"):
+    if stated is None or column in ("R² bias", "adjusted", "mean F"):
         return text
     return f"**{text}**" if max(stated - low, high - stated) > 2 else text
 
