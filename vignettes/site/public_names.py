@@ -32,6 +32,8 @@ RETURNED = {
     "GroupComparison": "qualscale.groupscale.groups.results",
     "HypothesisTest": "qualscale.report.exports",
     "IndexComparison": "qualscale.indices.comparison",
+    "InstrumentedResults": "qualscale.groupscale.instrumented.results",
+    "InstrumentedScale": "qualscale.groupscale.instrumented.model",
     "MarginalEffects": "qualscale.groupscale.postestimation.margins",
     "Margins": "qualscale.groupscale.postestimation.margins",
     "ModelTable": "qualscale.report.models",
