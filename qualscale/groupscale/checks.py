@@ -1,17 +1,19 @@
 """Data that give no scale are refused, before any option is looked at."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from ..arrays import Floats, Label
-from ..design.terms import Response
-from ..errors import DataError, listing, warn
+from ..arrays import Floats, Ints, Label
+from ..design.terms import Response, Variable
+from ..errors import DataError, listing, show, warn
 from ..moments.matrices import nearest_dependence
 from ..moments.scatter import Scatter
-from ..passes.sample import Sample
+from ..passes.sample import Sample, over_rows
 from ..regression.absorption import absorbed_scores
+from ..rows.reader import Rows
 from .maths.geometry import ILL_CONDITIONED, NO_RELATION, Projection
 
 
@@ -59,6 +61,37 @@ def check_movers(
 
 def _effects(sample: Sample) -> str:
     return listing(effect.name for effect in sample.absorbed)
+
+
+def empty_cell(sample: Sample, error: str) -> str:
+    """Name an empty cell of an interaction of categories, if that explains an ``error``."""
+    design = sample.design
+    if "collinear" not in error and "constant" not in error:
+        return ""
+    for term in design.terms:
+        used = sorted({i for product in term.products for i in product.variables})
+        crossed = [design.variables[i] for i in used if design.variables[i].levels]
+        names = [variable.factor.name for variable in crossed]
+        if len(names) < 2 or not any(name in error for name in names) or crossed[0].prefix:
+            continue
+        reader = sample.reader.for_estimates()
+        counts = over_rows(sample.require_rows("A fit"), reader, partial(_cell_counts, crossed))
+        if len(empty := np.argwhere(counts == 0)):
+            cell = zip(names, crossed, empty[0], strict=True)
+            levels = " with ".join(f"{name} = {show(x.levels[i])}" for name, x, i in cell)
+            others = f" It has {len(empty):,} such empty cells." if len(empty) > 1 else ""
+            return (
+                f"The interaction {term.name!r} cannot be estimated, because no row has {levels}."
+                f"{others} Merge rare levels, leave the interaction out, or make one column of "
+                "the combinations that occur and use that in place of these terms."
+            )
+    return ""
+
+
+def _cell_counts(variables: Sequence[Variable], rows: Rows) -> Ints:
+    counts = np.zeros([len(variable.levels) for variable in variables], int)
+    np.add.at(counts, tuple(variable.values(rows) for variable in variables), 1)
+    return counts
 
 
 def check_relation(projection: Projection, response: Response, names: Sequence[Label]) -> None:

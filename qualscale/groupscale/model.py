@@ -227,7 +227,8 @@ class GroupScale(Model):
         try:
             self._check()
         except DataError as error:
-            raise DataError(f"{second_header(sample)} {error}".lstrip()) from None
+            cause = checks.empty_cell(sample, str(error)) or error
+            raise DataError(f"{second_header(sample)} {cause}".lstrip()) from None
         warn_of_extremes(found, design, pooled)
         return equation
 
