@@ -33,6 +33,7 @@ _BLOCK_CELLS = 450_000
 # Dask's workers get fresh pages from the system, at great cost, for any array of 128 kB or more.
 _ROWS_UNDER_DASK = 16_000
 _DENSE_CODING = 64
+_FACTORS_PER_DUMMY = 12
 
 # What the order of a response's levels rests on: the user's word; numbers, a file's codes or
 # a Categorical's list; or nothing but the alphabet.
@@ -322,10 +323,13 @@ class Design:
         computed: list[tuple[Product, slice]] = []
         tabulated: list[tuple[Product, slice]] = []
         start = 0
+        # Each pair of tabulated factors takes a sweep, so many small ones are quicker as dummies.
+        narrowest = sum(bool(variable.levels) for variable in self.variables) // _FACTORS_PER_DUMMY
         for product in (product for term in self.terms for product in term.products):
             main_effect = len(product.contrasts) == 1 and product.contrasts[0] is not None
             place = slice(start, start + product.width(self.variables))
-            (tabulated if main_effect and self.tabulate else computed).append((product, place))
+            is_tabulated = main_effect and self.tabulate and place.stop - start > narrowest
+            (tabulated if is_tabulated else computed).append((product, place))
             start = place.stop
         return computed, tabulated
 

@@ -56,7 +56,7 @@ def bootstrap(
 
     A replicate whose statistic raises ``DataError`` is counted, and reported.
     """
-    rng = generator(seed)
+    rng, rows = generator(seed), rows.for_refits()
     if sampling is None:
         draw, units = _resampler(rows, rng)
     else:

@@ -16,6 +16,7 @@ from .codes import Codes, Crossing
 from .design_rows import DesignRows
 
 _BATCH_CELLS = 200_000
+_WRITTEN_CELLS = 50_000_000
 
 
 class Sums(NamedTuple):
@@ -159,6 +160,13 @@ class Block(DesignRows):
     def with_columns(self, origin: Floats, numbers: Floats) -> Block:
         """Put other columns in the place of X."""
         return replace(self, origin=origin, numbers=numbers, factors=(), coding=None)
+
+    def for_refits(self) -> Block:
+        """Write out the dummies of many small factors, whose pairs are slow to tabulate."""
+        factors, levels = len(self.factors), sum(factor.size for factor in self.factors)
+        if factors < 3 or levels > 6 * factors or len(self) * levels > _WRITTEN_CELLS:
+            return self
+        return self.with_columns(self.origin, np.asfortranarray(self.dense()))
 
     def _by_row_fields(self) -> dict[str, Any]:
         """Give the fields that hold something for each row."""

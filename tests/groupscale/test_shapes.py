@@ -156,3 +156,21 @@ def test_the_cells_of_a_crossed_effect_are_named_saved_and_lent(short):
     close(res.get_margeff("prob").margeff_se, expected.get_margeff("prob").margeff_se)
     pooled = model("y ~ x", short)
     close(pooled.fit(scores=res).bse, pooled.fit(scores=expected).bse)
+
+
+@pytest.mark.parametrize("terms", ["C(year) * C(state)", "x + C(year):C(state)"])
+@pytest.mark.parametrize(("year", "state"), [(0, 0), (0, 3), (2, 3)])
+def test_an_interaction_with_an_empty_cell_is_refused_by_naming_the_cell(
+    states, terms, year, state
+):
+    rows = states[(states["year"] != year) | (states["state"] != state)]
+    with refused(f"no row has C(year) = {year} with C(state) = {state}.", "Merge"):
+        model(f"y ~ {terms}", in_chunks(rows))
+
+
+def test_the_bootstrap_of_many_small_factors_is_that_of_their_dummies(states):
+    items = pd.DataFrame({x: states["x"] + states["z"] * x > x / 4 for x in range(4)}).add_prefix(
+        "v"
+    )
+    flags, numbers = (qs.OGI(x).fit().ranking(quantiles=5, reps=20) for x in (items, items * 1.0))
+    close(flags.sort_index(), numbers.sort_index())

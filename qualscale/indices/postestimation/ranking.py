@@ -79,7 +79,7 @@ def _replicated(
         draws = generator(seed).multivariate_normal(
             fit.weights, raw * np.outer(units, units), reps, "ignore", method="eigh"
         )
-        return np.array([statistic(fit.fitted.with_weights(weights)) for weights in draws])
+        return np.array([statistic(fit.fitted.with_weights(x)) for x in progress(draws, "Draws")])
     rows = fit.sample.gather("A rank interval", clustered=True)
 
     def replicate(resampled: Block) -> Floats:
@@ -107,12 +107,14 @@ def _with_intervals(
             f"{_MOST_REPLICATED_RANKS:,} in all. Ask for fewer reps; ranking() also takes 0."
         )
     rng = np.random.default_rng([fixed_seed(seed), 1])  # apart from the resampling's
+    rows = rows.for_refits()
 
     def ranked(fitted: FittedWeights) -> Floats:
         error = 0 if noise is None else noise * rng.normal(size=len(rows))
         return rank_within(fitted.scores(rows) + error, rows.counts, groups)
 
-    values = np.sort(_replicated(fit, ranked, reps, seed), axis=0)
+    values = _replicated(fit, ranked, reps, seed)
+    values.sort(axis=0)
     tail = int(alpha / 2 * (len(values) - 1))
     found = {
         "rank": own,
