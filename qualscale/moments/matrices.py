@@ -54,14 +54,17 @@ def pivoted_cholesky(matrix: Floats, squares: Floats, null: float) -> tuple[Floa
     """Give an upper triangular R (rank, m) and an order of the columns in which R'R is the matrix.
 
     A column adds nothing to the rank if others leave it less than ``null`` of its ``squares``.
+    The matrix is overwritten, since fresh memory would cost as much as the arithmetic.
     """
     lengths = np.sqrt(np.where(squares > 0, squares, 1))
-    scaled = matrix / lengths
-    scaled /= lengths[:, None]
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled.T, null, lower=True, overwrite_a=True)
-    order = pivots - 1
+    matrix /= lengths
+    matrix /= lengths[:, None]
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(matrix.T, null, lower=True, overwrite_a=True)
     rank *= factor[0, 0] ** 2 > null  # LAPACK accepts any positive first pivot
-    return np.triu(factor.T[:rank]) * lengths[order], order
+    root, order = factor.T[:rank], pivots - 1
+    root *= lengths[order]
+    np.putmask(root, np.tri(rank, len(order), -1, bool), 0)
+    return root, order
 
 
 def check_semidefinite(matrix: Floats, what: str) -> None:

@@ -140,7 +140,8 @@ class Remainders:
         is_other = np.isin(touched, self._others)
         changed = touched[~is_other] - self._starts[self._largest]
         link, before = link[changed], self._by_level[touched[~is_other]]
-        fitted = fitted - self._fit_by_largest(link, before)
+        lost = self._fit_by_largest(link, before)
+        fitted = np.subtract(fitted, lost, out=lost)
         if after[~is_other].any():
             fitted += self._fit_by_largest(link - self._link(part)[changed], after[~is_other])
 
@@ -149,7 +150,8 @@ class Remainders:
             return fitted
         squares = self._weights(sums)
         sums[self._others.searchsorted(touched[is_other])] = after[is_other]
-        system = among - self._among(part)
+        system = self._among(part)
+        np.subtract(among, system, out=system)
         system -= fitted[:size, :size]
         system[np.diag_indices(size)] += self._weights(sums)
         root, order = pivoted_cholesky(system, squares, _ROUNDING)

@@ -309,8 +309,9 @@ def _influence(
     unexplained = block.score(scores) - projection.apply(block, projection.slopes(scores))
     hats = leverages(projection, block) if corrects_leverage else None
     parts = []
-    for restriction in batch:
-        tested = projection.apply(block, restriction.sides)
+    every = np.asfortranarray(projection.apply(block, np.hstack([x.sides for x in batch])))
+    stops = np.cumsum([len(x.products) for x in batch])
+    for restriction, tested in zip(batch, np.split(every, stops[:-1], axis=1), strict=True):
         residuals: Floats = unexplained + tested @ restriction.products
         if hats is not None:
             of_others = hats - block.unit_weights * (tested**2).sum(axis=1)
