@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import qualscale as qs
 from qualscale.moments.blocks import Block
+from qualscale.moments.level_grams import LevelGrams
 from qualscale.rows import reader, threads
 from tests.common import refused
 
@@ -158,7 +159,7 @@ def test_an_interrupt_drops_the_work_not_yet_begun():
 def test_a_large_total_is_made_for_few_blocks(data, monkeypatch):
     """CR3 makes a square for each cluster in each block, so its blocks must hold more rows."""
     names = []
-    monkeypatch.setattr(Block, "sums_and_grams", recording(Block.sums_and_grams, names))
+    monkeypatch.setattr(LevelGrams, "of", recording(LevelGrams.of, names))
     rows = data.assign(state=data.index % 50)
     qs.GroupScale.from_formula("y ~ x + C(g % 150)", rows).fit(cov_type="CR3", cluster="state")
     assert 1 <= len(names) <= len(rows) / (50 * 150) + 1
