@@ -22,7 +22,7 @@ import statsmodels.formula.api as smf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
-from workloads import NUMBERS, TERMS, panel, workload
+from workloads import NUMBERS, TERMS, in_states, panel, workload
 
 import qualscale as qs
 
@@ -257,6 +257,50 @@ def panels():
     yield memory("The same, peak memory", lambda: ours(large, terms))
 
 
+def shapes():
+    """Time the call that we recommend for 50 states against pyfixest's plain CRV1."""
+    import pyfixest
+
+    warnings.filterwarnings("ignore", ".*singleton")
+    numbers = " + ".join(NUMBERS[:5])
+    units = in_states(100_000, unit=10_000, year=20, occupation=400, firm=5000)
+    counties = in_states(50_000, county=500)
+    cases = [
+        ("| unit + year", units, 3),
+        ("| unit + state^year", units, 3),
+        ("| unit + year + occupation", units, 3),
+        ("| unit + state^year + occupation", units, 1),
+        ("| unit + firm", units, 1),
+        ("+ C(county)", counties, 1),
+    ]
+    for terms, frame, rounds in cases:
+        yield within(
+            f"`{terms}`".replace("|", "\\|"),
+            lambda x=frame, t=terms: ours(x, f"{numbers} {t}", cluster="state").bse,
+            lambda x=frame, t=terms: pyfixest.feols(
+                f"code ~ {numbers} {t}", x, vcov={"CRV1": "state"}
+            ).se(),
+            rounds,
+        )
+
+    terms = f"{numbers} + C(county)"
+    many, most = in_states(50_000, county=1500), in_states(50_000, county=3000)
+    yield memory(
+        "`C(county)` with 3,000 levels, peak memory", lambda: ours(most, terms, cluster="state")
+    )
+    fits = []
+    fit, summary = seconds(
+        lambda: fits.append(ours(many, terms)), lambda: str(fits.pop().summary()), rounds=2
+    )
+    name = "The default `summary()` with 1,500 counties, against its fit"
+    yield Measure(name, summary / fit, "× the time", (summary, fit))
+
+    assets = workload(38_000)[NUMBERS]
+    index = qs.OGI(assets.add(assets["x0"], axis=0) > 0).fit()
+    (taken,) = seconds(lambda: index.ranking(quantiles=5), rounds=1)
+    yield Measure("`ranking(quantiles=5)` of 38,000 units on 20 yes-or-no items", taken, " s")
+
+
 def indices():
     frame = workload()[NUMBERS].add(workload()["x0"], axis=0)
     x = frame.to_numpy()
@@ -334,6 +378,7 @@ GROUPS = {
         variations,
         replicates,
         panels,
+        shapes,
         indices,
         biunit,
         resampling,

@@ -38,3 +38,16 @@ def panel(rows, workers, firms, movers):
     )
     frame["code"] = np.digitize(latent, CUTS)
     return frame.assign(y=pd.Categorical.from_codes(frame["code"], list("abcde")))
+
+
+def in_states(rows, **levels):
+    """Make five regressors and some factors, the first of which is nested in 50 states."""
+    rng = np.random.default_rng(5)
+    frame = pd.DataFrame({name: rng.normal(size=rows) for name in NUMBERS[:5]})
+    latent = frame["x0"] + frame["x1"] / 2 + rng.normal(size=rows)
+    for name, size in levels.items():
+        frame[name] = rng.integers(size, size=rows)
+        latent += 0.3 * rng.normal(size=size)[frame[name]]
+    frame["state"] = frame[next(iter(levels))] % 50
+    frame["code"] = np.digitize(latent, CUTS)
+    return frame.assign(y=pd.Categorical.from_codes(frame["code"], list("abcde")))
