@@ -50,13 +50,15 @@ class LevelGrams:
         numbers, indicators = self.numbers + other.numbers, self.indicators + other.indicators
         return replace(self, numbers=numbers, indicators=indicators)
 
-    def __iter__(self) -> Iterator[tuple[Ints, Floats]]:
-        """Yield for each level the parts that occur in it, and their cross-products."""
+    def __iter__(self) -> Iterator[tuple[int, Ints, Floats]]:
+        """Yield each level that has rows, the parts that occur in it, and their cross-products."""
         width = self.numbers.shape[1]
         size = self.coding.shape[1] - width
         for level, numbers in enumerate(self.numbers):
             own = self.indicators[level * size : (level + 1) * size]
             present = np.flatnonzero(np.diff(own.indptr))
+            if not len(present):
+                continue
             parts = np.append(np.arange(width), width + present)
             lower = own[present][:, parts].toarray()
-            yield parts, np.block([[numbers, lower[:, :width].T], [lower]])
+            yield level, parts, np.block([[numbers, lower[:, :width].T], [lower]])

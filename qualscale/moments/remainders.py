@@ -155,7 +155,8 @@ class Remainders:
         system -= fitted[:size, :size]
         system[np.diag_indices(size)] += self._weights(sums)
         root, order = pivoted_cholesky(system, squares, _ROUNDING)
-        kept = order[: len(root)]
+        if not len(kept := order[: len(root)]):  # the largest effect spans the others
+            return fitted[size:, size:]
         right = sums[kept] - fitted[kept, size:]
         half = linalg.solve_triangular(root[:, : len(root)], right, "T", check_finite=False)
         return fitted[size:, size:] + half.T @ half

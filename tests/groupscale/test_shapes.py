@@ -97,6 +97,14 @@ def test_cr3_of_many_dummies_is_the_formula_on_the_rows(states, terms, narrow, m
     close(res.cov_params(), np.transpose(moves) @ moves, 1e-7)
 
 
+@may_warn(THIN)
+def test_cr3_of_dummies_alone_skips_a_cluster_whose_rows_are_dropped(states, monkeypatch):
+    rows = states.assign(y=states["y"].mask(states["state"] == 1))
+    expected = model("y ~ C(job)", rows.dropna()).fit(scores=CODES, cluster="state").bse
+    monkeypatch.setattr(equations, "_NARROW", 0)
+    close(model("y ~ C(job)", rows).fit(scores=CODES, cluster="state").bse, expected)
+
+
 @pytest.mark.parametrize("effects", ["", "| unit"])
 def test_a_correction_that_is_too_large_gives_way_to_the_plain_sandwich(
     states, effects, monkeypatch

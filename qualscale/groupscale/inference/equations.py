@@ -295,7 +295,7 @@ class ScaleEquations(Estimator):
         to_parts = coding.T @ np.block([[inverse, edge[:, None]], [edge, corner]])
         pulls, kernel = sums @ to_parts.T, coding.T @ to_parts.T
         added = np.zeros_like(pulls)
-        for cluster, (parts, gram) in enumerate(progress(grams, "Clusters", len(sums))):
+        for cluster, parts, gram in progress(grams, "Clusters", len(sums)):
             root, order = pivoted_cholesky(gram, gram.diagonal(), _ROUNDING)
             parts = parts[order]
             hat = root @ kernel[np.ix_(parts, parts)] @ root.T
