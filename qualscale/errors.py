@@ -118,17 +118,28 @@ class Doubt(str):
     """A reason why results may mislead. It reads as its caveat followed by its advice.
 
     The ``caveat`` is a fact for the reader of a paper, and the ``advice`` is for its author.
+    A caveat holds no code. It quotes names as ``show`` does, so that a table can put its labels in.
     A doubt ``of_scale`` concerns the scores, and so every figure that is drawn on them.
     """
 
     caveat: str
+    advice: str
     of_scale: bool
 
     def __new__(cls, caveat: str, advice: str = "", of_scale: bool = False) -> "Doubt":
         """Join the two parts."""
         doubt = super().__new__(cls, f"{caveat} {advice}".strip())
-        doubt.caveat, doubt.of_scale = caveat, of_scale
+        doubt.caveat, doubt.advice, doubt.of_scale = caveat, advice, of_scale
         return doubt
+
+    @classmethod
+    def of(cls, text: str) -> "Doubt":
+        """Take plain text, as an earlier release saved it, for a caveat without advice."""
+        return text if isinstance(text, Doubt) else cls(text)
+
+    def after(self, start: str) -> "Doubt":
+        """Put some words before the caveat."""
+        return Doubt(f"{start} {self.caveat}", self.advice, self.of_scale)
 
 
 def scale_caveats(doubts: Iterable[str]) -> list[str]:

@@ -16,6 +16,7 @@ STAGES = [
     "arrays",
     "errors",
     "progress",
+    "syntax_hints",
     "saving",
     "rows",
     "moments",
@@ -29,7 +30,10 @@ STAGES = [
 ]
 MAY_USE = {name: set(STAGES[: i + 1]) for i, name in enumerate(STAGES)}
 MAY_USE |= {name: {name, *STAGES} for name in ("groupscale", "indices")}
-MAY_USE |= {"datasets": {"datasets"}, "report": {"arrays", "errors", "saving", "report"}}
+MAY_USE |= {
+    "datasets": {"datasets"},
+    "report": {"arrays", "errors", "syntax_hints", "saving", "report"},
+}
 MAY_USE["pooling"] = {"pooling", "groupscale", "indices", *STAGES}
 MAY_USE["moments"] -= {"rows"}
 

@@ -18,13 +18,14 @@ from ..design.coding import Hypotheses, constraints
 from ..design.terms import Design
 from ..errors import DataError, check_fraction, check_names, listing
 from ..inference import estimates
+from ..inference.clusters import count_clusters
 from ..inference.cov_types import CovSpec
 from ..inference.estimates import Estimates
 from ..passes.sample import Sample
-from ..report.column import ModelColumn, with_limits
+from ..report.column import Facts, ModelColumn, with_limits
 from ..report.document import Table, count, label
 from ..report.exports import estimates_table
-from ..report.linear_tests import Contrast
+from ..report.linear_tests import Contrast, combinations
 from ..saving import files
 
 
@@ -184,6 +185,7 @@ class EstimateTable:
         -------
         Contrast
             statsmodels' kind of result, with ``effect``, ``sd``, ``pvalue`` and ``conf_int()``.
+            It can be a column of ``qs.table``.
 
         See Also
         --------
@@ -197,7 +199,12 @@ class EstimateTable:
         0.84
         """
         rows, values = constraints(r_matrix, self._names)
-        return estimates.t_test(self._estimates.using(cov_p, use_t), rows, values)
+        test = estimates.t_test(self._estimates.using(cov_p, use_t), rows, values)
+        is_plain = isinstance(r_matrix, str) and len(rows) == 1 and "=" not in r_matrix
+        names = [str(r_matrix)] if is_plain else combinations(rows, values, self._names)
+        test._tested = pd.Series(values, names)
+        test._source = self
+        return test
 
     def wald_test(
         self,
@@ -346,15 +353,23 @@ def sample_facts(sample: Sample, cov_spec: CovSpec) -> list[tuple[str, str]]:
     return facts
 
 
-def table_facts(sample: Sample, cov_spec: CovSpec) -> dict[str, float | str]:
-    """Give the same, for the foot of a table of models."""
-    return {
+def table_facts(sample: Sample, cov_spec: CovSpec, clusters: float | None = None) -> Facts:
+    """Give the same for the foot of a table of models, with the labels of the variables.
+
+    The ``clusters`` are counted in a pass, unless the caller knows their number.
+    """
+    survey = cov_spec.sampling
+    rows: dict[str, float | str] = {
         "N": sample.count.nobs or "",
         "Standard errors": cov_spec.describe(sample),
-        "Weighting": sample.reader.weighting,
-        "Survey design": cov_spec.sampling.describe() if cov_spec.sampling else "",
+        "Weighting": sample.reader.weighting if survey is None else "survey",
+        "Survey design": "" if survey is None else survey.describe(),
         "Absorbed effects": ", ".join(effect.name for effect in sample.absorbed),
     }
+    if sample.clustered and survey is None and (clusters or sample.source is not None):
+        name = "Clusters" if len(sample.cluster_names) == 1 else "Clusters (smaller dimension)"
+        rows[name] = round(clusters or count_clusters(sample))
+    return Facts(rows, dict(sample.labels))
 
 
 def factor_levels(design: Design) -> dict[str, Sequence[Label]]:

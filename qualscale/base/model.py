@@ -17,6 +17,7 @@ from ..inference.survey import Sampling
 from ..moments.scatter import Scatter
 from ..passes.sample import Sample
 from ..saving.values import reduced
+from ..syntax_hints import Hinting
 
 M = TypeVar("M", bound="Model")
 
@@ -55,7 +56,7 @@ class ModelNames:
         return self.design_info
 
 
-class Model(StatsmodelsModel):
+class Model(Hinting, StatsmodelsModel):
     """A statsmodels model that holds a sample and its moments, not a design matrix."""
 
     formula: str | None

@@ -336,5 +336,10 @@ def constraints(hypotheses: Hypotheses, names: Sequence[Label]) -> tuple[Floats,
     except (patsy.PatsyError, ValueError) as error:
         is_ratio = isinstance(hypotheses, str) and "/" in hypotheses
         hint = "\nFor a ratio of two coefficients, use ratio(numerator, denominator)." * is_ratio
+        if "unrecognized token" in str(error):
+            hint += (
+                f"\nA hypothesis names coefficients, which are {listing(names)}. To test all those "
+                "of a categorical variable at once, use wald_test_terms()."
+            )
         raise DataError(f"The hypothesis cannot be read: {error}{hint}") from None
     return constraint.coefs, constraint.constants[:, 0]

@@ -1,6 +1,6 @@
 """The doubts about a fit: what may make its scores or its standard errors mislead.
 
-Each check gives a sentence, or "" if all is well. ``doubts`` lists them all for summaries and
+Each check gives a ``Doubt``, or "" if all is well. ``doubts`` lists them all for summaries and
 tables, and ``warn_of_fit`` raises the gravest as warnings.
 """
 
@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Label
+from ..arrays import Floats
 from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference.cache import cached
 from ..inference.clusters import clusters_with, is_column
+from ..report.names import variable_of
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
 from .fit import Fit
@@ -109,15 +110,19 @@ def _unfinished(fit: Fit) -> str:
     if estimate.is_known:
         return ""
     if not estimate.converged:
-        return (
-            f"The iteration did not converge in maxiter={estimate.score_rule.maxiter} steps, and "
-            "the scores are those of the last step. Raise maxiter, or use method='eigen'."
+        return Doubt(
+            f"The iteration did not converge in {estimate.score_rule.maxiter} steps, and the "
+            "scores are those of the last step.",
+            "Raise maxiter, or use method='eigen'.",
+            of_scale=True,
         )
     if estimate.history is not None and fit.rsquared < first * (1 - 1e-6):
-        return (
+        return Doubt(
             f"The iteration stopped at R-squared {fit.rsquared:.4g}, short of the largest "
-            f"eigenvalue {first:.4g}, which is the best R-squared. These starting scores cannot "
-            "lead to the best ones. Use another start, or method='eigen'."
+            f"possible, which is {first:.4g}.",
+            "These starting scores cannot lead to the best ones. Use another start, or "
+            "method='eigen'.",
+            of_scale=True,
         )
     return ""
 
@@ -173,13 +178,16 @@ def _broken_order(fit: Fit) -> str:
     )
     strays = [x for i, x in enumerate(levels) if is_monotone(np.delete(scores, i))]
     if outside := non_answers(levels):
-        return (
-            f"{found} Give the model free_levels=[{listing(outside)}], to score it outside the "
-            "order."
+        advice = f"Give the model free_levels=[{listing(outside)}], to score it outside the order."
+    elif strays:
+        suspects = "one of them" if len(strays) > 2 else " or ".join(map(show, strays))
+        advice = (
+            f"If {suspects} has no place in the order, name it in free_levels=. Otherwise, fit "
+            "with monotone=True to keep the order."
         )
-    suspects = "one of them" if len(strays) > 2 else " or ".join(map(show, strays))
-    advice = f"If {suspects} has no place in the order, name it in free_levels=. Otherwise, fit"
-    return f"{found} {advice if strays else 'Fit'} with monotone=True to keep the order."
+    else:
+        advice = "Fit with monotone=True to keep the order."
+    return Doubt(found, advice, of_scale=True)
 
 
 def _weakness(fit: Fit) -> str:
@@ -190,9 +198,10 @@ def _weakness(fit: Fit) -> str:
     tests = "test_terms()" if fit.response.order == "alphabet" else "test_effect(term)"
     return Doubt(
         "The scale is weakly identified, so the scores, and the signs, sizes and intervals of the "
-        f"coefficients, are unreliable: {reason}. A significant p-value shows only that the "
-        "regressor is related to the answers in some way.",
-        f"{remedy} Or report {tests} and get_margeff('prob'), which need no good scale.",
+        "coefficients, are unreliable. A significant p-value shows only that the regressor is "
+        "related to the answers in some way.",
+        f"The reason is that {reason}. {remedy} Or report {tests} and get_margeff('prob'), which "
+        "need no good scale.",
         of_scale=True,
     )
 
@@ -249,9 +258,9 @@ def _non_answers(fit: Fit) -> str:
     outside = non_answers(response.levels[response.ranked])
     if fit.estimate.is_known or not outside or _declared_order(fit):
         return ""
-    return (
-        f"If {listing(outside)} lies outside the order of the answers, give the model "
-        f"free_levels=[{listing(outside)}]."
+    return Doubt(
+        f"{listing(outside)} was scored as part of the order of the answers.",
+        f"If it lies outside that order, give the model free_levels=[{listing(outside)}].",
     )
 
 
@@ -273,9 +282,10 @@ def _tiny_anchors(fit: Fit) -> str:
     sizes = " and ".join(
         f"the answer {show(levels[i])} has {fit.level_counts[i]:.0f}" for i in tiny
     )
-    return (
-        f"An anchor, whose score is fixed at 0 or 1, has few observations ({sizes}), which makes "
-        "all the scores and coefficients imprecise. Name more common answers in anchors=."
+    return Doubt(
+        "An anchor, whose score is fixed at 0 or 1, has few observations, which makes all the "
+        "scores and coefficients imprecise.",
+        f"Name more common answers in anchors=, since {sizes}.",
     )
 
 
@@ -312,14 +322,14 @@ def _first_few(items: list[str]) -> str:
     return ", ".join(items[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def _category_sizes(fit: Fit) -> dict[Label, float]:
+def _category_sizes(fit: Fit) -> dict[str, float]:
     """Count the rows of each category, and of the rarer value of each other column of 0 and 1."""
     design = fit.sample.design
     scatter = fit.projection.scatter
-    sizes: dict[Label, float] = {}
+    sizes: dict[str, float] = {}
     for variable in design.variables:
         for level, count in zip(variable.levels, variable.counts, strict=False):
-            sizes[f"{variable.factor.name} = {level}"] = count
+            sizes[f"{show(level)} in {show(variable_of(variable.factor.name))}"] = count
     means = scatter.origin + scatter.offset
     variances = scatter.total.diagonal() / scatter.nobs
     is_dummy = np.isclose(variances, means * (1 - means), rtol=1e-8, atol=0)
@@ -329,7 +339,7 @@ def _category_sizes(fit: Fit) -> dict[Label, float]:
             continue
         for j, name in enumerate(term.names, design.slices[term.name].start):
             if is_dummy[j]:
-                sizes[name] = max(1, round(min(means[j], 1 - means[j]) * fit.nobs))
+                sizes[show(name)] = max(1, round(min(means[j], 1 - means[j]) * fit.nobs))
     return sizes
 
 
@@ -337,12 +347,14 @@ def rare_categories(fit: Fit, limit: int = RARE) -> str:
     """Name the categories that have too few rows for a sandwich."""
     if fit.cov_spec.kind.is_classical or fit.nobs < 4 * limit:
         return ""
-    rare = [f"{name} ({size:.0f})" for name, size in _category_sizes(fit).items() if size < limit]
+    rare = {name: size for name, size in _category_sizes(fit).items() if size < limit}
     if not rare:
         return ""
-    return (
-        "Some categories are too rare for robust standard errors, which will be too small. These "
-        f"have only a few observations: {_first_few(rare)}. Merge them with others."
+    sizes = _first_few([f"{size:.0f}" for size in rare.values()])
+    return Doubt(
+        f"Categories with fewer than {limit} observations are too rare for robust standard errors, "
+        f"which may be too small: {_first_few(list(rare))}.",
+        f"Merge them (n = {sizes}) with others.",
     )
 
 
@@ -380,13 +392,14 @@ def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
     if not thin:
         return ""
     names = fit.sample.design.names
-    counts = [f"{names[x.column]} equals {x.value} in only {x.clusters:.0f}" for x in thin]
+    counts = [f"{show(names[x.column])} equals {x.value} in only {x.clusters:.0f}" for x in thin]
     remedy = ""
     if not fit.cov_spec.kind.for_few_units and len(fit.sample.cluster_names) == 1:
-        remedy = " The standard errors of cov_type='jackknife' are safer."
-    return (
+        remedy = "The standard errors of cov_type='jackknife' are safer."
+    return Doubt(
         "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
-        f"{_first_few(counts)} of the clusters.{remedy}"
+        f"{_first_few(counts)} of the clusters.",
+        remedy,
     )
 
 

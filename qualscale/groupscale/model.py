@@ -12,7 +12,6 @@ import pandas as pd
 from ..arrays import Floats, Ints, Label
 from ..base.model import ANCHORS, FIELDS, Model, ModelNames, accepting_start_params
 from ..base.moments import Moments, as_sample
-from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment, Formula, caller_namespace
 from ..design.specs import RegressionSpec, check_size
 from ..design.terms import Response
@@ -28,6 +27,7 @@ from ..regression.absorption import without_absorbed
 from ..regression.equation import Equation
 from ..rows.frames import Data, Frame, Subset, Vector, Weights
 from ..saving.values import saved
+from ..syntax_hints import with_syntax_hints
 from . import checks, options
 from .diagnostics import warn_of_fit
 from .fit import Fit, coefficient_names

@@ -18,18 +18,18 @@ from ..base.estimate_table import Description, with_scores
 from ..base.model import ANCHORS
 from ..base.results import Results
 from ..base.syntax_hints import Absent, ForeignArgumentError
-from ..errors import DataError, check_choice, scale_caveats, warn
+from ..errors import DataError, check_choice, warn
 from ..inference.cache import Cache
 from ..inference.cov_types import CovRequest, CovSpec, fixed_seed
 from ..inference.estimates import Estimates
 from ..passes.new_rows import new_rows
 from ..passes.sample import Sample
 from ..report.column import ModelColumn
-from ..report.drawing.axes import footnote
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..saving.values import saved
+from ..syntax_hints import with_syntax_hints
 from . import diagnostics, summary
 from .fit import Fit
 from .groups import comparing
@@ -225,7 +225,7 @@ class GroupScaleResults(Results):
 
     @property
     def category_effects(self) -> pd.Series:
-        """The effect of each level of a categorical or monotone regressor, 0 at its first."""
+        """The effect of each level of a categorical or monotone regressor, 0 at its reference."""
         return terms.category_effects(self._fit)
 
     @property
@@ -720,6 +720,7 @@ class GroupScaleResults(Results):
         """Each level's ``size``, ``score``, ``mean_fitted`` and ``resid_variance``."""
         return prediction.group_stats(self._fit)
 
+    @with_syntax_hints
     def predict(
         self,
         exog: Data | None = None,
@@ -921,6 +922,7 @@ class GroupScaleResults(Results):
         """
         return summary.summarize(self._fit, alpha, title or "Group Scaling Results", xname, yname)
 
+    @with_syntax_hints
     def get_margeff(
         self,
         which: Which = "score",
@@ -980,6 +982,7 @@ class GroupScaleResults(Results):
             Linear.of(self._fit), which, variables, rule, at, by, change, regressors
         )
 
+    @with_syntax_hints
     def get_margins(
         self,
         which: Which = "score",
@@ -1109,10 +1112,6 @@ class GroupScaleResults(Results):
 
     # Plots, each on ``ax`` or new axes, which it returns
 
-    def _with_caveats(self, ax: Axes) -> Axes:
-        footnote(ax, scale_caveats(self.doubts))
-        return ax
-
     def plot_scores(
         self, ax: Axes | None = None, *, alpha: float = 0.05, labels: Labels = None
     ) -> Axes:
@@ -1141,7 +1140,7 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
         >>> ax = res.plot_scores(labels={"status": "Employment"})
         """
-        return self._with_caveats(figures.scores(self._fit, alpha, ax, labels))
+        return figures.with_caveats(self._fit, figures.scores(self._fit, alpha, ax, labels), labels)
 
     def plot_groups(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the fitted values of those who gave each answer, with the cutpoints between them.
@@ -1167,7 +1166,9 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
         >>> ax = res.plot_groups()
         """
-        return self._with_caveats(figures.groups(self._fit, self.cutpoints, ax, labels))
+        return figures.with_caveats(
+            self._fit, figures.groups(self._fit, self.cutpoints, ax, labels), labels
+        )
 
     def plot_canonical(self, ax: Axes | None = None, *, labels: Labels = None) -> Axes:
         """Draw the observations and the answers' centroids on the first two dimensions.
@@ -1262,7 +1263,9 @@ class GroupScaleResults(Results):
         >>> res = qs.GroupScale.from_formula("vote ~ statusquo + education", chile).fit()
         >>> ax = res.plot_effects(term="education")
         """
-        return self._with_caveats(figures.effects(self._fit, term, alpha, ax, labels))
+        return figures.with_caveats(
+            self._fit, figures.effects(self._fit, term, alpha, ax, labels), labels
+        )
 
     def plot_margins(
         self,
@@ -1311,7 +1314,7 @@ class GroupScaleResults(Results):
         ax = figures.margins(
             self._fit, variable, which, rule, at, by, regressors, alpha, ax, labels
         )
-        return self._with_caveats(ax) if which == "score" else ax
+        return figures.with_caveats(self._fit, ax, labels) if which == "score" else ax
 
 
 def _refuse_anova(fit: Fit) -> None:

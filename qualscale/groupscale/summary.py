@@ -16,7 +16,7 @@ from ..base.estimate_table import (
     table_facts,
 )
 from ..design.terms import Design, Response, Term
-from ..errors import DataError, check_fraction, listing
+from ..errors import DataError, Doubt, check_fraction, listing, show
 from ..inference import cov_types
 from ..inference.cache import cached
 from ..inference.cov_types import ROBUST, CovRequest
@@ -34,12 +34,13 @@ _RAISED = (
     "scores, so its t statistic overstates the evidence, and the p-value corrects for this."
 )
 _METHODS = {
-    "eigen": "eigenproblem",
+    "eigen": "best-fitting scores",
     "oqdv": "OQDV",
     "iterative": "iterated least squares",
     "monotone": "monotone scores",
     "given": "given scores",
 }
+_TESTS = {"Sandwich": "Robust F test", "Wilks": "Wilks' F test"}
 
 
 def summarize(
@@ -58,19 +59,19 @@ def summarize(
         _coefficients_table(fit, coefficients, alpha, xname),
     ]
     frames = [table.frame for table in tables]
-    notes = [_error_note(fit), *scale_notes(fit)]
+    design = fit.sample.design
+    notes = [*diagnostics.doubts(fit), *scale_notes(fit)]
     if coefficients.frame()["raised"].any():
-        notes.insert(0, _RAISED)
+        notes.append(_RAISED)
+    notes += [*design.notes, *_dropped(design), _connected_sets(fit)]
     try:
         tests = hypotheses.overall(fit)
-        frames.append(pd.DataFrame(tests).filter(["Sandwich", "Wilks"], axis=0))
-        tables.append(statistics_table(frames[-1][:1], tests.attrs["title"]))
-        notes += tests.attrs["notes"]
+        frames.append(pd.DataFrame(tests).filter(list(_TESTS), axis=0))
+        shown = frames[-1][:1].drop(columns="value").rename(_TESTS)
+        tables.append(statistics_table(shown, tests.attrs["title"]))
     except DataError as error:
         notes.append(f"The overall test could not be computed. {error}")
-    design = fit.sample.design
-    notes += [*diagnostics.doubts(fit), *design.notes, _dropped(design), _order(fit.response)]
-    notes += [_connected_sets(fit), fit.sample.count.describe()]
+    notes += [fit.sample.count.describe(), *_error_notes(fit)]
     return Summary(Document(title, _facts(fit, response), tables, numbered(notes)), frames)
 
 
@@ -112,34 +113,23 @@ def robust_column(fit: Fit) -> tuple[str, Floats] | None:
         return None
 
 
-def _classical_note(fit: Fit) -> str:
-    sentences = ["The standard errors of the coefficients are classical."]
-    if not fit.estimate.is_known:
-        sentences = ["The standard errors of the coefficients take the scores as known."]
-    if robust := robust_column(fit):
-        sentences.append(
-            f"The last column has robust standard errors ({robust[0]}). For results to publish, "
-            "fit with cov_type='robust'."
-        )
-    if joint.if_possible(fit):
-        sentences.append("The scores and R-squared have robust standard errors (HC1).")
-    return " ".join(sentences)
-
-
-def _error_note(fit: Fit) -> str:
-    kind = fit.cov_spec.kind
+def _error_notes(fit: Fit) -> list[str]:
+    """Say what the coefficients' standard errors allow for. The head has their kind."""
     covariance = joint.if_possible(fit)
-    if kind.is_classical or covariance is None:
-        return _classical_note(fit)
-    which = "The coefficients'" if kind.corrects_leverage else "All"
-    allowance = "" if fit.estimate.is_known else ", and allow for estimating the scores"
+    if fit.cov_spec.kind.is_classical or covariance is None:
+        assumption = "are classical" if fit.estimate.is_known else "take the scores as known"
+        caveat = f"The standard errors of the coefficients {assumption}."
+        if robust := robust_column(fit):
+            advice = "For results to publish, fit with cov_type='robust'."
+            return [Doubt(f"{caveat} The last column has robust ones ({robust[0]}).", advice)]
+        return [caveat]
+    allowances = [hypotheses.allowance(fit)]
     if fit.lender is not None:
         whose = "a fit to other respondents" if fit.independent else "another fit"
-        allowance = f", and allow for estimating the scores in {whose}"
-    sentences = [f"{which} standard errors are from {kind.source}{allowance}."]
-    if kind.corrects_leverage and fit.lender is None:
-        sentences.append("Those of the scores and R-squared have no leverage correction.")
-    return " ".join(sentences + covariance.notes(fit.sample))
+        allowances.append(f"estimating the scores in {whose}")
+    elif not fit.estimate.is_known:
+        allowances.append("estimating the scores")
+    return [*covariance.notes(fit.sample), f"Standard errors allow for {' and '.join(allowances)}."]
 
 
 def _connected_sets(fit: Fit) -> str:
@@ -154,7 +144,8 @@ def _connected_sets(fit: Fit) -> str:
 
 def scale_notes(fit: Fit) -> list[str]:
     """Say how the scores were found, if not in the usual way."""
-    estimate, levels, notes = fit.estimate, fit.response.levels, []
+    estimate, levels = fit.estimate, fit.response.levels
+    notes = [_direction(fit), _order(fit.response)]
     if estimate.scale.kind == "standard":
         over = "within the absorbed effects" if fit.sample.absorbed else "over the observations"
         notes.append(f"The scores have mean 0 and variance 1 {over}.")
@@ -195,15 +186,17 @@ def _pooling_notes(fit: Fit) -> list[str]:
     return notes
 
 
-def _dropped(design: Design) -> str:
-    """Name a term that is gone altogether, and else its columns."""
+def _dropped(design: Design) -> list[str]:
+    """Name the columns that no row has; then each term that is gone, or else its columns."""
     remaining = {term.name for term in design.terms}
     names = [
         name
         for term in design.dropped
         for name in (term.names if term.name in remaining else [term.name])
+        if name not in design.empty
     ]
-    return _dropped_sentence(names)
+    empty = f"{listing(design.empty)} is empty, since no observation has it, so the fit omits it."
+    return [empty if design.empty else "", _dropped_sentence(names)]
 
 
 def lost_terms(design: Design) -> str:
@@ -221,6 +214,19 @@ def _dropped_sentence(names: Sequence[Label]) -> str:
         return ""
     return (
         f"The fixed effects leave no variation in {listing(names)}, which the fit therefore omits."
+    )
+
+
+def _direction(fit: Fit) -> str:
+    """Say so if nothing but the spelling of the answers decided which end of the scale is up."""
+    response, scale = fit.scorer.response, fit.scorer.estimate.scale
+    if response.order != "alphabet" or not scale.chosen:
+        return ""
+    low, high = map(show, response.levels[[scale.low, scale.high]])
+    return Doubt(
+        "The alphabet chose the direction of the scale, and so every sign: a positive "
+        f"coefficient means a move from {low} towards {high}.",
+        "To choose it yourself, give the model levels=[...], from lowest to highest.",
     )
 
 
@@ -271,7 +277,8 @@ def describe(fit: Fit) -> Description:
     name = "Within R-squared" if fit.sample.absorbed else "R-squared"
     return Description(
         fit.response.name,
-        table_facts(fit.sample, fit.cov_spec) | {name: fit.rsquared},
+        table_facts(fit.sample, fit.cov_spec, joint.degrees_of_freedom(fit) + 1)
+        | {name: fit.rsquared},
         factor_levels(fit.sample.design),
         list(filter(None, [lost_terms(fit.sample.design), *diagnostics.doubts(fit)])),
     )

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label, Seed
-from ..errors import DataError, check_choice, check_count, listing, show
+from ..errors import DataError, Doubt, check_choice, check_count, listing, show
 from ..passes.sample import Sample
 from ..rows.frames import Vector, to_frame
 from ..rows.labels import is_number
@@ -146,12 +146,13 @@ class CovSpec:
         remedy = ""
         if not self.kind.for_few_units and len(sample.cluster_names) == 1:
             remedy = (
-                f" Fit with cluster={show(sample.cluster_names[0])} and no cov_type, which "
+                f"Fit with cluster={show(sample.cluster_names[0])} and no cov_type, which "
                 "corrects for that."
             )
-        return (
-            f"There are only {count:.0f} clusters. With so few, the standard errors "
-            f"are unreliable.{remedy}"
+        return Doubt(
+            f"There are only {count:.0f} clusters. With so few, the standard errors are "
+            "unreliable.",
+            remedy,
         )
 
     @property

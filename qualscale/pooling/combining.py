@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..base.estimate_table import factor_levels, table_facts
-from ..errors import DataError, listing, show, warn
+from ..errors import DataError, Doubt, listing, show, warn
 from ..groupscale import diagnostics as scale_doubts
 from ..groupscale.fit import Fit as ScaleFit
 from ..groupscale.inference import joint
@@ -238,10 +238,10 @@ def _description(
 def _identical(estimates: Floats) -> str:
     if np.ptp(estimates, axis=0).any():
         return ""
-    return (
-        "All the fits have the same estimates, so the standard errors allow for no imputation. "
+    return Doubt(
+        "All the fits have the same estimates, so the standard errors allow for no imputation.",
         "If the model uses an imputed column, the data sets are copies of one. statsmodels' "
-        "MICEData overwrites its frame, so keep imputer.next_sample().copy()."
+        "MICEData overwrites its frame, so keep imputer.next_sample().copy().",
     )
 
 
@@ -249,10 +249,10 @@ def _unequal_sizes(fits: Sequence[Fit | Regression]) -> str:
     sizes = [fit.nobs for fit in fits]
     if min(sizes) == max(sizes):
         return ""
-    return (
-        f"The fits have from {min(sizes):,.0f} to {max(sizes):,.0f} observations. That is to be "
-        "expected if subset= depends on an imputed column. Otherwise they are not fits to "
-        "completed copies of one data set, and Rubin's rules do not hold."
+    return Doubt(
+        f"The fits have from {min(sizes):,.0f} to {max(sizes):,.0f} observations.",
+        "That is to be expected if subset= depends on an imputed column. Otherwise they are not "
+        "fits to completed copies of one data set, and Rubin's rules do not hold.",
     )
 
 
@@ -260,27 +260,29 @@ def _still_missing(fits: Sequence[Fit | Regression]) -> str:
     count = fits[0].sample.count
     if not count.dropped or not count.gaps:
         return ""
-    return (
-        f"Missing values remain in {count.describe_gaps()}, and each fit dropped those "
-        "observations."
+    return Doubt(
+        f"Each fit dropped {count.dropped:,} observations for values that were not imputed.",
+        f"Missing values remain in {count.describe_gaps()}.",
     )
 
 
 def _carried_over(doubts: Sequence[Sequence[str]]) -> list[str]:
     """Give each kind of doubt once, with the figures of the first fit that has it."""
-    by_kind: dict[str, dict[int, str]] = {}
+    by_kind: dict[str, dict[int, Doubt]] = {}
     for number, own in enumerate(doubts, start=1):
-        for doubt in own:
+        for doubt in map(Doubt.of, own):
             kind = re.sub(r"\d[\d,.]*(e-\d+)?", "", doubt)
             by_kind.setdefault(kind, {}).setdefault(number, doubt)
-    sentences = []
+    sentences: list[str] = []
     for by_fit in by_kind.values():
         number, doubt = next(iter(by_fit.items()))
         if len(by_fit) == 1:
-            doubt = f"In fit {number} of {len(doubts)}: {doubt}"
+            doubt = doubt.after(f"In fit {number} of {len(doubts)}:")
         elif len(by_fit) < len(doubts):
-            doubt = f"In {len(by_fit)} of the {len(doubts)} fits, such as fit {number}: {doubt}"
+            doubt = doubt.after(
+                f"In {len(by_fit)} of the {len(doubts)} fits, such as fit {number}:"
+            )
         elif len(set(by_fit.values())) > 1:
-            doubt = f"In every fit, with the figures of the first: {doubt}"
+            doubt = doubt.after("In every fit, with the figures of the first:")
         sentences.append(doubt)
     return sentences

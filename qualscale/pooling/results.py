@@ -14,7 +14,7 @@ from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
 from ..groupscale.options import SOURCE
 from ..inference.estimates import RAISED
-from ..report.column import ModelColumn
+from ..report.column import ModelColumn, labels_of
 from ..report.document import Document, Table, count, numbered, percent, three_decimals
 from ..report.drawing import axes, plots
 from ..report.exports import Summary, estimates_table
@@ -168,12 +168,11 @@ def _with_fmi(
 
 
 def _draw(
-    pooled: Pooled, what: str, of: str, alpha: float, ax: Axes | None, labels: Labels
+    pooled: Pooled, what: str, of: str, alpha: float, ax: Axes | None, labeller: Labeller
 ) -> Axes:
-    labeller = Labeller(labels)
     values = pooled.values.set_axis(labeller.rows(pooled.values.index))
     axis = axes.with_interval(labeller(what), alpha)
-    return plots.intervals(values, pooled.conf_int(alpha), axis, labeller(of), ax)
+    return plots.intervals(values, pooled.conf_int(alpha), axis, labeller.response(of), ax)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -236,7 +235,8 @@ class PooledScale(PooledResults):
         -------
         matplotlib Axes
         """
-        return _draw(self._scores, "Score", self._about.response, alpha, ax, labels)
+        labeller = Labeller(labels, labels_of(self._about.facts))
+        return _draw(self._scores, "Score", self._about.response, alpha, ax, labeller)
 
     @property
     def _rsquared_name(self) -> str:
@@ -317,7 +317,7 @@ class PooledIndex(PooledResults):
         -------
         matplotlib Axes
         """
-        return _draw(self._by_indicator, "Weight", "Indicator", alpha, ax, labels)
+        return _draw(self._by_indicator, "Weight", "Indicator", alpha, ax, Labeller(labels))
 
     def _facts(self, name: str) -> list[tuple[str, str]]:
         return [("Index", name)]

@@ -73,7 +73,7 @@ def _check_completed(fits: Sequence[Fit]) -> None:
 
 def _traits(fit: Fit) -> Traits:
     traits = _of_scale(fit) if isinstance(fit, ScaleFit) else _of_index(fit)
-    facts = table_facts(fit.sample, fit.cov_spec)
+    facts = table_facts(fit.sample, fit.cov_spec, clusters=1)  # whose number is not compared
     return traits | {
         "their absorbed effects": (facts["Absorbed effects"], _SAME_CALL),
         "their weights": (facts["Weighting"], _SAME_CALL),

@@ -1,8 +1,9 @@
-"""The results that ``table`` and ``coefplot`` take: ours, statsmodels' and pyfixest's."""
+"""The results that ``table`` and ``coefplot`` take: ours, and those of three other packages."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,21 +15,30 @@ from scipy import stats
 
 from ..arrays import Label
 from ..errors import DataError
-from .column import ModelColumn
+from .column import ModelColumn, labels_of
+from .document import label
 from .matching import as_list
-from .names import Labeller
+from .names import Labeller, Labels
 
 # Other packages' results have no class in common, and pyfixest need not be installed.
 Foreign: TypeAlias = Any
 Models: TypeAlias = Mapping[str, object] | Iterable[object] | object
 
 _PYFIXEST_ERRORS = {"iid": "classical", "hetero": "HC1", "CRV1": "cluster", "CRV3": "CR3"}
+_LINEARMODELS_ERRORS = {"unadjusted": "classical", "clustered": "cluster"}
+_EFFECTS = {
+    "dydx": "Marginal effect",
+    "eyex": "Elasticity",
+    "eydx": "Semi-elasticity, d(ln y)/dx",
+    "dyex": "Semi-elasticity, dy/d(ln x)",
+}
 
 
 def read_models(
-    results: Models, names: Sequence[str] | None, labeller: Labeller, caller: str
-) -> tuple[list[ModelColumn], list[str]]:
-    """Give the column and the head of each of one or several models."""
+    results: Models, names: Sequence[str] | None, labels: Labels, caller: str
+) -> tuple[list[ModelColumn], list[str], Labeller]:
+    """Give the column and the head of each of one or several models, and what labels them all."""
+    labeller = Labeller(labels)
     fits: list[Foreign]
     if isinstance(results, Mapping):
         names = list(results) if names is None else names
@@ -51,7 +61,9 @@ def read_models(
             f"{caller} needs one or more models and as many names, but it has {len(columns)} "
             f"and {len(heads)}."
         )
-    return columns, heads
+    pairs = {pair for column in columns for pair in labels_of(column.facts).items()}
+    meanings = Counter(name for name, _ in pairs)  # Two files may label one name differently.
+    return columns, heads, Labeller(labels, {x: text for x, text in pairs if meanings[x] == 1})
 
 
 def _heads(groups: Sequence[Sequence[str]], names: Sequence[str] | None) -> list[str]:
@@ -74,15 +86,30 @@ def _column(results: Foreign, caller: str) -> ModelColumn:
         return _of_pyfixest(results)
     if hasattr(results, "margeff_se") and hasattr(results, "results"):
         return _of_statsmodels_effects(results)
-    if hasattr(results, "model") and hasattr(results, "bse"):
+    model = getattr(results, "model", None)
+    if hasattr(results, "std_errors") and hasattr(model, "dependent"):
+        return _of_linearmodels(results)
+    if hasattr(results, "frac_miss_info"):
+        return _of_mice(results)
+    if hasattr(model, "endog_names") and _has_errors(results):
         column = _of_statsmodels(results)
-        is_ordered = hasattr(results.model, "transform_threshold_params")
-        return _with_cutpoints(column, results) if is_ordered else column
+        if hasattr(model, "transform_threshold_params"):
+            return _with_cutpoints(column, results)
+        return _with_variances(column, results) if hasattr(results, "k_fe") else column
     advice = " Call fit() first." if hasattr(results, "fit") else ""
     raise DataError(
-        f"{caller} takes the results of qualscale, statsmodels or pyfixest, and marginal "
-        f"effects, but it was given a {type(results).__name__}.{advice}"
+        f"{caller} takes the results of qualscale, statsmodels, pyfixest or linearmodels that "
+        "have one set of estimates with their standard errors, and marginal effects, but "
+        f"it was given a {type(results).__name__}.{advice}"
     )
+
+
+def _has_errors(results: Foreign) -> bool:
+    """A penalised fit has no standard errors, and OLS of several responses fails to give them."""
+    try:
+        return np.shape(results.bse) == np.shape(results.params)
+    except (AttributeError, ValueError, NotImplementedError):
+        return False
 
 
 def _two_columns(limits: object) -> pd.DataFrame:
@@ -107,7 +134,7 @@ def _statsmodels_names(results: Foreign) -> pd.Index:
     model = results.model
     if np.ndim(results.params) > 1:  # several equations, as in a multinomial logit
         equations = list(getattr(model, "_ynames_map", {}).values())[1:]
-        equations = equations or list(range(np.shape(results.params)[1]))
+        equations = equations or list(pd.DataFrame(results.params).columns)
         response = model.endog_names if isinstance(model.endog_names, str) else None
         return pd.MultiIndex.from_product([equations, model.exog_names], names=[response, "term"])
     if isinstance(results.params, pd.Series):
@@ -129,9 +156,13 @@ def _of_statsmodels(results: Foreign) -> ModelColumn:
         "Pseudo R-squared": getattr(results, "prsquared", math.nan),
         "Standard errors": "classical" if kind == "nonrobust" else kind,
     }
+    if hasattr(results, "sparsity"):  # QuantReg records neither its kind of errors nor cov_type
+        statistics |= {"Standard errors": "kernel", "Quantile": f"{results.q:g}"}
+    if groups := getattr(results, "n_groups", None) or getattr(results.model, "num_group", None):
+        statistics["Clusters"] = int(np.min(groups))
     data = getattr(results.model, "data", None)
     return ModelColumn(
-        str(getattr(results.model, "endog_names", "")),
+        label(tuple(as_list(results.model.endog_names))),
         estimates.rename({"const": "Intercept"}),
         statistics,
         conf_int=lambda alpha: _two_columns(results.conf_int(alpha)),
@@ -161,13 +192,70 @@ def _with_cutpoints(column: ModelColumn, results: Foreign) -> ModelColumn:
         return _two_columns(limits)
 
     cutpoints = list(estimates.index[own])
-    return replace(column, estimates=estimates, conf_int=conf_int, cutpoints=cutpoints)
+    order = list(results.model.labels)
+    return replace(column, estimates=estimates, conf_int=conf_int, cutpoints=cutpoints, order=order)
+
+
+def _with_variances(column: ModelColumn, results: Foreign) -> ModelColumn:
+    """Give a mixed model's variances, which its ``params`` hold as multiples of the residual one.
+
+    They get no standard errors and no stars, since a t test does not hold for a variance.
+    """
+    own = slice(results.k_fe, None)
+    estimates = column.estimates.copy()
+    estimates.iloc[own] *= [results.scale, np.nan, np.nan]
+
+    def conf_int(alpha: float) -> pd.DataFrame:
+        limits = np.array(results.conf_int(alpha))
+        limits[own] = np.nan
+        return _two_columns(limits)
+
+    facts = {**column.facts, "Groups": results.model.n_groups, "Residual variance": results.scale}
+    return replace(column, estimates=estimates, facts=facts, conf_int=conf_int, response_as_is=True)
+
+
+def _of_mice(results: Foreign) -> ModelColumn:
+    """Read statsmodels' pooled results, which keep their names apart from their numbers."""
+    columns = {"value": results.params, "error": results.bse, "pvalue": results.pvalues}
+    fits = results.model.results_list
+    return replace(
+        _column(fits[0], "table"),
+        estimates=pd.DataFrame({x: np.asarray(columns[x]) for x in columns}, results.exog_names),
+        facts={"N": getattr(fits[0], "nobs", math.nan), "Imputations": len(fits)},
+        scores=pd.DataFrame(),
+        conf_int=lambda alpha: _two_columns(results.conf_int(alpha)),
+    )
+
+
+def _of_linearmodels(results: Foreign) -> ModelColumn:
+    """Read a fit with instruments, or to a panel."""
+    columns = {"value": results.params, "error": results.std_errors, "pvalue": results.pvalues}
+    kind = (getattr(results, "cov_type", "") or results._cov_type).lower()
+    effects = ", ".join(getattr(results, "included_effects", ())).lower()
+    facts = {
+        "N": results.nobs,
+        "Within R-squared" if effects else "R-squared": results.rsquared,
+        "Standard errors": _LINEARMODELS_ERRORS.get(kind, kind),
+        "Absorbed effects": "yes" if hasattr(type(results), "absorbed_effects") else effects,
+    }
+    clusters = getattr(results, "cov_config", {}).get("clusters")
+    if clusters is not None:
+        facts["Clusters"] = int(pd.DataFrame(clusters).nunique().min())
+    dependent = results.model.dependent
+    return ModelColumn(
+        str((getattr(dependent, "vars", None) or dependent.cols)[0]),
+        pd.DataFrame(columns).rename({"const": "Intercept"}),
+        facts,
+        conf_int=lambda alpha: _two_columns(results.conf_int(1 - alpha)),
+        response_as_is=True,
+    )
 
 
 def _of_statsmodels_effects(effects: Foreign) -> ModelColumn:
     """Read ``get_margeff()``, whose frame has the effect, its error, z, p and the limits."""
     fitted = _of_statsmodels(effects.results)
-    frame = effects.summary_frame()
+    frame, options = effects.summary_frame(), effects.margeff_options
+    where = "" if options["at"] == "overall" else f" at the regressors' {options['at']}"
     estimates = frame.iloc[:, [0, 1, 3]].set_axis(["value", "error", "pvalue"], axis=1)
     if estimates.index.nlevels > 1:
         answers = estimates.index.levels[0].astype(str).str.removeprefix(f"{fitted.response}=")
@@ -177,7 +265,7 @@ def _of_statsmodels_effects(effects: Foreign) -> ModelColumn:
         fitted,
         estimates=estimates,
         conf_int=lambda alpha: _two_columns(effects.summary_frame(alpha).iloc[:, 4:6]),
-        quantity="Marginal effect",
+        quantity=_EFFECTS[options["method"]] + where,
     )
 
 
@@ -197,6 +285,7 @@ def _of_pyfixest(results: Foreign) -> ModelColumn:
         "Within R-squared": attribute("_r2_within", math.nan),
         "Pseudo R-squared": attribute("_pseudo_r2", math.nan),
         "Standard errors": errors,
+        "Clusters": int(min(attribute("_G", [0]))) if attribute("_is_clustered", False) else "",
         "Weighting": attribute("_weights_name", ""),
         "Absorbed effects": ", ".join(x.strip() for x in attribute("_fixef", "").split("+")),
     }

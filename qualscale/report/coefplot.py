@@ -12,13 +12,14 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_fraction, listing, scale_caveats, warn
+from ..syntax_hints import with_syntax_hints
 from . import footnotes
 from .adapters import Models, read_models
 from .column import ModelColumn, with_limits
 from .document import label
 from .drawing import axes, plots
 from .matching import Names, Row, chosen, level_places, readable_rows
-from .names import Labeller, Part
+from .names import Labeller
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _REFERENCE = -1  # the place of a coefficient that no model estimates, because it is zero
 
 
+@with_syntax_hints
 def coefplot(
     results: Models,
     *,
@@ -75,8 +77,7 @@ def coefplot(
     ['Schooling', 'Experience']
     """
     check_fraction("alpha", alpha)
-    labeller = Labeller(labels)
-    columns, heads = read_models(results, names, labeller, "coefplot")
+    columns, heads, labeller = read_models(results, names, labels, "coefplot")
     heads = list(map(label, heads))
     if any(column.estimates.empty for column in columns):
         raise DataError(
@@ -95,7 +96,7 @@ def coefplot(
     quantity = " or ".join(dict.fromkeys(labeller(column.quantity) for column in columns))
     if points["lower"].notna().any():
         quantity = axes.with_interval(quantity, alpha)
-    periods = [_period(row) for row in rows]
+    periods = [row.period for row in rows]
     if None not in periods and len({part.variable for part in periods if part}) == 1:
         ax = _event_study(points, rows, heads, places, labeller, quantity, ax)
     else:
@@ -104,44 +105,35 @@ def coefplot(
         ax = plots.dodged(points, row_names, heads, quantity, ax)
     cautions = []
     for after, name, levels in footnotes.clashes(shown, every_row, labeller):
-        if _period(shown[after]) is None:  # A path shows its own reference.
+        if shown[after].period is None:  # A path shows its own reference.
             each = " and ".join(f"{level} in {heads[i]}" for i, level in levels.items())
             cautions.append(f"The reference for {name} is {each}.")
-    cautions += scale_caveats(doubt for column in columns for doubt in column.doubts)
-    axes.footnote(ax, [*cautions, *footnotes.scale_doubts(columns, heads, labeller)])
+    doubts = [doubt for column in columns for doubt in footnotes.doubts_of(column, labeller)]
+    doubts += footnotes.scale_doubts(columns, heads, labeller)
+    axes.footnote(ax, [*cautions, *scale_caveats(doubts)])
     return ax
-
-
-def _period(row: Row) -> Part | None:
-    return next((part for part in row.first.parts if part.is_period and part.level), None)
-
-
-def _path(row: Row) -> tuple[Part, ...]:
-    """Give what multiplies the periods, which tells the paths of one model apart."""
-    period = _period(row)
-    return tuple(part for part in row.first.parts if part is not period)
 
 
 def _with_reference_periods(rows: list[Row], places: Mapping[str, Mapping[str, int]]) -> list[Row]:
     """Add each model's reference to each path, and put the path in the order of time."""
     groups: dict[object, list[Row]] = {}
     for i, row in enumerate(rows):
-        is_path = _period(row) is not None
-        key = (row.first.term, tuple(part.meaning for part in _path(row))) if is_path else i
+        is_path = row.period is not None
+        key = (row.first.term, tuple(part.meaning for part in row.path)) if is_path else i
         groups.setdefault(key, []).append(row)
     found = []
     for group in groups.values():
-        period = _period(group[0])
+        period = group[0].period
         found += group if period is None else _whole_path(group, places.get(period.variable, {}))
     return found
 
 
 def _whole_path(rows: list[Row], order: Mapping[str, int]) -> list[Row]:
     """Add a row of zeros for the reference period, and sort the periods."""
-    by_level = {str(period.level): Row(dict(x.members)) for x in rows if (period := _period(x))}
+    by_level = {str(period.level): Row(dict(x.members)) for x in rows if (period := x.period)}
     models = {i: coefficient for row in rows for i, coefficient in row.members.items()}
     for i, coefficient in models.items():
-        period = _period(Row({i: coefficient}))
+        period = Row({i: coefficient}).period
         for level in period.references if period else ():
             parts = tuple(
                 replace(part, text=f"{part.factor}{level}", level=level) if part is period else part
@@ -178,9 +170,9 @@ def _event_study(
     ax: Axes | None,
 ) -> Axes:
     """Draw one series for each path of each model, against time."""
-    periods = [period for row in rows if (period := _period(row))]
+    periods = [period for row in rows if (period := row.period)]
     paths = [
-        ", ".join(filter(None, [labeller.product(_path(row)), *row.context(labeller)]))
+        ", ".join(filter(None, [labeller.product(row.path), *row.context(labeller)]))
         for row in rows
     ]
     keys = [(i, paths[row]) for i, row in zip(points["column"], points["row"], strict=True)]

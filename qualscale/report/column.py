@@ -16,6 +16,24 @@ from ..errors import DataError
 Intervals: TypeAlias = Callable[[float], pd.DataFrame]  # from alpha to the columns 0 and 1
 
 
+class Facts(dict[str, float | str]):
+    """The rows at the foot of a table, with the labels that a file gave to the model's columns."""
+
+    labels: Mapping[Label, str]
+
+    def __init__(self, rows: Mapping[str, float | str], labels: Mapping[Label, str]) -> None:
+        super().__init__(rows)
+        self.labels = labels
+
+    def __or__(self, rows: Mapping[str, float | str]) -> "Facts":  # type: ignore[override]
+        return Facts({**self, **rows}, self.labels)
+
+
+def labels_of(facts: Mapping[str, float | str]) -> Mapping[Label, str]:
+    """Give the labels of a model's columns. Other packages' models have none."""
+    return facts.labels if isinstance(facts, Facts) else {}
+
+
 @dataclass(frozen=True)
 class ModelColumn:
     """One model's numbers, exactly as its results report them."""
@@ -45,9 +63,10 @@ class ModelColumn:
     """What the estimates are, for the axis of a plot."""
     cutpoints: Sequence[Label] = ()
     """The rows of ``estimates`` that are the thresholds of an ordered model."""
+    order: Sequence[Label] = ()
+    """The answers of an ordered model, from the lowest."""
     response_as_is: bool = False
     """Whether this is a linear model of the response's own numbers."""
-
     borrows_scores: bool = False
     """Whether the scores are another fit's, so that a table which has that fit shows them once."""
 

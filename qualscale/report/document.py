@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import TypeAlias, TypeGuard
@@ -11,10 +11,13 @@ from typing import TypeAlias, TypeGuard
 import pandas as pd
 
 from ..arrays import Label
+from ..errors import Doubt
 
 Format: TypeAlias = Callable[[float], str]
 
 _MOST_DECIMALS = 7
+# Part of a word's spelling: the fixed space, the soft hyphen, joiners, and marks of direction.
+_INVISIBLE = "\xa0\xad\u200c\u200d\u200e\u200f\u2060"
 _NUMBER_CELL = re.compile(r"([(\[]?<?-?\d+)(\.\d+(?:e[-+]\d+)?[)\]]?\**)")
 
 
@@ -69,7 +72,7 @@ def percent(value: float) -> str:
 def label(value: object) -> str:
     """Write a label on one line."""
     text = ", ".join(map(label, value)) if isinstance(value, tuple) else str(value)
-    return "".join(c if c.isprintable() or c == "\xa0" else " " for c in text)
+    return "".join(c if c.isprintable() or c in _INVISIBLE else " " for c in text)
 
 
 def is_quantity(value: object) -> TypeGuard[float]:
@@ -99,6 +102,7 @@ class Table:
     texts: Mapping[tuple[int, int], str] = field(default_factory=dict)  # shown for (row, column)
     rules: Sequence[int] = ()  # the rows that start a block of their own
     centred: bool = False  # as in a journal's table of models, whose cells mix numbers and words
+    spans: Sequence[int] = ()  # the rows whose first cell is set across all the columns
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Open a pickle, with the default for any field that its release did not have."""
@@ -124,11 +128,18 @@ class Table:
 
     @property
     def grid(self) -> list[list[str]]:
-        """The header and the rows as a reader sees them, without columns blanked by ``texts``."""
+        """The header and the rows, without the ``spanning`` texts, or columns that are blanked."""
         rows = self.rows
+        for i in self.spans:
+            rows[i][1] = ""
         changed = {column + 1 for _, column in self.texts}
         blank = {i for i in changed if not any(row[i] for row in rows)}
         return [[x for i, x in enumerate(row) if i not in blank] for row in [self.header, *rows]]
+
+    @property
+    def spanning(self) -> dict[int, str]:
+        """The text of each row that has one for all the columns."""
+        return {i: label(self.frame.iloc[i, 0]) for i in self.spans}
 
     @property
     def stubs(self) -> list[list[Label]]:
@@ -157,6 +168,10 @@ class Document:
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
 
+    def for_readers(self) -> "Document":
+        """Leave out the advice that is meant for the author."""
+        return replace(self, notes=[Doubt.of(note).caveat for note in self.notes])
+
     @property
     def fact_rows(self) -> list[list[str]]:
         """The fit statistics at the head of a summary, as rows of two names and their values."""
@@ -174,7 +189,7 @@ def hanging(cell: str) -> tuple[str, str] | None:
 
 def numbered(notes: Iterable[str]) -> list[str]:
     """Number the notes that are not empty."""
-    return [f"[{i}] {note}" for i, note in enumerate(filter(None, notes), start=1)]
+    return [Doubt.of(note).after(f"[{i}]") for i, note in enumerate(filter(None, notes), start=1)]
 
 
 def panels(widths: Sequence[int], room: int) -> list[list[int]]:

@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import Label
 from ..errors import DataError, listing
 from ..saving import files
+from ..syntax_hints import Hinting
 from .document import (
     Document,
     Format,
@@ -115,7 +116,7 @@ class Exports:
         str
             A fragment to put in a page. ``save`` writes a whole page.
         """
-        return html.render(self._document())
+        return html.render(self._document().for_readers())
 
     def as_latex(self) -> str:
         """Write the report as LaTeX.
@@ -123,7 +124,7 @@ class Exports:
         Returns
         -------
         str
-            LaTeX that needs only the booktabs package.
+            LaTeX that needs the package booktabs, and longtable if it is longer than a page.
 
         See Also
         --------
@@ -136,7 +137,7 @@ class Exports:
         >>> "toprule" in qs.table([res]).as_latex()
         True
         """
-        return latex.render(self._document())
+        return latex.render(self._document().for_readers())
 
     def as_csv(self) -> str:
         """Write the report as comma-separated values.
@@ -146,7 +147,7 @@ class Exports:
         str
             Numbers are at full precision, except in a table of models.
         """
-        return csv.render(self._document())
+        return csv.render(self._document().for_readers())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file for a paper or a spreadsheet, in the format that its ending names.
@@ -156,6 +157,7 @@ class Exports:
         path : str or Path
             Ends in ``.docx`` (Word), ``.xlsx`` (Excel), ``.tex``, ``.html``, ``.csv`` or
             ``.txt``. Word and Excel need the extra ``office``. An existing file is replaced.
+            Only ``.txt`` keeps the advice that the screen adds to a doubt.
 
         See Also
         --------
@@ -175,22 +177,23 @@ class Exports:
             )
         if not target.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {str(target.parent)!r} to save in.")
-        contents = write(self._document())
+        document = self._document()
+        contents = write(document if write is text.render else document.for_readers())
         if isinstance(contents, str):
             contents = (contents.removesuffix("\n") + "\n").encode()
         files.write(contents, target)
 
 
-class Printable(Exports):
+class Printable(Exports, Hinting):
     """Exports that are also how the object shows itself."""
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return text.printable(self.as_text())
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        return self.as_html()
+        return html.render(self._document())
 
 
 class Summary(Printable):
@@ -251,10 +254,12 @@ class ReportFrame(Exports, pd.DataFrame):
     def __repr__(self) -> str:
         if len(self) > _MOST_ROWS_SHOWN or not self.attrs.get("title"):
             return f"{self.attrs.get('title', '')}\n{pd.DataFrame(self)!r}".lstrip("\n")
-        return self.as_text()
+        return text.printable(self.as_text())
 
     def _repr_html_(self) -> str | None:
-        return pd.DataFrame(self)._repr_html_() if len(self) > _MOST_ROWS_SHOWN else self.as_html()
+        if len(self) > _MOST_ROWS_SHOWN:
+            return pd.DataFrame(self)._repr_html_()
+        return html.render(self._document())
 
 
 @dataclass(frozen=True, repr=False)

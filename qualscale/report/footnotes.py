@@ -1,6 +1,6 @@
 """The notes under a table of models: reference categories, doubts, and scales that differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Label
+from ..errors import Doubt
 from .column import ModelColumn
 from .document import is_quantity
 from .matching import Row
-from .names import Labeller, Part
+from .names import Labeller, Part, level_text
 
 # Scores that differ by this share of their range move a coefficient by about as much.
 _NOTICEABLE = 0.05
@@ -74,11 +75,12 @@ def reference_note(shown: Sequence[Row], labeller: Labeller) -> str:
         if not others and reference not in (_NONE, _UNKNOWN):
             terms.setdefault(labeller.category(part), {}).setdefault(reference, term)
     phrases = []
+    named = {labeller.category(x) for row in shown for x in row.first.parts if labeller.repeats(x)}
     for name, own in terms.items():
         for reference, term in own.items():
-            phrase = f"{reference} ({name})"
+            phrase = reference if name in named else f"{reference} ({name})"
             if len(own) > 1 and len(term) > 1:
-                phrase += f" in {' × '.join(map(labeller, sorted(term)))}"
+                phrase += f" in {' × '.join(map(labeller.column, sorted(term)))}"
             phrases.append(phrase)
     if len(phrases) > 1:
         return f"The reference categories are {', '.join(phrases[:-1])} and {phrases[-1]}."
@@ -94,41 +96,77 @@ class _Difference(NamedTuple):
     distances: tuple[float, float]
 
 
+def doubts_of(column: ModelColumn, labeller: Labeller) -> list[Doubt]:
+    """Give a model's doubts, with the table's labels in their caveats."""
+    names = {column.response, *column.factors}
+    return [
+        Doubt(labeller.sentence(doubt.caveat, names), doubt.advice, doubt.of_scale)
+        for doubt in map(Doubt.of, column.doubts)
+    ]
+
+
 def doubt_notes(
-    columns: Sequence[ModelColumn], heads: Sequence[str], rename: Callable[[Label], str]
-) -> list[str]:
-    """Give each doubt once, after the heads of the columns that it concerns."""
-    places: dict[str, list[int]] = {}
+    columns: Sequence[ModelColumn], heads: Sequence[str], labeller: Labeller
+) -> list[Doubt]:
+    """Give each caveat once, after the heads of the columns that it concerns."""
+    caveats: dict[str, dict[int, str]] = {}  # with the advice for each of those columns
     for i, column in enumerate(columns):
-        for doubt in dict.fromkeys(column.doubts):
-            places.setdefault(doubt, []).append(i)
-    places |= scale_doubts(columns, heads, rename)
-    return [f"{name_columns(where, heads)}: {doubt}" for doubt, where in places.items()]
+        for doubt in doubts_of(column, labeller):
+            caveats.setdefault(doubt.caveat, {})[i] = doubt.advice
+    for doubt, where in scale_doubts(columns, heads, labeller).items():
+        caveats[doubt.caveat] = dict.fromkeys(where, doubt.advice)
+    notes = []
+    for caveat, by_column in caveats.items():
+        advice, *others = set(by_column.values())
+        if others:
+            advice = " ".join(f"For {heads[i]}: {own}" for i, own in by_column.items() if own)
+        start = f"{name_columns(list(by_column), heads)}: " if len(columns) > 1 else ""
+        notes.append(Doubt(start + caveat, advice))
+    return notes
 
 
 def scale_doubts(
-    columns: Sequence[ModelColumn], heads: Sequence[str], rename: Callable[[Label], str]
-) -> dict[str, list[int]]:
-    """Say by how much the scores of one response differ, with the columns in which they do."""
-    found = {}
+    columns: Sequence[ModelColumn], heads: Sequence[str], labeller: Labeller
+) -> dict[Doubt, list[int]]:
+    """Say how the scales of one response differ, with the columns in which they do."""
+    found: dict[Doubt, list[int]] = {}
     for response in dict.fromkeys(column.response for column in columns):
-        scales = _scales(columns, response)
+        name, scales = labeller.response(response), _scales(columns, response)
         if differences := _differences(scales):
             _, (i, j), (low, high), (first, second) = max(differences, key=lambda x: x.share)
-            doubt = (
-                f"The scores of {rename(response)} differ, so the coefficients are on different "
-                f"scales. The distance from {rename(low)} to {rename(high)} is {first:.3g} in "
-                f"{heads[i]} and {second:.3g} in {heads[j]}."
+            doubt = Doubt(
+                f"The scores of {name} differ, so the coefficients are on different scales. The "
+                f"distance from {labeller(low)} to {labeller(high)} is {first:.3g} in {heads[i]} "
+                f"and {second:.3g} in {heads[j]}.",
+                "To put them on one scale, fit the later models with scores=first.",
+                of_scale=True,
             )
             found[doubt] = sorted({i for x in differences for i in x.columns})
-        ordered = [i for i, x in enumerate(columns) if x.response == response and len(x.cutpoints)]
-        if ordered and scales:
-            doubt = (
-                f"An ordered model puts {rename(response)} on a latent scale, so only the signs "
-                "and ratios of its coefficients compare with those on scores."
-            )
-            found[doubt] = ordered
+        for i, column in enumerate(columns):
+            if column.response == response and len(column.order) and scales:
+                opposed = [heads[j] for j in scales if _runs_against(scales[j], column.order)]
+                found.setdefault(_latent_scale(name, opposed), []).append(i)
     return found
+
+
+def _runs_against(scores: pd.Series, order: Sequence[Label]) -> bool:
+    """Tell whether some scores fall, on the whole, along an ordered model's answers."""
+    by_text = {level_text(level): score for level, score in scores.items()}
+    ranked = np.array([by_text[x] for x in map(level_text, order) if x in by_text])
+    return bool(ranked @ (np.arange(len(ranked)) - (len(ranked) - 1) / 2) < 0)
+
+
+def _latent_scale(response: str, opposed: Sequence[str]) -> Doubt:
+    start = f"An ordered model puts {response} on a latent scale"
+    if not opposed:
+        end = "so only the signs and ratios of its coefficients compare with those on scores."
+        return Doubt(f"{start}, {end}", of_scale=True)
+    return Doubt(
+        f"{start}, which runs in the opposite direction to the scores in {' and '.join(opposed)}. "
+        "The same effect therefore has opposite signs.",
+        "To turn the scores round, give the model levels=[...] in the ordered model's order.",
+        of_scale=True,
+    )
 
 
 def name_columns(places: Sequence[int], heads: Sequence[str]) -> str:

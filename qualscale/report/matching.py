@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import TypeAlias, TypeVar, cast
@@ -31,6 +31,7 @@ class Coefficient:
     parts: tuple[Part, ...]
     context: tuple[tuple[Label, Label], ...] = ()  # such as the answer whose probability changes
     is_cutpoint: bool = False
+    response: str = ""
 
     @property
     def factors(self) -> frozenset[str]:
@@ -65,7 +66,7 @@ class Coefficient:
         return [self.name] if self.context else [self.name, *map(":".join, orders)]
 
 
-@dataclass
+@dataclass(eq=False)
 class Row:
     """The coefficients that share a row, by the number of their column."""
 
@@ -75,6 +76,16 @@ class Row:
     def first(self) -> Coefficient:
         """The coefficient that gives the row its name."""
         return next(iter(self.members.values()))
+
+    @property
+    def period(self) -> Part | None:
+        """The level of an ``i()`` that the row is for, if any."""
+        return next((part for part in self.first.parts if part.is_period and part.level), None)
+
+    @property
+    def path(self) -> tuple[Part, ...]:
+        """What multiplies the period, which tells the paths of one model apart."""
+        return tuple(part for part in self.first.parts if part is not self.period)
 
     def label(self, labeller: Labeller) -> str:
         """Write the row's name for a reader."""
@@ -94,10 +105,7 @@ class Row:
 
     def context(self, labeller: Labeller) -> list[str]:
         """Write where an effect was taken, as in "age = 30"."""
-        return [
-            labeller(value) if name is None else f"{labeller(name)} = {labeller(value)}"
-            for name, value in self.first.context
-        ]
+        return [labeller.setting(*pair, " = ", self.first.response) for pair in self.first.context]
 
 
 def levels_of(column: ModelColumn) -> Levels:
@@ -140,7 +148,9 @@ def coefficients(column: ModelColumn) -> list[Coefficient]:
             for part in coefficient.parts
         )
         is_cutpoint = coefficient.name in column.cutpoints
-        described.append(replace(coefficient, parts=parts, is_cutpoint=is_cutpoint))
+        described.append(
+            replace(coefficient, parts=parts, is_cutpoint=is_cutpoint, response=column.response)
+        )
     return described
 
 
@@ -177,10 +187,34 @@ def level_places(columns: Sequence[ModelColumn]) -> dict[str, dict[str, int]]:
     return {name: {level: i for i, level in enumerate(own)} for name, own in merged.items()}
 
 
+def in_order_of_time(rows: Sequence[Row], places: Mapping[str, Mapping[str, int]]) -> list[Row]:
+    """Put each period that only a later model has among the other periods of its path."""
+    ordered: list[Row] = []
+    paths: dict[Hashable, list[tuple[int, Row]]] = {}
+    for row in rows:
+        place = len(ordered)
+        if period := row.period:
+            time = places.get(period.variable, {}).get(str(period.level), 0)
+            path = paths.setdefault((row.first.term, *(x.meaning for x in row.path)), [])
+            if path and min(row.members) > min(min(other.members) for _, other in path):
+                earlier = [ordered.index(other) for when, other in path if when <= time]
+                place = max(earlier) + 1 if earlier else min(ordered.index(x) for _, x in path)
+            path.append((time, row))
+        ordered.insert(place, row)
+    return ordered
+
+
+def spelled_rows(columns: Sequence[ModelColumn]) -> list[Row]:
+    """Give one row to each name that the models have."""
+    rows = shared_rows([coefficients(column) for column in columns], lambda x: x.spelling)
+    return in_order_of_time(rows, level_places(columns))
+
+
 def readable_rows(columns: Sequence[ModelColumn]) -> list[Row]:
     """Give one row to each meaning, with a term's rows together and the cutpoints last."""
-    rows = shared_rows([coefficients(column) for column in columns], lambda x: x.meaning)
     places = level_places(columns)
+    rows = shared_rows([coefficients(column) for column in columns], lambda x: x.meaning)
+    rows = in_order_of_time(rows, places)
     terms = {term: i for i, term in enumerate(dict.fromkeys(row.first.term for row in rows))}
 
     def position(row: Row) -> tuple[bool, int, int]:
@@ -192,6 +226,31 @@ def readable_rows(columns: Sequence[ModelColumn]) -> list[Row]:
         return row.first.is_cutpoint, terms[row.first.term], level
 
     return sorted(rows, key=position)
+
+
+def answers_of(column: ModelColumn) -> list[Label]:
+    """List the answers if these are effects on the probability of each, and else just None."""
+    index = column.estimates.index
+    is_by_answer = column.response in index.names and {"variable", "term"} & set(index.names)
+    if not is_by_answer or column.quantity == "Coefficient":
+        return [None]
+    return list(index.unique(column.response))
+
+
+def by_answer(rows: Sequence[Row], columns: Sequence[ModelColumn]) -> list[Row]:
+    """Move effects on probabilities from a row for each answer to a column for each."""
+    pairs = [(i, answer) for i, column in enumerate(columns) for answer in answers_of(column)]
+    merged: dict[Hashable, Row] = {}
+    for row in rows:
+        for i, x in row.members.items():
+            answer, context = None, dict(x.context)
+            if (i, None) not in pairs:
+                answer = context.pop(columns[i].response)
+            moved = replace(x, context=tuple(context.items()))
+            place = pairs.index((i, answer))
+            is_taken = place in merged.get(moved.meaning, Row()).members
+            merged.setdefault(row if is_taken else moved.meaning, Row()).members[place] = moved
+    return list(merged.values())
 
 
 def as_list(values: Sequence[T] | str) -> list[T | str]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from numbers import Integral
@@ -16,24 +16,37 @@ import pandas as pd
 
 from ..arrays import Label
 from ..errors import DataError, check_choice, check_count, check_flag, check_fraction, show
+from ..syntax_hints import with_syntax_hints
 from . import footnotes
 from .adapters import Models, read_models
 from .column import Intervals, ModelColumn, with_limits
 from .document import Document, Figure, Table, is_quantity, label, pvalue, with_decimals
 from .exports import Printable
-from .matching import Names, Row, as_list, chosen, coefficients, readable_rows, shared_rows
+from .matching import (
+    Names,
+    Row,
+    answers_of,
+    as_list,
+    by_answer,
+    chosen,
+    readable_rows,
+    spelled_rows,
+)
 from .names import Labeller
 
 Statistic: TypeAlias = Literal["se", "t", "p", "ci"]
 
 _STARS = (0.1, 0.05, 0.01)
 _MOST_DECIMALS = 8
+_WIDEST_REPEATED = 9  # A longer fact that every model shares is set once, across the columns.
 _FIT_STATISTICS = [
     "N",
     "R-squared",
     "Within R-squared",
     "Pseudo R-squared",
     "Standard errors",
+    "Clusters",
+    "Clusters (smaller dimension)",
     "Weighting",
     "Survey design",
     "Absorbed effects",
@@ -58,38 +71,42 @@ class ModelTable(Printable):
         return (self._contents.tables[0].frame if self._frame is None else self._frame).copy()
 
 
+@with_syntax_hints
 def table(
     results: Models,
-    *,
+    *others: object,
     names: Sequence[str] | None = None,
     labels: Mapping[Label, str] | None = None,
     keep: Names = None,
     drop: Names = None,
     statistic: Statistic = "se",
-    stars: bool = True,
+    stars: bool | Sequence[float] = True,
     digits: int = 3,
     alpha: float = 0.05,
     rows: Mapping[str, Sequence[object]] | None = None,
     title: str = "",
     notes: Sequence[str] | str = (),
+    doubts: bool = True,
 ) -> ModelTable:
     """Set models side by side in a table for a paper.
 
     The coefficients come first, then the scores of the response's levels, and then the number
     of observations and the kind of standard errors. The notes name the reference categories,
-    and any doubt about a model.
+    and any doubt about a model. A saved table gives each doubt's caveat for the reader, and the
+    screen adds the advice for the author.
 
     Parameters
     ----------
-    results : fitted results, or a list or dict of them
-        Results of qualscale, statsmodels or pyfixest, or marginal effects. The keys of a dict
-        become the heads of the columns.
+    results, *others : fitted results, or one list or dict of them
+        Results of qualscale, statsmodels, pyfixest or linearmodels, marginal effects, or a
+        ``t_test``. The keys of a dict become the heads of the columns. Effects on probabilities
+        get a column for each answer.
     names : list of str, optional
         The heads of the columns; by default (1), (2), …
     labels : mapping, optional
         New names for variables, coefficients, levels, responses and rows such as ``"N"``. A
         variable's label is used in every term that has it. Names that the table lacks are
-        passed over, so the ``attrs["labels"]`` of a frame from ``read_data`` will do.
+        passed over. The variable labels that ``read_data`` found in a file apply by default.
     keep : str or list of str, optional
         The coefficients, terms or variables to show, in this order. A variable brings every
         coefficient that uses it, such as its dummies and interactions.
@@ -98,8 +115,9 @@ def table(
         ``drop=["treat", "post"]`` leaves ``treat:post``.
     statistic : {"se", "t", "p", "ci"}
         What stands under each estimate: its standard error, t statistic, p-value or interval.
-    stars : bool
-        Mark p below 0.1, 0.05 and 0.01. Scores, cutpoints and an index's weights get no stars.
+    stars : bool or list of float
+        The p-values below which an estimate gets one star, two, and so on; by default 0.1, 0.05
+        and 0.01. Scores, cutpoints and an index's weights get no stars.
     digits : int
         The decimals. A row gets more if a standard error in it would show as zero.
     alpha : float
@@ -110,6 +128,8 @@ def table(
         The caption. With one, ``as_latex`` writes a whole ``table`` float.
     notes : str or list of str, optional
         Further notes, such as the source of the data.
+    doubts : bool
+        False leaves the doubts out, for an author who states them in the text.
 
     Returns
     -------
@@ -135,16 +155,37 @@ def table(
     ['no', 'yes']
     """
     check_choice("statistic", statistic, ("se", "t", "p", "ci"))
-    check_flag("stars", stars)
     check_count("digits", digits, 0)
     check_fraction("alpha", alpha)
-    labeller = Labeller(labels)
-    columns, heads = read_models(results, names, labeller, "table")
-    layout = _Layout(columns, heads, labeller, statistic, stars, digits, alpha)
+    check_flag("doubts", doubts)
+    if isinstance(notes, bool):
+        raise DataError(
+            "notes= adds sentences of your own. To leave out the notes of doubt, give doubts=False."
+        )
+    models = [results, *others] if others else results
+    columns, heads, labeller = read_models(models, names, labels, "table")
+    layout = _Layout(columns, heads, labeller, statistic, _thresholds(stars), digits, alpha)
     added = layout.added_rows({} if rows is None else rows)
-    printed, own_notes = layout.printed(keep, drop, added)
-    document = Document(title, (), [printed], [*own_notes, *map(label, as_list(notes or ()))])
-    return ModelTable(document, layout.frame(keep, drop, added))
+    every_row = readable_rows(columns)
+    shown = chosen(every_row, keep, drop)
+    every_note = [*layout.notes(shown, doubts), *map(label, as_list(notes or ()))]
+    document = Document(title, (), [layout.printed(shown, every_row, added)], every_note)
+    frame = replace(layout, labeller=Labeller(labels)).frame(keep, drop, added)
+    return ModelTable(document, frame)
+
+
+def _thresholds(stars: bool | Sequence[float]) -> Sequence[float]:
+    """Give the p-value that each further star needs."""
+    if isinstance(stars, bool | np.bool_):
+        return _STARS if stars else ()
+    levels = as_list(stars)
+    numbers = {float(x) for x in levels if is_quantity(x) and 0 < x < 1}
+    if len(numbers) < len(levels):
+        raise DataError(
+            "stars must be True, False, or different p-values between 0 and 1, as in "
+            f"stars=[0.05, 0.01, 0.001], not {show(stars)}."
+        )
+    return sorted(numbers, reverse=True)
 
 
 class _Line(NamedTuple):
@@ -152,6 +193,14 @@ class _Line(NamedTuple):
 
     name: str
     cells: Sequence[Figure | str]
+    spans: bool = False  # whether the first cell stands for all
+
+    def once(self) -> _Line:
+        """Set a text across the columns, if they all have it."""
+        first, *others = self.cells
+        if set(others) != {first} or not isinstance(first, str):
+            return self
+        return _Line(self.name, [first, *[""] * len(others)], spans=True)
 
 
 @dataclass(frozen=True)
@@ -162,14 +211,27 @@ class _Layout:
     heads: Sequence[str]
     labeller: Labeller
     statistic: Statistic
-    stars: bool
+    stars: Sequence[float]
     digits: int
     alpha: float
 
-    def printed(self, keep: Names, drop: Names, added: list[_Line]) -> tuple[Table, list[str]]:
-        """Give the table that a reader sees, and its notes."""
-        every_row = readable_rows(self.columns)
-        rows = chosen(every_row, keep, drop)
+    def printed(self, rows: list[Row], every_row: list[Row], added: list[_Line]) -> Table:
+        """Give the table that a reader sees, in which each answer of an effect has a column."""
+        owners, heads = [], []
+        for i, (head, column) in enumerate(zip(self.heads, self.columns, strict=True)):
+            is_named = len(self.columns) > 1 or head != "(1)"
+            for answer in answers_of(column):
+                start = f"{head} " if is_named else ""
+                owners.append(i)
+                heads.append(head if answer is None else start + self.labeller(answer))
+        wide = replace(self, columns=[self.columns[i] for i in owners], heads=heads)
+        return wide._table(
+            by_answer(rows, self.columns),
+            by_answer(every_row, self.columns),
+            [_Line(line.name, [line.cells[i] for i in owners]) for line in added],
+        )
+
+    def _table(self, rows: list[Row], every_row: list[Row], added: list[_Line]) -> Table:
         pairs = self._estimate_pairs(rows, [row.label(self.labeller) for row in rows])
         clashes = self._reference_lines(rows, every_row)
         estimates = []
@@ -182,49 +244,59 @@ class _Layout:
             if marks == {"fixed"}:
                 top = _Line(f"{top.name} ({self.labeller('fixed')})", top.cells)
             scores += [top] if marks <= {"fixed"} else [top, below]
-        statistics = self._foot_lines(relabel=True)
-        notes = [*self._legend(rows), footnotes.reference_note(rows, self.labeller)]
-        notes += self._raised_notes(rows)
-        notes += footnotes.lending_notes(self.columns, list(map(label, self.heads)))
-        design = statistics.get("Survey design")
-        if design is not None and len(set(design.cells)) == 1:
-            notes.append(f"{design.name}: {design.cells[0]}.")
-            del statistics["Survey design"]
-        notes += footnotes.doubt_notes(self.columns, list(map(label, self.heads)), self.labeller)
-        blocks = self._blocks(estimates, scores, [*added, *statistics.values()])
+        foot = self._foot_lines(relabel=True)
+        if self._shared_design():
+            del foot["Survey design"]
+        statistics = [
+            x.once() if len(str(x.cells[0])) > _WIDEST_REPEATED else x for x in foot.values()
+        ]
+        responses = [self.labeller.response(column.response) for column in self.columns]
+        top_lines = [_Line(self.labeller("Response"), responses).once()]
         quantities = [column.quantity for column in self.columns]
         if set(quantities) not in ({"Coefficient"}, {"Weight"}, {"Score"}):
-            blocks[0].append(_Line(self.labeller("Estimate"), self.labeller.rows(quantities)))
-        rules = list(accumulate(map(len, blocks)))[:-1]
-        frame = self._as_frame(line for block in blocks for line in block)
-        return Table(frame, rules=rules, centred=True), list(filter(None, notes))
+            top_lines.append(
+                _Line(self.labeller("Estimate"), self.labeller.rows(quantities)).once()
+            )
+        blocks = [top_lines, estimates, self._headed(scores), [*added, *statistics]]
+        lines = [line for block in blocks for line in block]
+        rules = list(accumulate(map(len, filter(None, blocks))))[:-1]
+        spans = [i for i, line in enumerate(lines) if line.spans]
+        return Table(self._as_frame(lines), rules=rules, centred=True, spans=spans)
+
+    def notes(self, rows: list[Row], doubts: bool) -> list[str]:
+        """Say how to read the table, and then what may make it mislead."""
+        heads = list(map(label, self.heads))
+        notes = [*self._legend(rows), footnotes.reference_note(rows, self.labeller)]
+        notes += self._raised_notes(rows)
+        notes += footnotes.lending_notes(self.columns, heads)
+        if design := self._shared_design():
+            notes.append(f"{self.labeller('Survey design')}: {design}.")
+        if doubts:
+            notes += footnotes.doubt_notes(self.columns, heads, self.labeller)
+        return list(filter(None, notes))
+
+    def _shared_design(self) -> str:
+        first, *others = {str(column.facts.get("Survey design", "")) for column in self.columns}
+        return "" if others else first
 
     def frame(self, keep: Names, drop: Names, added: list[_Line]) -> pd.DataFrame:
         """Give the same cells for a program: by the models' own names, two lines to each."""
-        every_row = shared_rows(list(map(coefficients, self.columns)), lambda x: x.spelling)
+        every_row = spelled_rows(self.columns)
         rows = chosen(every_row, keep, drop)
         pairs = self._estimate_pairs(rows, [self._name_in_frame(row) for row in rows])
         clashes = self._reference_lines(rows, every_row)
         estimates = [line for i, pair in enumerate(pairs) for line in (*pair, *clashes.get(i, []))]
         scores = [line for pair in self._score_pairs() for line in pair]
-        statistics = self._foot_lines(relabel=False)
-        blocks = self._blocks(estimates, scores, [*added, *statistics.values()])
-        return self._as_frame(
-            _Line(name, list(map(str, cells))) for block in blocks for name, cells in block
-        )
-
-    def _blocks(
-        self, estimates: list[_Line], scores: list[_Line], foot: list[_Line]
-    ) -> list[list[_Line]]:
         responses = [self.labeller(column.response) for column in self.columns]
-        if scores:
-            scores = [_Line(self.labeller("Scores"), [""] * len(self.columns)), *scores]
-        blocks = [[_Line(self.labeller("Response"), responses)], estimates, scores, foot]
-        return list(filter(None, blocks))
+        lines = [_Line(self.labeller("Response"), responses), *estimates, *self._headed(scores)]
+        lines += [*added, *self._foot_lines(relabel=False).values()]
+        return self._as_frame([_Line(line.name, list(map(str, line.cells))) for line in lines])
 
-    def _as_frame(self, lines: Iterable[_Line]) -> pd.DataFrame:
-        names, cells = zip(*lines, strict=True)
-        return pd.DataFrame(list(cells), list(names), self.heads)
+    def _headed(self, scores: list[_Line]) -> list[_Line]:
+        return scores and [_Line(self.labeller("Scores"), [""] * len(self.columns)), *scores]
+
+    def _as_frame(self, lines: Sequence[_Line]) -> pd.DataFrame:
+        return pd.DataFrame([x.cells for x in lines], [x.name for x in lines], self.heads)
 
     def _name_in_frame(self, row: Row) -> str:
         """Give the model's own name for a row, with only the user's labels put in."""
@@ -274,7 +346,7 @@ class _Layout:
         top: list[Figure | str] = [""] * len(self.columns)
         below = top.copy()
         for i, entry in entries.items():
-            count = sum(entry.get("pvalue", 1) < level for level in _STARS) if self.stars else 0
+            count = sum(entry.get("pvalue", 1) < level for level in self.stars)
             top[i] = Figure(_write(entry["value"], places) + "*" * count, (entry["value"],))
             below[i] = str(entry.get("mark", "")) or self._statistic(entry, places)
         return _Line(name, top), _Line("", below)
@@ -319,7 +391,8 @@ class _Layout:
             if not all(tested) or any(len(column.scores) for column in self.columns):
                 legend += " Estimates that are not tested have standard errors in brackets."
         if self.stars and any(tested):
-            return [legend, "* p < 0.1, ** p < 0.05, *** p < 0.01."]
+            marks = [f"{'*' * i} p < {level:g}" for i, level in enumerate(self.stars, start=1)]
+            return [legend, f"{', '.join(marks)}."]
         return [legend]
 
     def _raised_notes(self, rows: list[Row]) -> list[str]:
@@ -329,10 +402,10 @@ class _Layout:
         }
         if not raised or not (self.stars or self.statistic in ("p", "ci")):
             return []
+        where = footnotes.name_columns(sorted(raised), list(map(label, self.heads)))
         return [
-            f"{footnotes.name_columns(sorted(raised), list(map(label, self.heads)))}: The scores "
-            "were chosen to fit these regressors. The p-values allow for that, so some are larger "
-            "than the t test's."
+            f"{where}: The scores were chosen to fit these regressors. The p-values allow for "
+            "that, so some are larger than the t test's."
         ]
 
     # The foot
@@ -369,11 +442,14 @@ class _Layout:
         for name in names:
             cells = [self._foot_cell(x.facts.get(name), is_count=name == "N") for x in self.columns]
             if relabel:  # the variables in "cluster: worker" or "worker, year"
-                write = partial(re.sub, r"[^,: ][^,:]*", lambda word: self.labeller(word[0]))
+                write = partial(re.sub, r"([^,: ][^,:]*)(:?)", self._foot_word)
                 cells = [write(cell) if isinstance(cell, str) else cell for cell in cells]
             if any(cells):
                 lines[name] = _Line(self.labeller(name), cells)
         return lines
+
+    def _foot_word(self, word: re.Match[str]) -> str:
+        return f"{self.labeller(word[1])}:" if word[2] else self.labeller.column(word[1])
 
 
 def _write(value: float, places: int) -> str:

@@ -8,7 +8,8 @@ the results that a table takes, so they are what is read here.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -175,18 +176,43 @@ def with_references(part: Part, references: Sequence[str]) -> Part:
 
 
 class Labeller:
-    """Writes names for a reader, with the user's ``labels`` wherever they have one."""
+    """Writes names for a reader, with the user's ``labels`` wherever they have one.
 
-    def __init__(self, labels: Labels) -> None:
+    The labels that a file gave to ``variables`` come second. They never rename a level or a row
+    of the foot, which may well be spelled like a column.
+    """
+
+    def __init__(self, labels: Labels, variables: Labels = None) -> None:
         if not isinstance(labels, Mapping | None):
             raise DataError(
                 "labels must map names to their labels, as in labels={'educ': 'Schooling'}."
             )
         self.labels = labels or {}
+        uses = Counter((variables or {}).values())  # Stata cuts long labels, so some coincide.
+        self.variables = {
+            name: text if uses[text] == 1 else f"{text} ({name})"
+            for name, text in (variables or {}).items()
+        }
 
     def __call__(self, name: Label) -> str:
-        """Give the label of a column, a level or a row, or else its name."""
+        """Give the label of a level or a row, or else its name."""
         return label(self.labels.get(name, name))
+
+    def column(self, name: Label) -> str:
+        """Give the label of a column of the data, or else its name."""
+        return label(self.labels.get(name, self.variables.get(name, name)))
+
+    def response(self, name: str) -> str:
+        """Give the label of the left side of a formula, which may be wrapped in ``C()``."""
+        is_bare = variable_of(name) in self.labels or variable_of(name) in self.variables
+        return self.own(name) or self.column(variable_of(name) if is_bare else name)
+
+    def setting(self, column: Label, value: Label, sign: str, response: str) -> str:
+        """Write a column with its value. An answer in words needs no reminder of the question."""
+        text = self(value)
+        if column is None or (column == response and any(map(str.isalpha, text))):
+            return text
+        return f"{self.column(column)}{sign}{text}"
 
     def rows(self, names: Iterable[Label]) -> list[str]:
         """Label each of some names. A unit of a panel has a label for each of its parts."""
@@ -206,6 +232,8 @@ class Labeller:
         own = self.own(part.factor, part.variable)
         if own is not None:
             return own
+        if part.variable in self.variables:
+            return self.column(part.variable)
         is_expression = is_call(part.variable) or part.variable != _unquoted(part.factor)
         return self._expression(part.variable) if is_expression else label(part.variable)
 
@@ -216,7 +244,7 @@ class Labeller:
         start = 0
         for match in _COLUMN.finditer(code):
             column = _column(match)
-            pieces += [_notation(code[start : match.start()]), self(column or match[0])]
+            pieces += [_notation(code[start : match.start()]), self.column(column or match[0])]
             start = match.end()
         return label("".join([*pieces, _notation(code[start:])]))
 
@@ -226,13 +254,18 @@ class Labeller:
         is_plain = name == part.variable and name.isidentifier() and name.islower()
         return name.capitalize() if is_plain and self.own(part.variable) is None else name
 
+    def repeats(self, part: Part) -> bool:
+        """Tell whether a dummy's level is just its variable's name, as "Female" is of female."""
+        return self(part.level).casefold() == self.category(part).casefold()
+
     def part(self, part: Part) -> str:
         """Write a part: C(region)[T.west] gives Region: west."""
         own = self.own(part.text)
         if own is not None:
             return own
         if part.level is not None:
-            return f"{self.category(part)}: {self(part.level)}"
+            start = "" if self.repeats(part) else f"{self.category(part)}: "
+            return start + self(part.level)
         if part.suffix.startswith("[>="):
             return f"{self.category(part)} ≥ {self(level_text(part.suffix[3:-1]))}"
         return self.variable(part) + label(part.suffix)
@@ -261,6 +294,18 @@ class Labeller:
         """Write a categorical factor as the head of its levels: C(region) gives Region."""
         text = label(factor)
         return self.category(Part(text, text, variable_of(text)))
+
+    def sentence(self, text: str, factors: Collection[str]) -> str:
+        """Label what a sentence quotes. A model's terms lose their quotes, and levels keep them."""
+        known = {variable_of(factor.removesuffix("::")) for factor in factors} | {*self.variables}
+
+        def labelled(quoted: re.Match[str]) -> str:
+            name = quoted[2]
+            if all(part.variable in known or part.factor in factors for part in parse(name, {})):
+                return self.term(name)
+            return f"{quoted[1]}{self(name)}{quoted[1]}"
+
+        return re.sub(r"""(?<!\w)(['"])(.+?)\1(?!\w)""", labelled, text)
 
 
 def _notation(code: str) -> str:

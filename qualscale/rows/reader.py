@@ -139,7 +139,8 @@ class RowCount:
         """Say how many rows were dropped, and why; or nothing, if none was."""
         sentences = []
         if self.dropped:
-            where = f" in {self.describe_gaps()}" if self.gaps else ""
+            columns = self.describe_gaps() if len(self.gaps) > 1 else "".join(map(str, self.gaps))
+            where = f" in {columns}" if columns else ""
             sentences.append(f"{_were(self.dropped)} dropped for missing values{where}.")
         if self.singletons:
             cause = "as the only row at a level of an absorbed effect"
@@ -177,7 +178,7 @@ class Reader:
     @property
     def weighting(self) -> str:
         """The kinds of weight, in words; empty if there are none."""
-        kinds = {"frequency": self.counts, "survey": self.weights}
+        kinds = {"frequency": self.counts, "sample weights": self.weights}
         return ", ".join(kind for kind, name in kinds.items() if name is not None)
 
     @property

@@ -173,7 +173,7 @@ def test_a_dummy_in_few_clusters_is_doubted(effects):
         treat = (rows["g"] < treated) & (rows["t"] > 2)
         return model(f"y ~ treat + x{effects}", rows.assign(treat=1 * treat)).fit(cluster="g")
 
-    with warned("treat equals 1 in only 3"):
+    with warned("'treat' equals 1 in only 3"):
         res = fitted(3)
     res.remove_data()
     assert "too few clusters" in pickle.loads(pickle.dumps(res)).doubts[0]

@@ -233,7 +233,7 @@ def test_the_summary_names_its_doubts(labor):
 @pytest.mark.parametrize("kind", [bool, int, str])
 def test_a_category_too_rare_for_a_sandwich(labor, kind):
     labor["rare"] = (labor.index < 2).astype(kind)
-    with warned("too rare", "rare", "(2)"):
+    with warned("too rare", "rare", "(n = 2)"):
         res = qs.GroupScale.from_formula(f"{LABOR} + rare", labor).fit(cov_type="HC1")
     assert "too rare" in said(res.summary())
     assert "too rare" not in said(res.model.fit().summary())

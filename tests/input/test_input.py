@@ -370,7 +370,7 @@ def reread(header="", **options):
         (lambda d: d.assign(a=0.1), "a + b", {}, ["'a'", "constant"]),
         (lambda d: d.assign(t=True), "a + t", {}, ["'t'", "constant"]),
         (lambda d: d.assign(a=d["a"] * 1e200), "a + b", {}, ["'a'", "overflow"]),
-        (lambda d: d.assign(a=np.nan), "center(a) + b", {}, ["No rows", "a (90)"]),
+        (lambda d: d.assign(a=np.nan), "center(a) + b", {}, ["No rows", "90 rows", "in a."]),
         (lambda d: d.assign(a=[[1]] * 90), "a + b", {}, ["'a'", "lists"]),
         (lambda d: d[:0], "a + b", {}, ["No rows"]),
         (lambda d: iter([d]), "a + b", {}, ["function"]),

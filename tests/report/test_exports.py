@@ -3,6 +3,7 @@
 import csv
 import io
 from html.parser import HTMLParser
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -103,8 +104,7 @@ def test_long_names_many_levels_and_extreme_sizes_fit_the_page():
     res = qs.GroupScale(y.rename("why " * 30), x).fit()
     for report in (res.summary(), res.classification_table(), res.canonical(), res.test_terms()):
         assert max(map(len, report.as_text().splitlines())) <= 78
-    pieces = res.classification_table().as_latex().split(r"\begin{tabular}")
-    assert 0 < max(piece.count("\n\\parbox") for piece in pieces) < 20  # labels of several lines
+    assert r"\begin{longtable}" in res.classification_table().as_latex()  # labels of several lines
     text = res.summary().as_text()
     for name, value in res.params[1::2].items():
         assert name in text
@@ -227,6 +227,7 @@ def test_a_journal_table_stays_whole_or_is_cut_between_coefficients():
     res = qs.GroupScale.from_formula("health ~ income + age + sex", health, survey=survey).fit()
     assert qs.table([res] * 5, drop="age").as_latex().count(r"\begin{tabular}") == 1
     tall = qs.GroupScale.from_formula("health ~ income + C(age)", health).fit()
-    pieces = qs.table([tall]).as_latex().split(r"\begin{tabular}")[1:]
-    assert len(pieces) > 2
-    assert not any(x.split("\\midrule\n")[1].startswith(" &") for x in pieces)
+    latex = qs.table([tall], title="Ages").as_latex()
+    assert latex.count(r"\begin{longtable}") == 1 and r"\caption{Ages}" in latex
+    lines = latex.splitlines()
+    assert all(a.endswith(r"\\*") for a, b in pairwise(lines) if b.startswith(" & $("))

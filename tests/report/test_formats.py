@@ -135,8 +135,10 @@ def test_word_has_the_printed_cells_and_notes(five_models, tmp_path):
     file = docx.Document(tmp_path / "Table.DOCX")
     document = table._document()
     (written,) = file.tables
-    assert [x.text for x in written._cells] == [x for row in document.tables[0].grid for x in row]
-    assert [x.text for x in file.paragraphs] == ["Health", *document.notes]
+    cells = [[x.text for x in row.cells] for row in written.rows]
+    assert cells[2:] == document.tables[0].grid[2:]
+    assert cells[1][1] == "health" and written.cell(1, 1)._tc.grid_span == 5
+    assert [x.text for x in file.paragraphs] == ["Health", *document.for_readers().notes]
 
 
 def test_save_chooses_the_format_by_the_ending(res, tmp_path, monkeypatch):

@@ -76,5 +76,5 @@ def test_a_term_that_the_fixed_effects_take_is_named_unless_an_interaction_shows
         return said(qs.table([qs.GroupScale.from_formula(f"status ~ {terms}", labor).fit()]))
 
     with warned("both sides of the bar"):
-        assert "leave no variation in 'age'" in table("exper + age | age")
+        assert "leave no variation in age" in table("exper + age | age")
     assert "leave no variation" not in table("exper * age | age")

@@ -86,7 +86,7 @@ def test_spellings_of_one_regressor_share_a_row(people):
     fits = [fit("y ~ x * z + area", people), fit("y ~ z * x + C(area)", people)]
     table = qs.table(fits, labels={"x": "Age", "z": "Pay"})
     assert coefficient_names(table) == ["Area: south", "Area: west", "Age", "Pay", "Age × Pay"]
-    assert all(first == second != "" for first, second in list(printed(table).values())[:7])
+    assert all(first == second != "" for first, second in list(printed(table).values())[1:7])
     assert all(table.frame.loc["Age:Pay"])
     assert {"area[T.west]", "C(area)[T.west]"} <= set(table.frame.index)
     assert "Both" in printed(qs.table(fits[0], labels={"z:x": "Both"}))
@@ -170,8 +170,10 @@ def test_marginal_effects_ours_and_statsmodels(people):
     assert rows["x"] == [f"{ours.margeff['x']:.3f}", f"{theirs.margeff[-1]:.3f}"]
     assert all(rows["Area: west"]) and rows["Estimate"][1] == "Marginal effect"
     chances = fit("y ~ x", people).get_margeff("prob")
-    rows = printed(qs.table(chances, labels={"x": "Age", 2: "high"}, stars=False))
-    assert rows["Age, y = high"] == [f"{chances.margeff['x', 2]:.3f}"]
+    table = qs.table(chances, labels={"x": "Age", 2: "high"}, stars=False)
+    assert table._document().tables[0].header == ["", "0", "1", "high"]
+    assert printed(table)["Age"] == [f"{x:.3f}" for x in chances.margeff["x"]]
+    assert table.frame.loc["Age: 2"].tolist() == [f"{chances.margeff['x', 2]:.3f}"]
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # from pandas, within pyfixest

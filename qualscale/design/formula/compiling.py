@@ -228,6 +228,8 @@ def _check_arguments(function: object, call: ast.Call, name: str) -> None:
             f"{name}() takes {function.nin} of these {len(call.args)} arguments, and NumPy would "
             f"write its result over the next. {remedy}"
         )
+    if name == "C" and {"ref", "reference", "base"} & set(keywords):
+        raise DataError("C() takes no reference level by name. Write relevel(x, ref='b').")
     if name in FUNCTIONS and function is FUNCTIONS[name]:
         usage = USAGES.get(name, f"{name}(x)")
         try:

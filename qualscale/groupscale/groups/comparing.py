@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...base.estimate_table import table_facts
-from ...errors import DataError, listing, show, warn
+from ...errors import DataError, Doubt, listing, show, warn
 from ...inference.ftests import FTest
 from ...report.exports import HypothesisTest
 from ...rows.labels import label_index
@@ -167,10 +167,11 @@ def _weakness(fit: Fit, groups: Sequence[Group]) -> str:
     weak = [group for group in groups if _no_relation(fit, group) > _LEVEL]
     if not weak:
         return ""
-    return (
+    return Doubt(
         f"The regressors are not significantly related to {fit.response.name!r} in "
         f"{_in_groups(weak)}. The scores there are unreliable, and a large p-value is little "
-        "evidence that the groups agree. Merge small groups, or use stronger regressors."
+        "evidence that the groups agree.",
+        "Merge small groups, or use stronger regressors.",
     )
 
 
@@ -222,7 +223,8 @@ def _many_restrictions(fit: Fit, groups: Sequence[Group]) -> str:
     df = joint.degrees_of_freedom(fit)
     if restrictions <= df / 2:
         return ""
-    return (
+    return Doubt(
         f"The test has {restrictions} restrictions, and the design only {df:.0f} degrees of "
-        "freedom, so it has little power. Compare fewer groups at a time."
+        "freedom, so it has little power.",
+        "Compare fewer groups at a time.",
     )

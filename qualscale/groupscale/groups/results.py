@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Floats, Label
 from ...inference.estimates import Estimates
-from ...report.column import ModelColumn
+from ...report.column import ModelColumn, labels_of
 from ...report.document import (
     Document,
     Table,
@@ -55,7 +55,7 @@ class GroupComparison(Printable):
     """What may make this comparison mislead, in sentences."""
     _anchors: tuple[int, int]
     _df: Floats  # of each group's intervals
-    _facts: Mapping[str, float | str]
+    _facts: dict[str, float | str]
     _notes: Sequence[str]
     _counts: Floats | None = None  # the effective number of each answer, by group
 
@@ -133,7 +133,7 @@ class GroupComparison(Printable):
         >>> res = qs.GroupScale.from_formula("status ~ educ + exper + age", labor).fit()
         >>> ax = res.compare_groups("city").plot(labels={"city": "Lives in a city"})
         """
-        labeller = Labeller(labels)
+        labeller = Labeller(labels, labels_of(self._facts))
         levels, groups = self.scores.shape
         points = self.summary_frame(alpha).reset_index(drop=True)
         points["value"] = points["score"]
@@ -143,7 +143,9 @@ class GroupComparison(Printable):
         axis = axes.with_interval(labeller("Score"), alpha)
         rows = labeller.rows(self.scores.index)
         ax = plots.dodged(points, rows, self._names(labeller), axis, ax)
-        heading = f"{labeller(self.scores.index.name)}: one coding for all groups has {self._p}"
+        heading = (
+            f"{labeller.column(self.scores.index.name)}: one coding for all groups has {self._p}"
+        )
         axes.heading(ax, heading)
         return ax
 
@@ -157,7 +159,7 @@ class GroupComparison(Printable):
         words = []
         for column, values in groups.items():
             speaks = all(x in labeller.labels or _is_telling(x) for x in values)
-            start = "" if speaks else f"{labeller(column)} = "
+            start = "" if speaks else f"{labeller.column(column)} = "
             words.append([start + labeller(value) for value in values])
         return list(map(", ".join, zip(*words, strict=True)))
 
@@ -175,15 +177,16 @@ class GroupComparison(Printable):
         columns = []
         for i, name in enumerate(self._names(labeller)):
             scores = {"value": self.scores.iloc[:, i], "error": self.scores_bse.iloc[:, i]}
-            facts = {
+            facts: dict[str, float | str] = {
                 "N": self.nobs.iloc[i],
                 rsquared: self.rsquared["own scores"].iloc[i],
                 "Equal scores, p-value": pvalue(self.pvalue),
             }
+            facts |= {x: round(self._df[i]) + 1 for x in self._facts if x.startswith("Clusters")}
             column = ModelColumn(
                 str(self.scores.index.name),
                 pd.DataFrame({"value": [], "error": []}),
-                {**self._facts, **facts},
+                self._facts | facts,
                 pd.DataFrame(scores).assign(mark=marks),
                 doubts=self.doubts,
                 scores_conf_int=partial(self._limits, i),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
-from ...errors import DataError, NoRowsError, listing, show, warn
+from ...errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ...inference.cache import cached
 from ...inference.ftests import FTest
 from ...passes.jobs import Job
@@ -38,9 +38,9 @@ def order_note(fit: Fit) -> str:
     if response.order != "alphabet":
         return ""
     order = listing(response.levels[response.ranked], 30)
-    return (
-        f"The alphabet gave the levels of {response.name!r} the order {order}. If that is wrong, "
-        "give the model levels=[...], from lowest to highest."
+    return Doubt(
+        f"The alphabet gave the levels of {response.name!r} the order {order}.",
+        "If that is wrong, give the model levels=[...], from lowest to highest.",
     )
 
 
@@ -67,7 +67,7 @@ def allowance(fit: Fit) -> str:
     """Name what a sandwich test of this fit allows for."""
     if fit.cov_spec.sampling is not None:
         return "the survey design"
-    present = {"survey weights": fit.sample.weighted, "clusters": fit.sample.clustered}
+    present = {"weights": fit.sample.weighted, "clusters": fit.sample.clustered}
     return " and ".join(name for name in present if present[name]) or "heteroskedasticity"
 
 

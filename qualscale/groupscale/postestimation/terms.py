@@ -10,13 +10,15 @@ from ..fit import Fit
 
 
 def level_contrasts(fit: Fit) -> tuple[pd.MultiIndex, Floats]:
-    """Give the rows that turn the slopes into each level's effect, less the first level's."""
+    """Give the rows that turn the slopes into each level's effect, less the reference level's."""
     design, pairs, rows = fit.sample.design, [], []
     for term in design.terms:
         variable, contrast = design.main_effect(term), term.products[0].contrasts[0]
         if variable is not None and contrast is not None:
             own = np.zeros((len(contrast), fit.columns))
-            own[:, design.slices[term.name]] = contrast - contrast[0]
+            # Where no level is the reference, as under Sum, the first one serves.
+            zero = 0 if (~contrast.any(axis=1)).any() else contrast[0]
+            own[:, design.slices[term.name]] = contrast - zero
             pairs += [(term.name, level) for level in variable.levels]
             rows += list(own)
     return pair_index(pairs, ["term", "level"]), np.reshape(rows, (len(pairs), fit.columns))

@@ -14,6 +14,7 @@ from ...errors import DataError, as_floats, check_choice, check_flag, listing, s
 from ...passes.intake import is_name
 from ...rows.labels import as_list, is_number
 from ...saving.values import saved
+from ...syntax_hints import with_syntax_hints
 
 _METHODS = ("brr", "fay", "jk1", "jkn", "sdr", "bootstrap")
 _LONELY = ("raise", "center", "certainty", "average")
@@ -109,6 +110,9 @@ class Survey:
     def __repr__(self) -> str:
         given = _given(self, [field.name for field in fields(self)])
         return f"Survey({', '.join(f'{name}={getattr(self, name)!r}' for name in given)})"
+
+
+Survey.__init__ = with_syntax_hints(Survey.__init__)  # type: ignore[method-assign]
 
 
 def columns_of(survey: Survey) -> tuple[Label, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.container import Container
+    from matplotlib.figure import Figure
     from matplotlib.text import Text
 
 FAINT = "0.88"
+_OURS = "qualscale"  # the label of axes whose figure we made, and may resize
 _LEGEND_WIDTH = 36
 _TALLEST = 200  # inches; matplotlib cannot save much more at a journal's resolution
 _LINE = 1.25  # the height of a line of text, in units of the type's size
@@ -36,9 +38,11 @@ def plain_axes(ax: Axes | None, x: str, y: str, height: float = 4.2, width: floa
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot")
         ax = new = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        new.set_label(_OURS)
         new.spines[["top", "right"]].set_visible(False)
-    ax.set_xlabel(wrapped(x, 70))
-    ax.set_ylabel(wrapped(y, 45 if height > 4 else 30))
+    # The x label wraps further as it is drawn, if it would cross the edge of the figure.
+    ax.set_xlabel(wrapped(x, 70 if len(x) <= 70 else 45), wrap=True)
+    ax.set_ylabel(wrapped(y, min(45, int(12 * (height - 0.6)))))  # 12 letters take an inch
     space_ticks(ax)
     return ax
 
@@ -123,7 +127,7 @@ def with_interval(name: str, alpha: float) -> str:
 
 def heading(ax: Axes, text: str) -> None:
     """Write a line above the axes."""
-    ax.set_title(wrapped(text, 70), loc="left", fontsize="medium")
+    ax.set_title(wrapped(text, 70), loc="left", fontsize="medium", wrap=True)
 
 
 def separate_rows(ax: Axes, starts: Ints) -> None:
@@ -153,8 +157,12 @@ def footnote(ax: Axes, sentences: Sequence[str]) -> None:
     """Write some sentences in small type under the label of the x axis."""
     if sentences:
         letters = max(int(0.8 * _size(ax)[0] / 4.4), 30)
+        text = wrapped(" ".join(sentences), letters)
+        if ax.get_label() == _OURS:
+            figure = cast("Figure", ax.figure)
+            figure.set_figheight(figure.get_figheight() + len(text.splitlines()) * 8 * _LINE / 72)
         ax.annotate(
-            wrapped(" ".join(sentences), letters),
+            text,
             (0.5, 0),
             (0, -6),
             xycoords=ax.xaxis.label,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ..document import label
 from ..names import Labeller
 from .axes import (
@@ -51,6 +51,12 @@ def intervals(
         ax.hlines(rows, *limits.to_numpy().T, color=INK, linewidth=1.6)
     ax.plot(values.to_numpy(), rows, "o", color=INK, markersize=5.5)
     return ax
+
+
+def mark(ax: Axes, values: Floats, rows: Ints, name: str) -> None:
+    """Mark a value to compare with in some rows, and name the marks in a legend."""
+    marks = ax.plot(values, rows, "|", color=_COLOURS[1], markersize=13, mew=1.6, zorder=1.9)
+    add_legend(ax, marks, [name])
 
 
 def groups(

@@ -61,17 +61,17 @@ def _fact(text: str) -> _Cell:
     return _Cell(text, float(text[:-1]) / 100 if text.endswith("%") else float(text))
 
 
-def _lines(table: Table) -> Iterator[tuple[list[_Cell], bool]]:
-    """Yield the header and each line of cells, and whether a rule stands above it."""
+def _lines(table: Table) -> Iterator[tuple[list[_Cell], bool, bool]]:
+    """Yield each line of cells, whether a rule stands above it, and whether it spans the table."""
     corner, *stubs = ([_Cell(label(x)) for x in stub] for stub in table.stubs)
-    yield corner + [_Cell(head) for head in table.header[1:]], True
+    yield corner + [_Cell(head) for head in table.header[1:]], True, False
     rows = zip(stubs, table.frame.itertuples(name=None), table.rows, strict=True)
     for i, (stub, values, texts) in enumerate(rows):
         columns = [[cell] for cell in stub] + list(map(_cells, values[1:], texts[1:]))
         first, *others = zip_longest(*columns, fillvalue=_Cell())
-        yield list(first), i == 0 or i in table.rules
+        yield list(first), i == 0 or i in table.rules, i in table.spans
         for line in others:
-            yield list(line), False
+            yield list(line), False, False
 
 
 class _Sheet:
@@ -95,6 +95,7 @@ class _Sheet:
             self.widths[column] = max(self.widths.get(column, 8), len(text) + 2)
 
     def _put(self, column: int, text: str, number: float | None = None) -> None:
+        text = re.sub(r"_(?=x[\dA-Fa-f]{4}_)", "_x005F_", text)  # or _x2019_ would be a character
         cell = self.sheet.cell(self.row, column, text if number is None else number)
         if number is None:
             cell.data_type = "s"  # even if it begins with =
@@ -113,8 +114,12 @@ class _Sheet:
         if table.title:
             self.heading(table.title)
         thin = self.styles.Side(style="thin")
-        for cells, ruled in _lines(table):
+        for cells, ruled, spans in _lines(table):
+            width = self.widths.get(2, 8)
             self.write(cells, table.frame.index.nlevels, "center" if table.centred else "right")
+            if spans:
+                self.widths[2] = width
+                self.sheet.merge_cells(None, self.row, 2, self.row, len(cells))
             if ruled:
                 self._rule(len(cells), thin)
         self.row += 1

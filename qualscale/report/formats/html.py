@@ -8,10 +8,11 @@ _TABLE = "border-collapse:collapse;margin:0 0 1em;border-block:2px solid"
 _CAPTION = "caption-side:top;text-align:left;font-weight:bold;padding:0.3em 0.6em"
 
 
-def _cell(tag: str, text: str, side: str, style: str = "") -> str:
+def _cell(tag: str, text: str, side: str, style: str = "", span: int = 1) -> str:
     style += ";white-space:nowrap" if len(text) < 30 else ""
     style = f"text-align:{side};padding:0.2em 0.6em{style}"
-    return f'<{tag} style="{style}">{escape(label(text))}</{tag}>'
+    across = f' colspan="{span}"' if span > 1 else ""
+    return f'<{tag}{across} style="{style}">{escape(label(text))}</{tag}>'
 
 
 def _wrap(caption: str, rows: list[str]) -> str:
@@ -37,7 +38,10 @@ def _table(table: Table) -> str:
     rows = [f"<thead><tr>{''.join(cells)}</tr></thead>", "<tbody>"]
     for i, (name, *values) in enumerate(body):
         cells = [_cell("th", name, "left", ";font-weight:normal")]
-        cells += [_centred(x) if table.centred else _cell("td", x, side) for x in values]
+        if i in table.spans:
+            cells.append(_cell("td", table.spanning[i], side, span=len(values)))
+        else:
+            cells += [_centred(x) if table.centred else _cell("td", x, side) for x in values]
         start = '<tr style="border-top:1px solid">' if i in table.rules else "<tr>"
         rows.append(f"{start}{''.join(cells)}</tr>")
     return _wrap(table.title, [*rows, "</tbody>"])

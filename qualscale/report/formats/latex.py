@@ -5,7 +5,6 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from pylatexenc.latexencode import unicode_to_latex
 
@@ -23,16 +22,17 @@ _SPECIAL = {c: "\\" + c for c in "&%$#_{}"} | {
     "'": r"\textquotesingle{}",
     "×": r"$\times$",
     "\N{NON-BREAKING HYPHEN}": r"\mbox{-}",
+    "\N{WORD JOINER}": r"\nobreak{}",
 }
 _NOT_IN_DEFAULT_FONT = "«»‹›„‚ÐðÞþĐđŊŋĄąĘęĮįŲų"
 # One or two Greek letters are a symbol. More are a word, for a font that has the script.
 _GREEK_WORD_OR_CHARACTER = re.compile(r"[Ά-ώ]{3,}|.")
-_NUMBER = re.compile(r"([(\[]?<?(-?)\d[\d.]*)(?:e([-+]\d+))?([)\],]?)(\*{0,3})")
+_NUMBER = re.compile(r"([(\[]?<?(-?)\d[\d.]*)(?:e([-+]\d+))?([)\],]?)(\**)")
 _INTERVAL = re.compile(r"(\[\S+,) (\S+\])")
 _LEAST_STUB = 14
 _WIDEST_FACT = 25
 _WIDEST_CELL = 20
-_WIDEST_REPEATED = 9  # A longer word that every model shares is set once, across the columns.
+_NEEDS_LONGTABLE = r"% This table needs \usepackage{booktabs,longtable} in the preamble."
 
 
 @dataclass(frozen=True)
@@ -115,21 +115,29 @@ def _boxed(text: str, latex: str, most: int, alignment: str) -> str:
     if len(text) <= most:
         return latex
     if not _INTERVAL.fullmatch(text):
-        latex = re.sub(r"(\\_|[.:(\[])", r"\1\\allowbreak{}", latex)
+        latex = re.sub(r"(\\_|(?<! )[.:(\[])", r"\1\\allowbreak{}", latex)
     return rf"\parbox[t]{{{most / 2:g}em}}{{{alignment} {latex}\strut}}"
 
 
-def _tabular(
-    columns: str, head: list[list[str]], body: list[list[str]], rules: Sequence[int] = ()
-) -> str:
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-    for row in head:
-        lines += [" & ".join(row) + r" \\", r"\midrule"]
-    for i, row in enumerate(body):
-        if i > 0 and i in rules:
-            lines.append(r"\midrule")
-        lines.append(" & ".join(row) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+def _line(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _tabular(columns: str, lines: Sequence[str]) -> str:
+    start = rf"\begin{{tabular}}{{{columns}}}"
+    return "\n".join([start, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"])
+
+
+def _longtable(columns: str, head: str, body: Sequence[str], caption: str) -> str:
+    """Write a table that runs over pages, with its head on each and one width for each column."""
+    top = [r"\toprule", head, r"\midrule"]
+    lines = [rf"\begin{{longtable}}{{{columns}}}"]
+    if caption:
+        lines += [rf"\caption{{{caption}}}\\", *top, r"\endfirsthead"]
+        lines.append(rf"\caption[]{{{caption} (continued)}}\\")
+    lines += [*top, r"\endhead", r"\bottomrule", r"\endfoot", *body, r"\end{longtable}"]
+    # A longtable takes a number even without a caption.
+    return "\n".join(lines if caption else [*lines, r"\addtocounter{table}{-1}"])
 
 
 def _column_widths(columns: list[tuple[str, ...]], room: int, wanted: int) -> list[int]:
@@ -148,18 +156,6 @@ def _column_widths(columns: list[tuple[str, ...]], room: int, wanted: int) -> li
     return widths
 
 
-def _spans(row: list[str], table: Table) -> bool:
-    """Tell whether a row repeats one long text, such as the response, in every column."""
-    if not table.centred:
-        return False
-    _, first, *others = row
-    return (
-        set(others) == {first}
-        and len(first) > _WIDEST_REPEATED
-        and not re.match(r"[-(\[\d]", first)
-    )
-
-
 def _hangs(rows: list[list[str]], i: int, most: int) -> bool:
     """Tell whether a label's second line can stand beside the standard errors below it."""
     has_room = i + 1 < len(rows) and not rows[i + 1][0]
@@ -168,9 +164,7 @@ def _hangs(rows: list[list[str]], i: int, most: int) -> bool:
 
 def _layout(table: Table, size: _Size) -> list[dict[int, int]]:
     """Give the columns of each panel, with the most characters that each takes on a line."""
-    header, *rows = table.grid
-    narrow = [[row[0]] + [""] * (len(row) - 1) if _spans(row, table) else row for row in rows]
-    columns = list(zip(header, *narrow, strict=True))
+    columns = list(zip(*table.grid, strict=True))
     longest_label = max(map(_length, columns[0]))
     room = size.characters - min(longest_label, _LEAST_STUB)
     widths = _column_widths(columns, room, size.characters - min(longest_label, 2 * _LEAST_STUB))
@@ -187,67 +181,63 @@ def _heights(table: Table, panel: dict[int, int]) -> list[float]:
     for i, row in enumerate(rows):
         stub = 1 if _hangs(rows, i, panel[0]) else _height(row[0], panel[0])
         cells = [_height(row[j], most) for j, most in panel.items() if j]
-        heights.append(stub if _spans(row, table) else max([stub, *cells]))
+        heights.append(max([stub, *cells]))
     return heights
 
 
-def _size_of_one_page(document: Document) -> _Size | None:
-    """Find the largest type in which a table of models and its notes fit one page, if any."""
+def _fits_one_page(document: Document, size: _Size) -> bool:
     (table,) = document.tables
-    for size in _SIZES:
-        first, *others = _layout(table, size)
-        width = sum(first.values()) if len(first) > 4 else size.characters // 2
-        notes = len(textwrap.wrap(" ".join(document.notes), width))
-        if not others and 1 + sum(_heights(table, first)) + notes <= size.lines:
-            return size
-    return None
-
-
-def _pages(table: Table, heights: list[float], lines: int) -> list[tuple[int, int]]:
-    """Cut a tall table, as a tabular cannot break: between blocks, or else before a label."""
-    starts = [0]
-    for i, name in enumerate(table.frame.index):
-        if i and name != "" and sum(heights[starts[-1] : i + 1]) > lines:
-            late_rules = [row for row in table.rules if starts[-1] + lines / 2 < row <= i]
-            starts.append(max(late_rules, default=i))
-    return list(pairwise([*starts, len(heights)]))
+    (panel,) = _layout(table, size)
+    width = sum(panel.values()) if len(panel) > 4 else size.characters // 2
+    notes = len(textwrap.wrap(" ".join(document.notes), width))
+    return 1 + sum(_heights(table, panel)) + notes <= size.lines
 
 
 def _row(row: list[str], panel: dict[int, int], centred: bool, is_head: bool = False) -> list[str]:
     cells = [_boxed(row[0], escape(row[0]), panel[0], r"\raggedright")]
     for i, most in list(panel.items())[1:]:
         latex = escape(row[i]) if is_head else _cell(row[i], centred)
+        if centred and len(row[i]) > most:  # The gap that is kept for stars takes two letters.
+            most = min(most, max(most - 2, *map(len, row[i].split())))
         cells.append(_boxed(row[i], latex, most, r"\centering" if centred else r"\raggedleft"))
     return cells
 
 
-def _body(table: Table, rows: list[list[str]], panel: dict[int, int]) -> list[list[str]]:
+def _body(table: Table, rows: list[list[str]], panel: dict[int, int], is_long: bool) -> list[str]:
     body = []
     for i, row in enumerate(rows):
         stub, *cells = _row(row, panel, table.centred)
         if _hangs(rows, i, panel[0]):
             stub = rf"\smash{{{stub}}}"
-        if _spans(row, table):
-            text = _boxed(row[1], escape(row[1]), sum(panel.values()) - panel[0], r"\centering")
-            cells = [rf"\multicolumn{{{len(cells)}}}{{c}}{{{text}}}"]
-        body.append([stub, *cells])
+        if i in table.spans:
+            text, room = table.spanning[i], sum(most + 2 for j, most in panel.items() if j) - 2
+            boxed = _boxed(text, escape(text), room, r"\centering")
+            cells = [rf"\multicolumn{{{len(cells)}}}{{c}}{{{boxed}}}"]
+        if i > 0 and i in table.rules:
+            body.append(r"\midrule")
+        # No page ends after a heading, between an estimate and its error, or within the foot.
+        is_foot = bool(table.rules) and i >= table.rules[-1]
+        is_tied = i + 1 < len(rows) and (is_foot or not rows[i + 1][0] or not any(row[1:]))
+        body.append(_line([stub, *cells]) + "*" * (is_long and is_tied))
     return body
 
 
-def _tabulars(table: Table, size: _Size) -> list[str]:
+def _tabulars(table: Table, size: _Size, is_long: bool, caption: str = "") -> list[str]:
+    """Write each panel of a table. Only the first has the caption, which needs a long table."""
     header, *rows = table.grid
     starred = any(cell.endswith("*") for row in rows for cell in row[1:])
     column = "c" if table.centred else "r"
     if starred:
         column += r"@{\hspace{1.4em}}" if table.centred else r"@{\hspace{1.8em}}"
-    parts = []
+    parts: list[str] = []
     for panel in _layout(table, size):
-        head = _row(header, panel, table.centred, is_head=True)
-        body = _body(table, rows, panel)
+        head = _line(_row(header, panel, table.centred, is_head=True))
+        body = _body(table, rows, panel, is_long)
         columns = "l" + column * (len(panel) - 1)
-        for start, stop in _pages(table, _heights(table, panel), size.lines):
-            rules = [row - start for row in table.rules]
-            parts.append(_tabular(columns, [head], body[start:stop], rules))
+        if is_long:
+            parts.append(_longtable(columns, head, body, "" if parts else caption))
+        else:
+            parts.append(_tabular(columns, [head, r"\midrule", *body]))
     if table.title:
         parts[0] = rf"{escape(table.title)}\par\nopagebreak\smallskip" + "\n" + parts[0]
     return parts
@@ -255,7 +245,7 @@ def _tabulars(table: Table, size: _Size) -> list[str]:
 
 def _in_one_piece(document: Document, size: _Size) -> str:
     """Write a table of models with notes of its own width; with a title, as a float."""
-    (tabular,) = _tabulars(document.tables[0], size)
+    (tabular,) = _tabulars(document.tables[0], size, is_long=False)
     notes = "\n".join(map(escape, document.notes))
     type_size = r"\footnotesize" if size is _SMALL else ""
     body = [
@@ -271,27 +261,44 @@ def _in_one_piece(document: Document, size: _Size) -> str:
     return "\n".join([r"\begin{table}[htbp]\centering", caption, *body, r"\end{table}"])
 
 
+def _over_pages(document: Document, size: _Size) -> str:
+    """Write a table of models that is too long or too wide for one page."""
+    tables = _tabulars(document.tables[0], size, True, escape(document.title))
+    notes = "\n".join(map(escape, document.notes))
+    lines = [
+        _NEEDS_LONGTABLE,
+        rf"\begingroup{size.command}\setlength{{\tabcolsep}}{{4pt}}",
+        r"\setlength{\LTcapwidth}{\linewidth}\setlength{\LTpost}{\smallskipamount}",
+        *tables,
+        rf"{{\footnotesize\raggedright\noindent {notes}\par}}",
+        r"\endgroup\bigskip",
+    ]
+    return "\n".join(lines)
+
+
 def render(document: Document) -> str:
-    r"""Write a document as LaTeX that needs only ``\usepackage{booktabs}``."""
-    size = _SMALL
+    """Write a document as LaTeX, for the package booktabs and, past one page, longtable."""
     if [table.centred for table in document.tables] == [True]:
-        if whole := _size_of_one_page(document):
-            return _in_one_piece(document, whole)
-        # The table must be cut between rows, but its columns may still stay together.
-        size = next((x for x in _SIZES if len(_layout(document.tables[0], x)) == 1), _SMALL)
+        sizes = [size for size in _SIZES if len(_layout(document.tables[0], size)) == 1]
+        for size in sizes:
+            if _fits_one_page(document, size):
+                return _in_one_piece(document, size)
+        return _over_pages(document, [*sizes, _SMALL][0])
     parts = [rf"\textbf{{{escape(document.title)}}}"] if document.title else []
     if document.facts:
         rows = [
             [_boxed(x, escape(x), _WIDEST_FACT, r"\raggedleft") for x in row]
             for row in document.fact_rows
         ]
-        parts.append(_tabular("@{}lrlr@{}", [], rows))
-    for table in document.tables:
-        parts += _tabulars(table, size)
+        parts.append(_tabular("@{}lrlr@{}", list(map(_line, rows))))
+    are_long = [
+        sum(_heights(table, _layout(table, _SMALL)[0])) > _SMALL.lines for table in document.tables
+    ]
+    for table, is_long in zip(document.tables, are_long, strict=True):
+        parts += _tabulars(table, _SMALL, is_long)
     if document.notes:
         notes = "\\par\n".join(map(escape, document.notes))
         parts.append(rf"{{\footnotesize\raggedright {notes}\par}}")
     body = "\\par\\medskip\n".join(part + "\n" for part in parts)
-    return (
-        f"\\begin{{center}}{size.command}\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\\end{{center}}"
-    )
+    lines = [r"\begin{center}\small\setlength{\tabcolsep}{4pt}", body + r"\end{center}"]
+    return "\n".join([_NEEDS_LONGTABLE, *lines] if any(are_long) else lines)

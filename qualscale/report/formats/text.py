@@ -1,5 +1,7 @@
 """Reports as plain text, as wide as their contents, up to the width of statsmodels' summaries."""
 
+import re
+import sys
 import textwrap
 import unicodedata
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ _WIDEST_CELL = 28
 _ROOMY_CELL = 12
 _MOST_STRETCH = 24  # of the labels' column, to line a table up with the others
 _LEAST_NOTE = 40
+_IN_ASCII = {"≥": ">=", "≤": "<=", "×": "x", "²": "^2", "³": "^3", "†": "+", "…": "..."}
 
 
 class _Spacing(NamedTuple):
@@ -33,7 +36,7 @@ def _width(text: str) -> int:
     """Count the terminal's cells, of which a Chinese character takes two."""
     if text.isascii():
         return len(text)
-    shown = [c for c in text if not unicodedata.combining(c)]
+    shown = [c for c in text if unicodedata.category(c) not in ("Mn", "Cf")]
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in shown)
 
 
@@ -148,7 +151,10 @@ def _lines(panel: _Panel, width: int) -> list[str]:
     for i, row in enumerate(body):
         if i in table.rules:
             lines.append("-" * width)
-        lines += _row(row, stub, cells, panel)
+        if i in table.spans:
+            lines += _row([row[0], table.spanning[i]], stub, [sum(cells)], panel)
+        else:
+            lines += _row(row, stub, cells, panel)
     return [*lines, "=" * width]
 
 
@@ -176,3 +182,15 @@ def render(document: Document) -> str:
     for note in document.notes:
         lines += _wrap(label(note), max(width, _LEAST_NOTE, *map(_width, title)), "  ")
     return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """Respell the signs that the output cannot encode, as when Windows sends it to a file."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign in {c for c in text if not c.encode(encoding, "ignore")}:
+        plain = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+        plain = _IN_ASCII.get(sign) or plain or "?" * _width(sign)
+        if (extra := len(plain) - _width(sign)) > 0:  # The next gap shrinks, to keep the columns.
+            text = re.sub(rf"({sign}.*?) {{{extra}}}(?=  )", r"\1", text)
+        text = text.replace(sign, plain)
+    return text

@@ -110,6 +110,7 @@ class _Column(NamedTuple):
     width: float
     alignment: str
     point: float | None = None
+    decimals: float = 0  # the width from there to the last digit, under which a count ends
 
 
 def _fill(cell: _Cell, text: str, column: _Column, keep_with_next: bool) -> None:
@@ -120,10 +121,11 @@ def _fill(cell: _Cell, text: str, column: _Column, keep_with_next: bool) -> None
     paragraph.add_run(text)
     if keep_with_next:
         paragraph.paragraph_format.keep_with_next = True
-    if column.point is not None and hanging(text):
+    if column.point is not None and (hanging(text) or text.isdigit()):
         # Word lines a cell up on a lone decimal tab stop, without a tab in its text.
         tab_stops = paragraph.paragraph_format.tab_stops
-        tab_stops.add_tab_stop(Pt(column.point), WD_TAB_ALIGNMENT.DECIMAL)
+        stop = column.point + (column.decimals if text.isdigit() else 0)
+        tab_stops.add_tab_stop(Pt(stop), WD_TAB_ALIGNMENT.DECIMAL)
     else:
         paragraph.alignment = getattr(WD_ALIGN_PARAGRAPH, column.alignment)
 
@@ -153,8 +155,14 @@ def _columns(table: Table, grid: Sequence[Sequence[str]], page: _Page) -> list[_
     columns = [_Column(stub, "LEFT")]
     for i, width in enumerate(widths, start=1):
         if table.centred:
-            before, after = _around_the_point([row[i] for row in grid], page.size)
-            columns.append(_Column(width, "CENTER", (width - _PADDING + before - after) / 2))
+            cells = [row[i] for row in grid]
+            before, after = _around_the_point(cells, page.size)
+            digits = min((len(x[1].strip(".)]*")) for x in map(hanging, cells) if x), default=0)
+            decimals = page.size * (digits / 2 + 0.25)  # as Times sets them
+            point = (width - _PADDING + before - after) / 2
+            columns.append(
+                _Column(width, "CENTER", point, decimals) if digits else _Column(width, "CENTER")
+            )
         else:
             columns.append(_Column(width, "RIGHT"))
     return columns
@@ -163,6 +171,7 @@ def _columns(table: Table, grid: Sequence[Sequence[str]], page: _Page) -> list[_
 def _add_table(file: File, table: Table, page: _Page) -> float:
     """Add a table, in several panels if it is too wide, and give the width of the last."""
     from docx.oxml import OxmlElement
+    from docx.shared import Pt
 
     grid = table.grid
     columns = _columns(table, grid, page)
@@ -173,9 +182,18 @@ def _add_table(file: File, table: Table, page: _Page) -> float:
         panel = [[row[i] for i in run] for row in grid]
         head, *body = _add_grid(file, panel, [columns[i] for i in run])
         head._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # repeated on each page
+        for i, text in table.spanning.items():
+            _, first, *others = _cells(body[i])
+            for cell in others:
+                body[i]._tr.remove(cell._tc)
+            first._tc.grid_span = len(run) - 1
+            first.width = Pt(sum(widths[j] for j in run[1:]))
+            first.paragraphs[0].add_run(text)
         for i, row in enumerate(body):
             if i == 0 or i in table.rules:
                 _rule(row, "top", _LIGHT_RULE)
+            if table.rules and i >= table.rules[-1]:  # The foot stays whole, and with the notes.
+                _cells(row)[0].paragraphs[0].paragraph_format.keep_with_next = True
     return sum(widths[i] for i in run)
 
 
