@@ -23,7 +23,7 @@ from ..inference.cov_types import ROBUST, CovRequest
 from ..inference.estimates import RAISED, Estimates
 from ..report.document import Document, Table, count, number, numbered, percent, three_decimals
 from ..report.exports import Summary, statistics_table
-from ..rows.labels import is_reordered, sort_labels
+from ..rows.labels import is_alphabetical, is_reordered, sort_labels
 from . import diagnostics
 from .fit import Fit
 from .inference import estimates, hypotheses, joint, rsquared
@@ -195,7 +195,7 @@ def _dropped(design: Design) -> list[str]:
         for name in (term.names if term.name in remaining else [term.name])
         if name not in design.empty
     ]
-    empty = f"{listing(design.empty)} is empty, since no observation has it, so the fit omits it."
+    empty = f"These cells are empty, so the fit omits them: {listing(design.empty)}."
     return [empty if design.empty else "", _dropped_sentence(names)]
 
 
@@ -220,7 +220,10 @@ def _dropped_sentence(names: Sequence[Label]) -> str:
 def _direction(fit: Fit) -> str:
     """Say so if nothing but the spelling of the answers decided which end of the scale is up."""
     response, scale = fit.scorer.response, fit.scorer.estimate.scale
-    if response.order != "alphabet" or not scale.chosen:
+    # Any two answers are in order, but plain text gives them no direction.
+    is_text = response.order == "codes" and response.dtype is None
+    is_pair = is_text and len(response.levels) == 2 and is_alphabetical(list(response.levels))
+    if not scale.chosen or not (response.order == "alphabet" or is_pair):
         return ""
     low, high = map(show, response.levels[[scale.low, scale.high]])
     return Doubt(

@@ -100,7 +100,8 @@ class RegressionResults(Results):
     @cached_property
     def _about(self) -> Description:  # type: ignore[override]
         fit, equation = self._fit, self._fit.equation
-        facts = table_facts(fit.sample, fit.cov_spec) | self._own_facts() | instruments.facts(fit)
+        facts = table_facts(fit.sample, fit.cov_spec, self.df_resid_inference + 1)
+        facts = facts | self._own_facts() | instruments.facts(fit)
         doubts = list(filter(None, [instruments.weakness(fit), *self._own_doubts()]))
         levels = factor_levels(equation.of_regressors)
         return Description(self.model._response, facts, levels, doubts)

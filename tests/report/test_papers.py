@@ -189,6 +189,9 @@ def test_scales_that_run_opposite_ways_are_named(people):
     assert "opposite" not in said(qs.table(coded, logit))
     assert "alphabet chose the direction" in said(text.summary())
     assert "from 'high' towards 'low'" in said(text.summary())
+    assert "from 'Female' towards" in said(
+        fit("female ~ y", people.astype({"female": str})).summary()
+    )
     for chosen in (coded, text.model.fit(anchors=("low", "high"))):
         assert "alphabet" not in said(chosen.summary())
 
@@ -205,7 +208,9 @@ def test_two_event_windows_are_in_the_order_of_time(people):
 def test_an_empty_cell_is_not_blamed_on_the_fixed_effects(people):
     data = people[(people["t"] != 3) | (people["town"] % 2 == 0)].assign(g=lambda x: x["town"] % 2)
     text = said(fit("y ~ x + i(t, C(g), ref=0) | town", data).summary())
-    assert "'t::3:C(g)::1' is empty" in text and "leave no variation" not in text
+    assert (
+        "empty, so the fit omits them: 't::3:C(g)::1'" in text and "leave no variation" not in text
+    )
 
 
 def test_printing_survives_a_narrow_encoding(res, monkeypatch):
