@@ -5,7 +5,16 @@ from . import old_pickles as _old_pickles  # noqa: F401 - it registers their mod
 from .base.moments import Moments
 from .errors import DataError, QualscaleWarning
 from .groupscale import GroupScale, GroupScaleResults
-from .indices import OGI, LScale, LScaleResults, OGIResults, biunit, compare_indices
+from .indices import (
+    OGI,
+    LScale,
+    LScaleResults,
+    OGIResults,
+    SummaryIndex,
+    SummaryIndexResults,
+    biunit,
+    compare_indices,
+)
 from .inference.survey import Survey
 from .pooling import pool
 from .report.coefplot import coefplot
@@ -26,6 +35,8 @@ __all__ = [
     "Moments",
     "OGIResults",
     "QualscaleWarning",
+    "SummaryIndex",
+    "SummaryIndexResults",
     "Survey",
     "__version__",
     "biunit",

@@ -185,6 +185,25 @@ def load_framing() -> pd.DataFrame:
     return _read("framing", education=schooling)
 
 
+def load_gums() -> pd.DataFrame:
+    """Load a trial of treating gum disease in pregnancy, with 823 US women (real).
+
+    Source: Michalowicz and others (2006), New England Journal of Medicine 355, as in the R package
+    medicaldata (MIT).
+
+    Returns
+    -------
+    DataFrame
+        ``treat`` was assigned at random within each ``clinic``. Six signs of disease were measured
+        at the last visit, and less of each is better: ``inflammation``, ``bleeding``,
+        ``pocket_depth``, ``attachment_loss``, ``tartar`` and ``plaque``. Two were also measured at
+        the start, as ``bleeding_before`` and ``pocket_depth_before``. The birth is described by
+        ``birthweight`` in grams, ``gestation`` in days, and ``apgar1`` and ``apgar5``, the baby's
+        Apgar scores after one and five minutes. Some values are missing.
+    """
+    return _read("gums")
+
+
 def load_jobs() -> pd.DataFrame:
     """Load an experiment on job-search workshops, with 899 unemployed US workers (real).
 

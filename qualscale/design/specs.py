@@ -7,13 +7,13 @@ levels of a ``Variable`` or the ``Response``, and chooses the columns that stand
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Label
+from ..arrays import Floats, Label
 from ..errors import DataError, listing, show
 from ..moments.scatter import constant_error
 from ..rows.diagnosis import (
@@ -99,6 +99,7 @@ class IndexSpec:
     formula: Formula
     columns: Sequence[Label]  # all those of the data, for a hint on how the file was read
     is_pairwise: bool
+    everyone: Design | None = None  # that of all the rows, if these are a reference group
 
     def design(self, found: Scan) -> tuple[Design, None]:
         """Make the columns. There is no response."""
@@ -112,6 +113,12 @@ class IndexSpec:
         with blaming_missing_values(found.count, len(terms)):
             _check_variation(variables)
         _least_widths(self.formula, variables)
+        for i, contents in enumerate(found.contents):
+            grades = contents.declared_order() if contents.kind in ("ordered", "coded") else None
+            grades = grades or (self.everyone and self.everyone.variables[i].levels)
+            if grades and variables[i].levels:
+                counts = tuple(contents.tally.get(grade, 0) for grade in grades)
+                variables[i] = replace(variables[i], levels=tuple(grades), counts=counts)
         places = {variable.factor: i for i, variable in enumerate(variables)}
         coded = (
             _indicator_term(tuple(places[factor] for factor in term), variables) for term in terms
@@ -172,7 +179,7 @@ def check_size(response: Response, count: RowCount, widths: dict[Label, int]) ->
 def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
     """Refuse an indicator that is neither a number nor labels in a known order."""
     numbered = contents.kind == "declared" and all(map(is_number, contents.tally))
-    name = contents.factor.name
+    name, columns_read = contents.factor.name, contents.factor.columns
     if contents.contrast is not None:
         raise DataError(f"An index takes no contrasts, nor monotone(). Leave them out of {name!r}.")
     if contents.kind in ("number", "boolean", "ordered", "coded") or numbered:
@@ -185,10 +192,11 @@ def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
             "SPSS is read this way if some of its values have labels. To get the numbers, give "
             "labels=False to qs.read_data, or use pd.to_numeric."
         )
+    column = show(columns_read[0] if len(columns_read) == 1 else name)
     raise DataError(
-        f"Column {show(name)} holds labels in no order, such as {listing(contents.tally, 3)}. If "
-        f"they name the units, use data.set_index({show(name)}). If they are ordered grades, use "
-        f"OGI and make the column pd.Categorical(data[{show(name)}], categories=[...], "
+        f"Column {column} holds labels in no order, such as {listing(contents.tally, 3)}. If "
+        f"they name the units, use data.set_index({column}). If they are ordered grades, use "
+        f"OGI and make the column pd.Categorical(data[{column}], categories=[...], "
         f"ordered=True).{reading_hint(columns)}"
     )
 
@@ -201,11 +209,21 @@ def _indicator_term(members: tuple[int, ...], variables: Sequence[Variable]) -> 
         name = ":".join(variables[i].factor.name for i in members)
         if any(variables[i].levels for i in members):
             raise DataError(f"The interaction {name!r} has an ordinal part, so it has no order.")
-    contrasts = (steps(len(first.levels)),) if first.levels else (None,) * len(members)
+    contrasts = (_steps_of(first),) if first.levels else (None,) * len(members)
     product = Product(members, contrasts)
     width = product.width(variables)
     names = (name,) if width == 1 else tuple(f"{name}[{j}]" for j in range(width))
     return Term(name, names, (product,))
+
+
+def _steps_of(variable: Variable) -> Floats:
+    """Give a step for each grade that occurs, but the first.
+
+    A grade that does not occur lies evenly between its neighbours that do, or at the nearest end.
+    """
+    seen = np.flatnonzero(variable.counts)
+    places = np.arange(len(variable.levels))
+    return np.column_stack([np.interp(places, seen, step) for step in steps(len(seen)).T])
 
 
 @contextmanager

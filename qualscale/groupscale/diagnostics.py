@@ -13,7 +13,7 @@ from scipy import special
 from ..arrays import Floats
 from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference.cache import cached
-from ..inference.clusters import clusters_with, is_column
+from ..inference.clusters import clusters_with, is_column, short_panel_units
 from ..report.names import variable_of
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
@@ -432,7 +432,7 @@ def few_clusters(fit: Fit) -> str:
 
 def short_panel(fit: Fit) -> str:
     """Say so if a short panel is not clustered."""
-    units = joint.short_panel_units(fit.sample)
+    units = short_panel_units(fit.sample)
     if units is None or fit.sample.clustered or fit.cov_spec.sampling is not None:
         return ""
     option = f"cluster={show(units.factors[0].label)}" if is_column(units) else "cov_type='robust'"

@@ -15,10 +15,14 @@ from ..report.document import Document, Table
 from ..report.exports import Printable
 from ..rows.frames import Data, FrameByRow, Subset, Weights
 from ..rows.labels import label_index
-from .lscale import LScale
-from .maths.fitting import Standardizer
+from .maths.fitting import IndexOptions, Standardizer
 from .maths.weightings import WEIGHTINGS
 from .roles import Reverse
+from .summary_index import SummaryIndex
+
+
+class _Compared(SummaryIndex):
+    _method = "compare_indices"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,6 +62,7 @@ def compare_indices(
     survey: Survey | None = None,
     missing: Literal["drop", "raise"] = "drop",
     subset: Subset = None,
+    reference: Subset = None,
 ) -> IndexComparison:
     """Weight standardised indicators in five ways.
 
@@ -66,7 +71,7 @@ def compare_indices(
 
     Parameters
     ----------
-    frame, reverse, freq_weights, sample_weights, survey, missing, subset
+    frame, reverse, freq_weights, sample_weights, survey, missing, subset, reference
         As for ``LScale``.
 
     Returns
@@ -80,7 +85,7 @@ def compare_indices(
     >>> qs.compare_indices(qs.datasets.load_judges()).consistency.all().to_dict()
     {'z-sum': True, 'first PC': False, 'inverse': False, 'L-scaling': True, 'OGI': True}
     """
-    model = LScale(
+    model = _Compared(
         frame,
         reverse=reverse,
         freq_weights=freq_weights,
@@ -88,20 +93,21 @@ def compare_indices(
         survey=survey,
         missing=missing,
         subset=subset,
+        reference=reference,
     )
     if model._sample.reader.missing == "pairwise":
         raise DataError("compare_indices needs complete rows. Use missing='drop'.")
     names = model._indicators.column_names
     standardize, R = Standardizer.of(model._scatter, model._indicators)
     weights = pd.DataFrame(np.nan, label_index(names), [x.label for x in WEIGHTINGS.values()])
-    for weighting in WEIGHTINGS.values():
+    for method, weighting in WEIGHTINGS.items():
         try:
-            weights[weighting.label] = weighting.solve(R, model._indicators).weights
+            weights[weighting.label] = model._weighting(IndexOptions(method), model._sample).weights
         except DataError as error:
             warn(f"The method {weighting.label!r} gives no index here. {error}")
     covariances = pd.DataFrame(R @ weights.to_numpy(), weights.index, weights.columns)
     variances = (covariances * weights).sum()
-    scores = model._sample.per_row(
+    scores = (model._everyone or model._sample).per_row(
         partial(standardize.project, weights.to_numpy(copy=True)),
         partial(pd.DataFrame, columns=weights.columns),
         purpose="compare_indices",

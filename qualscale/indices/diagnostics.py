@@ -1,21 +1,30 @@
 """Warnings about indicators and weights that can be had, but were probably meant otherwise."""
 
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..errors import DataError, listing, show, warn
+from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference import cov_types
+from ..inference.cache import cached
+from ..moments.blocks import Block
 from ..moments.scatter import Scatter
+from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..rows.diagnosis import non_answers
 from .fit import Fit
 from .inference import equations
 from .maths.correlation import first_component
+from .maths.fitting import Standardizer
 from .maths.indicators import Indicators
 
-_STRONGLY_AGAINST = -0.5
+_AGAINST = -0.3  # a loading
+_ONE_SIDED = 1.645  # standard errors
+_SEVERAL = 3  # standard deviations
+HEAVY = 9  # the kurtosis of an exponential distribution
+_FEW_EXTREMES = 1 / 8  # a kurtosis of n/8 means that about 8 observations hold the variance
 _ROWS_FOR_DELTA = 100
 
 
@@ -45,22 +54,33 @@ def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> No
 
 
 def _against_the_rest(correlations: Floats, nobs: float) -> Mask:
-    """Mark the smaller side of the first component, where it runs strongly against the larger."""
-    side = first_component(correlations) < 0
-    side = ~side if side.sum() > len(side) / 2 else side
-    rest = correlations[:, ~side].sum(axis=1) / np.sqrt(
-        max(correlations[np.ix_(~side, ~side)].sum(), 1e-12)
+    """Mark the indicators whose loading on the first component is significantly below -0.3.
+
+    The component is turned so that most loadings are positive. The standard errors are those of
+    normal theory, and are large if a second component is nearly as strong.
+    """
+    values, vectors = np.linalg.eigh(correlations)
+    first, others = values[-1], values[:-1].clip(0)
+    loadings = first_component(correlations) * np.sqrt(first)
+    if (loadings < _AGAINST).sum() > (loadings > -_AGAINST).sum():
+        loadings = -loadings
+    gaps = np.maximum(first - others, 1e-12)
+    variances = vectors[:, :-1] ** 2 @ (first**2 * others / gaps**2) / (nobs or np.inf)
+    is_against = loadings + _ONE_SIDED * np.sqrt(variances) < _AGAINST
+    # In a few rows, any correlation can arise by chance.
+    with_rest = correlations[:, loadings > 0].sum(axis=1) / np.sqrt(
+        correlations[np.ix_(loadings > 0, loadings > 0)].sum()
     )
-    clear = np.tanh(3 / np.sqrt(max(nobs - 3, 1))) if nobs else 0
-    return side & (rest < min(_STRONGLY_AGAINST, -clear))
+    return is_against & (with_rest < -np.tanh(3 / np.sqrt(max((nobs or np.inf) - 3, 1))))
 
 
 def _repair(fit: Fit) -> str:
     if not fit.fitted.repaired:
         return ""
-    return (
+    return Doubt(
         "The pairwise correlations were not positive semi-definite, and were repaired "
-        "by raising their negative eigenvalues. Compare with missing='drop'."
+        "by raising their negative eigenvalues.",
+        "Compare with missing='drop'.",
     )
 
 
@@ -68,49 +88,124 @@ def _heavy_screening(fit: Fit) -> str:
     flagged = fit.fitted.flagged
     if flagged <= fit.nobs / 5 + 1e-9:
         return ""
-    return (
+    return Doubt(
         f"Screening flags {flagged:,.0f} of {fit.nobs:,.0f} rows, over a fifth. "
-        "That is more likely skewness, or few rows for the indicators, than gross errors. "
-        "Consider logs, normal scores, or no screening."
+        "That is more likely skewness, or few rows for the indicators, than gross errors.",
+        "Consider logs, normal scores, or no screening.",
     )
 
 
-def _about_directions(fit: Fit, suspects: Mask, fault: str) -> str:
-    """Name the indicators with a fault, and advise each the direction that it does not have."""
-    is_reversed = fit.indicators.directions < 0
-    sentences = []
-    if plain := list(compress(fit.indicators.names, suspects & ~is_reversed)):
-        advice = "If less of it is better, name it in reverse=."
-        sentences += [fault.format(names=listing(plain)), advice]
-    if turned := list(compress(fit.indicators.names, suspects & is_reversed)):
-        advice = "If more of it is better, it should not be reversed."
-        sentences += [fault.format(names=f"the reversed {listing(turned)}"), advice]
-    return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
-
-
-def _negative_weights(fit: Fit) -> str:
-    fault = "The weight of {names} is negative, so more of it lowers the index."
-    return _about_directions(fit, fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0, fault)
-
-
-def _contrary_indicators(fit: Fit) -> str:
-    if not fit.options.weighting.is_positive:
-        return ""
+def _contrary(fit: Fit) -> Mask:
     correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
-    if correlations.min() >= _STRONGLY_AGAINST / 2:
+    if correlations.min() >= 0:
+        return np.zeros(len(correlations), bool)
+    return _against_the_rest(correlations, fit.sample.count.effective if fit.nobs else 0)
+
+
+def _reversing(fit: Fit, suspects: Mask) -> str:
+    """Write the option that turns some indicators round, and keeps the others as they are."""
+    is_reversed = fit.indicators.directions < 0
+    return f"reverse={list(compress(fit.indicators.names, suspects ^ is_reversed))}"
+
+
+def _directions(fit: Fit) -> str:
+    """Name the indicators that run against the rest, or else those whose weight is negative."""
+    names, contrary = fit.indicators.names, _contrary(fit)
+    is_negative = fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0
+    if contrary.any() and not (fit.options.given and is_negative.any()):
+        is_reversed = fit.indicators.directions < 0
+        named = [
+            f"{'the reversed ' * int(is_reversed[i])}{show(names[i])}"
+            for i in np.flatnonzero(contrary)
+        ]
+        subject = ", ".join(named)
+        return Doubt(
+            f"{subject[0].upper()}{subject[1:]} {'run' if named[1:] else 'runs'} against the other "
+            "indicators.",
+            "If the direction is wrong, as for an item that is worded the other way, give the "
+            f"model {_reversing(fit, contrary)}.",
+        )
+    if not is_negative.any():
         return ""
-    fault = "{names} runs strongly against the other indicators, and OGI rewards more of each."
-    return _about_directions(fit, _against_the_rest(correlations, fit.nobs), fault)
+    advice = f"If less of it is better, give the model {_reversing(fit, is_negative)}."
+    if fit.options.method == "inverse":
+        advice = (
+            "Inverse weights do that to an indicator that overlaps much with the others. Compare "
+            "with weighting='z-sum' or with OGI, whose weights are always positive."
+        )
+    return Doubt(
+        f"The index has a negative weight on {listing(compress(names, is_negative))}, so doing "
+        "better there lowers it.",
+        advice,
+    )
 
 
-def _grave(fit: Fit) -> list[str]:
-    checks = (_repair, _heavy_screening, _negative_weights, _contrary_indicators)
-    return [doubt for check in checks if (doubt := check(fit))]
+def _rare_dummies(fit: Fit) -> str:
+    """Name the yes-or-no indicators and the steps that are worth several standard deviations."""
+    means, units = fit.scatter.origin + fit.scatter.offset, fit.fitted.standardize.units
+    is_dummy = np.isclose(units**2, means * (1 - means), rtol=1e-6, atol=0)
+    worth = np.abs(fit.fitted.raw_weights) / fit.fitted.deviation
+    named = [
+        f"{show(fit.columns[j])} ({worth[j]:.1f})"
+        for j in np.flatnonzero(is_dummy & (worth > _SEVERAL))
+    ]
+    if not named:
+        return ""
+    return Doubt(
+        "A rare yes or no is worth several standard deviations of the index, and decides the rank "
+        f"of those who give it: {', '.join(named[:8])}.",
+        "Merge it with a related indicator, or leave it out.",
+    )
+
+
+def _fourth_powers(standardize: Standardizer, block: Block) -> Floats:
+    z = standardize(block)
+    return block.row_weights @ np.hstack([np.square(np.nan_to_num(z * z)), ~np.isnan(z)])
+
+
+def kurtosis(sample: Sample, standardize: Standardizer) -> Floats:
+    """Give each column's fourth moment, which is 3 for normal data."""
+    job: Job[Floats] = Job(partial(_fourth_powers, standardize))
+    sums = sample.total(job, "A check of the tails")
+    return np.divide(*np.split(sums, 2))
+
+
+@cached("kurtosis")
+def _kurtosis(fit: Fit) -> Floats:
+    return kurtosis(fit.sample, fit.fitted.standardize)
+
+
+def heavy_tails(fit: Fit) -> str:
+    """Name the numbers whose standard deviation rests on a few extreme values."""
+    if fit.options.robust or fit.from_matrix:
+        return ""
+    try:
+        found = _kurtosis(fit)
+    except NoRowsError:
+        return ""
+    is_number = np.array([not levels for levels in fit.indicators.levels])[fit.indicators.owners]
+    is_heavy = is_number & (found > max(HEAVY, _FEW_EXTREMES * fit.sample.count.effective))
+    if not is_heavy.any():
+        return ""
+    return Doubt(
+        f"The spread of {listing(fit.columns[is_heavy])} rests on a few extreme values (the "
+        f"kurtosis reaches {found[is_heavy].max():.0f}), so the intervals may be too short.",
+        "Take logarithms or winsorise.",
+    )
+
+
+def grave(fit: Fit) -> list[str]:
+    """Give the doubts about the index itself, whatever its standard errors."""
+    return [
+        doubt
+        for check in (_repair, _heavy_screening, _directions, _rare_dummies)
+        if (doubt := check(fit))
+    ]
 
 
 def warn_of_fit(fit: Fit) -> None:
     """Warn of repairs, heavy screening, and indicators that may need reversing."""
-    for doubt in _grave(fit):
+    for doubt in grave(fit):
         warn(doubt)
 
 
@@ -125,9 +220,9 @@ def _few_units(fit: Fit) -> str:
     except DataError:
         return ""  # there are no standard errors to doubt
     if fit.cov_spec.kind is cov_types.DELTA and has_few_rows(fit.sample, len(fit.weights)):
-        remedy = "" if fit.from_matrix else " Fit with cov_type='jackknife'."
-        return (
-            f"There are too few rows for the delta method, whose intervals are too short.{remedy}"
+        remedy = "" if fit.from_matrix else "Fit with cov_type='jackknife'."
+        return Doubt(
+            "There are too few rows for the delta method, whose intervals are too short.", remedy
         )
     return fit.cov_spec.few_clusters(fit.sample, covariance.units)
 
@@ -136,12 +231,16 @@ def _few_complete_rows(fit: Fit) -> str:
     count = fit.sample.count
     if fit.options.pairwise or count.dropped <= count.rows:
         return ""
-    return (
-        f"Missing values leave only {count.rows:,} of {count.rows + count.dropped:,} rows. Give "
-        'the model missing="pairwise" to use the others too.'
+    return Doubt(
+        f"Missing values leave only {count.rows:,} of {count.rows + count.dropped:,} rows.",
+        'Give the model missing="pairwise" to use the others too.',
     )
 
 
 def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead."""
-    return [doubt for doubt in (*_grave(fit), _few_complete_rows(fit), _few_units(fit)) if doubt]
+    return [
+        doubt
+        for doubt in (*grave(fit), _few_complete_rows(fit), _few_units(fit), heavy_tails(fit))
+        if doubt
+    ]

@@ -33,6 +33,12 @@ class Fit:
     cov_spec: CovSpec
     cache: Cache
     from_matrix: bool
+    everyone: Sample | None = None  # all the rows, if ``sample`` is only a reference group
+
+    @property
+    def units(self) -> Sample:
+        """The rows that get a score."""
+        return self.everyone or self.sample
 
     @property
     def weights(self) -> Floats:
@@ -57,7 +63,7 @@ class Fit:
     @property
     def score_variance(self) -> float:
         """The variance of the index, over the rows that gave the weights."""
-        return float(self.weights @ self.fitted.covariances @ self.weights)
+        return 1.0 if self.fitted.is_standard else self.fitted.deviation**2
 
     @property
     def within_weights(self) -> Floats:
@@ -73,9 +79,8 @@ class Fit:
         covariances = self.fitted.covariances
         inner = self.within_weights
         variances = self.indicators.add_up_matrix(covariances, inner).diagonal()
-        return self.indicators.add_up(inner * (covariances @ self.weights)) / np.sqrt(
-            variances * self.score_variance
-        )
+        products = self.indicators.add_up(inner * (covariances @ self.weights))
+        return products / np.sqrt(variances) / self.fitted.deviation
 
     @cached_property
     def _portable(self) -> FittedWeights:
@@ -91,7 +96,7 @@ class Fit:
         self, compute: Callable[[Block], Floats], columns: pd.Index, purpose: str
     ) -> FrameByRow:
         """Compute some columns for each row of the fit."""
-        return self.sample.per_row(
+        return self.units.per_row(
             compute, partial(pd.DataFrame, columns=columns), purpose=purpose, columns=len(columns)
         )
 
@@ -101,7 +106,7 @@ class Fit:
 
     def parts(self, weights: Floats, purpose: str) -> FrameByRow:
         """Give each indicator's part of each row's score, under some weights."""
-        fitted = self._portable.with_weights(weights)
+        fitted = replace(self._portable, weights=weights, is_standard=False)
         return self.per_row(partial(fitted.contributions, self.indicators), self.names, purpose)
 
     def pillar_scores(self) -> FrameByRow:
@@ -113,11 +118,11 @@ class Fit:
     def scores(self) -> pd.Series:
         """The index of each row in memory."""
         self.sample.require_memory("This")
-        return self.scores_of(self.sample)
+        return self.scores_of(self.units)
 
     @cached_property
     def counts(self) -> Floats | None:
         """How many units each row stands for, if not one."""
         if self.sample.reader.counts is None:
             return None
-        return self.sample.array(lambda block: block.row_counts, "A rank")
+        return self.units.array(lambda block: block.row_counts, "A rank")

@@ -6,33 +6,28 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.model import accepting_start_params
 from ..base.syntax_hints import with_syntax_hints
-from ..design.formula.parsing import Environment
-from ..errors import DataError, check_choice, check_count, listing
+from ..errors import DataError, check_choice, check_count
 from ..inference.cov_types import CovOptions, CovRequest, Groups, fixed_seed
-from ..inference.survey import Survey, open_rows
 from ..report.document import number
-from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
-from ..rows.reader import Missing
+from ..rows.frames import FrameByRow
 from ..saving.values import saved
 from . import model, results
-from .maths.fitting import IndexOptions
-from .maths.indicators import Indicators
+from .maths.fitting import IndexOptions, Normalize
 from .maths.screening import Screening
 from .maths.weightings import leontief
-from .model import CovName, IndexModel, Means
+from .model import CovName
+from .numeric import NumericIndex
 from .results import IndexResults
-from .roles import Pillars, Reverse, Roles
 
 _MOST_REPEATS = 100_000_000
 
 
 @saved("lscale", **model.FIELDS)
-class LScale(IndexModel):
+class LScale(NumericIndex):
     """An index whose weighted indicators lie as close as they can to their own mean.
 
     For K standardised indicators with correlations R, the weights minimise
@@ -53,6 +48,9 @@ class LScale(IndexModel):
     missing : {"drop", "raise", "pairwise"}
         "pairwise" keeps incomplete rows for the covariances; their scores are missing.
     subset : mask, row labels, query string or function of the frame, optional
+    reference : mask, row labels, query string or function of the frame, optional
+        The rows that give the means, standard deviations and weights, such as the control group
+        of a trial. All the rows still get a score.
 
     Examples
     --------
@@ -62,116 +60,7 @@ class LScale(IndexModel):
     """
 
     _name = "L-scale"
-
-    @with_syntax_hints
-    def __init__(
-        self,
-        frame: Data,
-        *,
-        reverse: Reverse = (),
-        pillars: Pillars = None,
-        freq_weights: Weights = None,
-        sample_weights: Weights = None,
-        survey: Survey | None = None,
-        missing: Missing = "drop",
-        subset: Subset = None,
-    ) -> None:
-        intake = open_rows(as_frame(frame), subset, missing, freq_weights, sample_weights, survey)
-        self._read_frame(intake, Roles(reverse, pillars=pillars), survey)
-
-    @classmethod
-    @with_syntax_hints
-    def from_formula(
-        cls,
-        formula: str,
-        data: Data,
-        *,
-        subset: Subset = None,
-        reverse: Reverse = (),
-        pillars: Pillars = None,
-        freq_weights: Weights = None,
-        sample_weights: Weights = None,
-        survey: Survey | None = None,
-        missing: Missing = "drop",
-        eval_env: Environment = 0,
-    ) -> LScale:
-        """Take the indicators from a formula, such as ``"~ food + log(rent)"``.
-
-        Parameters
-        ----------
-        formula : str
-            The indicators, after a ``~``. The formula is Python code, so it must come from
-            someone you trust.
-        data : frame, Dask frame, or function that yields frames
-            A row for each unit. The frame's index names the units.
-        subset, reverse, pillars, freq_weights, sample_weights, survey, missing
-            As in the class itself.
-        eval_env : int or patsy.EvalEnvironment
-            How many calls above this one the formula's own functions are defined.
-
-        Returns
-        -------
-        LScale
-            The model, to be estimated with ``fit``.
-
-        Examples
-        --------
-        >>> cities = qs.datasets.load_cost_of_living()
-        >>> qs.LScale.from_formula("~ log(food) + log(apparel)", cities).fit().ranks.idxmin()
-        'New York'
-        """
-        intake = open_rows(data, subset, missing, freq_weights, sample_weights, survey)
-        return cls._of_formula(formula, intake, Roles(reverse, pillars=pillars), survey, eval_env)
-
-    @classmethod
-    def from_cov(
-        cls,
-        matrix: ArrayLike,
-        nobs: int | None = None,
-        *,
-        reverse: Reverse = (),
-        pillars: Pillars = None,
-        means: Means = None,
-    ) -> LScale:
-        """Build the model from a covariance or correlation matrix, such as a published one.
-
-        Parameters
-        ----------
-        matrix : DataFrame or array
-            The covariances or correlations of the indicators.
-        nobs : int, optional
-            The number of units. With it there are standard errors, which assume normal data.
-        reverse, pillars
-            As in the class itself.
-        means : Series, mapping or array, optional
-            The indicators' means, which ``predict`` needs.
-
-        Returns
-        -------
-        LScale
-            The model, to be estimated with ``fit``.
-
-        Examples
-        --------
-        >>> correlations = qs.datasets.load_cost_of_living().corr()
-        >>> qs.LScale.from_cov(correlations, nobs=15).fit().weights.round(3).tolist()
-        [0.362, 0.321, 0.317]
-        """
-        return cls._of_matrix(matrix, nobs, means, Roles(reverse, pillars=pillars))
-
-    def _check_indicators(self, indicators: Indicators) -> None:
-        if indicators.ordinal:
-            raise DataError(
-                f"L-scaling needs numbers, and {listing(indicators.ordinal)} is ordinal. Use OGI, "
-                "which scores the levels, or give each level a number with "
-                "column.map({level: number}).astype(float), which keeps the gaps where values are "
-                "missing."
-            )
-        if len(indicators.names) < 2:
-            raise DataError(
-                f"The single indicator {listing(indicators.names)} has a matrix of rank one. "
-                "L-scaling needs two or more."
-            )
+    _method = "L-scaling"
 
     @accepting_start_params
     @with_syntax_hints
@@ -180,6 +69,7 @@ class LScale(IndexModel):
         *,
         robust: Screening | None = None,
         standardize: Literal["clean", "all"] = "clean",
+        normalize: Normalize = None,
         cov_type: CovName = "asymptotic",
         cov_kwds: CovOptions | None = None,
         cluster: Groups = None,
@@ -194,8 +84,12 @@ class LScale(IndexModel):
         standardize : {"clean", "all"}
             In a robust fit, whose means and deviations standardise the scores: the
             unflagged rows', or all rows' as in the paper.
+        normalize : "standard", optional
+            Give the scores variance 1, in the reference group if there is one. The ``weights``
+            stay as they are.
         cov_type : {"asymptotic", "robust", "jackknife", "cluster", "bootstrap"}
-            "robust" chooses the kind that suits these data: the jackknife below 100 rows.
+            "robust" chooses the kind that suits these data: the jackknife below 100 rows,
+            or if the tails are heavy.
             A robust or pairwise fit always takes its errors from the bootstrap.
         cov_kwds : dict, optional
             ``reps`` and ``seed`` for the bootstrap; and ``groups``, statsmodels' name for the
@@ -222,7 +116,11 @@ class LScale(IndexModel):
         """
         check_choice("standardize", standardize, ("clean", "all"))
         options = IndexOptions(
-            "lscale", robust=robust, standardize=standardize, seed=fixed_seed(seed)
+            "lscale",
+            robust=robust,
+            standardize=standardize,
+            seed=fixed_seed(seed),
+            normalize=normalize,
         )
         return self._results(LScaleResults, options, CovRequest(cov_type, cov_kwds, cluster))
 

@@ -1,4 +1,4 @@
-"""What the two index models share: reading the data, and weighting it."""
+"""What the index models share: reading the data, and weighting it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Label
 from ..base import model as base
 from ..design.formula.parsing import Environment, Formula, caller_namespace
+from ..design.scan import Scan
 from ..design.specs import USE_PAIRWISE, IndexSpec, blaming_missing_values
 from ..design.terms import Design
 from ..errors import DataError, as_floats, check_choice, check_count, check_names, listing
@@ -31,8 +32,8 @@ from ..rows.reader import Reader, RowCount
 from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
 from .fit import Fit
-from .inference.equations import covariance
-from .maths.fitting import FittedWeights, IndexOptions
+from .inference.equations import ROWS_FOR_JACKKNIFE, covariance
+from .maths.fitting import FittedWeights, IndexOptions, Standardizer
 from .maths.indicators import Indicators
 from .results import IndexResults
 from .roles import Roles, indicators_of
@@ -44,8 +45,10 @@ CovName: TypeAlias = Literal["asymptotic", "robust", "jackknife", "cluster", "bo
 Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
+FIELDS["everyone"] = "_saved_everyone"
 _KINDS = (cov_types.DELTA, cov_types.JACKKNIFE, cov_types.CLUSTER, cov_types.BOOTSTRAP)
 _COSTLY_REPS = 200
+_ROWS_PER_KURTOSIS = 40  # with more, the delta method copes with heavy tails
 
 
 class IndexModel(base.Model):
@@ -66,11 +69,23 @@ class IndexModel(base.Model):
         array_columns: Sequence[Label] = (),
         from_matrix: bool = False,
         has_means: bool = True,
+        everyone: Sample | None = None,
     ) -> None:
         super()._hold(sample, scatter, sampling, formula, array_columns)
         self._indicators = indicators
         self._from_matrix = from_matrix
         self._has_means = has_means
+        self._everyone = everyone
+
+    @property
+    def _saved_everyone(self) -> Sample | None:
+        return self._everyone and self._everyone.to_save(self._saves_incomplete_rows)
+
+    def _with_sample(self: M, sample: Sample) -> M:
+        model = super()._with_sample(sample)
+        if model is not self and self._everyone and sample.source is None:
+            model._everyone = self._everyone.without_rows()
+        return model
 
     def _read_frame(self, intake: Intake, roles: Roles, survey: Survey | None) -> None:
         columns = intake.other_columns()
@@ -89,7 +104,10 @@ class IndexModel(base.Model):
         hint = "If less is better, add the column with + and name it in reverse=."
         intake, parsed = intake.parse(formula, caller_namespace(eval_env, 3), hint)
         if parsed.response is not None:
-            raise DataError(f"An index has no response. Start {formula!r} at its ~.")
+            raise DataError(
+                f"An index has no response. Start {formula!r} at its ~. To explain the index by "
+                "a treatment, call regress('~ treat') on the results of fit()."
+            )
         if parsed.absorbed or parsed.instruments:
             raise DataError(
                 "An index absorbs no effects. Leave out the bar; to rank within years, use "
@@ -103,26 +121,23 @@ class IndexModel(base.Model):
     def _read(self, intake: Intake, parsed: Formula, roles: Roles, survey: Survey | None) -> None:
         check_choice("missing", intake.missing, ("drop", "raise", "pairwise"))
         pairwise = intake.missing == "pairwise"
-        try:
-            sample, found, sums = intake.read(IndexSpec(parsed, intake.source.names, pairwise))
-        except DataError as error:
-            if str(error).startswith("No rows are left") and "missing values" in str(error):
-                raise DataError(f"{error} {USE_PAIRWISE}") from None
-            raise
-        indicators = indicators_of(sample.design, roles)
-        origin = sample.design.origin
+        spec = IndexSpec(parsed, intake.source.names, pairwise)
+        sample, found, scatter, indicators = _summed(intake, spec, roles)
         self._check_indicators(indicators)
         warn_of_columns(found)
-        scatter = (
-            pairwise_scatter(sums[1], origin, indicators.owner_names)
-            if pairwise
-            else Scatter.from_sums(origin, sums)
-        )
-        with blaming_missing_values(sample.count, len(origin)):
-            scatter.spreads(indicators.owner_names)
         diagnostics.warn_of_rows(sample, scatter, indicators)
+        everyone = None
+        if roles.reference is not None:
+            everyone, spec = sample, replace(spec, everyone=sample.design)
+            try:
+                group = intake.narrowed(roles.reference)
+                sample, _, scatter, indicators = _summed(group, spec, roles)
+            except DataError as error:
+                cause = str(error).replace("subset", "reference")
+                raise DataError(f"The reference group gives no index. {cause}") from None
+            everyone = replace(everyone, design=sample.design, fingerprint=None)
         sample, sampling = surveyed(intake, sample, survey)
-        self._hold(sample, scatter, indicators, sampling)
+        self._hold(sample, scatter, indicators, sampling, everyone=everyone)
 
     @classmethod
     def _of_matrix(
@@ -162,7 +177,7 @@ class IndexModel(base.Model):
 
     @property
     def nobs(self) -> float | None:
-        """The number of rows used, or None for a covariance matrix without one."""
+        """The number of rows that give the weights, or None for a covariance matrix without one."""
         return self._sample.count.nobs or None
 
     def _fit_after(self, earlier: object, **options: object) -> IndexResults:
@@ -191,7 +206,12 @@ class IndexModel(base.Model):
             warn_of_solver(fit.fitted.error, fit.fitted.rescued)
             diagnostics.warn_of_fit(fit)
         if not is_new or request.cov_type != cov_types.DELTA.name or request.cluster is not None:
-            covariance(fit)  # standard errors that cannot be had should stop the fit itself
+            try:
+                covariance(fit)  # standard errors that cannot be had should stop the fit itself
+            except DataError:
+                if not (plain := request.without_jackknife(cov_spec, cov_types.DELTA)):
+                    raise
+                return self._results(kind, options, plain, fit.fitted)
         return kind(model, fit)
 
     def _as_fit(
@@ -206,16 +226,17 @@ class IndexModel(base.Model):
             cov_spec,
             cache,
             self._from_matrix,
+            self._everyone,
         )
 
     def _choose_cov_spec(
         self, options: IndexOptions, request: CovRequest
     ) -> tuple[Sample, CovSpec]:
-        offer = CovOffer(_KINDS, partial(_recommend, options, len(self._indicators.owners)))
+        offer = CovOffer(_KINDS, partial(_recommend, options, self._scatter, self._indicators))
         sample, cov_spec = choose_cov_spec(
             self._sample, self._sampling, request, offer, options.seed
         )
-        if cov_spec.kind.refits == "jackknife" and not _is_smooth(options):
+        if cov_spec.kind.refits == "jackknife" and not options.is_smooth:
             raise DataError(
                 "The jackknife is not valid with robust screening or bins, which jump as rows are "
                 "left out. Use cov_type='bootstrap'."
@@ -239,6 +260,7 @@ class IndexModel(base.Model):
 
     def _check_options(self, options: IndexOptions) -> None:
         check_choice("robust", options.robust, (None, "mve", "mcd"))
+        check_choice("normalize", options.normalize, (None, "standard"))
         if options.pairwise and (options.needs_all_rows or options.shrinkage == "ledoit-wolf"):
             raise DataError(
                 "robust=, functional or normal scores, and Ledoit-Wolf shrinkage need complete "
@@ -257,21 +279,41 @@ class IndexModel(base.Model):
             )
 
 
-def _is_smooth(options: IndexOptions) -> bool:
-    return not (options.robust or options.bins)
+def _summed(
+    intake: Intake, spec: IndexSpec, roles: Roles
+) -> tuple[Sample, Scan, Scatter, Indicators]:
+    """Read some rows, and refuse an indicator that does not vary in them."""
+    try:
+        sample, found, sums = intake.read(spec)
+    except DataError as error:
+        if str(error).startswith("No rows are left") and "missing values" in str(error):
+            raise DataError(f"{error} {USE_PAIRWISE}") from None
+        raise
+    indicators, origin = indicators_of(sample.design, roles), sample.design.origin
+    if spec.is_pairwise:
+        scatter = pairwise_scatter(sums[1], origin, indicators.owner_names)
+    else:
+        scatter = Scatter.from_sums(origin, sums)
+    with blaming_missing_values(sample.count, len(origin)):
+        scatter.spreads(indicators.owner_names)
+    return sample, found, scatter, indicators
 
 
 def _recommend(
-    options: IndexOptions, columns: int, sample: Sample
+    options: IndexOptions, scatter: Scatter, indicators: Indicators, sample: Sample
 ) -> tuple[Sample, cov_types.CovType]:
-    """Choose the jackknife where the units are few, if it can be had."""
-    can_refit = _is_smooth(options) and sample.in_memory
+    """Choose the jackknife where the units are few or the tails heavy, if it can be had."""
+    can_refit = options.is_smooth and sample.in_memory
     if sample.clustered:
         return sample, cov_types.JACKKNIFE if can_refit and has_few_clusters(
             sample
         ) else cov_types.CLUSTER
-    if can_refit and diagnostics.has_few_rows(sample, columns):
+    if can_refit and diagnostics.has_few_rows(sample, len(indicators.owners)):
         return sample, cov_types.JACKKNIFE
+    if can_refit and options.has_formula and sample.count.rows <= ROWS_FOR_JACKKNIFE:
+        found = diagnostics.kurtosis(sample, Standardizer.of(scatter, indicators)[0])
+        if found.max() > max(diagnostics.HEAVY, sample.count.effective / _ROWS_PER_KURTOSIS):
+            return sample, cov_types.JACKKNIFE
     return sample, cov_types.DELTA
 
 

@@ -22,7 +22,7 @@ from ..rows.reader import Missing
 from ..saving.values import saved
 from . import model, results
 from .maths.biunit_solver import SOLVERS, Solver
-from .maths.fitting import IndexOptions, Quantify, Shrinkage
+from .maths.fitting import IndexOptions, Normalize, Quantify, Shrinkage
 from .maths.quantification import default_bins
 from .maths.screening import Screening
 from .model import CovName, IndexModel, Means
@@ -50,7 +50,8 @@ class OGI(IndexModel):
     importance : mapping of names to positive numbers, optional
         An indicator's share of the index's variance, 1 by default; or with pillars, a pillar's.
     pillars : mapping of names to lists of indicators, optional
-        Groups of indicators. Each has its importance split equally among its members.
+        Groups of indicators. Each has its importance split equally among its members, or in
+        the proportions of a mapping such as ``{"a": 3, "b": 1}``.
     freq_weights, sample_weights : array or column name, optional
         Counts, with the effect of repeating the rows; and survey weights.
     survey : Survey, optional
@@ -58,6 +59,9 @@ class OGI(IndexModel):
     missing : {"drop", "raise", "pairwise"}
         "pairwise" keeps incomplete rows for the covariances; their scores are missing.
     subset : mask, row labels, query string or function of the frame, optional
+    reference : mask, row labels, query string or function of the frame, optional
+        The rows that give the means, standard deviations and weights, such as the control group
+        of a trial. All the rows still get a score.
 
     Examples
     --------
@@ -81,9 +85,12 @@ class OGI(IndexModel):
         survey: Survey | None = None,
         missing: Missing = "drop",
         subset: Subset = None,
+        reference: Subset = None,
     ) -> None:
         intake = open_rows(as_frame(frame), subset, missing, freq_weights, sample_weights, survey)
-        self._read_frame(intake, Roles(reverse, importance, pillars, weigh_pillars=True), survey)
+        self._read_frame(
+            intake, Roles(reverse, importance, pillars, reference, weigh_pillars=True), survey
+        )
 
     @classmethod
     @with_syntax_hints
@@ -93,6 +100,7 @@ class OGI(IndexModel):
         data: Data,
         *,
         subset: Subset = None,
+        reference: Subset = None,
         reverse: Reverse = (),
         importance: Importance = None,
         pillars: Pillars = None,
@@ -111,8 +119,10 @@ class OGI(IndexModel):
             Python code, so it must come from someone you trust.
         data : frame, Dask frame, or function that yields frames
             A row for each unit. The frame's index names the units.
-        subset, reverse, importance, pillars, freq_weights, sample_weights, survey, missing
+        subset, reference, reverse, importance, pillars
             As in the class itself.
+        freq_weights, sample_weights, survey, missing
+            Likewise.
         eval_env : int or patsy.EvalEnvironment
             How many calls above this one the formula's own functions are defined.
 
@@ -131,7 +141,7 @@ class OGI(IndexModel):
         return cls._of_formula(
             formula,
             intake,
-            Roles(reverse, importance, pillars, weigh_pillars=True),
+            Roles(reverse, importance, pillars, reference, weigh_pillars=True),
             survey,
             eval_env,
         )
@@ -185,6 +195,7 @@ class OGI(IndexModel):
         shrinkage: Shrinkage = None,
         solver: Solver = "newton",
         robust: Screening | None = None,
+        normalize: Normalize = None,
         cov_type: CovName = "asymptotic",
         cov_kwds: CovOptions | None = None,
         cluster: Groups = None,
@@ -204,8 +215,12 @@ class OGI(IndexModel):
         solver : {"newton", "coordinate"}
         robust : {"mve", "mcd"}, optional
             Flag outlying rows, and take the means and covariances from the others.
+        normalize : "standard", optional
+            Give the scores variance 1, in the reference group if there is one. The ``weights``
+            stay as they are.
         cov_type : {"asymptotic", "robust", "jackknife", "cluster", "bootstrap"}
-            "robust" chooses the kind that suits these data: the jackknife below 100 rows.
+            "robust" chooses the kind that suits these data: the jackknife below 100 rows,
+            or if the tails are heavy.
             The delta method serves simultaneous fits on complete rows, without shrinkage
             or screening. Any other takes its errors from the bootstrap.
         cov_kwds : dict, optional
@@ -249,6 +264,7 @@ class OGI(IndexModel):
             _checked_shrinkage(shrinkage),
             solver,
             fixed_seed(seed),
+            normalize,
         )
         return self._results(OGIResults, options, CovRequest(cov_type, cov_kwds, cluster))
 

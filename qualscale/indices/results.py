@@ -1,4 +1,4 @@
-"""The results that both kinds of index share."""
+"""The results that all kinds of index share."""
 
 from __future__ import annotations
 
@@ -6,29 +6,34 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import pandas as pd
 
 from ..arrays import Label, Seed
 from ..base.estimate_table import Description
 from ..base.results import Results
-from ..errors import DataError, UnavailableError, check_count, check_flag
+from ..design.formula.parsing import Environment, caller_namespace
+from ..errors import DataError, UnavailableError, check_count
 from ..inference.cache import Cache
-from ..inference.cov_types import CovRequest, CovSpec
+from ..inference.cov_types import CovOptions, CovRequest, CovSpec, Groups
 from ..inference.estimates import Estimates
 from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
-from . import summary
+from . import diagnostics, summary
 from .fit import Fit
 from .inference import equations, hypotheses
 from .inference.hypotheses import Contrast
 from .maths.fitting import FittedWeights, IndexOptions
 from .postestimation import figures, missing, ranking
 from .postestimation.figures import ParallelScale
+from .postestimation.missing import Fill
+from .postestimation.reliability import Reliability
+from .regression.fit import CovName, Problem
+from .regression.results import IndexRegressionResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +95,7 @@ class IndexResults(Results):
         return self.model._results(type(self), self._fit.options, request, self._fit.fitted)
 
     def _precompute(self) -> None:
-        for statistic in (equations.derived, missing.complete_units):
+        for statistic in (equations.derived, missing.complete_units, diagnostics.doubts):
             with suppress(DataError):
                 statistic(self._fit)
 
@@ -111,7 +116,11 @@ class IndexResults(Results):
 
     @cached_property
     def _about(self) -> Description:  # type: ignore[override]
-        return summary.describe(self._fit, self.model._name)
+        return summary.describe(self._fit, self._name)
+
+    @property
+    def _name(self) -> str:
+        return self.model._name
 
     def _column(self) -> ModelColumn:
         return self._column_of(summary.weights(self._fit)[0])
@@ -193,17 +202,33 @@ class IndexResults(Results):
         """
         return hypotheses.equal_weights(self._fit)
 
+    def reliability(self) -> Reliability:
+        """Measure how well the indicators agree, as the items of a questionnaire's scale should.
+
+        Returns
+        -------
+        Reliability
+            Cronbach's ``alpha`` and ``standardized_alpha``, as R's psych gives them. Its ``items``
+            have each item's correlation with the sum of the rest, and the alpha without it.
+
+        Examples
+        --------
+        >>> round(qs.OGI(qs.datasets.load_cost_of_living()).fit().reliability().alpha, 2)
+        0.33
+        """
+        return Reliability.of(self._fit)
+
     # Scores
 
     @cached_property
     def scores(self) -> ByRow:
         """The index of each row used; lazy under Dask."""
-        return self._fit.scores_of(self._fit.sample)
+        return self._fit.scores_of(self._fit.units)
 
     @cached_property
     def contributions(self) -> FrameByRow:
         """Each indicator's part of the score, in a column of its own."""
-        return self._fit.parts(self._fit.weights, "A contribution")
+        return self._fit.parts(self._fit.fitted.scoring, "A contribution")
 
     @property
     def pillar_scores(self) -> FrameByRow:
@@ -217,16 +242,17 @@ class IndexResults(Results):
             )
         return self._fit.pillar_scores()
 
-    def predict(self, data: Data | None = None, *, fill: bool = False) -> ByRow:
+    def predict(self, data: Data | None = None, *, fill: Fill = False) -> ByRow:
         """Score new units on the fitted scale.
 
         Parameters
         ----------
         data : frame or mapping of indicators to values, optional
             The units; by default, the model's own.
-        fill : bool
-            Give a unit with missing values the linear prediction of its score from the indicators
-            that it has. Otherwise its score is missing.
+        fill : bool or "available"
+            How to score a unit with missing values. True predicts them from the indicators that
+            it has, which is best for the unit but pulls it towards the mean. "available" scales up
+            the weights of those indicators, and is the one to use when groups are compared.
 
         Returns
         -------
@@ -239,13 +265,13 @@ class IndexResults(Results):
         >>> res.predict({"food": 125, "apparel": 125, "entertainment": 125}).round(2).item()
         1.2
         """
-        check_flag("fill", fill)
+        missing.check_fill(fill)
         if data is not None and not self.model._has_means:
             raise UnavailableError(
                 "Scores need the indicators' means. Give them to from_cov as means=."
             )
-        rows = new_rows(self._fit.sample, data, self.model._array_columns)
-        return missing.filled_scores(self._fit, rows) if fill else self._fit.scores_of(rows)
+        rows = new_rows(self._fit.units, data, self.model._array_columns)
+        return missing.filled_scores(self._fit, rows, fill) if fill else self._fit.scores_of(rows)
 
     @property
     def robust_distances(self) -> pd.Series:
@@ -253,13 +279,62 @@ class IndexResults(Results):
         if not self._fit.options.robust:
             raise UnavailableError("Distances come from screening. Fit with robust='mve' or 'mcd'.")
         return pd.Series(
-            self._fit.fitted.distances, self._fit.scores.index, name="distance", copy=True
+            self._fit.fitted.distances, summary.screened(self._fit), name="distance", copy=True
         )
 
     @property
     def outliers(self) -> pd.Index:
         """The labels of the rows that a robust fit flagged, and left out of the weights."""
         return summary.outliers(self._fit) if self._fit.options.robust else pd.Index([])
+
+    def regress(
+        self,
+        formula: str,
+        *,
+        fill: Literal[False, "available"] = False,
+        cov_type: CovName = "robust",
+        cov_kwds: CovOptions | None = None,
+        cluster: Groups = None,
+        eval_env: Environment = 0,
+    ) -> IndexRegressionResults:
+        """Regress the index on other columns of the model's frame, such as a treatment.
+
+        The coefficients are in standard deviations of the index in the reference group. Their
+        standard errors allow for the estimated means, standard deviations and weights, and follow
+        any weights or survey of the model.
+
+        Parameters
+        ----------
+        formula : str
+            The regressors after a ``~``, with any fixed effects and instruments, as in
+            ``"~ x | stratum | took_part ~ invited"``.
+        fill : False or "available"
+            Leave out the units that lack an indicator, or score them as ``predict`` does.
+        cov_type : {"robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap"}
+            "robust" takes the jackknife with up to 2,000 observations or clusters.
+        cov_kwds, cluster
+            As in ``fit``. By default the clusters are those that ``fit`` was given.
+        eval_env : int or patsy.EvalEnvironment
+            How many calls above this one the formula's own functions are defined.
+
+        Returns
+        -------
+        IndexRegressionResults
+            It has ``params``, ``summary()``, and the slopes of each indicator as ``components``.
+
+        Examples
+        --------
+        >>> trial = qs.datasets.load_gums()
+        >>> signs = ["inflammation", "bleeding", "plaque"]
+        >>> model = qs.OGI.from_formula(
+        ...     "~ inflammation + bleeding + plaque", trial, reverse=signs, reference="treat == 0"
+        ... )
+        >>> round(float(model.fit().regress("~ treat | clinic").params["treat"]), 2)
+        0.93
+        """
+        problem = Problem.of(self._fit, formula, caller_namespace(eval_env, 1), fill)
+        fit = problem.fitted(CovRequest(cov_type, cov_kwds, cluster))
+        return IndexRegressionResults(fit, self, formula)
 
     # Ranks
 
@@ -271,7 +346,7 @@ class IndexResults(Results):
     def ranking(
         self,
         by: Label = None,
-        fill: bool = False,
+        fill: Fill = False,
         quantiles: int | None = None,
         *,
         reps: int = 1000,
@@ -284,7 +359,7 @@ class IndexResults(Results):
         ----------
         by : name of an index level, optional
             Rank within its values, such as the years of a panel.
-        fill : bool
+        fill : bool or "available"
             Score the units with missing values too, as ``predict`` does. A note names any unit
             that has no value at all.
         quantiles : int, optional
@@ -492,7 +567,7 @@ class IndexResults(Results):
         *,
         top: int = 50,
         by: Label = None,
-        fill: bool = False,
+        fill: Fill = False,
         reps: int = 1000,
         seed: Seed = 0,
         alpha: float = 0.05,
@@ -571,4 +646,4 @@ class IndexResults(Results):
         >>> cities = qs.datasets.load_cost_of_living()
         >>> ax = qs.OGI(cities).fit().plot_against(cities["food"])
         """
-        return figures.against(self._fit, self.model._name, other, ax, labels)
+        return figures.against(self._fit, self._name, other, ax, labels)

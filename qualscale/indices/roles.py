@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Label
 from ..design.terms import Design
-from ..errors import DataError, as_floats, check_names, listing
+from ..errors import DataError, as_floats, check_names, listing, show
+from ..rows.frames import Subset
 from ..rows.labels import as_list, is_number
 from .maths.indicators import Indicators
 
 Reverse: TypeAlias = Label | Iterable[Label] | Mapping[Label, bool | int]
 Importance: TypeAlias = Mapping[Label, float] | ArrayLike | None
-Pillars: TypeAlias = Mapping[Label, Sequence[Label]] | None
+Pillars: TypeAlias = Mapping[Label, Sequence[Label] | Mapping[Label, float]] | None
 
 
 @dataclass(frozen=True)
@@ -29,15 +31,30 @@ class Roles:
     reverse: Reverse = ()
     importance: Importance = None
     pillars: Pillars = None
+    reference: Subset = None  # the rows that give the weights, if not all do
     weigh_pillars: bool = False  # OGI's pillars set the importances; L-scaling's only group
+
+    @property
+    def mentioned(self) -> list[Label]:
+        """Whatever the user may have meant as the name of an indicator."""
+        members = self.pillars.values() if isinstance(self.pillars, Mapping) else ()
+        options = [self.reverse, self.importance, *members]
+        return [x for own in options for x in as_list(own.keys() if hasattr(own, "keys") else own)]
 
     def indicators(self, names: Sequence[Label], levels: Sequence[tuple[Label, ...]]) -> Indicators:
         """Check the roles, and give the indicators."""
         if len(set(names)) < len(names):
             raise DataError(f"Two indicators have one name, among {listing(names)}. Rename one.")
         pillars = _pillars(self.pillars, names)
+        within = [x for x in (self.pillars or {}).values() if isinstance(x, Mapping)]
+        if within and not self.weigh_pillars:
+            raise DataError(
+                "Here pillars only group the indicators, so their numbers would change nothing. "
+                "Give each pillar a list, or use OGI, which takes the numbers as importances."
+            )
         if pillars and self.weigh_pillars:
-            importance = _by_pillar(self.importance, names, pillars)
+            given = importances({name: x for own in within for name, x in own.items()}, names)
+            importance = _by_pillar(self.importance, given, pillars)
         else:
             importance = importances(self.importance, names)
         return Indicators(
@@ -98,6 +115,12 @@ def _pillars(pillars: Pillars, names: Sequence[Label]) -> tuple[tuple[Label, tup
         return ()
     if not isinstance(pillars, Mapping) or not all(as_list(x) for x in pillars.values()):
         raise DataError("pillars must map the name of each pillar to a list of its indicators.")
+    for pillar, own in pillars.items():
+        if isinstance(own, Mapping) and not all(map(is_number, own.values())):
+            raise DataError(
+                f"Pillars cannot be nested, and {show(pillar)} holds {listing(own)}. List its "
+                "indicators directly, or map each to its share, as in {'a': 0.25, 'b': 0.75}."
+            )
     members = Counter(name for own in pillars.values() for name in as_list(own))
     check_names(members, names, "pillars", "indicator")
     for count, fault in ((0, "in no pillar"), (2, "named more than once")):
@@ -110,23 +133,30 @@ def _pillars(pillars: Pillars, names: Sequence[Label]) -> tuple[tuple[Label, tup
 
 def _by_pillar(
     importance: Importance,
-    names: Sequence[Label],
+    within: Floats,
     pillars: tuple[tuple[Label, tuple[int, ...]], ...],
 ) -> Floats:
-    """Split each pillar's importance equally, and scale the total to the number of indicators."""
+    """Split each pillar's importance, and scale the total to the number of indicators."""
     shares = importances(importance, [name for name, _ in pillars], "pillar")
-    found = np.zeros(len(names))
+    found = np.zeros(len(within))
     for share, (_, members) in zip(shares, pillars, strict=True):
-        found[list(members)] = share / len(members)
-    return found * len(names) / shares.sum()
+        own = within[list(members)]
+        found[list(members)] = share * own / own.sum()
+    return found * len(within) / shares.sum()
 
 
 def indicators_of(design: Design, roles: Roles) -> Indicators:
     """Make an indicator of each ordinal term, and of each numeric column."""
     names: list[Label] = []
     levels: list[tuple[Label, ...]] = []
+    by_column = {}  # the roles may name C(x) as x
     for term in design.terms:
-        own = design.variables[term.products[0].variables[0]].levels
+        variable = design.variables[term.products[0].variables[0]]
+        own = tuple(compress(variable.levels, variable.counts))
         names += [term.name] if own else term.names
         levels += [own] if own else [()] * len(term.names)
-    return roles.indicators(names, levels)
+        if own and len(variable.factor.columns) == 1:
+            by_column[term.name] = variable.factor.columns[0]
+    aliases = {name: x for name, x in by_column.items() if x in roles.mentioned and x not in names}
+    indicators = roles.indicators([aliases.get(name, name) for name in names], levels)
+    return replace(indicators, names=tuple(names))

@@ -24,11 +24,13 @@ _ENDS = 5
 def weights(fit: Fit) -> tuple[Estimates, str]:
     """Give one weight for each indicator, and the reason if they have no standard errors."""
     values = pd.Series(fit.fitted.indicator_weights(fit.indicators), fit.names)
+    unknown = Estimates(values, np.full((len(values),) * 2, np.nan), np.inf)
+    if np.isinf(fit.options.weighting.fixed_up_to):
+        return unknown, "The weights are fixed, so they have no standard errors."
     try:
         matrix = equations.by_indicator(fit)[1].matrix
     except DataError as error:
-        unknown = np.full((len(values),) * 2, np.nan)
-        return Estimates(values, unknown, np.inf), f"There are no standard errors. {error}"
+        return unknown, f"There are no standard errors. {error}"
     return Estimates(values, matrix, equations.degrees_of_freedom(fit)), ""
 
 
@@ -111,9 +113,10 @@ def _pillars(fit: Fit) -> Table:
 def _facts(fit: Fit, own: list[tuple[str, str]]) -> list[tuple[str, str]]:
     complete = missing.complete_units(fit)
     return [
-        ("No. Observations", count(fit.nobs) if fit.nobs else "unknown"),
-        *([] if complete is None else [("Complete, and ranked", count(complete))]),
-        ("Empty rows" if fit.options.pairwise else "Dropped rows", count(fit.sample.count.dropped)),
+        ("No. Observations", count(fit.units.count.nobs) if fit.nobs else "unknown"),
+        *([("In the reference group", count(fit.nobs))] if fit.everyone else []),
+        *([] if complete is None or fit.everyone else [("Complete, and ranked", count(complete))]),
+        ("Empty rows" if fit.options.pairwise else "Dropped rows", count(fit.units.count.dropped)),
         ("Indicators", count(len(fit.names))),
         *sample_facts(fit.sample, fit.cov_spec),
         ("Index variance", number(fit.score_variance)),
@@ -142,7 +145,7 @@ def _error_note(fit: Fit) -> str:
 def _notes(fit: Fit) -> list[str]:
     indicators = fit.indicators
     fitted = fit.fitted
-    rows = fit.sample.count
+    rows = fit.units.count
     notes = ["corr. is the correlation with the index."]
     if len(reverse := fit.names[indicators.directions < 0]):
         notes.append(f"Reversed, since less is better: {', '.join(map(str, reverse))}.")
@@ -151,6 +154,14 @@ def _notes(fit: Fit) -> list[str]:
         notes.append(
             f"Importance other than 1: {', '.join(f'{x} {v:g}' for x, v in pairs if v != 1)}."
         )
+    if fit.everyone:
+        notes.append("The means, standard deviations and weights are those of the reference group.")
+    for name, seen in zip(indicators.names, indicators.levels, strict=True):
+        if seen and (unseen := [x for x in components.grades_of(fit, name)[0] if x not in seen]):
+            notes.append(
+                f"Nobody in the reference group has {listing(unseen)} in {name}. Such a grade is "
+                "scored evenly between its neighbours, or at an end like its one neighbour."
+            )
     if fitted.standardize.curves is not None:
         notes.append("The weight of a numeric indicator refers to its transformed values.")
     if fitted.shrinkage:
@@ -163,7 +174,7 @@ def _notes(fit: Fit) -> list[str]:
     if not fit.options.pairwise:
         return [*notes, rows.describe()]
     sentences = [
-        "Covariances are pairwise, and a row with a missing value has no score without fill=True."
+        "Covariances are pairwise, and a row with a missing value has no score without fill=."
     ]
     if fitted.repaired:
         sentences.append("Their matrix was repaired to be positive semi-definite.")
@@ -172,7 +183,13 @@ def _notes(fit: Fit) -> list[str]:
     return [*notes, " ".join(sentences)]
 
 
+def screened(fit: Fit) -> pd.Index:
+    """Give the labels of the rows that gave the weights, or were screened out."""
+    fit.sample.require_memory("This")
+    return fit.scores_of(fit.sample).index
+
+
 def outliers(fit: Fit) -> pd.Index:
     """Give the labels of the rows that screening flagged."""
-    index = fit.scores.index
+    index = screened(fit)
     return index[np.asarray(fit.fitted.distances) > cutoff(len(fit.weights))]

@@ -18,6 +18,7 @@ from ..passes.sample import Sample
 from ..rows.frames import vector
 from ..rows.sources import FrameSource, variable_labels
 
+_SHORT_PANEL = 20  # rows for each unit
 _FEW_CLUSTERS = 100  # up to here, cluster= corrects for each cluster's pull on the fit
 MOST_CLUSTER_CELLS = 250_000_000
 _BASE = 2048  # a cluster's code is summed as two digits, so that the sums are exact
@@ -104,6 +105,14 @@ def has_few_clusters(sample: Sample) -> bool:
 def is_column(effect: Grouping) -> bool:
     """Tell whether an effect is one plain column, which ``cluster=`` can name."""
     return len(effect.factors) == 1 and not effect.factors[0].code
+
+
+def short_panel_units(sample: Sample) -> Grouping | None:
+    """Give the absorbed effect whose levels have so few rows that only clustered errors hold."""
+    if not sample.absorbed:
+        return None
+    widest = max(sample.absorbed, key=lambda effect: len(effect.labels))
+    return widest if sample.count.nobs < _SHORT_PANEL * len(widest.labels) else None
 
 
 def with_clusters(sample: Sample, ways: list[Any]) -> Sample:

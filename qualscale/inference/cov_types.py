@@ -186,6 +186,13 @@ class CovRequest:
     cov_kwds: CovOptions | None = None
     cluster: Groups = None
 
+    def without_jackknife(self, chosen: CovSpec, plain: CovType) -> CovRequest | None:
+        """Ask for a sandwich, if we chose the jackknife and some indicator varies in one unit."""
+        if chosen.kind is not JACKKNIFE or self.cov_type != ROBUST:
+            return None
+        is_clustered = self.cluster is not None or "groups" in (self.cov_kwds or ())
+        return replace(self, cov_type=(CLUSTER if is_clustered else plain).name)
+
 
 @dataclass(frozen=True)
 class CovOffer:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Label
+from ..arrays import Label, Mask
 from ..design.formula.compiling import compile_factor
 from ..design.formula.cross_row import separated
 from ..design.formula.factors import Factor
@@ -27,7 +27,17 @@ from ..moments.fingerprint import Fingerprint
 from ..moments.pairwise import filled_and_pair_sums
 from ..rows.chunks import ChunkSource
 from ..rows.columns import Column, read
-from ..rows.frames import Data, Frame, Subset, Vector, Weights, as_frame, to_frame, vector
+from ..rows.frames import (
+    Data,
+    Frame,
+    Subset,
+    Vector,
+    Weights,
+    as_frame,
+    subset_mask,
+    to_frame,
+    vector,
+)
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
 from ..rows.sources import Chunk, FrameSource, Source, variable_labels
@@ -80,6 +90,12 @@ class Intake:
     def _roles(self) -> list[Label]:
         given = map(self._named, (self.freq_weights, self.sample_weights))
         return [*filter(is_name, given), *self.reserved]  # type: ignore[list-item]
+
+    def narrowed(self, subset: Subset) -> Intake:
+        """Keep the rows that are in another subset too."""
+        if self.subset is None:
+            return replace(self, subset=subset)
+        return replace(self, subset=partial(_in_both, self.subset, subset))
 
     def other_columns(self) -> list[Label]:
         """List the columns that are not weights, nor part of a survey design."""
@@ -199,6 +215,10 @@ class Intake:
         warn_of_codes_apart(sample, isinstance(spec, IndexSpec), levels_given)
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
+
+
+def _in_both(first: Subset, second: Subset, frame: pd.DataFrame) -> Mask:
+    return subset_mask(frame, first) & subset_mask(frame, second)
 
 
 def _every_row(chunk: Chunk) -> Rows:

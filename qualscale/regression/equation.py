@@ -95,7 +95,7 @@ class Equation:
 
     @cached_property
     def exogenous(self) -> Ints:
-        """The columns of the controls and the instruments, which lead the design."""
+        """The columns of the controls and the instruments, in the design's order."""
         return np.sort(self.columns([*self.controls, *self.instruments]))
 
     @cached_property

@@ -39,7 +39,8 @@ def _on_instruments(fit: Regression, with_outcome: bool = False) -> LeastSquares
     picked = equation.picking(equation.columns(equation.endogenous))
     outcomes = fit.outcome.beside(picked) if with_outcome else Outcomes.known(picked)
     exogenous = equation.exogenous
-    rows = np.eye(1 + len(exogenous))[1 + equation.columns(equation.instruments)]
+    places = exogenous.searchsorted(equation.columns(equation.instruments))
+    rows = np.eye(1 + len(exogenous))[1 + places]
     return LeastSquares(equation.scatter, exogenous, exogenous, outcomes, rows)
 
 

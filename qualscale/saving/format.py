@@ -14,7 +14,7 @@ import numpy as np
 FORMAT = 4
 
 _MODEL = "sample scatter sampling formula array_columns"
-_INDEX = f"{_MODEL} indicators from_matrix has_means"
+_INDEX = f"{_MODEL} indicators from_matrix has_means everyone"
 _INDEX_RESULTS = "model recipe weighting errors kept"
 
 RECORDS = {
@@ -61,16 +61,21 @@ RECORDS = {
     # The indices
     "lscale": _INDEX,
     "ogi": _INDEX,
+    "summary-index": _INDEX,
     "indicators": "names levels directions importance pillars",
     "curve": "x shares y",
     "standardizer": "means units curves",
-    "recipe": "method pairwise robust standardize quantify bins shrinkage solver seed",
+    "recipe": (
+        "method pairwise robust standardize quantify bins shrinkage solver seed normalize given"
+    ),
     "weighting": (
         "standardize correlations weights shrinkage repaired error rescued flagged distances "
-        "spreads"
+        "spreads is_standard"
     ),
     "lscale-results": _INDEX_RESULTS,
     "ogi-results": _INDEX_RESULTS,
+    "summary-index-results": _INDEX_RESULTS,
+    "index-regression": "sample equation errors kept index formula",
 }
 
 
@@ -175,6 +180,10 @@ _NEW_FIELDS_OF_4: dict[str, dict[str, object]] = {
     "design": {"empty": ()},
     "sample": {"labels": (), "cluster_term": ()},
     "estimator": {"source": ""},
+    "lscale": {"everyone": None},
+    "ogi": {"everyone": None},
+    "recipe": {"normalize": None, "given": ()},
+    "weighting": {"is_standard": False},
     "groupscale-results": {"lender": None, "independent": False},
 }
 

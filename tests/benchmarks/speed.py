@@ -312,6 +312,22 @@ def indices():
         )
 
 
+def index_regression():
+    names = NUMBERS[:10]
+    frame = workload(100_000)[names].add(workload(100_000)["x10"], axis=0)
+    frame["treat"] = np.random.default_rng(6).integers(2, size=len(frame))
+
+    def index():
+        return qs.OGI.from_formula(f"~ {' + '.join(names)}", frame, reference="treat == 0").fit()
+
+    yield within(
+        "An index of 10 indicators and `regress`, 100,000 rows, against the index and `smf.ols`",
+        lambda: index().regress("~ treat").bse,
+        lambda: smf.ols("y ~ treat", frame.assign(y=index().scores)).fit(cov_type="HC1").bse,
+        rounds=5,
+    )
+
+
 def risk_parity_solver():
     """Load riskparityportfolio's C++ module alone; the package itself imports JAX."""
     package = importlib.util.find_spec("riskparityportfolio")
@@ -380,6 +396,7 @@ GROUPS = {
         panels,
         shapes,
         indices,
+        index_regression,
         biunit,
         resampling,
     )

@@ -70,7 +70,7 @@ def test_accuracy_that_rounding_forbids_is_warned_of():
     close(w, np.sqrt(2e9), 1e-6)
 
 
-@may_warn("runs strongly against")
+@may_warn("against the other")
 @given(frames, seeds, st.sampled_from(MODELS))
 def test_scores_do_not_depend_on_units_or_order(x, seed, model):
     units = 10.0 ** np.random.default_rng(seed).integers(-12, 13, x.shape[1])
@@ -83,7 +83,7 @@ def test_scores_do_not_depend_on_units_or_order(x, seed, model):
     close(res.ranks, res.scores.rank(ascending=False, method="min"))
 
 
-@may_warn("runs strongly against")
+@may_warn("against the other")
 @given(frames)
 def test_the_dual_data_give_the_same_index(x):
     res = qs.OGI(x).fit()
@@ -94,7 +94,8 @@ def test_the_dual_data_give_the_same_index(x):
     close(twin.scores, res.scores, atol=1e-9)
 
 
-@may_warn("is negative")
+@may_warn("negative weight")
+@may_warn("against the other")
 @given(seeds, st.integers(2, 8), st.sampled_from([4, 60]))
 def test_lscale_minimises_its_criterion(seed, size, rows):
     x = indicators(seed, size, rows)
@@ -118,6 +119,7 @@ def test_the_power_series(cities):
     close(abs(np.corrcoef(terms[80], np.linalg.svd(z)[0][:, 0])[0, 1]), 1)
 
 
+@may_warn("against the other")
 @pytest.mark.parametrize("quantify", ["simultaneous", "two-stage", "functional", "normal-scores"])
 def test_reverse_is_negation_and_importance_is_variance(chile, quantify):
     x = chile[["education", "income", "age", "statusquo"]].dropna().assign(man=chile["sex"] == "M")
@@ -134,6 +136,7 @@ def test_reverse_is_negation_and_importance_is_variance(chile, quantify):
     assert scores.is_monotonic_decreasing
 
 
+@may_warn("against the other")
 @pytest.mark.parametrize("quantify", ["functional", "normal-scores"])
 def test_curves_depend_on_ranks_alone_and_keep_their_order(quantify):
     x = indicators(1, rows=300).round(1)
@@ -142,6 +145,7 @@ def test_curves_depend_on_ranks_alone_and_keep_their_order(quantify):
     close(res.contributions.rank(), x.rank())
 
 
+@may_warn("against the other")
 def test_normal_scores_and_few_values(exam):
     x = indicators(1).round()
     expected = qs.OGI(stats.norm.ppf(x.rank() / 61)).fit()
@@ -152,7 +156,7 @@ def test_normal_scores_and_few_values(exam):
     close(ordinal.scores, qs.OGI(exam).fit().scores)
 
 
-@may_warn("runs strongly against")
+@may_warn("against the other")
 @pytest.mark.parametrize(
     "options",
     [{}, {"robust": "mve"}, {"quantify": "functional"}, {"shrinkage": "ledoit-wolf"}],
@@ -246,7 +250,7 @@ def test_ties_share_the_best_rank(exam):
 
 
 def test_a_negative_weight_is_warned_of(judges):
-    with pytest.warns(qs.QualscaleWarning, match="'RTEN' is negative"):
+    with pytest.warns(qs.QualscaleWarning, match="reversed 'RTEN' runs against"):
         qs.LScale(judges.drop(columns="CONT"), reverse=["RTEN"]).fit()
 
 

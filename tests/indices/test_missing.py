@@ -94,8 +94,7 @@ def test_the_plot_of_ranks_draws_the_ranking_of_a_panel(units):
 @pytest.mark.parametrize("model", [qs.OGI, qs.LScale])
 def test_no_advice_to_reverse_what_is_reversed(units, model):
     close_knit = units.add(3 * units.mean(axis=1), axis=0)
-    with warned("reversed 'd'", "should not be reversed") as caught:
+    with warned("reversed 'd'", "reverse=[]"):
         model(close_knit, reverse="d").fit()
-    assert not any("name it in reverse=" in str(x.message) for x in caught)
-    with warned("'d'", "name it in reverse="):
+    with warned("reverse=['d']"):
         model(close_knit.assign(d=-close_knit["d"])).fit()

@@ -122,7 +122,7 @@ def test_errors_of_raw_and_indicator_weights_equal_numerical_derivatives():
     data = graded(np.random.default_rng(1), 40)
 
     def run(change):
-        with warned("runs strongly against"):
+        with warned("against the other"):
             return qs.OGI.from_formula(
                 "~ C(a) + b + c", data, reverse="b", sample_weights=1 + change
             ).fit()

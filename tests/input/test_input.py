@@ -99,7 +99,7 @@ GAPPY = [
 ]
 
 
-@may_warn("runs strongly against")
+@may_warn("against the other")
 @pytest.mark.parametrize("terms", GAPPY)
 @pytest.mark.parametrize("kind", ["nullable", "arrow", "objects", "polars", "dict"])
 def test_gaps_are_dropped_before_any_term_is_computed(run, terms, kind):

@@ -15,7 +15,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import qualscale as qs
-from tests.simulation import groupscale_rates, index_rates, instruments, placebos, second_steps
+from tests.simulation import (
+    groupscale_rates,
+    index_rates,
+    instruments,
+    placebos,
+    second_steps,
+    trials,
+)
 from tests.simulation.populations import POPULATIONS
 
 LARGE = ["skewed, 7 levels", "unequal spreads", "weak relation", "clusters of 10"]
@@ -169,6 +176,15 @@ TABLES = {
             for count, (name, strength) in product((1, 3), instruments.STRENGTHS.items())
         },
     ),
+    "index-effects": (
+        95,
+        {
+            f"{family}, {each} in each arm": partial(trials.effects, family, each)
+            for family, each in product(trials.FAMILIES, (50, 200))
+        }
+        | {"gum disease, 20 clusters": partial(trials.effects, "gum disease", 200, clusters=True)},
+    ),
+    "skewed-weights": (95, {"counts, n = 300": partial(trials.weights_of_counts, 300)}),
     "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),
     "power": (None, {x: partial(power, x) for x in POPULATIONS}),
     "coverage": (95, {x: partial(in_200_rows, groupscale_rates.coverage, x) for x in POPULATIONS}),
@@ -200,11 +216,13 @@ HALVED = (
     "instrument-placebos",
     "instrument-coverage",
 )
+QUARTERED = ("index-effects", "skewed-weights")
 
 
 def row(table, name, reps):
     warnings.simplefilter("ignore", qs.QualscaleWarning)
-    return TABLES[table][1][name](reps // 2 if table in HALVED else reps)
+    share = 4 if table in QUARTERED else 2 if table in HALVED else 1
+    return TABLES[table][1][name](reps // share)
 
 
 def cell(table, column, values):
@@ -214,7 +232,7 @@ def cell(table, column, values):
         return ""
     text = f"{low:.1f}" if low == high else f"{low:.1f}-{high:.1f}"
     stated = 5 if column.startswith("size") else TABLES[table][0]
-    if stated is None or column in ("R² bias", "adjusted", "mean F"):
+    if stated is None or column in ("R² bias", "adjusted", "mean F", "doubted"):
         return text
     return f"**{text}**" if max(stated - low, high - stated) > 2 else text
 

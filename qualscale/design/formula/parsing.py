@@ -233,8 +233,12 @@ class _Terms(Evaluator):
         left = self.eval(tree.args[0]).terms if len(tree.args) == 2 else ()
         factors = [factor for term in left for factor in term.factors]
         if len(factors) > 1:
-            names = listing(factor.name for factor in factors)
-            raise DataError(f"The response must be one column, not {names}.")
+            names = [factor.name for factor in factors]
+            raise DataError(
+                f"The response must be one column, not {listing(names)}, and an index has no "
+                "response. To regress an index of them on a treatment, type "
+                f"qs.OGI.from_formula({'~ ' + ' + '.join(names)!r}, data).fit().regress('~ treat')."
+            )
         if not factors:
             return None
         if factors[0].code.startswith("_r_c("):

@@ -13,7 +13,6 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Floats
-from ...design.groupings import Grouping
 from ...errors import DataError, NoRowsError
 from ...inference import cov_types
 from ...inference import covariance as engine
@@ -22,6 +21,7 @@ from ...inference.clusters import (
     MOST_CLUSTER_CELLS,
     count_clusters,
     has_few_clusters,
+    short_panel_units,
     with_clusters,
 )
 from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
@@ -50,7 +50,6 @@ _KINDS = (
 )
 _ROWS_FOR_HC1 = 10_000  # with more, and with as many for each 100 columns, HC3 adds only time
 _CELLS_FOR_CR3 = 100_000_000  # with more, only a user who names CR3 gets it
-_SHORT_PANEL = 20  # rows for each unit
 
 
 def choose(
@@ -119,14 +118,6 @@ def lacks_correction(fit: Fit) -> bool:
         return False
     by_formula = not (sample.absorbed or fit.estimate.is_stepwise)
     return not _can_afford_correction(sample, fit.lender, by_formula) and has_few_clusters(sample)
-
-
-def short_panel_units(sample: Sample) -> Grouping | None:
-    """Give the absorbed effect whose levels have so few rows that only clustered errors hold."""
-    if not sample.absorbed:
-        return None
-    widest = max(sample.absorbed, key=lambda effect: len(effect.labels))
-    return widest if sample.count.nobs < _SHORT_PANEL * len(widest.labels) else None
 
 
 @saved("joint-pass")

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from ...arrays import Floats
 from ...errors import UnavailableError
@@ -13,6 +14,9 @@ from ...inference.estimators import Estimator
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
 from ..fit import Fit
+from ..maths.fitting import FittedWeights
+
+ROWS_FOR_JACKKNIFE = 2000  # so many refits take about two seconds
 
 
 @cached("covariance")
@@ -103,13 +107,13 @@ class WeightEquations(Estimator):
 
     def solve(self, scatter: Scatter) -> Floats:
         """Weight other moments."""
-        return self._options.of_moments(scatter, self._indicators).estimates(self._indicators)[
-            : self.width
-        ]
+        return self._listed(self._options.of_moments(scatter, self._indicators))
 
     def refit(self, rows: Block) -> Floats:
         """Repeat every step of the fit, the screening included."""
-        fitted = self._options.refit(rows, self._indicators, quick=True)
+        return self._listed(self._options.refit(rows, self._indicators, quick=True))
+
+    def _listed(self, fitted: FittedWeights) -> Floats:
         return fitted.estimates(self._indicators)[: self.width]
 
     def repaired(self, remainder: Scatter) -> Scatter:
@@ -119,12 +123,16 @@ class WeightEquations(Estimator):
 
     def influence(self, block: Block) -> tuple[None, Floats]:
         """Give u, and for the derived weights the changes in those variances."""
-        z, w = self._fitted.standardize(block), self._fitted.weights
-        u = z * (z @ w)[:, None] - z**2 @ self.H.T
+        return None, np.hstack(self._parts_of_influence(self._fitted.standardize(block)))
+
+    def _parts_of_influence(self, z: Floats) -> list[Floats]:
+        w, squares = self._fitted.weights, z * z
+        u = z * (z @ w)[:, None] - squares @ self.H.T
         if self.width == len(w):
-            return None, u
+            return [u]
         spreads = self._fitted.indicator_weights(self._indicators)
-        return None, np.hstack([u, z**2 - 1, self._indicators.add_up(z * w) ** 2 - spreads**2])
+        contributions = z * w if len(spreads) == len(w) else self._indicators.add_up(z * w)
+        return [u, squares - 1, contributions**2 - spreads**2]
 
     def bread(self) -> Floats:
         """Map the influence to θ."""
@@ -139,6 +147,36 @@ class WeightEquations(Estimator):
         raw = relative / np.abs(self._fitted.standardize.units)[:, None]
         spreads = self._fitted.indicator_weights(indicators)
         return np.vstack([weights, raw, squares / 2 / spreads[:, None]]) / self._nobs
+
+
+class ScoringEquations(WeightEquations):
+    """θ is all that a score depends on: those weights, the means, and the index's own spread."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit, with_derived=True)
+        self.centres_jackknife = False
+        self.estimates = self._listed(self._fitted)
+        self.parameters = {"scoring": slice(0, len(self.estimates))}
+
+    def _listed(self, fitted: FittedWeights) -> Floats:
+        return np.r_[super()._listed(fitted), fitted.standardize.means, fitted.deviation]
+
+    def _parts_of_influence(self, z: Floats) -> list[Floats]:
+        """Add the z-scores, and the change in the variance under fixed raw weights."""
+        squares = (z @ self._fitted.weights) ** 2 - self._fitted.deviation**2
+        return [*super()._parts_of_influence(z), z, squares[:, None]]
+
+    def bread(self) -> Floats:
+        """Map the influence to θ."""
+        fitted, size, units = (
+            self._fitted,
+            len(self._fitted.weights),
+            self._fitted.standardize.units,
+        )
+        bread = linalg.block_diag(super().bread(), np.diag(np.append(units, 1) / self._nobs))
+        through_weights = 2 * (fitted.correlations @ fitted.weights) * np.abs(units)
+        bread[-1] = (bread[-1] + through_weights @ bread[size : 2 * size]) / 2 / fitted.deviation
+        return bread
 
 
 def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:

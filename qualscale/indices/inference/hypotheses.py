@@ -26,11 +26,16 @@ def _check_testable(fit: Fit, size: int) -> None:
     covariance = equations.covariance(fit)
     duplicated = (correlations > 1 - 1e-10).sum() > len(correlations)
     too_few = (covariance.reps and covariance.reps - covariance.failed < size) or fit.nobs <= size
-    if size <= 2 or duplicated or too_few or fit.options.shrinkage == 1:
+    if (
+        size <= max(2, fit.options.weighting.fixed_up_to)
+        or duplicated
+        or too_few
+        or fit.options.shrinkage == 1
+    ):
         raise DataError(
             "Some differences of the weights have no sampling error, so there is nothing to test. "
-            "That is so with two indicators, with duplicated ones, with shrinkage=1, and with "
-            "fewer rows or replicates than indicators."
+            "That is so with fixed weights, with two indicators, with duplicated ones, with "
+            "shrinkage=1, and with fewer rows or replicates than indicators."
         )
 
 
@@ -118,10 +123,10 @@ def pairwise(fit: Fit, method: Contrast, correction: str) -> ReportFrame:
     """Test every pair of units."""
     from statsmodels.stats.multitest import multipletests
 
-    if fit.sample.count.rows > MOST_PAIRWISE_UNITS:
+    if fit.units.count.rows > MOST_PAIRWISE_UNITS:
         raise DataError(
             f"pairwise() takes at most {MOST_PAIRWISE_UNITS:,} units, not "
-            f"{fit.sample.count.rows:,}. Use test_difference for the pairs that matter."
+            f"{fit.units.count.rows:,}. Use test_difference for the pairs that matter."
         )
     values, deviation, df = _contrast(fit, method)
     scored = np.flatnonzero(~np.isnan(values))

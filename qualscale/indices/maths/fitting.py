@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Label
 from ...errors import DataError
 from ...moments.blocks import Block
 from ...moments.pairwise import pair_sums, pairwise_scatter
@@ -21,9 +21,10 @@ from .biunit_solver import Solution, Solver
 from .indicators import Indicators
 from .quantification import Curves
 from .screening import Screening
-from .weightings import WEIGHTINGS, Weighting
+from .weightings import WEIGHTINGS, Given, Weighting
 
 Quantify: TypeAlias = Literal["simultaneous", "two-stage", "functional", "normal-scores"]
+Normalize: TypeAlias = Literal["standard"] | None
 Shrinkage: TypeAlias = float | Literal["ledoit-wolf"] | None
 
 CURVED = ("functional", "normal-scores")
@@ -87,6 +88,17 @@ class FittedWeights:
     flagged: float = 0.0
     distances: Floats | None = None
     spreads: Floats | None = None  # of the z-scores in the unflagged rows, if these are not 1
+    is_standard: bool = False  # whether the scores are divided by their standard deviation
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the weighted sum, over the rows that gave the weights."""
+        return float(np.sqrt(self.weights @ self.covariances @ self.weights))
+
+    @cached_property
+    def scoring(self) -> Floats:
+        """What multiplies each z-score in the index."""
+        return self.weights / self.deviation if self.is_standard else self.weights
 
     @property
     def solved(self) -> Floats:
@@ -119,11 +131,11 @@ class FittedWeights:
 
     def scores(self, block: Block) -> Floats:
         """Compute the index of each row."""
-        return self.standardize.project(self.weights, block)
+        return self.standardize.project(self.scoring, block)
 
     def contributions(self, indicators: Indicators, block: Block) -> Floats:
         """Give each indicator's part of each row's score."""
-        return indicators.add_up(self.standardize(block) * self.weights)
+        return indicators.add_up(self.standardize(block) * self.scoring)
 
     def pillar_scores(self, indicators: Indicators, block: Block) -> Floats:
         """Give each pillar's part of each row's score. A missing value spoils only its pillar."""
@@ -161,11 +173,13 @@ class IndexOptions:
     shrinkage: Shrinkage = None
     solver: Solver = "newton"
     seed: int = 0
+    normalize: Normalize = None
+    given: tuple[tuple[Label, float], ...] = ()  # each indicator's weight, if the user set them
 
     @property
     def weighting(self) -> Weighting:
         """The rule that gives the weights."""
-        return WEIGHTINGS[self.method]
+        return Given(dict(self.given)) if self.given else WEIGHTINGS[self.method]
 
     @property
     def needs_all_rows(self) -> bool:
@@ -176,6 +190,11 @@ class IndexOptions:
     def needs_moments_only(self) -> bool:
         """Whether the complete rows' moments are all that the fit looks at."""
         return not (self.needs_all_rows or self.pairwise or self.shrinkage == "ledoit-wolf")
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether leaving out a row moves the weights only a little, as the jackknife needs."""
+        return not (self.robust or self.bins)
 
     @property
     def has_formula(self) -> bool:
@@ -249,9 +268,8 @@ class IndexOptions:
             )
             intensity = correlation.ledoit_wolf(*sums, matrix)
         weights, _, error, rescued = self._solve(correlation.shrunk(matrix, intensity), indicators)
-        return FittedWeights(
-            standardize, matrix, weights, intensity, mended is not None, float(error), rescued
-        )
+        found = standardize, matrix, weights, intensity, mended is not None, float(error), rescued
+        return FittedWeights(*found, is_standard=self.normalize == "standard")
 
     def _solve(self, matrix: Floats, indicators: Indicators) -> Solution:
         if self.quantify == "two-stage":

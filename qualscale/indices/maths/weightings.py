@@ -4,9 +4,11 @@ A weighting solves for the weights w from the correlations R. Its ``derivative``
 matrix D by which a small change in R moves them, dw = D (dR w). The delta method needs no more.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Label
 from ...errors import DataError, listing
 from ...moments.matrices import check_independent
 from .biunit_solver import Solution, Solver, solve
@@ -44,6 +46,20 @@ class ZSum(Weighting):
     def derivative(self, R: Floats, w: Floats, indicators: Indicators) -> Floats:
         """Give 0, since the weights ignore R."""
         return np.zeros_like(R)
+
+
+class Given(ZSum):
+    """Weights of the user's own, such as those of an official index."""
+
+    label = "given"
+    is_positive = False
+
+    def __init__(self, weights: Mapping[Label, float]) -> None:
+        self.weights = weights
+
+    def solve(self, R: Floats, indicators: Indicators, solver: Solver = "newton") -> Solution:
+        """Look each indicator up."""
+        return Solution(np.array([self.weights[name] for name in indicators.names]), 0, 0.0)
 
 
 class FirstComponent(Weighting):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Label
-from ...design.terms import steps
+from ...arrays import Floats, Label
 from ...errors import DataError
 from ...moments.matrices import check_independent
 from ...report.document import Document, Table
@@ -47,7 +47,7 @@ def residual_pca(fit: Fit) -> ResidualComponents:
     """Give the principal components of X diag(w) (I - 1ν'/Σν), as in Sei's section 9.2."""
     if len(fit.names) < 2:
         raise DataError("A single indicator is the index, and leaves no residual.")
-    parts = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.weights)
+    parts = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.fitted.scoring)
     # Each contribution's slope on the index is ν/Σν, unless S was shrunk.
     residual = np.eye(len(parts)) - parts.sum(axis=0) / parts.sum()
     values, vectors = np.linalg.eigh(residual.T @ parts @ residual)
@@ -58,7 +58,7 @@ def residual_pca(fit: Fit) -> ResidualComponents:
     columns = pd.RangeIndex(1, len(values) + 1, name="component")
     scores = None
     if fit.sample.source is not None:
-        directions = (residual @ vectors)[fit.indicators.owners] * fit.weights[:, None]
+        directions = (residual @ vectors)[fit.indicators.owners] * fit.fitted.scoring[:, None]
         scores = fit.projected(directions, columns, "residual_pca()")
     return ResidualComponents(
         pd.DataFrame(vectors, fit.names, columns),
@@ -80,20 +80,30 @@ def dual(fit: Fit) -> FrameByRow:
     return fit.projected(inverse, fit.columns, "dual()")
 
 
+def grades_of(fit: Fit, name: Label) -> tuple[list[Label], Floats]:
+    """List an ordinal indicator's grades with their steps. A reference group may lack some."""
+    design = fit.sample.design
+    (product,) = next(term for term in design.terms if term.name == name).products
+    variable = design.variables[product.variables[0]]
+    is_listed = np.array(variable.counts or [1] * len(variable.levels), bool) | bool(fit.everyone)
+    return list(compress(variable.levels, is_listed)), np.asarray(product.contrasts[0])[is_listed]
+
+
 def quantified(fit: Fit) -> dict[Label, pd.DataFrame]:
     """Give each level's or value's contribution, and the share of units below it."""
     standardize = fit.fitted.standardize
     indicators = fit.indicators
     found = {}
-    raw = fit.weights / standardize.units
+    raw = fit.fitted.scoring / standardize.units
     origin = fit.sample.design.origin
     for (name, own), levels in zip(indicators.slices.items(), indicators.levels, strict=True):
         means = standardize.means[own]
         curve = standardize.curves and standardize.curves[own.start]
         if levels:
-            values = steps(len(levels))
-            index = label_index(levels)
+            grades, values = grades_of(fit, name)
+            index = label_index(grades)
             shares = 1 - (np.append(1, means) + np.append(means, 0)) / 2
+            shares = np.interp(values.sum(axis=1), range(len(levels)), shares)
         elif curve:
             places = np.unique(np.linspace(0, len(curve.x) - 1, _CURVE_POINTS).round().astype(int))
             values = curve.y[places, None]

@@ -105,7 +105,7 @@ def parallel(fit: Fit, scale: ParallelScale, ax: Axes | None, labels: Labels) ->
 
 def _column_weights(fit: Fit, scale: ParallelScale) -> Floats:
     if scale == "index":
-        return fit.weights
+        return fit.fitted.scoring
     if scale == "standardized":
         return fit.within_weights
     correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)

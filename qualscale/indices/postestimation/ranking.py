@@ -1,13 +1,13 @@
 """Ranks, how far they hang on the weights or one indicator, and the published table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints, Label, Mask, Seed
-from ...errors import DataError, check_count, check_flag, check_fraction, listing, show, warn
+from ...errors import DataError, check_count, check_fraction, listing, show, warn
 from ...inference.cov_types import fixed_seed
 from ...inference.resampling import bootstrap, generator
 from ...moments.blocks import Block
@@ -127,7 +127,7 @@ def _with_intervals(
 def rank_intervals(fit: Fit, reps: int, seed: Seed, alpha: float) -> ReportFrame:
     """Rank the same units under resampled weights."""
     check_count("reps", reps, 2)
-    rows = fit.sample.gather("rank_intervals()")
+    rows = fit.units.gather("rank_intervals()")
     columns = _with_intervals(fit, rows, [np.arange(len(rows))], None, reps, seed, alpha)
     title = f"Ranks, with {100 * (1 - alpha):g}% bootstrap intervals"
     return ReportFrame.of(pd.DataFrame(columns, rows.index), title, [_SINGLY])
@@ -136,6 +136,11 @@ def rank_intervals(fit: Fit, reps: int, seed: Seed, alpha: float) -> ReportFrame
 def _groups(index: pd.Index, by: Label) -> tuple[Ints, list[Ints]]:
     codes = np.zeros(len(index), int)
     if by is not None:
+        if not isinstance(by, Hashable):
+            raise DataError(
+                "ranking() ranks the model's own units, and takes no data. To rank others, use "
+                "predict(data).rank(ascending=False), or build the model on all with reference=."
+            )
         if by not in index.names:
             named = listing(x for x in index.names if x is not None) or "none"
             raise DataError(
@@ -153,7 +158,7 @@ def _groups(index: pd.Index, by: Label) -> tuple[Ints, list[Ints]]:
 def ranking(
     fit: Fit,
     by: Label,
-    fill: bool,
+    fill: missing.Fill,
     quantiles: int | None,
     reps: int,
     seed: Seed,
@@ -161,13 +166,13 @@ def ranking(
     with_pillars: bool = True,
 ) -> ReportFrame:
     """Put ranks, scores, intervals and pillars in one table, the best first."""
-    check_flag("fill", fill)
+    missing.check_fill(fill)
     check_count("reps", reps or 2, 2)
-    rows = (missing.with_gaps(fit.sample) if fill else fit.sample).gather("ranking()")
+    rows = (missing.with_gaps(fit.units) if fill else fit.units).gather("ranking()")
     noise = None
     extra: dict[Label, object] = {}
     if fill:
-        rows, noise, is_missing = missing.filled_rows(fit, rows)
+        rows, noise, is_missing = missing.filled_rows(fit, rows, fill)
         extra = {"observed": 1 - is_missing.mean(axis=1), "fill_error": noise}
         unobserved = _unobserved_pillars(fit, is_missing)
         if any(unobserved):
@@ -191,7 +196,7 @@ def ranking(
     order = np.lexsort([frame["rank"].to_numpy(float, na_value=np.inf), codes])
     title = "Ranking" if by is None else f"Ranking within {by}"
     notes = [
-        _interval_note(alpha, fill) if reps else "",
+        _interval_note(alpha, bool(fill)) if reps else "",
         _empty_units_note(fit, len(frame)) if fill else _incomplete_units_note(fit, scores),
         _FILLED_PILLARS if "filled_pillars" in extra else "",
         "Quantile 1 has the lowest scores." if quantiles else "",
@@ -219,7 +224,7 @@ def _interval_note(alpha: float, is_filled: bool) -> str:
 
 
 def _incomplete_units_note(fit: Fit, scores: Floats) -> str:
-    count = fit.sample.count.dropped + np.isnan(scores).sum()
+    count = fit.units.count.dropped + np.isnan(scores).sum()
     if not count:
         return ""
     return f"Units with missing values are not ranked ({count:,}). Use fill=True to score them."
@@ -227,7 +232,7 @@ def _incomplete_units_note(fit: Fit, scores: Floats) -> str:
 
 def _empty_units_note(fit: Fit, ranked: int) -> str:
     units = missing.empty_units(fit)
-    count = max(len(units), fit.sample.count.rows + fit.sample.count.dropped - ranked)
+    count = max(len(units), fit.units.count.rows + fit.units.count.dropped - ranked)
     if not count:
         return ""
     names = f": {listing(map(label, units), _MOST_NAMED)}" if len(units) else ""
@@ -240,8 +245,7 @@ def sensitivity(fit: Fit) -> ReportFrame:
     indicators = fit.indicators
     if len(indicators.names) < 2:
         raise DataError("With a single indicator, there is none to leave out.")
-    rows = fit.sample.gather("sensitivity()")
-    x = rows.dense()
+    rows, reference = (x.gather("sensitivity()") for x in (fit.units, fit.sample))
     ranked = fit.scores.notna().to_numpy()
     counts = rows.row_counts[ranked]
     full = rank(fit.scores.to_numpy()[ranked], counts)
@@ -249,9 +253,11 @@ def sensitivity(fit: Fit) -> ReportFrame:
     failures = {}
     for i in progress(range(len(table)), "Refits"):
         keep = indicators.owners != i
-        fewer = rows.with_columns(rows.origin[keep], x[:, keep])
+        fewer, basis = (
+            x.with_columns(x.origin[keep], x.dense()[:, keep]) for x in (rows, reference)
+        )
         try:
-            scores = fit.options.refit(fewer, indicators.without(i)).scores(fewer)
+            scores = fit.options.refit(basis, indicators.without(i)).scores(fewer)
         except DataError as error:
             failures[indicators.names[i]] = error
             continue

@@ -1,0 +1,267 @@
+"""A regression whose outcome is an index, with errors that allow for the index being estimated.
+
+The standardised indicators z join the regressors as columns of one design. Under other means m,
+standard deviations and weights, the index would be Σ c (z + δ), for some factors c and shifts δ.
+So the outcome stays linear in those columns, and the index's equations can be stacked before it.
+
+With ``fill="available"``, each row's z and its 1 are multiplied by the factor that scales up its
+weights, or by 0 in a gap. That factor is taken as known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ...arrays import Floats, Label, Mask
+from ...design.formula.factors import Factor
+from ...design.formula.parsing import Formula
+from ...design.specs import RegressionSpec
+from ...errors import DataError, listing, warn
+from ...inference import cov_types
+from ...inference.cache import Cache
+from ...inference.clusters import (
+    short_panel_units,
+    with_clusters,
+)
+from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
+from ...inference.covariance import Step
+from ...inference.survey import Sampling, open_rows, surveyed
+from ...passes.diagnostics import warn_of_columns
+from ...passes.intake import Intake
+from ...passes.sample import NewRows, Sample
+from ...regression import instruments
+from ...regression.absorption import without_absorbed
+from ...regression.equation import Equation
+from ...regression.fit import Regression, covariance
+from ...regression.least_squares import Outcomes
+from ...rows.reader import Reader
+from ..fit import Fit
+from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations
+from ..maths.fitting import IndexOptions
+from ..maths.indicators import Indicators
+from ..postestimation import missing
+
+CovName: TypeAlias = Literal["robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap", "survey"]
+
+_KINDS = (cov_types.HC1, cov_types.HC0, cov_types.CLUSTER, cov_types.JACKKNIFE, cov_types.BOOTSTRAP)
+_COSTLY_REPS = 200
+
+
+def _z(column: Label) -> str:
+    return f"{column} (standardised)"
+
+
+def _one(column: Label) -> str:
+    return f"{column} (observed)"
+
+
+@dataclass(frozen=True)
+class _Coding:
+    """From the estimates of ``ScoringEquations`` to the index, or to some of its indicators."""
+
+    of_z: Floats  # picks each z among the constant, the design's columns and the one dummy
+    of_one: Floats  # and what its δ multiplies
+    means: Floats  # as they were estimated
+    units: Floats
+    indicators: Indicators
+    chosen: Mask | None  # the indicators; None for the index
+
+    def __call__(self, estimates: Floats) -> Floats:
+        size, owners = len(self.means), self.indicators.owners
+        _, raw, spreads, means, deviation = np.split(estimates, [size, 2 * size, -size - 1, -1])
+        columns = self.of_z + self.of_one * ((self.means - means) / self.units)
+        factors = raw * np.abs(self.units)
+        if self.chosen is None:
+            return columns @ factors[:, None] / deviation
+        is_member = owners[:, None] == np.flatnonzero(self.chosen)
+        return columns @ (is_member * (factors / spreads[owners])[:, None])
+
+
+@dataclass(frozen=True)
+class IndexRegression(Regression):
+    """The regression, with the fit of its index."""
+
+    index: Fit
+    problem: Problem | None = None  # which is not saved
+
+    @cached_property
+    def _equations(self) -> ScoringEquations:
+        return ScoringEquations(self.index)
+
+    def outcomes(self, chosen: Mask | None) -> Outcomes:
+        """Code the index, or each of the ``chosen`` indicators."""
+        equation, standardize = self.equation, self.index.fitted.standardize
+
+        def pick(name: str) -> Floats:  # a column that the effects absorb adds nothing
+            return equation.picking(equation.columns([name])).sum(axis=1)
+
+        of_z = np.column_stack([pick(_z(x)) for x in self.index.columns])
+        of_one = np.column_stack([pick(_one(x)) for x in self.index.columns])
+        if not self.is_filled:
+            of_one[0] = 1
+        parts = standardize.means, standardize.units, self.index.indicators, chosen
+        return Outcomes(_Coding(of_z, of_one, *parts), self._equations.estimates, "scoring")
+
+    @property
+    def is_filled(self) -> bool:
+        """Whether some units are scored from the indicators that they have."""
+        return _one(self.index.columns[0]) in self.equation.outcomes
+
+    @cached_property
+    def outcome(self) -> Outcomes:
+        """The index, in standard deviations."""
+        return self.outcomes(None)
+
+    def earlier_steps(self) -> list[Step]:
+        """Give the equations of the index."""
+        return [Step(self._equations, self.index.sample)]
+
+    @classmethod
+    def with_errors(
+        cls,
+        sample: Sample,
+        sampling: Sampling | None,
+        equation: Equation,
+        index: Fit,
+        problem: Problem | None,
+        request: CovRequest,
+    ) -> IndexRegression:
+        """Choose the standard errors, and compute them."""
+        kind = cov_types.BY_NAME.get(request.cov_type)
+        is_settled = request.cluster is not None or "groups" in (request.cov_kwds or ())
+        if not (is_settled or sampling or (kind and "groups" not in kind.options)):
+            request = replace(request, cluster=list(index.sample.reader.clusters) or None)
+        offer = CovOffer(_KINDS, partial(_recommend, index.options))
+        sample, spec = choose_cov_spec(sample, sampling, request, offer, index.options.seed)
+        fit = cls(sample, equation, _possible(spec, index), Cache(), index, problem)
+        try:
+            covariance(fit)
+        except DataError:
+            if sample.clustered and not is_settled and request.cluster is None:
+                raise  # these are the clusters of a short panel, which no request can name
+            if not (plain := request.without_jackknife(spec, cov_types.HC1)):
+                raise
+            return cls.with_errors(sample, sampling, equation, index, problem, plain)
+        if doubt := instruments.weakness(fit):
+            warn(doubt)
+        return fit
+
+
+def _recommend(options: IndexOptions, sample: Sample) -> tuple[Sample, CovType]:
+    """Take the jackknife wherever it is affordable, since it copes best with skewed indicators."""
+    if not sample.clustered and (units := short_panel_units(sample)):
+        sample = with_clusters(sample, [units])
+    ways = len(sample.cluster_names)
+    refits = len(sample.clusters[0].labels) if ways else sample.count.rows
+    if options.is_smooth and ways < 2 and refits <= ROWS_FOR_JACKKNIFE:
+        return sample, cov_types.JACKKNIFE
+    return sample, cov_types.CLUSTER if ways else cov_types.HC1
+
+
+def _possible(spec: CovSpec, index: Fit) -> CovSpec:
+    """Take the bootstrap for an index whose weights have no formula for their errors."""
+    if spec.kind.refits == "jackknife" and not index.options.is_smooth:
+        raise DataError("The jackknife is not valid with robust screening. Leave out cov_type.")
+    if spec.kind.refits or index.options.has_formula:
+        return spec
+    kind = cov_types.SURVEY if spec.sampling else cov_types.BOOTSTRAP
+    return replace(spec, kind=kind, reps=_COSTLY_REPS if index.options.robust else spec.reps)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rows and the formula of a regression, and the z-scores of every row of the frame."""
+
+    index: Fit
+    intake: Intake
+    formula: Formula
+    z: Floats  # with NaN in a gap, and outside the subset
+    fill: bool
+
+    @classmethod
+    def of(cls, index: Fit, text: str, variables: Mapping[str, object], fill: object) -> Problem:
+        """Check the options, and standardise the indicators."""
+        _check(index, fill)
+        units, sampling = index.units, index.cov_spec.sampling
+        mask = units.require_memory("regress()").mask
+        source = replace(index.sample.require_memory("regress()"), mask=None)
+        weights = (None, None) if sampling else (units.reader.counts, units.reader.weights)
+        intake = open_rows(source, mask, "drop", *weights, sampling.survey if sampling else None)
+        intake, formula = intake.parse(text, variables, "For a difference, write I(a - b).")
+        if formula.response is not None:
+            raise DataError(f"The index is the response. Start {text!r} at its ~.")
+        read = {name for factor in formula.every_factor for name in factor.columns}
+        if own := [name for name in units.design.columns if name in read]:
+            raise DataError(f"{listing(own)} is part of the index, so it cannot also explain it.")
+
+        rows: Sample = NewRows.of(units, units.source, Reader(units.design.columns))
+        rows = missing.with_gaps(rows) if fill or index.options.pairwise else rows
+        size = len(index.weights)
+        z = rows.per_row(
+            index.fitted.standardize, lambda x, _: x, purpose="regress()", columns=size
+        )
+        if mask is not None:
+            z, within = np.full((len(mask), size), np.nan), z
+            z[mask] = within
+        return cls(index, intake, formula, z, bool(fill))
+
+    def fitted(self, request: CovRequest) -> IndexRegression:
+        """Regress the index."""
+        columns = dict(zip(map(_z, self.index.columns), self.z.T, strict=True))
+        gaps = np.isnan(self.z)
+        if self.fill and (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
+            factors = missing.Available.of(self.index).factors(self.z)
+            columns = dict(zip(columns, (np.nan_to_num(self.z) * factors).T, strict=True))
+            columns |= dict(zip(map(_one, self.index.columns), factors.T, strict=True))
+        sample, sampling, equation = self._read(columns, warns=True)
+        return IndexRegression.with_errors(sample, sampling, equation, self.index, self, request)
+
+    def of_indicator(self, fit: IndexRegression, position: int) -> IndexRegression:
+        """Set up the same regression on the rows that have one indicator."""
+        own = np.flatnonzero(self.index.indicators.owners == position)
+        columns = {_z(self.index.columns[j]): self.z[:, j] for j in own}
+        source = replace(fit.sample.require_memory("components"), mask=None)
+        again = replace(self, intake=replace(self.intake, source=source))
+        sample, sampling, equation = again._read(columns, warns=False)
+        reader = replace(sample.reader, clusters=fit.sample.reader.clusters)
+        sample = replace(sample, reader=reader, cluster_term=fit.sample.cluster_term)
+        spec = replace(fit.cov_spec, sampling=sampling)
+        return IndexRegression(sample, equation, spec, Cache(), self.index)
+
+    def _read(
+        self, columns: Mapping[str, Floats], warns: bool
+    ) -> tuple[Sample, Sampling | None, Equation]:
+        source = self.intake.source
+        for name, values in columns.items():
+            source = source.attach(name, values)
+        intake, sampling = replace(self.intake, source=source), self.index.cov_spec.sampling
+        outcomes = tuple((Factor.of_column(name),) for name in columns)
+        formula = replace(self.formula, terms=self.formula.terms + outcomes)
+        sample, found, sums = intake.read(RegressionSpec(formula))
+        if warns:
+            warn_of_columns(found._replace(contents=found.contents[: -len(columns)]))
+        gaps = {"the index" if x in columns else x: n for x, n in sample.count.gaps.items()}
+        sample = replace(sample, count=replace(sample.count, gaps=gaps))
+        sample, _, scatter = without_absorbed(sample, sums)
+        if not any(name in sample.design.slices for name in columns):
+            raise DataError("The index has no variation left within the absorbed effects.")
+        sample, sampling = surveyed(intake, sample, sampling.survey if sampling else None)
+        return sample, sampling, Equation.of(sample, scatter, formula, list(columns))
+
+
+def _check(index: Fit, fill: object) -> None:
+    if fill is not False and not (isinstance(fill, str) and fill == "available"):
+        raise DataError(
+            "In a regression, fill must be False or 'available'. fill=True pulls each unit towards "
+            "the mean, which would shrink the effects."
+        )
+    if index.fitted.standardize.curves is not None:
+        raise DataError(
+            "regress() cannot allow for the curves of a functional or normal-scores index. "
+            "Transform the indicators in the formula, as with log(x), and leave out quantify=."
+        )

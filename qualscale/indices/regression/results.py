@@ -1,0 +1,258 @@
+"""The results of ``regress``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats, Label
+from ...base.estimate_table import Description
+from ...base.model import Model
+from ...errors import DataError, Doubt, NoRowsError, check_names
+from ...inference.cache import Cache, cached
+from ...inference.clusters import clusters_with
+from ...inference.cov_types import CovRequest, CovSpec
+from ...inference.estimates import Estimates
+from ...passes.sample import Sample
+from ...regression.equation import Equation
+from ...regression.fit import clusters
+from ...regression.results import RegressionModel, RegressionResults
+from ...report.column import ModelColumn
+from ...report.document import Document
+from ...report.drawing import axes, plots
+from ...report.exports import ReportFrame
+from ...report.names import Labeller, Labels
+from ...rows.labels import label_index
+from ...saving.values import saved
+from .. import diagnostics
+from .fit import IndexRegression
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..results import IndexResults
+
+_THIN = 5  # a dummy is 1, or 0, in fewer clusters than this
+
+
+@saved(
+    "index-regression",
+    sample="_saved_sample",
+    equation="_fit.equation",
+    errors="_fit.cov_spec",
+    kept="_fit.cache",
+    formula="model.formula",
+)
+class IndexRegressionResults(RegressionResults):
+    """The effects on an index, in its standard deviations.
+
+    ``params``, ``bse``, ``pvalues``, ``conf_int``, ``t_test`` and ``wald_test`` work as in
+    statsmodels.
+    """
+
+    index: IndexResults
+    """The results of the index that is the outcome."""
+
+    _fit: IndexRegression
+    _title = "Regression on an Index"
+    _estimated = "the means, standard deviations and weights of the index"
+
+    def __init__(self, fit: IndexRegression, index: IndexResults, formula: str) -> None:
+        self.model = RegressionModel(fit.sample, fit.equation, formula, index._name)
+        self._fit, self.index = fit, index
+
+    @classmethod
+    def _of(
+        cls,
+        sample: Sample,
+        equation: Equation,
+        errors: CovSpec,
+        kept: Cache,
+        index: IndexResults,
+        formula: str,
+    ) -> IndexRegressionResults:
+        return cls(IndexRegression(sample, equation, errors, kept, index._fit), index, formula)
+
+    @property
+    def _saved_sample(self) -> Sample:
+        return self._fit.sample.to_save(incomplete=False)
+
+    def _with_model(self, model: Model) -> IndexRegressionResults:
+        fit, index = self._fit, self.index
+        if model._sample.source is None:
+            fit, index = replace(fit, problem=None), index._without_rows()
+        fit = replace(fit, sample=model._sample, cache=fit.cache.copy(), index=index._fit)
+        return IndexRegressionResults(fit, index, str(model.formula))
+
+    def _with_errors(self, request: CovRequest) -> IndexRegressionResults:
+        fit = self._fit
+        parts = fit.sample, fit.cov_spec.sampling, fit.equation, fit.index, fit.problem
+        other = IndexRegression.with_errors(*parts, request)
+        return IndexRegressionResults(other, self.index, str(self.model.formula))
+
+    def _precompute(self) -> None:
+        super()._precompute()
+        self._own_doubts()
+        with suppress(DataError):
+            _components(self._fit)
+
+    def _own_doubts(self) -> Sequence[str]:
+        fit = self._fit
+        few = fit.cov_spec.few_clusters(fit.sample, clusters(fit)) if fit.sample.clustered else ""
+        return [*diagnostics.grave(fit.index), diagnostics.heavy_tails(fit.index), few, _thin(fit)]
+
+    def _own_facts(self) -> dict[str, float | str]:
+        own = self._fit.estimator(self._fit.outcome)
+        left, whole = (x.T @ own.products @ x for x in (own.residuals, own.coding[1:]))
+        name = "Within R-squared" if self._fit.sample.absorbed else "R-squared"
+        return {} if self._fit.equation.endogenous else {name: 1 - (left / whole).item()}
+
+    def _own_notes(self) -> list[str]:
+        index = self._fit.index
+        group = "the reference group" if index.everyone else "all the observations"
+        notes = [
+            f"The index is made of {', '.join(map(str, index.names))}. The coefficients are in its "
+            f"standard deviations in {group}."
+        ]
+        if self._fit.is_filled:
+            notes.append("A unit that lacks some indicators is scored from those that it has.")
+        return notes
+
+    @property
+    def components(self) -> Components:
+        """The slopes of each standardised indicator: a row for each, and a column for each term.
+
+        With ``fill="available"``, an indicator's regression uses the units that have it.
+        """
+        values, errors, df = _components(self._fit)
+        terms = label_index(self._fit.equation.of_regressors.names)
+        frame = Components(values, self._fit.index.names, terms, copy=True)
+        frame._errors = errors, df, self._about
+        return frame
+
+
+@cached("thin_dummies")
+def _fewest_clusters(fit: IndexRegression) -> Floats:
+    return np.minimum(*clusters_with(fit.sample))
+
+
+def _thin(fit: IndexRegression) -> str:
+    """Name the dummies that are 1, or 0, in only a few clusters."""
+    if not fit.sample.clustered or fit.sample.nested:
+        return ""
+    fewest, names = _fewest_clusters(fit), fit.sample.design.names
+    limit = min(_THIN, clusters(fit) / 2)
+    if not (
+        thin := [
+            f"{names[j]} ({fewest[j]:.0f})" for j in fit.equation.exogenous if fewest[j] < limit
+        ]
+    ):
+        return ""
+    return Doubt(
+        "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
+        f"{', '.join(thin[:6])}."
+    )
+
+
+@cached("components")
+def _components(fit: IndexRegression) -> tuple[Floats, Floats, Floats]:
+    """Give the slopes and their errors, indicators by terms, and each indicator's df."""
+    count = len(fit.index.names)
+    parts = [(fit, np.ones(count, bool))]
+    if fit.is_filled and fit.problem is None:
+        raise NoRowsError("The components need the model's frame. Call regress() again.")
+    if fit.is_filled and fit.problem is not None:
+        parts = [(fit.problem.of_indicator(fit, i), np.arange(count) == i) for i in range(count)]
+    values, errors, df = [], [], []
+    for own, chosen in parts:
+        slopes = len(own.equation.regressors)
+        estimator = own.estimator(own.outcomes(chosen), np.eye(1 + slopes)[1:])
+        names = label_index(own.equation.of_regressors.names)
+        values.append(pd.DataFrame(estimator.solve(estimator.scatter).reshape(slopes, -1), names))
+        errors.append(pd.DataFrame(own.covariance(estimator).bse.reshape(slopes, -1), names))
+        df += [own.degrees_of_freedom(slopes)] * chosen.sum()
+    terms = label_index(fit.equation.of_regressors.names)
+    first, second = (pd.concat(x, axis=1).reindex(terms).to_numpy().T for x in (values, errors))
+    return first, second, np.array(df)
+
+
+class Components(ReportFrame):
+    """The slopes of each standardised indicator, which print with their standard errors.
+
+    It is a DataFrame of indicators by terms. ``qs.table`` gives each indicator a column.
+    """
+
+    _metadata = ["_errors"]  # noqa: RUF012 - pandas' own way to keep an attribute
+    _errors: tuple[Floats, Floats, Description]
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors."""
+        return pd.DataFrame(self._errors[0], self.index, self.columns, copy=True)
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """The two-sided p-values, which do not allow for the number of indicators."""
+        return pd.DataFrame({x: self._of_term(x).frame()["pvalue"] for x in self.columns})
+
+    def _of_term(self, term: Label) -> Estimates:
+        return Estimates(self[term].rename(None), np.diag(self.bse[term] ** 2), self._errors[1])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _document(self) -> Document:
+        tables = [self._of_term(term).table(0.05, str(term)) for term in self.columns]
+        note = "Each indicator is in its own standard deviations, and negated if it is reversed."
+        return Document("Effects on Each Indicator", (), tables, [note])
+
+    def _columns(self, labeller: Labeller) -> list[tuple[str, ModelColumn]]:
+        """Give a table of models a column for each indicator."""
+        errors, df, about = self._errors
+        columns = []
+        for i, name in enumerate(self.index):
+            own = Estimates(self.iloc[i].rename(None), np.diag(errors[i] ** 2), df[i])
+            column = ModelColumn(
+                str(name), own.frame(), {}, conf_int=own.conf_int, factors=about.factors
+            )
+            columns.append(("", column))
+        return columns
+
+    def plot(
+        self,
+        term: Label = None,
+        ax: Axes | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Labels = None,
+    ) -> Axes:
+        """Draw one term's effect on each indicator, with confidence intervals.
+
+        Parameters
+        ----------
+        term : str, optional
+            A column of this frame; by default, the first.
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure.
+        alpha : float
+            The intervals are at the level 1 - alpha.
+        labels : mapping, optional
+            The words to show for the indicators and the term.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        term = self.columns[0] if term is None else term
+        check_names([term], list(self.columns), "plot", "term")
+        own, labeller = self._of_term(term), Labeller(labels)
+        axis = axes.with_interval(f"Effect of {labeller(term)}, in standard deviations", alpha)
+        values = own.values.set_axis(labeller.rows(self.index))
+        ax = plots.intervals(values, own.conf_int(alpha), axis, "", ax)
+        ax.axvline(0, color="black", linewidth=0.8, zorder=0)
+        return ax
