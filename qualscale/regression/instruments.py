@@ -5,7 +5,6 @@ is the usual one and the test of over-identification is Sargan's. Otherwise they
 Hansen's J.
 """
 
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -191,30 +190,24 @@ def anderson_rubin(fit: Regression, term: Label, alpha: float) -> tuple[float, f
     def value(angle: float) -> float:
         return float(centre + unit * np.tan(angle))
 
-    def margin(angle: float) -> float:
+    def pvalue(angle: float) -> float:
         rows = np.kron(np.eye(len(own.rows)), [1, -value(angle)]) * np.cos(angle)
-        return estimates.joint_test(slopes, rows, np.zeros(len(rows))).pvalue - alpha
+        return estimates.joint_test(slopes, rows, np.zeros(len(rows))).pvalue
 
-    low, high = _outermost_roots(margin)
-    if np.isnan(low):
+    # If the conditional test does not reject 0, keep every value that fits as well as 0 does.
+    zero = np.arctan(-centre / unit)
+    if fit.floors([own.rows[:, 1:]])[0] >= alpha:
+        alpha = min(alpha, pvalue(zero) * (1 - 1e-9))
+    angles = np.sort(np.append(np.linspace(-np.pi / 2, np.pi / 2, _ANGLES + 1), zero))
+    first = next((i for i, angle in enumerate(angles) if pvalue(angle) >= alpha), None)
+    if first is None:
         warn("No coefficient suits all the instruments, so the interval is empty.")
         return np.nan, np.nan
+    if first == 0:  # the two ends of the angles are one test, that of the first stage
+        return -np.inf, np.inf
+    last = next(i for i in reversed(range(len(angles) - 1)) if pvalue(angles[i]) >= alpha)
     low, high = (
-        value(x) if abs(x) < np.pi / 2 else float(np.sign(x) * np.inf) for x in (low, high)
+        optimize.brentq(lambda angle: pvalue(angle) - alpha, *angles[i : i + 2], xtol=1e-14)
+        for i in (first - 1, last)
     )
-    if fit.floors([own.rows[:, 1:]])[0] >= alpha:
-        return min(low, 0.0), max(high, 0.0)
-    return low, high
-
-
-def _outermost_roots(margin: Callable[[float], float]) -> tuple[float, float]:
-    """Find the first and the last angle between ±π/2 at which a function is not negative."""
-    angles = np.linspace(-np.pi / 2, np.pi / 2, _ANGLES + 1)
-    first = next((i for i, angle in enumerate(angles) if margin(angle) >= 0), None)
-    if first is None:
-        return np.nan, np.nan
-    if first == 0:
-        return angles[0], angles[-1]
-    last = next(i for i in reversed(range(_ANGLES)) if margin(angles[i]) >= 0)
-    low, high = (optimize.brentq(margin, *angles[i : i + 2], xtol=1e-14) for i in (first - 1, last))
-    return low, high
+    return value(low), value(high)
