@@ -18,7 +18,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..moments.blocks import Block
 from ..moments.design_rows import row_products
 from ..moments.scatter import Scatter
@@ -157,7 +157,7 @@ class Stacked(Estimator):
                 self._combination[:, start : start + own.shape[1]] = own
         self.has_influence = all(part.has_influence for part in parts)
         self.needs_rows = any(part.needs_rows for part in parts)
-        self.width = sum(map(len, self._used))
+        self.width = sum(len(inner) for _, inner in self._factors)
 
     @property
     def parts(self) -> Sequence[Estimator]:
@@ -183,13 +183,23 @@ class Stacked(Estimator):
         return np.split(jacobian, self._starts[1:-1], axis=1)
 
     @cached_property
-    def _used(self) -> list[Ints]:
-        """Each part's parameters that move θ. The influence has a column for each of those."""
-        return [np.flatnonzero(jacobian.any(axis=0)) for jacobian in self.jacobians]
+    def _factors(self) -> list[tuple[Floats, Floats]]:
+        """Split each part's effect on θ in two, where that leaves the fewest columns of influence.
+
+        Those are either the part's own parameters that move θ, or else θ itself.
+        """
+        factors = []
+        for jacobian, bread in zip(self.jacobians, self._breads, strict=True):
+            used = np.flatnonzero(jacobian.any(axis=0))
+            if len(used) <= len(jacobian):
+                factors.append((jacobian[:, used], bread[used]))
+            else:
+                factors.append((np.eye(len(jacobian)), jacobian @ bread))
+        return factors
 
     def breads(self) -> list[Floats]:
         """Give the bread's columns for each part."""
-        return [x[:, used] for x, used in zip(self.jacobians, self._used, strict=True)]
+        return [outer for outer, _ in self._factors]
 
     def bread(self) -> Floats:
         """Map each part's own error to θ."""
@@ -215,8 +225,7 @@ class Stacked(Estimator):
         """Give each row's effect on each part's own parameters, side by side."""
         columns = []
         for i, (part, rows) in enumerate(zip(self.parts, block.members, strict=True)):
-            bread = self._breads[i][self._used[i]]
-            own = part.mapped(part.scatter.demeaned(rows), bread, corrected)
+            own = part.mapped(part.scatter.demeaned(rows), self._factors[i][1], corrected)
             columns.append(own * block.ratio(i)[:, None])
         return None, np.hstack(columns)
 
@@ -240,5 +249,5 @@ class Stacked(Estimator):
         return tuple(job.measure(part.scatter.demeaned(rows)) for job, part, rows in each)
 
     def _finish_parts(self, jobs: Sequence[Job[Floats]], totals: tuple[object, ...]) -> Floats:
-        each = zip(jobs, totals, self._breads, self._used, strict=True)
-        return np.hstack([job.finish(total) @ bread[used].T for job, total, bread, used in each])
+        each = zip(jobs, totals, self._factors, strict=True)
+        return np.hstack([job.finish(total) @ inner.T for job, total, (_, inner) in each])
