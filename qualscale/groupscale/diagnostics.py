@@ -63,7 +63,7 @@ def _of_scores(fit: Fit) -> list[str]:
         _declared_order(fit) or _coded_order(fit),
         hypotheses.order_note(fit) if fit.estimate.pools is not None else "",
         _non_answers(fit),
-        _tiny_anchors(fit) or ("" if weakness else _inner_anchor(fit)),
+        _tiny_anchors(fit),
     ]
     return [doubt for doubt in every if doubt]
 
@@ -286,34 +286,6 @@ def _tiny_anchors(fit: Fit) -> str:
         "An anchor, whose score is fixed at 0 or 1, has few observations, which makes all the "
         "scores and coefficients imprecise.",
         f"Name more common answers in anchors=, since {sizes}.",
-    )
-
-
-def _inner_anchor(fit: Fit) -> str:
-    """Say so if chance may have made an inner answer of an ordered response its 0 or its 1.
-
-    Only then do intervals suffer from the data's choice of the anchors, and not at any near tie.
-    """
-    response, anchors = fit.response, _anchors(fit)
-    if not anchors or not fit.estimate.scale.chosen or response.order == "alphabet":
-        return ""
-    ends = sorted(response.ranked[[0, -1]].tolist(), key=lambda level: fit.scores[level])
-    covariance = joint.if_possible(fit)
-    if (
-        ends == anchors
-        or covariance is None
-        or _tiny(fit, ends)
-        or non_answers(response.levels[ends])
-    ):
-        return ""
-    distances = np.abs(fit.scores[ends] - fit.scores[anchors])
-    if (distances > 2 * covariance.bse[fit.score_slice][ends]).any() or distances.sum() > 0.5:
-        return ""
-    inner = listing(response.levels[[level for level in anchors if level not in ends]])
-    return Doubt(
-        f"The scale is fixed at the inner answer {inner}, whose score lies beyond that of the end "
-        "by no more than chance. The intervals do not allow for that choice.",
-        "Fit with anchors='ends'.",
     )
 
 

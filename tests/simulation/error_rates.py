@@ -147,8 +147,8 @@ TABLES = {
     "anchors": (
         95,
         {
-            x: partial(second_steps.anchors, x, 600)
-            for x in ("y ~ school + income", "y11 ~ school + y + age")
+            "5 answers": partial(second_steps.anchors, "y ~ school + income", (1, 4), 600),
+            "11 answers": partial(second_steps.anchors, "y11 ~ school + y + age", (1, 10), 600),
         },
     ),
     "rare-answer": (95, {"n = 400": partial(second_steps.rare_answer, 400)}),

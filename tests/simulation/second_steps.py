@@ -204,23 +204,22 @@ def second_dimension(n, reps, seed=0):
     return repeat(measure, reps, seed)
 
 
-def anchors(formula, n, reps, seed=0):
-    """Give the coverage of the strongest slope, by whether the data chose an inner anchor."""
-    whole = G(formula, health()).fit(anchors="ends")
+def anchors(formula, common, n, reps, seed=0):
+    """Give the strongest slope's coverage, by whether the data chose a rare answer as an anchor."""
+    whole = G(formula, health()).fit(anchors=common)
     name, rng = whole.tvalues[1:].abs().idxmax(), np.random.default_rng(seed)
-    found = {"no doubt": [], "the doubt": [], "the doubt, then the ends": []}
+    found = {"no doubt": [], "the doubt": [], "the doubt, then common anchors": []}
     for _ in range(reps):
         model = G(formula, draw(rng, n))
         res = model.fit(cov_type="robust")
         span = whole.scores[res.scores.idxmax()] - whole.scores[res.scores.idxmin()]
         is_held = covers(res.conf_int().loc[name], whole.params[name] / span)
-        if any("inner answer" in doubt for doubt in res.doubts):
-            at_ends = model.fit(cov_type="robust", anchors="ends").conf_int().loc[name]
-            found["the doubt"].append(is_held)
-            found["the doubt, then the ends"].append(covers(at_ends, whole.params[name]))
-        elif not any("weakly" in doubt for doubt in res.doubts):
-            found["no doubt"].append(is_held)
-    return {name: 100 * np.mean(x) if len(x) >= 50 else np.nan for name, x in found.items()}
+        is_doubted = any("anchors=" in doubt for doubt in res.doubts)
+        found["the doubt" if is_doubted else "no doubt"].append(is_held)
+        if is_doubted:
+            again = model.fit(cov_type="robust", anchors=common).conf_int().loc[name]
+            found["the doubt, then common anchors"].append(covers(again, whole.params[name]))
+    return {name: 100 * np.mean(x) for name, x in found.items()}
 
 
 def rare_answer(n, reps, seed=0):
