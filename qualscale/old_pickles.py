@@ -9,13 +9,13 @@ from importlib import import_module
 from types import ModuleType
 
 from .base.estimate_table import Description
-from .base.syntax_hints import ForeignArgumentError
 from .saving.format import Record, migrated
 from .saving.values import built
+from .syntax_hints import ForeignArgumentError
 
 # The module that now holds the classes of each old one.
 _MOVED = {
-    "base.habits": "base.syntax_hints",
+    "base.habits": "syntax_hints",
     "base.linear": "inference.estimates",
     "core.errors": "errors",
     "core.moments": "base.moments",

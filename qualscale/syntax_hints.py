@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from functools import wraps
 from inspect import signature
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, NoReturn, ParamSpec, TypeVar
 
 from .errors import DataError, UnavailableError
 
@@ -23,6 +23,11 @@ _GUESSES = {
         "Weights are given when you build the model, by their kind: freq_weights= for counts, "
         "which repeat rows, or sample_weights= for survey weights, which make the standard errors "
         "robust. For strata and sampling units, give survey=qs.Survey(...)."
+    ),
+    "OGI:weights= NumericIndex:weights=": (
+        "To weight the indicators, give OGI importance=, or fit a SummaryIndex with "
+        "weighting={{'a': 0.5, 'b': 0.5}}. To weight the rows, give freq_weights= for counts, or "
+        "sample_weights= for survey weights."
     ),
     "vcov= vce= se= robust= cov_type= cluster= clusters=": (
         "Standard errors are chosen in fit(): cov_type='robust' for robust ones, or "
@@ -102,7 +107,7 @@ def with_syntax_hints(function: Callable[P, R]) -> Callable[P, R]:
 
     def check(args: tuple[object, ...], names: Iterable[str]) -> None:
         if method == "__init__" and any(isinstance(x, str) and "~" in x for x in args[1:2]):
-            raise ForeignArgumentError(_FORMULA.format(owner=owner))
+            raise ForeignArgumentError(_FORMULA.format(owner=type(args[0]).__name__))
         for name in names:
             if name not in known:
                 raise ForeignArgumentError(f"There is no argument {name}= here. {hint(name)}")
@@ -131,3 +136,16 @@ class Hinting:
                         f"{type(self).__name__} has no {name}. {hint.format(name=name)}"
                     )
             return object.__getattribute__(self, name)  # which raises its own error again
+
+
+class Absent:
+    """An attribute of statsmodels' results that has no meaning here, and what serves instead."""
+
+    def __init__(self, advice: str) -> None:
+        self.advice = advice
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: object, owner: type) -> NoReturn:
+        raise UnavailableError(f"{owner.__name__} has no {self.name}. {self.advice}")

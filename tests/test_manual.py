@@ -8,7 +8,7 @@ import re
 import pytest
 
 import qualscale as qs
-from qualscale.base.syntax_hints import Absent
+from qualscale.syntax_hints import Absent
 from tests.common import ROOT
 from tests.released.record import interface, public_objects
 from tests.render import SCRIPTS, VIGNETTES, render

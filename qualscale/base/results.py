@@ -26,9 +26,9 @@ from ..inference.cov_types import CLASSICAL, ROBUST, CovOptions, CovRequest, Gro
 from ..report.linear_tests import TermTests
 from ..saving import files
 from ..saving.values import reduced
+from ..syntax_hints import Absent
 from .estimate_table import EstimateTable
 from .model import Model
-from .syntax_hints import Absent
 
 R = TypeVar("R", bound="Results")
 

@@ -17,7 +17,6 @@ from ..arrays import Label, Seed
 from ..base.estimate_table import Description, with_scores
 from ..base.model import ANCHORS
 from ..base.results import Results
-from ..base.syntax_hints import Absent, ForeignArgumentError
 from ..errors import DataError, check_choice, warn
 from ..inference.cache import Cache
 from ..inference.cov_types import CovRequest, CovSpec, fixed_seed
@@ -29,7 +28,7 @@ from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow
 from ..saving.values import saved
-from ..syntax_hints import with_syntax_hints
+from ..syntax_hints import Absent, ForeignArgumentError, with_syntax_hints
 from . import diagnostics, summary
 from .fit import Fit
 from .groups import comparing

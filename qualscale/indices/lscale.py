@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..arrays import Seed
 from ..base.model import accepting_start_params
-from ..base.syntax_hints import with_syntax_hints
 from ..errors import DataError, check_choice, check_count
 from ..inference.cov_types import CovOptions, CovRequest, Groups, fixed_seed
 from ..report.document import number
 from ..rows.frames import FrameByRow
 from ..saving.values import saved
+from ..syntax_hints import with_syntax_hints
 from . import model, results
 from .maths.fitting import IndexOptions, Normalize
 from .maths.screening import Screening

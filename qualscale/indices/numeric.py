@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment
 from ..errors import DataError, listing
 from ..inference.survey import Survey, open_rows
 from ..rows.frames import Data, Subset, Weights, as_frame
 from ..rows.reader import Missing
+from ..syntax_hints import with_syntax_hints
 from .maths.indicators import Indicators
 from .model import IndexModel, M, Means
 from .roles import Pillars, Reverse, Roles

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Seed
 from ..base.model import accepting_start_params
-from ..base.syntax_hints import with_syntax_hints
 from ..design.formula.parsing import Environment
 from ..errors import DataError, check_choice, check_count
 from ..inference.cov_types import CovOptions, CovRequest, Groups, fixed_seed
@@ -20,6 +19,7 @@ from ..report.names import Labels
 from ..rows.frames import Data, FrameByRow, Subset, Weights, as_frame
 from ..rows.reader import Missing
 from ..saving.values import saved
+from ..syntax_hints import with_syntax_hints
 from . import model, results
 from .maths.biunit_solver import SOLVERS, Solver
 from .maths.fitting import IndexOptions, Normalize, Quantify, Shrinkage

@@ -23,6 +23,7 @@ from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
 from ..rows.frames import ByRow, Data, FrameByRow, Vector
+from ..syntax_hints import with_syntax_hints
 from . import diagnostics, summary
 from .fit import Fit
 from .inference import equations, hypotheses
@@ -287,6 +288,7 @@ class IndexResults(Results):
         """The labels of the rows that a robust fit flagged, and left out of the weights."""
         return summary.outliers(self._fit) if self._fit.options.robust else pd.Index([])
 
+    @with_syntax_hints
     def regress(
         self,
         formula: str,
@@ -332,7 +334,7 @@ class IndexResults(Results):
         >>> round(float(model.fit().regress("~ treat | clinic").params["treat"]), 2)
         0.93
         """
-        problem = Problem.of(self._fit, formula, caller_namespace(eval_env, 1), fill)
+        problem = Problem.of(self._fit, formula, caller_namespace(eval_env, 2), fill)
         fit = problem.fitted(CovRequest(cov_type, cov_kwds, cluster))
         return IndexRegressionResults(fit, self, formula)
 

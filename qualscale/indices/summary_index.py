@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..arrays import Label, Seed
 from ..base.model import accepting_start_params
-from ..base.syntax_hints import with_syntax_hints
 from ..errors import DataError, as_floats, check_choice, check_names, listing
 from ..inference.cov_types import CovOptions, CovRequest, Groups, fixed_seed
 from ..saving.values import saved
+from ..syntax_hints import with_syntax_hints
 from . import model, results
 from .maths.fitting import IndexOptions, Normalize
 from .maths.weightings import WEIGHTINGS, Given

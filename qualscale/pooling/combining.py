@@ -153,10 +153,6 @@ def _of_scales(
     for second_stage, sentences in zip(instrumented, doubts, strict=False):
         sentences[:0] = filter(None, [instruments.weakness(second_stage)])
     description = _description(instrumented or fits, first.response.name, estimates, doubts)
-    if instrumented:
-        description = replace(
-            description, facts={**description.facts, **instruments.facts(*instrumented)}
-        )
     source = max(map(scale_doubts.source_of_scores, fits))  # "weak" comes last
     return PooledScale(
         replace(coefficients, least_pvalues=conditional.least_pvalues(fits, directions)),
@@ -224,9 +220,10 @@ def _description(
     for doubt in own:
         warn(doubt)
     nobs = float(np.mean([fit.nobs for fit in fits]))
+    facts = table_facts(first.sample, first.cov_spec) | {"N": nobs or "", "Imputations": len(fits)}
     return Description(
         response,
-        table_facts(first.sample, first.cov_spec) | {"N": nobs or "", "Imputations": len(fits)},
+        facts | instruments.facts(*(fit for fit in fits if isinstance(fit, Regression))),
         factor_levels(first.sample.design),
         [*own, *_carried_over(doubts), *filter(None, [_still_missing(fits)])],
         imputations=len(fits),

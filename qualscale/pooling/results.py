@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..base import estimate_table
 from ..base.estimate_table import EstimateTable, renamed, scores_table, with_scores
-from ..base.syntax_hints import Absent
 from ..errors import UnavailableError
 from ..groupscale.options import SOURCE
 from ..inference.estimates import RAISED
@@ -19,6 +18,7 @@ from ..report.document import Document, Table, count, numbered, percent, three_d
 from ..report.drawing import axes, plots
 from ..report.exports import Summary, estimates_table
 from ..report.names import Labeller, Labels
+from ..syntax_hints import Absent
 from .rubin import Pooled
 
 if TYPE_CHECKING:

@@ -5,7 +5,6 @@ is the usual one and the test of over-identification is Sargan's. Otherwise they
 Hansen's J.
 """
 
-
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
@@ -92,7 +91,7 @@ def first_stage(fit: Regression) -> ReportFrame:
 
 def facts(*fits: Regression) -> dict[str, float | str]:
     """Describe the instruments for the foot of a table. Several fits give their mean F."""
-    if not fits[0].equation.endogenous:
+    if not (fits and fits[0].equation.endogenous):
         return {}
     strengths = np.mean([first_stage(fit)["F"] for fit in fits], axis=0)
     return {

@@ -21,8 +21,8 @@ import pandas as pd
 
 import qualscale as qs
 import qualscale.sklearn
-from qualscale.base.syntax_hints import Absent
 from qualscale.saving.format import FORMAT, RECORDS
+from qualscale.syntax_hints import Absent
 
 HERE = Path(__file__).parent
 FIGURES = [
@@ -80,6 +80,11 @@ def index_examples():
     yield "normal-scores", mixed.fit(quantify="normal-scores", **BOOTSTRAP), chile
     yield "shrunk", qs.OGI(cities).fit(shrinkage="ledoit-wolf", **BOOTSTRAP), cities
     yield "pairwise", qs.OGI(gaps, missing="pairwise").fit(**BOOTSTRAP), cities
+    gums = qs.datasets.load_gums()[::9]
+    births = qs.SummaryIndex.from_formula("~ birthweight + gestation", gums, reference="treat == 0")
+    given = births.fit(weighting={"birthweight": 2, "gestation": 1}, normalize="standard")
+    yield "summary", given, gums
+    yield "regression", given.regress("~ treat | clinic", cov_type="HC1"), None
     yield "matrix", qs.OGI.from_cov(cities.cov(), 15, means=cities.mean()).fit(), cities
     labels = [
         pd.date_range("2020", periods=15, tz="Europe/Paris"),
@@ -143,7 +148,7 @@ def examples():
 
 def figures(results, rows):
     """List the numbers that saved results hold or can compute."""
-    found = {"predict": results.predict(rows)[:20]}
+    found = {"predict": results.predict(rows)[:20]} if rows is not None else {}
     for name in FIGURES:
         if (values := getattr(results, name, None)) is not None:
             found[name] = values
@@ -158,6 +163,9 @@ def public_objects():
     res, index = qs.GroupScale.from_formula(LABOR, labor).fit(), qs.OGI(cities).fit()
     imputed = labor.assign(educ=labor["educ"].mask(labor.index < 20, 12))
     instrumented = qs.GroupScale.from_formula("status ~ exper | educ ~ huswage", labor)
+    regression = (
+        qs.OGI.from_formula("~ educ + huswage", labor).fit().regress("~ city", cov_type="HC1")
+    )
     found = {
         f"{module.__name__}.{name}": getattr(module, name)
         for module in (qs, qs.indices, qs.datasets, qualscale.sklearn)
@@ -184,6 +192,9 @@ def public_objects():
         "pool()": qs.pool([res, qs.GroupScale.from_formula(LABOR, imputed).fit()]),
         "instrumented": instrumented,
         "instrumented.fit()": instrumented.fit(),
+        "regress()": regression,
+        "components": regression.components,
+        "reliability()": index.reliability(),
         "biunit()": qs.biunit(cities.cov()),
     }
 

@@ -28,6 +28,7 @@ from ...report.exports import HypothesisTest, ReportFrame
 from ...report.names import Labels
 from ...rows.frames import ByRow, Data
 from ...saving.values import saved
+from ...syntax_hints import with_syntax_hints
 from .. import summary
 from ..inference import estimates
 from ..postestimation import averaging, bounds, contrasts
@@ -175,6 +176,7 @@ class InstrumentedResults(RegressionResults):
         """
         return self.reduced_form.plot_scores(ax, alpha=alpha, labels=labels)
 
+    @with_syntax_hints
     def predict(self, exog: Data | None = None) -> ByRow:
         """Give the score that the equation predicts from the regressors themselves.
 
@@ -194,6 +196,7 @@ class InstrumentedResults(RegressionResults):
         fitted = partial(_fitted_values, slopes, scatter, own.residuals[:, 0])
         return rows.per_row(fitted, partial(pd.Series, name="score"), purpose="A prediction")
 
+    @with_syntax_hints
     def get_margeff(
         self,
         which: Which = "score",

@@ -41,7 +41,7 @@ def _marked(fit: Fit, labeller: Labeller) -> list[str]:
 
 def weights(fit: Fit, alpha: float, ax: Axes | None, labels: Labels) -> Axes:
     """Draw one weight for each indicator."""
-    labeller = Labeller(labels)
+    labeller = Labeller(labels, dict(fit.sample.labels))
     found, reason = summary.weights(fit)
     axis = labeller("Weight per standard deviation")
     limits = None
@@ -92,7 +92,7 @@ def _answers(fit: Fit, block: Block) -> Floats:
 def parallel(fit: Fit, scale: ParallelScale, ax: Axes | None, labels: Labels) -> Axes:
     """Draw each unit across the indicators."""
     check_choice("scale", scale, _SCALES)
-    labeller = Labeller(labels)
+    labeller = Labeller(labels, dict(fit.sample.labels))
     fit.sample.require_memory("plot_parallel()")
     if scale == "raw":
         values = fit.per_row(lambda block: _answers(fit, block), fit.names, "plot_parallel()")
@@ -114,7 +114,7 @@ def _column_weights(fit: Fit, scale: ParallelScale) -> Floats:
 
 def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the index against another score."""
-    labeller = Labeller(labels)
+    labeller = Labeller(labels, dict(fit.sample.labels))
     fit.sample.require_memory("plot_against()")
     scores = fit.scores
     name = getattr(other, "name", None) or "Other score"
@@ -131,7 +131,7 @@ def against(fit: Fit, own_name: str, other: Vector, ax: Axes | None, labels: Lab
 
 def quantification(fit: Fit, ax: Axes | None, labels: Labels) -> Axes:
     """Draw the scores of the levels, or the fitted curves."""
-    labeller = Labeller(labels)
+    labeller = Labeller(labels, dict(fit.sample.labels))
     lines = components.quantified(fit)
     if not lines:
         raise DataError(

@@ -246,7 +246,8 @@ class Problem:
         if warns:
             warn_of_columns(found._replace(contents=found.contents[: -len(columns)]))
         gaps = {"the index" if x in columns else x: n for x, n in sample.count.gaps.items()}
-        sample = replace(sample, count=replace(sample.count, gaps=gaps))
+        labels = tuple((dict(self.index.sample.labels) | dict(sample.labels)).items())
+        sample = replace(sample, count=replace(sample.count, gaps=gaps), labels=labels)
         sample, _, scatter = without_absorbed(sample, sums)
         if not any(name in sample.design.slices for name in columns):
             raise DataError("The index has no variation left within the absorbed effects.")
