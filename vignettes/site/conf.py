@@ -28,6 +28,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"qualscale {release}"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_js_files = ["tables.js"]
 html_copy_source = False
 html_show_copyright = False
 html_domain_indices = False
