@@ -2,6 +2,8 @@
 
 python -m tests.render                  # all of them
 python -m tests.render labour voters    # only these
+
+A cell that draws ends with a comment "# Figure: ...", which becomes the figure's alt text.
 """
 
 import contextlib
@@ -16,13 +18,6 @@ import pandas as pd
 VIGNETTES = Path(__file__).parent.parent / "vignettes"
 FIGURES = VIGNETTES / "figures"
 SCRIPTS = sorted(VIGNETTES.glob("*.py"))
-
-
-def description(figure):
-    """Describe a figure by its axes, for a reader who cannot see it."""
-    ax = figure.axes[-1]
-    labels = [" ".join(label.split()) for label in (ax.get_ylabel(), ax.get_xlabel()) if label]
-    return " against ".join(labels)
 
 
 def render(script, figures):
@@ -41,18 +36,18 @@ def render(script, figures):
             pd.option_context("display.width", 100, "display.max_columns", None),
         ):
             exec(compile(cell.source, str(script), "exec"), namespace)
-        parts.append(f"```python\n{cell.source}\n```")
+        code, _, description = cell.source.partition("\n# Figure: ")
+        parts.append(f"```python\n{code}\n```")
         if printed := "\n".join(map(str.rstrip, output.getvalue().strip("\n").splitlines())):
             parts.append(f"```text\n{printed}\n```")
         for figure in map(plt.figure, plt.get_fignums()):
             count += 1
             name = f"{script.stem}_{count}.png"
             figure.savefig(figures / name, dpi=100, metadata={"Software": None})
-            parts.append(f"![{description(figure)}](figures/{name})")
+            assert description, f"Say what {name} shows, in a comment that starts with 'Figure:'."
+            words = description.replace("\n#", "")
+            parts.append(f"![{words}](figures/{name})")
         plt.close("all")
-    parts.append(
-        f"This page is made from [{script.name}]({script.name}), which also opens as a notebook."
-    )
     return "\n\n".join(parts) + "\n"
 
 

@@ -68,6 +68,7 @@ print(res.test_difference("Boston", "Washington", method="anova"))
 # %%
 print(res.sensitivity())
 ax = res.plot_ranks()
+# Figure: Boston ranks first and Detroit last. No city's interval spans more than about four ranks.
 
 # %% [markdown]
 # ## Does the test's assumption hold?

@@ -32,6 +32,8 @@ both = {"official": counties[names[:16]].corrwith(counties["official"]), "OGI": 
 print("Correlations with each indicator")
 print(pd.DataFrame(both).round(2))
 ax = res.plot_weights()
+# Figure: The share over 64 has by far the largest weight, then the share under 18. Poverty has the
+# least.
 
 # %% [markdown]
 # ## Which counties are the most vulnerable?
@@ -53,6 +55,8 @@ print(f"Rank correlation {res.scores.corr(counties['official'], method='spearman
 print(f"Same quintile {(quintile == official).mean():.0%}")
 print(f"Two or more quintiles apart {((quintile - official).abs() >= 2).mean():.0%}")
 ax = res.plot_against(counties["official"].rename("Official percentile"))
+# Figure: OGI rises with the official percentile, but a few counties, such as the Bronx, lie far
+# above the rest.
 
 # %% [markdown]
 # ## What speaks against each?

@@ -20,8 +20,8 @@ print(pd.crosstab(people["opposition"], people["treat"], normalize="columns").ro
 # ## The effect on one scale
 #
 # OLS would code the answers 1, 2, 3, 4. GroupScale estimates a *score* for each, and regresses the
-# scores on the treatment. The scores of two answers, the *anchors*, are fixed at 0 and 1. They
-# should be common answers, and only 19 people chose 1, so we take 2 and 4.
+# scores on the treatment. The answers at 0 and 1 should be common ones. Only 19 people chose 1,
+# so we take 2 and 4.
 
 # %%
 options = {"anchors": (2, 4), "cov_type": "robust"}
@@ -69,18 +69,16 @@ table = qs.table(
 )
 print(table)
 
-# %% [markdown]
-# `table.save("table.docx")` writes it for Word, and an ending of `.tex` for LaTeX.
-
 # %%
 ax = qs.coefplot([adjusted.get_margeff("prob", "treat")], labels=labels)
+# Figure: The story makes the top answer more likely by about 0.2, and answer 2 less likely.
 
 # %% [markdown]
 # ## What do estimated scores add?
 #
 # They do not add power against the usual alternative. If a treatment moves everyone a little way
 # up the scale and there are no covariates, OLS on even codes detects it
-# [more often](manual/error-rates.md#power-of-the-test-of-a-treatment), because it does not pay for
+# [more often](manual/error-rates.md#power), because it does not pay for
 # estimating the scores. Here too its p-value is the smaller. If you cannot say beforehand which
 # will do better, register `test_effect`, which combines the two and pays little for it.
 #

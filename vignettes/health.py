@@ -33,6 +33,8 @@ ignoring = qs.GroupScale.from_formula(formula, health).fit(cov_type="robust")
 print(f"Ignoring the design, p = {ignoring.test_spacing().pvalue:.0e}")
 print(res.test_spacing())
 ax = res.plot_scores()
+# Figure: The five scores rise in order. Their intervals reach, or nearly reach, the marks of even
+# spacing.
 
 # %% [markdown]
 # ## What does ignoring the design do?
@@ -69,6 +71,8 @@ print(older.scores.round(2).to_dict())
 # %%
 print(res.coding_bounds())
 ax = res.plot_coding("smoked[T.yes]")
+# Figure: The slope of smoking is about zero at the lowest step, and clearly negative at the two
+# highest.
 
 # %% [markdown]
 # The signs of income, activity and body mass hold however the answers are coded. The other three
@@ -99,9 +103,10 @@ ordered = qs.GroupScale.from_formula(
 ).fit()
 print(ordered.importance())
 ax = ordered.plot_effects(term="monotone(education)")
+# Figure: Health rises with each level of education, and most steeply at the first step.
 
 # %% [markdown]
 # Education accounts for about a fifth of R², a little less than income or body mass does.
 #
-# [More on health](health_questions.md) goes on to interactions, comparisons between groups, and the
-# respondents who were dropped for missing values.
+# The manual goes on to [interactions](manual/effects.md), and to
+# [comparing groups and imputing missing values](manual/groups-and-imputations.md).

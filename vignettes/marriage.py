@@ -21,11 +21,13 @@ women = qs.datasets.load_marriage()
 women["years_married"] = (women["year"] - women["wedding"]).clip(-5, 8).fillna(-np.inf)
 formula = "schedule ~ i(years_married, ref=[-1, -np.inf]) | woman + year"
 model = qs.GroupScale.from_formula(formula, women)
-study = model.fit(anchors=("short", "full-time"), cluster="woman")
+study = model.fit(anchors="ends", cluster="woman")
 print(study.summary())
 
 # %%
 ax = qs.coefplot(study, labels={"years_married": "Years since the wedding"})
+# Figure: The coefficients stay near zero until two years after the wedding, and then fall to about
+# -0.12.
 
 # %% [markdown]
 # The first and last points pool all earlier and all later years. Nothing happens until the third

@@ -49,6 +49,8 @@ import matplotlib.pyplot as plt
 figure, axes = plt.subplots(4, 1, figsize=(8, 11), layout="constrained")
 for ax, scale in zip(axes, ["raw", "standardized", "textile", "index"], strict=True):
     res.plot_parallel(ax, scale=scale)
+# Figure: Each judge is a line across the 12 ratings, on four scales. On the last, CONT varies
+# most.
 
 # %% [markdown]
 # ## Is the decathlon fair?
@@ -62,6 +64,7 @@ decathlon = qs.datasets.load_decathlon(points=True)
 res = qs.OGI.from_formula("~ . - rank - points - competition", decathlon).fit()
 print(f"Correlation with the total: {res.scores.corr(decathlon['points']):.3f}")
 ax = res.plot_against(decathlon["points"].rename("Official total"))
+# Figure: The athletes lie close to one rising line, so OGI and the official total agree.
 
 # %% [markdown]
 # The paper's Figure 2 sets the weights of a sum of z-scores beside the objective ones, per point
@@ -80,6 +83,8 @@ for ax, (name, x) in zip(axes, fits.items(), strict=True):
     )
     ax.set(title=name, xlabel="Weight per point", ylabel="Event", xlim=(0, None))
     ax.label_outer()
+# Figure: The sum of z-scores favours the sprints and the shot put, and OGI the 1500 m and the pole
+# vault.
 
 # %% [markdown]
 # We can also use the raw seconds and metres. Less is better in a race, so the races go in
@@ -89,6 +94,7 @@ for ax, (name, x) in zip(axes, fits.items(), strict=True):
 races = ["run_100m", "run_400m", "hurdles_110m", "run_1500m"]
 res = qs.OGI(qs.datasets.load_decathlon().iloc[:, :10], reverse=races).fit(cov_type="robust")
 ax = res.plot_weights()
+# Figure: The pole vault and the 1500 m have the largest weights, and also the widest intervals.
 
 # %% [markdown]
 # Athletes with the same index can still have different strengths. `residual_pca()` finds the main

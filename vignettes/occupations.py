@@ -43,6 +43,8 @@ for ax, res, title in zip(
     axes, [across, within], ["Across workers", "Within workers"], strict=True
 ):
     res.plot_scores(ax).set_title(title)
+# Figure: Across workers, the scores climb from farm work to the professions. Within workers, most
+# intervals overlap.
 
 # %% [markdown]
 # ## What can be concluded

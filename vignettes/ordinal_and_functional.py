@@ -53,6 +53,7 @@ for ax, res, title in zip(axes, [together, staged], ["Simultaneous", "Two-stage"
     ax.set_xticks(x, x.index)
     ax.set_yticks(y, y.index)
     ax.set(title=title, xlabel="Geometry", ylabel="Probability", aspect="equal")
+# Figure: The students lie near the diagonal, in nearly the same places under both methods.
 
 # %% [markdown]
 # ## What if an indicator is very skewed?
@@ -78,6 +79,7 @@ table = {
 }
 print(pd.DataFrame(table).round(3))
 ax = res.plot_quantification()
+# Figure: The three fitted curves have nearly one S shape, whatever the skewness of the indicator.
 
 # %% [markdown]
 # The fitted weights are close to v, so the skewness has done no harm.
@@ -96,3 +98,5 @@ print(weights.iloc[[0, 50]].set_axis(["end", "centre"]).round(3))
 figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 weights.plot(ax=ax, style=["-", "--", ":"], color="#1f3b5c", xlabel="Position", ylabel="Weight")
 legend = ax.legend(title="Smoothness")
+# Figure: The weight is lowest in the centre and rises to both ends, most for the least smooth
+# kernel.

@@ -31,6 +31,8 @@ print(res.summary())
 
 # %%
 ax = res.components.plot("treat")
+# Figure: The treatment improves all six signs, from 0.4 standard deviations for attachment loss to
+# 1.3 for tartar.
 
 # %% [markdown]
 # ## The effect on the birth, under three indices

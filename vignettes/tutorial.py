@@ -2,9 +2,9 @@
 # # Tutorial: from a file to a table in ten minutes
 #
 # Are people with more income healthier? A US survey asked adults whether their health was poor,
-# fair, good, very good or excellent. To regress that answer on income, you need a number for each
-# of the five words. Such a set of numbers is a *coding*. The usual one is 1, 2, 3, 4, 5, which
-# assumes that every step is equally long. GroupScale estimates the coding instead.
+# fair, good, very good or excellent. Such a rating is also called a Likert item. To regress it on
+# income, you need a number for each of the five words, which is a *coding*. The usual one is 1, 2,
+# 3, 4, 5, which assumes that every step is equally long. GroupScale estimates the coding instead.
 #
 # ## 1. Read the file
 #
@@ -28,14 +28,32 @@ print(data[["health", "income", "age", "smoked"]].head())
 # ## 2. Fit the model
 #
 # Write the formula as you would for statsmodels or R. The possible answers are the *levels* of the
-# response. A CSV file does not record their order, so we give it. `cov_type="robust"` asks for the
-# standard errors that you should report.
+# response. A CSV file does not record their order, so we give it. `anchors="ends"` puts the first
+# answer at 0 and the last at 1, and `cov_type="robust"` gives the standard errors to report.
 
 # %%
 answers = ["poor", "fair", "good", "very good", "excellent"]
 model = qs.GroupScale.from_formula("health ~ income + age + smoked", data, levels=answers)
-res = model.fit(cov_type="robust")
+res = model.fit(anchors="ends", cov_type="robust")
 print(res.summary())
+
+# %% [markdown]
+# The next two steps explain the scores and the coefficients. This is what the rest means.
+#
+# | In the summary | Meaning |
+# |---|---|
+# | Dep. Variable, Method | The response, and how its scores were found |
+# | No. Observations, Dropped rows | The rows that were used, and those with a missing value |
+# | Df Residuals, Df Model | Degrees of freedom, as in OLS |
+# | R-squared, and its std err | The share of the scores' variance that the regressors explain |
+# | Adj. R-squared | R² without the gain from choosing the slopes and the scores |
+# | Residual std. dev. | The spread of the residuals, on the scale from 0 to 1 |
+# | First dimension's share | How much of the whole relation this one scale captures |
+# | Covariance Type | The kind of standard errors. HC3 allows for unequal variances. |
+# | nobs, std err, [0.025 0.975] | Each answer's count, a standard error, and a 95% interval |
+# | coef, t, P>\|t\| | A coefficient, its ratio to its standard error, and its p-value |
+# | `smoked[T.yes]` | Those who have smoked, compared with those who have not |
+# | Test of no relation | The overall F test. When robust, its num. df need not be whole. |
 
 # %% [markdown]
 # ## 3. Read the scores
@@ -44,12 +62,12 @@ print(res.summary())
 # which the regression has the largest R². Two answers get similar scores if the people who give
 # them are similar in the regressors, here in income, age and smoking.
 #
-# A scale needs an origin and a unit, so the scores of two answers are fixed at 0 and 1. Those
-# answers are the *anchors*. By default they are the lowest and the highest, here "poor" and
-# "excellent". To choose others, type `model.fit(anchors=("fair", "very good"))`.
+# A scale needs an origin and a unit, so two answers, the *anchors*, are fixed at 0 and 1.
 
 # %%
 ax = res.plot_scores()
+# Figure: The scores rise from poor to excellent. Good and very good lie above the marks of even
+# spacing.
 
 # %% [markdown]
 # The fit did not impose the order of the answers, and yet the scores follow it. The steps are far
@@ -81,8 +99,15 @@ print(res.get_margeff("prob", "income"))
 # or too few clusters, a note says so. [The guide to doubts](manual/inference.md#doubts) says what
 # to do about each.
 #
-# ## 5. Set it beside OLS and ordered logit
+# ## 5. Add more columns
 #
+# The scores depend on the regressors, so a second specification would get a scale of its own. To
+# keep it on the first one's scale, give it `scores=res`.
+
+# %%
+alone = qs.GroupScale.from_formula("health ~ income", data, levels=answers).fit(scores=res)
+
+# %% [markdown]
 # `qs.table` takes statsmodels' results as well as ours. For OLS we code the answers evenly from 0
 # to 1, so that its coefficients have the same unit as ours.
 
@@ -100,27 +125,17 @@ logit = OrderedModel.from_formula("answer ~ income + age + smoked", complete, di
 logit = logit.fit(method="bfgs", disp=False)
 
 table = qs.table(
-    {"GroupScale": res, "OLS": ols, "Ordered logit": logit},
+    {"Income alone": alone, "Controls": res, "OLS": ols, "Ordered logit": logit},
     keep=["income", "age", "smoked"],
     labels={"income": "Income / poverty line", "age": "Age", "even": "0 to 1", "answer": "health"},
 )
 print(table)
 
 # %% [markdown]
-# The three agree on every sign, and on what is significant. Ordered logit's coefficients are log
-# odds, so compare only their ratios with the others'. Income matters somewhat more on the
+# The three methods agree on every sign, and on what is significant. Ordered logit's coefficients
+# are log odds, so compare only their ratios with the others'. Income matters somewhat more on the
 # estimated scale than on even codes, since it matters most in the middle of the scale, where the
-# estimated steps are long.
-#
-# | Prefer | When |
-# |---|---|
-# | OLS on codes | The codes are real amounts, or you fixed them in advance, as for an experiment. |
-# | Ordered logit | The order is certain, and you want a model of the probability of each answer. |
-# | GroupScale | The spacing is in question, or an answer such as "don't know" has no known place. |
-#
-# GroupScale's scores depend on the regressors, so two specifications have two scales. To compare
-# their coefficients, fit the second with `scores=res`.
-# [Which method to use](manual/choosing.md) says more.
+# estimated steps are long. [Which method to use](manual/choosing.md) weighs the three.
 #
 # ## 6. Save the table
 #
@@ -135,6 +150,6 @@ print(table)
 # | Answers such as "don't know" or "did not vote" | [The voters example](voters.md) |
 # | Weights, clusters or strata | [Weights, clusters and surveys](manual/designs.md) |
 # | A panel | [Fixed effects and event studies](manual/panels.md) |
-# | A randomised treatment | [The experiment](experiment.md) |
+# | A randomised treatment | [The experiment](experiment.md), [instruments](instruments.md) |
 # | Squares or interactions | [Marginal effects](manual/effects.md) |
 # | Several indicators to combine | [Indices](manual/indices.md) |

@@ -64,6 +64,7 @@ chile = qs.datasets.load_chile()
 res = qs.GroupScale.from_formula("vote ~ statusquo + sex + age", chile).fit(cov_type="robust")
 print(res.summary())
 ax = res.plot_scores()
+# Figure: Those who abstain score 0.39 and the undecided 0.53, between no at 0 and yes at 1.
 
 # %% [markdown]
 # The abstainers score 0.39, which is nearer to no, and the undecided lie about halfway. One
@@ -79,10 +80,10 @@ print(res.test_equal_scores("abstain", "undecided"))
 # ## Answers outside the order
 #
 # Nothing says that the undecided must lie between no and yes. If we use only their background,
-# they lie beyond the yes voters. By default the highest answer is an *anchor*, whose score is fixed
-# at 1, so the scale would then run from no to undecided.
+# they lie beyond the yes voters. By default the highest answer gets the score 1, so the scale
+# would then run from no to undecided.
 #
-# Name such an answer in `free_levels`. It still gets a score, but it is never an anchor, does not
+# Name such an answer in `free_levels`. It still gets a score, but it is never the 0 or 1, does not
 # set the direction of the scale, and is not expected to follow the order. Do the same for "don't
 # know" and "refused".
 
@@ -106,6 +107,8 @@ print(free.test_order())
 print(res.explained.round(3).to_dict())
 print(res.test_dimensions())
 ax = res.plot_canonical()
+# Figure: The four groups' means lie almost on the first axis, in the order no, abstain, undecided,
+# yes.
 
 # %% [markdown]
 # The first dimension carries 99% of the relation, although the second is significant too. In the

@@ -573,8 +573,8 @@ class GroupScaleResults(Results):
         """Test whether a term moves an ordered response, without betting on one coding.
 
         OLS on even codes has more power if the term shifts every answer, and estimated scores have
-        more if it acts on a few. This test is never far from the better one. Its p-value is twice
-        the smaller of theirs.
+        more if it acts on a few. This test has nearly the power of the better one. Its p-value is
+        twice the smaller of theirs.
 
         Parameters
         ----------
