@@ -214,7 +214,14 @@ class Stacked(Estimator):
 
     def solve_parts(self, scatters: Sequence[Scatter]) -> Floats:
         """Solve each part in turn, with the new values of what it takes."""
-        return self._in_turn(lambda part, i: part.solve(scatters[i]))
+        is_same = scatters[0] is self.parts[0].scatter  # as when a row is not among the first's
+        return self._in_turn(
+            lambda part, i: self._first if is_same and not i else part.solve(scatters[i])
+        )
+
+    @cached_property
+    def _first(self) -> Floats:
+        return self.parts[0].solve(self.parts[0].scatter)
 
     def refit(self, rows: Block) -> Floats:
         """Refit each part in turn, with the new values of what it takes."""

@@ -137,7 +137,10 @@ def _deviations(
             if not all(counts.any() for counts in remaining):
                 raise DataError("One of the fits has no other rows.")
             each = zip(parts, remainders, sums, strict=True)
-            scatters = [part.repaired(rest.without(own)) for part, rest, own in each]
+            scatters = [
+                part.repaired(rest.without(own)) if own.counts.any() else part.scatter
+                for part, rest, own in each
+            ]
             yield estimator.solve_parts(scatters) - estimate
         except (DataError, np.linalg.LinAlgError) as error:
             raise _lost_level(sample, name, remaining) or _failure(name, error) from None
