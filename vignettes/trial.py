@@ -16,7 +16,7 @@ import qualscale as qs
 
 women = qs.datasets.load_gums()
 signs = ["inflammation", "bleeding", "pocket_depth", "attachment_loss", "tartar", "plaque"]
-options = {"reverse": signs, "reference": "treat == 0"}
+options = {"reverse": signs, "reference": "treat == 0", "missing": "pairwise"}
 gums = qs.OGI.from_formula("~ " + " + ".join(signs), women, **options).fit()
 res = gums.regress("~ treat + bleeding_before | clinic", fill="available")
 print(res.summary())
@@ -24,8 +24,9 @@ print(res.summary())
 # %% [markdown]
 # The treatment improves the gums by about one standard deviation of the control group. The standard
 # error allows for the index having been estimated, which OLS on `gums.scores` would not. Tartar was
-# not recorded for 66 women, whom `fill="available"` scores from the other five signs. Another 164
-# missed the last visit, and no index can mend that.
+# not recorded for 66 women. `missing="pairwise"` lets them count in the weights, and
+# `fill="available"` scores them from the other five signs. Another 164 missed the last visit, and
+# no index can mend that.
 #
 # `res.components` holds the effect on each sign, and shows what drives the result.
 

@@ -97,7 +97,7 @@ def _heavy_screening(fit: Fit) -> str:
 
 def _contrary(fit: Fit) -> Mask:
     correlations = fit.indicators.add_up_matrix(fit.fitted.correlations, fit.within_weights)
-    if correlations.min() >= 0:
+    if correlations.min() >= 0 or min(dict(fit.options.given).values(), default=0) < 0:
         return np.zeros(len(correlations), bool)
     return _against_the_rest(correlations, fit.sample.count.effective if fit.nobs else 0)
 
@@ -109,10 +109,9 @@ def _reversing(fit: Fit, suspects: Mask) -> str:
 
 
 def _directions(fit: Fit) -> str:
-    """Name the indicators that run against the rest, or else those whose weight is negative."""
+    """Name the indicators that run against the rest."""
     names, contrary = fit.indicators.names, _contrary(fit)
-    is_negative = fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0
-    if contrary.any() and not (fit.options.given and is_negative.any()):
+    if contrary.any():
         is_reversed = fit.indicators.directions < 0
         named = [
             f"{'the reversed ' * int(is_reversed[i])}{show(names[i])}"
@@ -125,6 +124,13 @@ def _directions(fit: Fit) -> str:
             "If the direction is wrong, as for an item that is worded the other way, give the "
             f"model {_reversing(fit, contrary)}.",
         )
+    return ""
+
+
+def _negative_weights(fit: Fit) -> str:
+    """Name the indicators whose weight is negative, unless they are named as contrary."""
+    names = fit.indicators.names
+    is_negative = (fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0) & ~_contrary(fit)
     if not is_negative.any():
         return ""
     advice = f"If less of it is better, give the model {_reversing(fit, is_negative)}."
@@ -198,7 +204,7 @@ def grave(fit: Fit) -> list[str]:
     """Give the doubts about the index itself, whatever its standard errors."""
     return [
         doubt
-        for check in (_repair, _heavy_screening, _directions, _rare_dummies)
+        for check in (_repair, _heavy_screening, _directions, _negative_weights, _rare_dummies)
         if (doubt := check(fit))
     ]
 
@@ -227,7 +233,8 @@ def _few_units(fit: Fit) -> str:
     return fit.cov_spec.few_clusters(fit.sample, covariance.units)
 
 
-def _few_complete_rows(fit: Fit) -> str:
+def few_complete_rows(fit: Fit) -> str:
+    """Say so if missing values leave under half of the rows."""
     count = fit.sample.count
     if fit.options.pairwise or count.dropped <= count.rows:
         return ""
@@ -241,6 +248,6 @@ def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead."""
     return [
         doubt
-        for doubt in (*grave(fit), _few_complete_rows(fit), _few_units(fit), heavy_tails(fit))
+        for doubt in (*grave(fit), few_complete_rows(fit), _few_units(fit), heavy_tails(fit))
         if doubt
     ]

@@ -217,7 +217,7 @@ class IndexResults(Results):
         >>> round(qs.OGI(qs.datasets.load_cost_of_living()).fit().reliability().alpha, 2)
         0.33
         """
-        return Reliability.of(self._fit)
+        return Reliability._of(self._fit)
 
     # Scores
 

@@ -9,11 +9,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import qualscale as qs
-from tests.common import close, may_warn, reference, refused, said, warned
+from tests.common import AGAINST, close, may_warn, reference, refused, said, warned
 
 ABC = "~ a + b + c"
 CONTROLS = "treat == 0"
-AGAINST = "against the other indicators"
 WEIGHTINGS = ["z-sum", "inverse", "first PC", {"a": 0.5, "b": 0.3, "c": 0.2}]
 
 
@@ -115,6 +114,7 @@ def test_negative_weights_and_wrong_weightings_are_named():
         qs.SummaryIndex(x).fit().test_equal_weights()
 
 
+@may_warn("have every indicator")
 @pytest.mark.parametrize("fill", [False, "available"])
 def test_the_coefficients_are_ols_on_the_standardised_scores(fill):
     rows = trial(gaps=0.1)
@@ -126,6 +126,7 @@ def test_the_coefficients_are_ols_on_the_standardised_scores(fill):
     )
     close(res.params, ols.params[["treat", "x"]])
     assert res.nobs == ols.nobs
+    assert any("have every indicator" in x for x in res.doubts) == bool(fill)
     spread = np.sqrt(
         np.cov(
             rows.query(CONTROLS).dropna()["c"], aweights=rows.query(CONTROLS).dropna()["w"], ddof=0
@@ -206,6 +207,7 @@ def test_available_scales_up_the_weights_that_a_unit_has():
         index.predict(fill="mean")
 
 
+@may_warn("have every indicator")
 @pytest.mark.parametrize("remove_data", [False, True])
 @pytest.mark.parametrize("fill", [False, "available"])
 def test_a_regression_is_saved_whole(remove_data, fill):
@@ -225,6 +227,8 @@ def test_regressions_go_into_tables_and_plots():
     fits = [index_of(rows, x).regress("~ treat", cov_type="HC1") for x in (qs.OGI, qs.SummaryIndex)]
     assert "z-sum index" in said(qs.table(fits))
     assert fits[0].tidy()["term"].tolist() == ["Intercept", "treat"]
+    assert fits[0].params["Intercept"] == fits[0].bse["Intercept"] == 0
+    close(fits[0].rsquared, fits[0].index.scores.corr(rows["treat"]) ** 2)
     components = fits[0].components
     assert f"{components.bse.loc['b', 'treat']:.3f}" in said(qs.table(components))
     assert f"{components.bse.loc['b', 'treat']:.4f}" in said(components)

@@ -32,9 +32,10 @@ class Reliability(Printable):
     alpha: float
     standardized_alpha: float
     items: pd.DataFrame
+    _of_reference: bool = False
 
     @classmethod
-    def of(cls, fit: Fit) -> Reliability:
+    def _of(cls, fit: Fit) -> Reliability:
         """Compute it from the moments of the rows that gave the weights."""
         if len(fit.names) < 2:
             raise DataError("Reliability needs two or more indicators.")
@@ -48,7 +49,10 @@ class Reliability(Printable):
             ],
         }
         return cls(
-            _alpha(C), _alpha(C / np.sqrt(np.outer(own, own))), pd.DataFrame(items, fit.names)
+            _alpha(C),
+            _alpha(C / np.sqrt(np.outer(own, own))),
+            pd.DataFrame(items, fit.names),
+            bool(fit.everyone),
         )
 
     def _document(self) -> Document:
@@ -60,4 +64,5 @@ class Reliability(Printable):
             "item_rest is an item's correlation with the sum of the others. Alpha is that of the "
             "items' plain sum, whatever the index's weights."
         )
-        return Document("Reliability", facts, [statistics_table(self.items)], [note])
+        title = "Reliability in the Reference Group" if self._of_reference else "Reliability"
+        return Document(title, facts, [statistics_table(self.items)], [note])

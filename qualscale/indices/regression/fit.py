@@ -21,7 +21,7 @@ from ...arrays import Floats, Label, Mask
 from ...design.formula.factors import Factor
 from ...design.formula.parsing import Formula
 from ...design.specs import RegressionSpec
-from ...errors import DataError, listing, warn
+from ...errors import DataError, Doubt, listing, warn
 from ...inference import cov_types
 from ...inference.cache import Cache
 from ...inference.clusters import (
@@ -147,9 +147,21 @@ class IndexRegression(Regression):
             if not (plain := request.without_jackknife(spec, cov_types.HC1)):
                 raise
             return cls.with_errors(sample, sampling, equation, index, problem, plain)
-        if doubt := instruments.weakness(fit):
+        for doubt in filter(None, [instruments.weakness(fit), fit.unlike_the_filled()]):
             warn(doubt)
         return fit
+
+    def unlike_the_filled(self) -> str:
+        """Say so if many units are filled, although only complete ones made the index."""
+        complete = self.index.units.count.nobs
+        if not self.is_filled or self.index.options.pairwise or complete > 0.95 * self.nobs:
+            return ""
+        return Doubt(
+            "The means, standard deviations and weights of the index come only from units that "
+            f"have every indicator. There are {complete:,.0f} of those, and {self.nobs:,.0f} in "
+            "the regression. If the others differ, the effects are in the wrong units.",
+            'Build the index with missing="pairwise".',
+        )
 
 
 def _recommend(options: IndexOptions, sample: Sample) -> tuple[Sample, CovType]:
@@ -192,7 +204,14 @@ class Problem:
         source = replace(index.sample.require_memory("regress()"), mask=None)
         weights = (None, None) if sampling else (units.reader.counts, units.reader.weights)
         intake = open_rows(source, mask, "drop", *weights, sampling.survey if sampling else None)
-        intake, formula = intake.parse(text, variables, "For a difference, write I(a - b).")
+        try:
+            intake, formula = intake.parse(text, variables, "For a difference, write I(a - b).")
+        except DataError as error:
+            if source.frame is not None:
+                raise
+            raise DataError(
+                f"{error} A saved index has only its own columns. Fit it again."
+            ) from None
         if formula.response is not None:
             raise DataError(f"The index is the response. Start {text!r} at its ~.")
         read = {name for factor in formula.every_factor for name in factor.columns}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,7 @@ from ...inference.cov_types import CovRequest, CovSpec
 from ...inference.estimates import Estimates
 from ...passes.sample import Sample
 from ...regression.equation import Equation
-from ...regression.fit import clusters
+from ...regression.fit import clusters, coefficients
 from ...regression.results import RegressionModel, RegressionResults
 from ...report.column import ModelColumn
 from ...report.document import Document
@@ -29,6 +30,7 @@ from ...report.exports import ReportFrame
 from ...report.names import Labeller, Labels
 from ...rows.labels import label_index
 from ...saving.values import saved
+from ...syntax_hints import Absent
 from .. import diagnostics
 from .fit import IndexRegression
 
@@ -57,6 +59,11 @@ class IndexRegressionResults(RegressionResults):
 
     index: IndexResults
     """The results of the index that is the outcome."""
+
+    predict = Absent("For each unit's score, use the index's own predict().")
+    """Absent; use that of the index."""
+    get_margeff = Absent("For a combination of coefficients, use t_test('treat + 2 * treat:x').")
+    """Absent; use ``t_test``."""
 
     _fit: IndexRegression
     _title = "Regression on an Index"
@@ -104,13 +111,34 @@ class IndexRegressionResults(RegressionResults):
     def _own_doubts(self) -> Sequence[str]:
         fit = self._fit
         few = fit.cov_spec.few_clusters(fit.sample, clusters(fit)) if fit.sample.clustered else ""
-        return [*diagnostics.grave(fit.index), diagnostics.heavy_tails(fit.index), few, _thin(fit)]
+        checks = (diagnostics.few_complete_rows, diagnostics.heavy_tails)
+        of_index = [*diagnostics.grave(fit.index), *(check(fit.index) for check in checks)]
+        return [fit.unlike_the_filled(), *of_index, few, _thin(fit)]
 
     def _own_facts(self) -> dict[str, float | str]:
+        fit = self._fit
+        name = "Within R-squared" if fit.sample.absorbed else "R-squared"
+        return {
+            **({} if fit.equation.endogenous else {name: self.rsquared}),
+            "Indicators": str(len(fit.index.names)),
+            "Incomplete units": "included" if fit.is_filled else "",
+        }
+
+    @cached_property
+    def _estimates(self) -> Estimates:  # type: ignore[override]
+        """An intercept that is the reference group's mean is 0 by definition, and has no error."""
+        found = coefficients(self._fit)
+        is_defined = (found.values.abs() < 1e-10) & (found.bse < 0.1 / np.sqrt(self.nobs))
+        is_free = ~(is_defined.to_numpy() & (found.values.index == "Intercept"))
+        covariance = found.covariance * np.outer(is_free, is_free)
+        return replace(found, values=found.values.where(is_free, 0.0), covariance=covariance)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the index's variance that the regressors explain, within any effects."""
         own = self._fit.estimator(self._fit.outcome)
         left, whole = (x.T @ own.products @ x for x in (own.residuals, own.coding[1:]))
-        name = "Within R-squared" if self._fit.sample.absorbed else "R-squared"
-        return {} if self._fit.equation.endogenous else {name: 1 - (left / whole).item()}
+        return 1 - (left / whole).item()
 
     def _own_notes(self) -> list[str]:
         index = self._fit.index
