@@ -14,13 +14,14 @@ from ..errors import DataError, Doubt, UnavailableError, check_fraction, check_n
 from ..inference import estimates, ftests
 from ..inference.cache import cached
 from ..inference.estimates import Estimates
+from ..report import document
 from ..report.exports import HypothesisTest, ReportFrame
 from ..rows.labels import label_index
 from .fit import Regression
 from .least_squares import LeastSquares, Outcomes, SpareInstruments, solved
 
 WEAK = 10  # a smaller first-stage F
-_ANGLES = 400  # the points at which Anderson and Rubin's test is tried, before its ends are refined
+_ANGLES = 200  # the points at which Anderson and Rubin's test is tried, before its ends are refined
 
 
 def _names(fit: Regression) -> list[Label]:
@@ -94,9 +95,13 @@ def facts(*fits: Regression) -> dict[str, float | str]:
     if not (fits and fits[0].equation.endogenous):
         return {}
     strengths = np.mean([first_stage(fit)["F"] for fit in fits], axis=0)
+    agreement = ""
+    if len(fits) == 1 and len(fits[0].equation.exogenous) > len(fits[0].equation.regressors):
+        agreement = document.pvalue(overidentification(fits[0]).pvalue)
     return {
         "Instruments": ", ".join(map(str, fits[0].equation.instruments)),
         "First-stage F": "; ".join(f"{x:,.1f}" for x in strengths),
+        "Over-identification, p-value": agreement,
     }
 
 
@@ -198,15 +203,18 @@ def anderson_rubin(fit: Regression, term: Label, alpha: float) -> tuple[float, f
     if fit.floors([own.rows[:, 1:]])[0] >= alpha:
         alpha = min(alpha, pvalue(zero) * (1 - 1e-9))
     angles = np.sort(np.append(np.linspace(-np.pi / 2, np.pi / 2, _ANGLES + 1), zero))
-    first = next((i for i, angle in enumerate(angles) if pvalue(angle) >= alpha), None)
-    if first is None:
+    is_kept = np.array([pvalue(angle) >= alpha for angle in angles])
+    changes = np.flatnonzero(is_kept[1:] != is_kept[:-1])
+    if not is_kept.any():
         warn("No coefficient suits all the instruments, so the interval is empty.")
         return np.nan, np.nan
-    if first == 0:  # the two ends of the angles are one test, that of the first stage
+    if not len(changes):
         return -np.inf, np.inf
-    last = next(i for i in reversed(range(len(angles) - 1)) if pvalue(angles[i]) >= alpha)
     low, high = (
-        optimize.brentq(lambda angle: pvalue(angle) - alpha, *angles[i : i + 2], xtol=1e-14)
-        for i in (first - 1, last)
+        value(optimize.brentq(lambda x: pvalue(x) - alpha, *angles[i : i + 2], xtol=1e-14))
+        for i in changes[[0, -1]]
     )
-    return value(low), value(high)
+    if not is_kept[0]:  # the two ends of the angles are one test, that of the first stage
+        return low, high
+    warn(f"The interval is unbounded, but it has a gap: it excludes {low:.4g} to {high:.4g}.")
+    return -np.inf, np.inf

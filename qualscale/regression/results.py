@@ -158,8 +158,8 @@ class RegressionResults(Results):
         Returns
         -------
         (low, high)
-            The ends are infinite if the data cannot bound the coefficient. They are NaN, with a
-            warning, if the instruments disagree so much that no value suits them all.
+            The ends are infinite if the data cannot bound the coefficient, and a warning then names
+            any gap. They are NaN, with a warning, if no value suits all the instruments.
         """
         return instruments.anderson_rubin(self._fit, term, alpha)
 

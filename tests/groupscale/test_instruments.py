@@ -168,6 +168,7 @@ def test_anderson_and_rubins_ends_are_where_the_instruments_become_significant(i
         close(ols.f_test(np.eye(len(ols.params))[2:]).pvalue, 0.1, 1e-6)
 
 
+@may_warn("has a gap")
 def test_weak_instruments_warn_and_may_bound_nothing():
     with warned(WEAK_INSTRUMENTS, "anderson_rubin('d')"):
         res = G("y ~ x | d ~ z", trial(strength=0.0)).fit()
@@ -314,3 +315,10 @@ def test_each_side_is_coded_as_its_own_model():
         "d",
         "x",
     ]
+
+
+@may_warn(WEAK_INSTRUMENTS)
+def test_an_unbounded_interval_names_its_gap():
+    data = trial().assign(d=lambda x: np.random.default_rng(3).normal(size=len(x)))
+    with warned("has a gap", "excludes -"):
+        assert G("y ~ x | d ~ z", data).fit().anderson_rubin("d") == (-np.inf, np.inf)

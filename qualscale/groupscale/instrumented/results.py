@@ -28,7 +28,7 @@ from ...report.exports import HypothesisTest, ReportFrame
 from ...report.names import Labels
 from ...rows.frames import ByRow, Data
 from ...saving.values import saved
-from ...syntax_hints import with_syntax_hints
+from ...syntax_hints import Absent, with_syntax_hints
 from .. import summary
 from ..inference import estimates
 from ..postestimation import averaging, bounds, contrasts
@@ -55,6 +55,9 @@ class InstrumentedResults(RegressionResults):
     model: InstrumentedScale
     reduced_form: GroupScaleResults
     """The regression of the answers on the instruments and the controls, which gave the scores."""
+
+    compare_coefficients = Absent("A test of the change between two fits is not offered here.")
+    """Absent with instruments."""
 
     _fit: InstrumentedFit
     _title = "Group Scaling Results with Instruments"
