@@ -579,7 +579,7 @@ class GroupScaleResults(Results):
         Parameters
         ----------
         term : str
-            A term of the formula, whose coefficients are tested together, or one coefficient.
+            A column, all of whose terms are tested together, or one term or coefficient.
 
         Returns
         -------

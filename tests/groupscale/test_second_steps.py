@@ -346,3 +346,16 @@ def test_a_scrambled_rating_warns_and_marks_its_figures():
             text.get_text().replace("\n", " ") for text in ax.texts
         )
     G("C(y) ~ educ + exper + age", data).fit(cov_type="robust")  # and categories do not
+
+
+def test_the_effect_of_a_column_runs_through_all_its_terms():
+    model = G("status ~ exper + I(exper^2) + educ", LABOR)
+    both = np.eye(4)[1:3]
+    fits = [
+        model.fit(cov_type="robust", scores=x)
+        for x in (None, dict(zip(model.levels, range(3), strict=True)))
+    ]
+    test = fits[0].test_effect("exper")
+    close(test.pvalue, 2 * min(fit.wald_test(both).pvalue for fit in fits), atol=0)
+    assert test.df_num == 2
+    assert "not the groups' own mean" in " ".join(str(fits[0].get_margins(by="city")).split())

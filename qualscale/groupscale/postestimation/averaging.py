@@ -22,7 +22,7 @@ from ...counterfactuals import averages, scenarios
 from ...counterfactuals.edits import Unchanged
 from ...counterfactuals.plans import Effect, plan_effects, readers
 from ...design.terms import Design
-from ...errors import DataError, UnavailableError, check_choice, check_names, show
+from ...errors import DataError, UnavailableError, check_choice, check_names, listing, show
 from ...inference.cov_types import HC1, CovSpec
 from ...inference.covariance import Step, of_steps
 from ...inference.estimates import Estimates
@@ -327,6 +327,11 @@ def margins(
     index = where.index()
     title = "Average predicted score"
     notes = []
+    if outside := [x for x in where.groups.columns if x not in model.sample.design.columns]:
+        notes.append(
+            f"The model does not use {listing(outside)}, so these predictions differ only as the "
+            "groups' regressors do. They are not the groups' own mean answers."
+        )
     if which == "prob":
         index = where.index(model.fit.response.levels)
         title = "Average predicted probability of each answer"

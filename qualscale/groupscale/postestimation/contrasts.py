@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Label
+from ...counterfactuals.plans import terms_reading
 from ...design.terms import Design
-from ...errors import DataError, check_flag, check_names, show
+from ...errors import DataError, check_flag, check_names, listing, show
 from ...inference import covariance as engine
 from ...inference import estimates as linear
 from ...inference.cov_types import ROBUST, CovRequest
@@ -22,8 +23,9 @@ def effect(
     fit: Fit, term: Label, design: Design, regress: estimates.Regress = estimates.coefficients
 ) -> HypothesisTest:
     """Test a term on even codes and on the fit's scores, with Bonferroni's correction."""
-    ranked = fit.response.ranked
-    check_names([term], list(dict.fromkeys([*design.slices, *design.names])), "test_effect", "term")
+    ranked, read = fit.response.ranked, [x for x in design.columns if terms_reading(design, [x])]
+    known = list(dict.fromkeys([*design.slices, *design.names, *read]))
+    check_names([term], known, "test_effect", "term")
     if note := hypotheses.order_note(fit):
         raise DataError(
             f"test_effect needs an ordered response. {note} For answers without an order, use "
@@ -36,7 +38,8 @@ def effect(
         np.average(range(len(ranked)), weights=fit.projection.geometry.counts[ranked]),
     )
     codes[ranked] = range(len(ranked))
-    place = design.slices[term] if term in design.slices else [design.names.index(term)]
+    tested = [x.name for x in terms_reading(design, [term])] or [term]
+    place = np.r_[tuple(design.slices.get(x) or design.names.index(x) for x in tested)]
     first = int(not fit.sample.absorbed)
     rows = np.eye(first + len(design.names))[first:][place]
     even, own = (
@@ -51,6 +54,8 @@ def effect(
     tests = 2
     if len(fit.scores) == 2:
         tests, note = 1, "With two answers there is only one coding, so this is the usual test."
+    if len(tested) > 1:
+        note += f" It tests {listing(tested)} together."
     return HypothesisTest(
         f"{show(term)} has no effect on {fit.response.name}",
         "F",
