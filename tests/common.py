@@ -18,6 +18,7 @@ CHILE = "vote ~ region + sex + education + age + np.log(income) + statusquo"
 # Words of the two warnings that small data raise most often.
 WEAK = "weakly identified"
 DISORDER = "break the declared order"
+AGAINST = "against the other indicators"
 SCRAMBLED = "break the order of the numbers"
 
 

@@ -23,7 +23,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import qualscale as qs
 from qualscale.sklearn import GroupScaleClassifier, LScaleTransformer, OGITransformer
-from tests.common import WEAK, close, fit, may_warn, refused, warned
+from tests.common import AGAINST, WEAK, close, fit, may_warn, refused, warned
 from tests.input.test_order import LIKERT, rated
 
 COLUMNS = ["educ", "exper", "nwifeinc", "age", "kidslt6"]
@@ -42,6 +42,7 @@ CANNOT_APPLY = {
 }
 
 
+@may_warn(AGAINST)
 @may_warn(WEAK)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("kind", list(CANNOT_APPLY))
@@ -52,6 +53,7 @@ def test_scikit_learns_own_checks(kind):
     assert all(isinstance(result["exception"], qs.DataError) for result in excused)
 
 
+@may_warn(AGAINST)
 @pytest.mark.parametrize("kind", list(CANNOT_APPLY))
 def test_whole_weights_repeat_the_rows(kind, labor):
     X, y = labor[COLUMNS], labor["status"]

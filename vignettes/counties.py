@@ -4,13 +4,17 @@
 # The CDC's Social Vulnerability Index ranks 3,144 US counties by 16 indicators in four pillars
 # (real data, 2022). It counts old age as a vulnerability, and yet it falls as the share of people
 # over 64 rises, because old counties are low on most of the other indicators. Can an index be
-# positively correlated with all 16? The objective general index, OGI, always is.
+# positively correlated with all 16? The objective general index, OGI, always is. The fit warns
+# that old age runs against the other indicators. We keep its direction, as the CDC does.
 
 # %%
+import warnings
+
 import pandas as pd
 
 import qualscale as qs
 
+warnings.filterwarnings("ignore", "'over_64' runs against")
 counties = qs.datasets.load_counties()
 names = list(counties.columns)
 pillars = {

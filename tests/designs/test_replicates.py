@@ -95,6 +95,7 @@ def test_estimated_scores_name_the_replicate_with_no_positive_total(rare, weight
         model(rare).fit()
 
 
+@may_warn("A rare yes or no")
 def test_a_rare_dummy_is_named_with_the_replicate_that_lacks_it(health):
     health["few"] = 1 * (health["cell"] == 0)
     first = NAMES[FACTORS[0].argmin()]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, reference, refused, said
+from tests.common import AGAINST, close, fit, may_warn, reference, refused, said
 
 R = reference("designs")
 TERMS = "age + income + bmi"
@@ -50,6 +50,7 @@ def check(data, survey, expected, subset="index >= 0"):
     }
 
 
+@may_warn(AGAINST)
 @pytest.mark.parametrize(
     ("name", "design", "subset"),
     [
@@ -92,6 +93,7 @@ def test_resampling_follows_the_rule_for_lonely_psus(health, lonely):
     close(model.fit(shrinkage=1e-9).bse, model.fit().bse, 0.15)
 
 
+@may_warn(AGAINST)
 def test_a_weight_may_be_missing_outside_the_domain(health):
     health["weight"] = health["weight"].where(health.eval(DOMAIN))
     check(health, NHANES, R["domain"], DOMAIN)

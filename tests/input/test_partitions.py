@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import qualscale as qs
 from qualscale import progress
-from tests.common import close, fit, refused
+from tests.common import AGAINST, close, fit, may_warn, refused
 
 FORMULA = "vote ~ region + education + center(statusquo) + bs(age, df=4) + np.log(income):sex"
 INDEX = "~ education + standardize(age) + np.log(income) + statusquo"
@@ -91,6 +91,7 @@ def test_groupscale(survey, data, rows, options):
     assert str(res.summary()) == str(expected.summary())
 
 
+@may_warn(AGAINST)
 @pytest.mark.parametrize(
     ("model", "terms", "missing", "options"),
     [

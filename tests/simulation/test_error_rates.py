@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qualscale as qs
-from tests.common import DISORDER, WEAK, may_warn
+from tests.common import DISORDER, SCRAMBLED, WEAK, may_warn
 from tests.simulation import groupscale_rates, index_rates, placebos, second_steps
 from tests.simulation.populations import POPULATIONS
 
@@ -12,6 +12,7 @@ REPS = 250
 SLACK = 330 * np.sqrt(0.05 * 0.95 / REPS)
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @may_warn("single row")
 @pytest.mark.parametrize("name", ["unequal spreads", "sparse cells", "clusters of 10"])
@@ -22,12 +23,14 @@ def test_robust_tests_keep_their_size_in_200_rows(name):
     assert all(abs(size - 5) < SLACK for size in sizes.values())
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 def test_the_sandwich_test_has_wilks_power():
     power = groupscale_rates.power(POPULATIONS["normal"](), 200, REPS)
     assert power["overall"] > power["Wilks"] - 8 > 20
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 def test_intervals_cover_in_200_rows():
     found = groupscale_rates.coverage(POPULATIONS["dummies"](), 200, REPS)
@@ -47,6 +50,7 @@ def test_the_jackknife_covers_90_percent_in_45_skewed_rows(model):
     assert index_rates.rates(model, "skewed", 45, REPS)["jackknife"].mean() > 90
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @may_warn("single row")
 def test_a_placebo_is_rejected_as_often_as_it_should_be():
@@ -55,6 +59,7 @@ def test_a_placebo_is_rejected_as_often_as_it_should_be():
     assert max(abs(rejected["default"] - 5), abs(rejected["robust"] - 5)) < SLACK
 
 
+@may_warn(SCRAMBLED)
 @may_warn(WEAK)
 @may_warn("take them as known")
 @may_warn(DISORDER)
