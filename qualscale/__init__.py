@@ -23,7 +23,7 @@ from .rows.files import read_data
 from .saving.files import load
 from .saving.values import restore as _restore  # noqa: F401 - saved files call it by this name
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "OGI",
