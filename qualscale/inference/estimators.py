@@ -232,8 +232,11 @@ class Stacked(Estimator):
         """Give each row's effect on each part's own parameters, side by side."""
         columns = []
         for i, (part, rows) in enumerate(zip(self.parts, block.members, strict=True)):
-            own = part.mapped(part.scatter.demeaned(rows), self._factors[i][1], corrected)
-            columns.append(own * block.ratio(i)[:, None])
+            inner, ratios = self._factors[i][1], block.ratio(i)
+            used = slice(None) if ratios.all() or not ratios.any() else np.flatnonzero(ratios)
+            own = part.scatter.demeaned(rows if isinstance(used, slice) else rows.take(used))
+            columns.append(np.zeros((len(block), len(inner))))
+            columns[-1][used] = part.mapped(own, inner, corrected) * ratios[used, None]
         return None, np.hstack(columns)
 
     def corrected_influence(self, block: Block) -> Influences:

@@ -102,14 +102,13 @@ class JointSample(Sample):
         ratios = np.zeros(len(rows))
         if not is_used.any():
             return self.fillers[member].take(np.zeros(len(rows), int)), ratios
-        used = rows if is_used.all() else rows[is_used]
         names = sample.reader.for_estimates().names
-        block = _plain_block(
-            sample, Rows({x: used.columns[_key(member, x)] for x in names}, used.index)
-        )
+        own = Rows({x: rows.columns[_key(member, x)] for x in names}, rows.index)
+        used = own if is_used.all() else own[np.flatnonzero(is_used)]
+        block = _plain_block(sample, used)
         ratios[is_used] = sample.weight_unit / self.weight_unit if self.weighted else 1
         if sample.weighted and not self.weighted:
-            weights = used.columns[_key(member, sample.reader.weights)].values
+            weights = used.columns[sample.reader.weights].values
             ratios[is_used] = weights * sample.weight_unit
         return block if is_used.all() else block.take(np.maximum(is_used.cumsum() - 1, 0)), ratios
 

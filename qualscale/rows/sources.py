@@ -205,7 +205,7 @@ class FrameSource:
     def rows(self, names: Sequence[Label]) -> Chunk:
         """Give the rows of the subset."""
         chunk = self.select(names).chunk.only(names)
-        return chunk if self.mask is None else chunk[self.mask]
+        return chunk if self.mask is None else chunk[np.flatnonzero(self.mask)]
 
     head = rows
 
