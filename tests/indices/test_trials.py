@@ -229,6 +229,7 @@ def test_regressions_go_into_tables_and_plots():
     assert fits[0].tidy()["term"].tolist() == ["Intercept", "treat"]
     assert fits[0].params["Intercept"] == fits[0].bse["Intercept"] == 0
     close(fits[0].rsquared, fits[0].index.scores.corr(rows["treat"]) ** 2)
+    assert list(fits[0].wald_test_terms().table.index) == ["treat"]
     components = fits[0].components
     assert f"{components.bse.loc['b', 'treat']:.3f}" in said(qs.table(components))
     assert f"{components.bse.loc['b', 'treat']:.4f}" in said(components)

@@ -5,7 +5,7 @@ import pytest
 
 import qualscale as qs
 from tests.common import DISORDER, SCRAMBLED, WEAK, may_warn
-from tests.simulation import groupscale_rates, index_rates, placebos, second_steps
+from tests.simulation import groupscale_rates, index_rates, instruments, placebos, second_steps
 from tests.simulation.populations import POPULATIONS
 
 REPS = 250
@@ -67,3 +67,11 @@ def test_a_placebo_on_borrowed_scores_is_rejected_no_more_than_it_should_be():
     rejected = second_steps.borrowed_placebos("the same, 11 answers", 300, REPS // 2)
     assert rejected["scores=first.scores"] > 50
     assert rejected["scores=first"] < 5 + SLACK * np.sqrt(2)
+
+
+@may_warn(WEAK)
+@may_warn(SCRAMBLED)
+def test_an_instrumented_placebo_is_rejected_no_more_than_it_should_be():
+    rejected = instruments.placebos(1, "no", REPS // 4)
+    assert rejected["scores as known"] > 20
+    assert max(rejected["ours"], rejected["anderson_rubin"]) < 5 + 2 * SLACK

@@ -134,6 +134,10 @@ class IndexRegressionResults(RegressionResults):
         return replace(found, values=found.values.where(is_free, 0.0), covariance=covariance)
 
     @property
+    def _terms(self) -> dict[Label, slice]:
+        return {name: x for name, x in super()._terms.items() if self.bse.iloc[x].any()}
+
+    @property
     def rsquared(self) -> float:
         """The share of the index's variance that the regressors explain, within any effects."""
         own = self._fit.estimator(self._fit.outcome)
