@@ -24,6 +24,7 @@ from ..moments.remainders import Remainders
 from ..passes.jobs import Job
 from ..passes.sample import Sample
 from ..progress import progress
+from ..rows.threads import sharing_cores
 from .clusters import MOST_CLUSTER_CELLS, check_clusters
 from .estimators import Estimator
 
@@ -62,7 +63,8 @@ def jackknife(estimator: Estimator, sample: Sample) -> tuple[Floats, float]:
         whole, clusters = _sums_by_cluster(sample)
         labels = sample.clusters[0].labels
         named = ((f"the cluster {show(labels[x])}", sums) for x, sums in clusters)
-        units, total, squares = _Spread.of(_deviations(estimator, sample, whole, named))
+        with sharing_cores():  # BLAS's threads only slow down so many small factorisations
+            units, total, squares = _Spread.of(_deviations(estimator, sample, whole, named))
     else:
         whole = sample.total(Job(_sums), "The jackknife")
         job: Job[_Spread] = Job(partial(_without_each_row, estimator, sample.without_rows(), whole))

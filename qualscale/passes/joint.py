@@ -10,7 +10,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -77,19 +77,21 @@ class JointSample(Sample):
         own = {field.name: getattr(block, field.name) for field in fields(Block)}
         return JointBlock(**own, views=views, ratios=ratios)
 
+    @cached_property
+    def _same_levels(self) -> list[tuple[int, int, Ints]]:
+        """Pair the samples that have a response, with where the second has the first's levels."""
+        answered = [
+            (i, x.response) for i, x in enumerate(self.samples) if x.response and not x.computed
+        ]
+        return [(i, j, b.levels.get_indexer(a.levels)) for (i, a), (j, b) in pairwise(answered)]
+
     def _check_answers(
         self, views: Sequence[Block], ratios: Sequence[Floats], index: pd.Index
     ) -> None:
         """Refuse rows that share a label but not their answer, since they are other respondents."""
-        each = zip(self.samples, views, ratios, strict=True)
-        answered = [
-            (x.response, view.response, ratio > 0)
-            for x, view, ratio in each
-            if x.response and view.response
-        ]
-        for (response, codes, is_used), (other, other_codes, is_also_used) in pairwise(answered):
-            places = other.levels.get_indexer(response.levels)
-            differs = is_used & is_also_used & (places[codes.codes] != other_codes.codes)
+        for i, j, places in self._same_levels:
+            differs = places.take(views[i].groups.codes) != views[j].groups.codes
+            differs &= (ratios[i] > 0) & (ratios[j] > 0)
             if differs.any():
                 raise UnmatchedError(
                     f"Their answers differ in row {show(index[differs.argmax()])}."
