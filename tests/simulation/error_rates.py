@@ -182,7 +182,12 @@ TABLES = {
             f"{family}, {each} in each arm": partial(trials.effects, family, each)
             for family, each in product(trials.FAMILIES, (50, 200))
         }
-        | {"gum disease, 20 clusters": partial(trials.effects, "gum disease", 200, clusters=True)},
+        | {
+            f"gum disease, 20 clusters in {arms} arms": partial(
+                trials.effects, "gum disease", 200, clusters=20, arms=arms
+            )
+            for arms in (2, 4)
+        },
     ),
     "skewed-weights": (95, {"counts, n = 300": partial(trials.weights_of_counts, 300)}),
     "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),

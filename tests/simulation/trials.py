@@ -36,33 +36,39 @@ def population(family):
     return rows, rows.std(ddof=0) * np.sqrt(index.score_variance) / index.weights.sum()
 
 
-def effects(family, each, reps, clusters=False, seed=0):
+def _trial(rng, family, each, sizes, clusters):
+    """Run a trial with a control group, and an arm for each of the effects ``sizes``."""
+    people, shift = population(family)
+    names, count = list(people.columns), 1 + len(sizes)
+    rows = people.iloc[rng.integers(len(people), size=count * each)].reset_index(drop=True)
+    arms = np.arange(len(rows)) % count
+    if clusters:  # of people who are somewhat alike
+        likeness = rows.rank(pct=True).mean(axis=1) + rng.normal(0, 0.8, len(rows))
+        rows["cluster"] = rng.permutation(clusters)[pd.qcut(likeness, clusters, labels=False)]
+        arms = rows["cluster"].to_numpy() % count
+    rows[names] += np.outer(np.array([0, *sizes])[arms], shift)
+    model = qs.OGI.from_formula(
+        f"~ {' + '.join(names)}", rows.assign(arm=arms), reference="arm == 0"
+    )
+    return model.fit().regress("~ C(arm)", cluster="cluster" if clusters else None)
+
+
+def effects(family, each, reps, clusters=0, arms=4, seed=0):
     """Give the share of placebos rejected, and the coverage of two effects.
 
-    Three arms share one control group, so that one regression gives all three.
+    With four arms, they share one control group, so that one regression gives all three.
     """
-    people, shift = population(family)
-    names, size = list(people.columns), 4 * each
+    designs = [[0, *EFFECTS]] if arms == 4 else [[0], *([x] for x in EFFECTS)]
 
     def measure(rng):
-        rows = people.iloc[rng.integers(len(people), size=size)].reset_index(drop=True)
-        arms = np.arange(size) % 4
-        if clusters:  # each arm has 10 clusters of people who are somewhat alike
-            ranks = (rows.rank().mean(axis=1) / size + rng.normal(0, 0.8, size)).rank(
-                method="first"
-            )
-            rows["cluster"] = rng.permutation(40)[((ranks - 1) * 40 // size).astype(int)]
-            arms = rows["cluster"].to_numpy() % 4
-        rows[names] += np.outer(np.array([0, 0, *EFFECTS])[arms], shift)
-        rows["arm"] = arms
-        index = qs.OGI.from_formula(f"~ {' + '.join(names)}", rows, reference="arm == 0").fit()
-        res = index.regress("~ C(arm)", cluster="cluster" if clusters else None)
-        low, high = covers(res.conf_int()[2:], pd.Series(EFFECTS, res.params.index[2:]))
+        fits = [_trial(rng, family, each, sizes, clusters) for sizes in designs]
+        limits = pd.concat([res.conf_int()[1:] for res in fits], ignore_index=True)
+        placebo, low, high = covers(limits, pd.Series([0, *EFFECTS]))
         return {
-            "size": res.pvalues.iloc[1] < 0.05,
+            "size": not placebo,
             "effect of 0.3": low,
             "effect of 0.8": high,
-            "doubted": any("extreme values" in doubt for doubt in res.doubts),
+            "doubted": any("extreme values" in doubt for doubt in fits[0].doubts),
         }
 
     return repeat(measure, reps, seed)
