@@ -33,12 +33,11 @@ _MOST_NAMED = 6
 
 def warn_of_fit(fit: Fit) -> None:
     """Warn if the solver fell short, or the scores or errors are ill determined."""
-    disorder = _declared_order(fit) or (_coded_order(fit) if _is_a_rating(fit) else "")
     grave = [
         rare_categories(fit, VERY_RARE),
         very_thin_dummies(fit),
         _unfinished(fit),
-        _weakness(fit.scorer) or disorder,  # a weak scale's order is noise
+        _weakness(fit.scorer) or _disorder(fit),  # a weak scale's order is noise
         _taken_as_known(fit) if fit.estimate.score_rule.source == "weak" else "",
     ]
     for doubt in filter(None, grave):
@@ -164,9 +163,10 @@ def _coded_order(fit: Fit) -> str:
     )
 
 
-def _is_a_rating(fit: Fit) -> bool:
-    """Tell whether the answers are plain numbers, which the user has not called categories."""
-    return fit.response.dtype is None and not fit.response.name.startswith(("C(", "factor("))
+def _disorder(fit: Fit) -> str:
+    """Check a declared order, or that of plain numbers which the user has not called categories."""
+    is_a_rating = fit.response.dtype is None and not fit.response.name.startswith(("C(", "factor("))
+    return _declared_order(fit) or (_coded_order(fit) if is_a_rating else "")
 
 
 def _broken_order(fit: Fit) -> str:

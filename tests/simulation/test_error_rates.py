@@ -64,8 +64,8 @@ def test_a_placebo_is_rejected_as_often_as_it_should_be():
 @may_warn("take them as known")
 @may_warn(DISORDER)
 def test_a_placebo_on_borrowed_scores_is_rejected_no_more_than_it_should_be():
-    rejected = second_steps.borrowed_placebos("the same, 11 answers", 300, REPS // 2)
-    assert rejected["scores=first.scores"] > 50
+    rejected = second_steps.borrowed_placebos("z, then with controls; 5 answers", 300, REPS // 2)
+    assert rejected["scores=first.scores"] > 25
     assert rejected["scores=first"] < 5 + SLACK * np.sqrt(2)
 
 
