@@ -21,12 +21,6 @@ from .maths.estimate import Estimate, Scale, ScoreRule
 from .maths.geometry import Projection
 
 
-def coefficient_names(sample: Sample) -> list[Label]:
-    """Name the intercept, unless absorbed effects take its place, and then the slopes."""
-    slopes = sample.design.names
-    return list(slopes) if sample.absorbed else ["Intercept", *slopes]
-
-
 @saved(
     "lender", sample="saved_sample", scatter="projection.scatter", errors="cov_spec", kept="cache"
 )
@@ -140,7 +134,7 @@ class Fit:
     @property
     def names(self) -> list[Label]:
         """The names of the coefficients shown."""
-        return coefficient_names(self.sample)
+        return self.sample.coefficient_names
 
     @property
     def coefficient_slice(self) -> slice:

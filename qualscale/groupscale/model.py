@@ -30,7 +30,7 @@ from ..saving.values import saved
 from ..syntax_hints import with_syntax_hints
 from . import checks, options
 from .diagnostics import warn_of_fit
-from .fit import Fit, coefficient_names
+from .fit import Fit
 from .inference import borrowing, joint
 from .instrumented.model import InstrumentedScale, reduced_formula
 from .instrumented.results import InstrumentedResults
@@ -248,7 +248,7 @@ class GroupScale(Model):
     @cached_property
     def data(self) -> ModelNames:
         """The names, where statsmodels looks for them."""
-        names = coefficient_names(self._sample)
+        names = self._sample.coefficient_names
         return ModelNames(self._response.name, names, self._sample.design)
 
     @property

@@ -159,12 +159,7 @@ class GroupScaleResults(Results):
 
     @property
     def _terms(self) -> dict[Label, slice]:
-        shift = len(self._fit.names) - self._fit.columns
-        places = {
-            x: slice(s.start + shift, s.stop + shift)
-            for x, s in self._fit.sample.design.slices.items()
-        }
-        return {"Intercept": slice(0, 1), **places} if shift else places
+        return self._fit.sample.coefficient_slices
 
     @cached_property
     def _estimates(self) -> Estimates:  # type: ignore[override]

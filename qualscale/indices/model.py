@@ -32,7 +32,7 @@ from ..rows.reader import Reader, RowCount
 from . import diagnostics
 from .biunit_form import covariance_matrix, warn_of_solver
 from .fit import Fit
-from .inference.equations import ROWS_FOR_JACKKNIFE, covariance
+from .inference.equations import ROWS_FOR_JACKKNIFE, covariance, or_bootstrap
 from .maths.fitting import FittedWeights, IndexOptions, Standardizer
 from .maths.indicators import Indicators
 from .results import IndexResults
@@ -47,7 +47,6 @@ Means: TypeAlias = Mapping[Label, float] | ArrayLike | None
 FIELDS = base.FIELDS | {name: f"_{name}" for name in ("indicators", "from_matrix", "has_means")}
 FIELDS["everyone"] = "_saved_everyone"
 _KINDS = (cov_types.DELTA, cov_types.JACKKNIFE, cov_types.CLUSTER, cov_types.BOOTSTRAP)
-_COSTLY_REPS = 200
 _ROWS_PER_KURTOSIS = 40  # with more, the delta method copes with heavy tails
 
 
@@ -241,14 +240,7 @@ class IndexModel(base.Model):
                 "The jackknife is not valid with robust screening or bins, which jump as rows are "
                 "left out. Use cov_type='bootstrap'."
             )
-        if cov_spec.kind.refits is None and not options.has_formula:
-            reps = _COSTLY_REPS if options.needs_all_rows else cov_spec.reps
-            cov_spec = replace(
-                cov_spec,
-                kind=cov_types.SURVEY if cov_spec.sampling else cov_types.BOOTSTRAP,
-                reps=reps,
-            )
-        return sample, cov_spec
+        return sample, or_bootstrap(cov_spec, options)
 
     def _weighting(self, options: IndexOptions, sample: Sample) -> FittedWeights:
         option = f"robust={options.robust!r}" if options.robust else f"{options.quantify} OGI"

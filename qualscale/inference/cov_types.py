@@ -186,12 +186,22 @@ class CovRequest:
     cov_kwds: CovOptions | None = None
     cluster: Groups = None
 
+    @property
+    def has_clusters(self) -> bool:
+        """Whether it names the clusters."""
+        return self.cluster is not None or "groups" in (self.cov_kwds or ())
+
+    @property
+    def can_inherit_clusters(self) -> bool:
+        """Whether it names none, but its kind could use those of an earlier fit."""
+        kind = BY_NAME.get(self.cov_type)
+        return not self.has_clusters and (kind is None or "groups" in kind.options)
+
     def without_jackknife(self, chosen: CovSpec, plain: CovType) -> CovRequest | None:
         """Ask for a sandwich, if we chose the jackknife and some indicator varies in one unit."""
         if chosen.kind is not JACKKNIFE or self.cov_type != ROBUST:
             return None
-        is_clustered = self.cluster is not None or "groups" in (self.cov_kwds or ())
-        return replace(self, cov_type=(CLUSTER if is_clustered else plain).name)
+        return replace(self, cov_type=(CLUSTER if self.has_clusters else plain).name)
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,14 @@ def reaching_zero(limits: pd.DataFrame, pvalues: ArrayLike, alpha: float) -> pd.
     return extended
 
 
+def on_slopes(floor: Floor, slopes: int, hypotheses: Sequence[Floats]) -> Floats:
+    """Apply a floor of the slopes to hypotheses on the coefficients. The intercept has none."""
+    chosen = [i for i, rows in enumerate(hypotheses) if not rows[:, :-slopes].any()]
+    least = np.zeros(len(hypotheses))
+    least[chosen] = floor([hypotheses[i][:, -slopes:] for i in chosen])
+    return least
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Labelled estimates, and all that their tests need to know of their errors."""

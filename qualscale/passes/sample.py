@@ -82,6 +82,19 @@ class Sample:
         return variables + [factor for effect in self.absorbed for factor in effect.factors]
 
     @property
+    def coefficient_names(self) -> list[Label]:
+        """The intercept, unless absorbed effects take its place, and then the slopes."""
+        return list(self.design.names) if self.absorbed else ["Intercept", *self.design.names]
+
+    @property
+    def coefficient_slices(self) -> dict[Label, slice]:
+        """Where each term lies among those coefficients."""
+        if self.absorbed:
+            return dict(self.design.slices)
+        places = {x: slice(s.start + 1, s.stop + 1) for x, s in self.design.slices.items()}
+        return {"Intercept": slice(0, 1), **places}
+
+    @property
     def weight_unit(self) -> float:
         """The factor that gives the survey weights a mean of 1."""
         return self.count.nobs / self.count.weight

@@ -15,7 +15,7 @@ from ..inference.cache import Cache, cached
 from ..inference.clusters import count_clusters
 from ..inference.cov_types import CovSpec
 from ..inference.covariance import Covariance, Step
-from ..inference.estimates import Estimates
+from ..inference.estimates import Estimates, on_slopes
 from ..passes.sample import Sample
 from ..rows.labels import label_index
 from .equation import Equation
@@ -57,8 +57,7 @@ class Regression:
     @property
     def names(self) -> list[Label]:
         """The names of the coefficients. Absorbed effects take the intercept's place."""
-        slopes = self.equation.of_regressors.names
-        return list(slopes) if self.sample.absorbed else ["Intercept", *slopes]
+        return self.of_regressors.coefficient_names
 
     @cached_property
     def of_regressors(self) -> Sample:
@@ -127,13 +126,12 @@ def covariance(fit: Regression) -> Covariance:
 
 
 def _floors(fit: Regression, hypotheses: Sequence[Floats]) -> Floats:
-    """Give the floor of each hypothesis on the coefficients. One on the intercept has none."""
-    first = len(fit.names) - len(fit.equation.regressors)
-    on_slopes = [i for i, rows in enumerate(hypotheses) if not rows[:, :first].any()]
-    least = np.zeros(len(hypotheses))
-    turned = [hypotheses[i][:, first:] @ fit.from_reduced_form for i in on_slopes]
-    least[on_slopes] = fit.floors(turned)
-    return least
+    """Give the floor of each hypothesis on the coefficients, from the reduced form."""
+
+    def turned(own: Sequence[Floats]) -> Floats:
+        return fit.floors([rows @ fit.from_reduced_form for rows in own])
+
+    return on_slopes(turned, len(fit.equation.regressors), hypotheses)
 
 
 @cached("floors")

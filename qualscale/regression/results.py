@@ -38,7 +38,7 @@ class RegressionModel(Model):
     def data(self) -> ModelNames:
         """The names, where statsmodels looks for them."""
         design = self._equation.of_regressors
-        names = [*([] if self._sample.absorbed else ["Intercept"]), *design.names]
+        names = replace(self._sample, design=design).coefficient_names
         return ModelNames(self._response, names, design)
 
     @property
@@ -80,10 +80,7 @@ class RegressionResults(Results):
 
     @property
     def _terms(self) -> dict[Label, slice]:
-        design = self._fit.equation.of_regressors
-        shift = len(self._fit.names) - len(design.names)
-        places = {x: slice(s.start + shift, s.stop + shift) for x, s in design.slices.items()}
-        return {"Intercept": slice(0, 1), **places} if shift else places
+        return self._fit.of_regressors.coefficient_slices
 
     def _own_doubts(self) -> Sequence[str]:
         raise NotImplementedError

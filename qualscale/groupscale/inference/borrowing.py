@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Label
 from ...design.terms import Response
 from ...errors import DataError, listing
-from ...inference.cov_types import BY_NAME, CLASSICAL, ROBUST, CovRequest
+from ...inference.cov_types import CLASSICAL, ROBUST, CovRequest
 from ...inference.survey import Sampling
 from ...passes.joint import UnmatchedError, shared_column
 from ...passes.sample import Sample
@@ -44,9 +44,7 @@ def following(
         check_comparable(lender, sampling)
     if request.cov_type == CLASSICAL.name:
         request = replace(request, cov_type=ROBUST)
-    kind = BY_NAME.get(request.cov_type)
-    has_clusters = request.cluster is not None or "groups" in (request.cov_kwds or ())
-    is_settled = has_clusters or sample.nested or (kind and "groups" not in kind.options)
+    is_settled = sample.nested or not request.can_inherit_clusters
     if is_settled or lender.sample.nested or not lender.sample.clustered:
         return sample, request
     source, names = sample.require_rows("Clustering"), lender.sample.reader.clusters

@@ -1,6 +1,6 @@
 """A fit's coefficients and scores, each with their covariance and the floors of their p-values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,7 @@ import pandas as pd
 from ...arrays import Floats
 from ...errors import NoRowsError
 from ...inference.cache import cached
-from ...inference.estimates import Estimates
+from ...inference.estimates import Estimates, on_slopes
 from ...passes.jobs import Job
 from ...rows.labels import label_index
 from ..fit import Fit
@@ -32,19 +32,10 @@ def coefficients(fit: Fit) -> Estimates:
         pd.Series(fit.restricted.coefficients(fit.scores)[own], label_index(fit.names)),
         joint.of_coefficients(fit),
         joint.degrees_of_freedom(fit),
-        floor=partial(_floors, fit),
+        floor=partial(on_slopes, partial(conditional.least_pvalues, fit), fit.columns),
         hotelling=fit.cov_spec.kind.for_few_units,
         working=lambda: joint.classical(fit)[own, own],
     )
-
-
-def _floors(fit: Fit, hypotheses: Sequence[Floats]) -> Floats:
-    """Give the floor of each hypothesis on the coefficients. One on the intercept has none."""
-    first = len(fit.names) - fit.columns
-    on_slopes = [i for i, rows in enumerate(hypotheses) if not rows[:, :first].any()]
-    least = np.zeros(len(hypotheses))
-    least[on_slopes] = conditional.least_pvalues(fit, [hypotheses[i][:, first:] for i in on_slopes])
-    return least
 
 
 def of_slopes(fit: Fit, rows: Floats, index: pd.Index, name: str | None = None) -> Estimates:

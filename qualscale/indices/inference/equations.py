@@ -9,14 +9,24 @@ from ...arrays import Floats
 from ...errors import UnavailableError
 from ...inference import covariance as engine
 from ...inference.cache import cached
+from ...inference.cov_types import BOOTSTRAP, SURVEY, CovSpec
 from ...inference.covariance import Covariance
 from ...inference.estimators import Estimator
 from ...moments.blocks import Block
 from ...moments.scatter import Scatter
 from ..fit import Fit
-from ..maths.fitting import FittedWeights
+from ..maths.fitting import FittedWeights, IndexOptions
 
 ROWS_FOR_JACKKNIFE = 2000  # so many refits take about two seconds
+_COSTLY_REPS = 200
+
+
+def or_bootstrap(spec: CovSpec, options: IndexOptions) -> CovSpec:
+    """Take the bootstrap for an index whose weights have no formula for their errors."""
+    if spec.kind.refits or options.has_formula:
+        return spec
+    reps = _COSTLY_REPS if options.needs_all_rows else spec.reps
+    return replace(spec, kind=SURVEY if spec.sampling else BOOTSTRAP, reps=reps)
 
 
 @cached("covariance")

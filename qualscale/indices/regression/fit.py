@@ -41,7 +41,7 @@ from ...regression.fit import Regression, covariance
 from ...regression.least_squares import Outcomes
 from ...rows.reader import Reader
 from ..fit import Fit
-from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations
+from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations, or_bootstrap
 from ..maths.fitting import IndexOptions
 from ..maths.indicators import Indicators
 from ..postestimation import missing
@@ -49,7 +49,6 @@ from ..postestimation import missing
 CovName: TypeAlias = Literal["robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap", "survey"]
 
 _KINDS = (cov_types.HC1, cov_types.HC0, cov_types.CLUSTER, cov_types.JACKKNIFE, cov_types.BOOTSTRAP)
-_COSTLY_REPS = 200
 
 
 def _z(column: Label) -> str:
@@ -132,9 +131,7 @@ class IndexRegression(Regression):
         request: CovRequest,
     ) -> IndexRegression:
         """Choose the standard errors, and compute them."""
-        kind = cov_types.BY_NAME.get(request.cov_type)
-        is_settled = request.cluster is not None or "groups" in (request.cov_kwds or ())
-        if not (is_settled or sampling or (kind and "groups" not in kind.options)):
+        if request.can_inherit_clusters and not sampling:
             request = replace(request, cluster=list(index.sample.reader.clusters) or None)
         offer = CovOffer(_KINDS, partial(_recommend, index.options))
         sample, spec = choose_cov_spec(sample, sampling, request, offer, index.options.seed)
@@ -142,7 +139,7 @@ class IndexRegression(Regression):
         try:
             covariance(fit)
         except DataError:
-            if sample.clustered and not is_settled and request.cluster is None:
+            if sample.clustered and not request.has_clusters:
                 raise  # these are the clusters of a short panel, which no request can name
             if not (plain := request.without_jackknife(spec, cov_types.HC1)):
                 raise
@@ -176,13 +173,10 @@ def _recommend(options: IndexOptions, sample: Sample) -> tuple[Sample, CovType]:
 
 
 def _possible(spec: CovSpec, index: Fit) -> CovSpec:
-    """Take the bootstrap for an index whose weights have no formula for their errors."""
+    """Refuse the jackknife for a screened index, and take the bootstrap where it must serve."""
     if spec.kind.refits == "jackknife" and not index.options.is_smooth:
         raise DataError("The jackknife is not valid with robust screening. Leave out cov_type.")
-    if spec.kind.refits or index.options.has_formula:
-        return spec
-    kind = cov_types.SURVEY if spec.sampling else cov_types.BOOTSTRAP
-    return replace(spec, kind=kind, reps=_COSTLY_REPS if index.options.robust else spec.reps)
+    return or_bootstrap(spec, index.options)
 
 
 @dataclass(frozen=True)
