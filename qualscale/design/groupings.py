@@ -156,5 +156,5 @@ def without_singletons(groupings: Sequence[Grouping], cells: pd.Series) -> tuple
             break
         codes = codes[:, kept]
         counts = counts[kept]
-    pairs = zip(groupings, codes, strict=True)
-    return tuple(Grouping(x.factors, x.labels[np.unique(own)]) for x, own in pairs)
+    pairs = zip(groupings, map(np.bincount, codes), strict=True)
+    return tuple(Grouping(x.factors, x.labels[np.flatnonzero(own)]) for x, own in pairs)

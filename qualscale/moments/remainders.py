@@ -1,19 +1,29 @@
 """The moments without some rows, from the sums of all rows and of those, for the jackknife.
 
-The sums are subtracted. Absorbed effects must then be projected out anew, in one of three ways:
+The sums are subtracted, and absorbed effects must then be projected out anew. If no other row
+shares a level with those left out, as when every effect is nested in the clusters, the other levels
+keep their coefficients and there is nothing to solve.
 
-* If no other row shares a level with those left out, as when every effect is nested in the
-  clusters, the other levels keep their coefficients and there is nothing to solve.
-* Otherwise the largest effect is eliminated from the whole, once. Only the levels that lose rows
-  change what that leaves, and one Cholesky factorisation then takes out the other effects.
-* If those have too many levels for a dense matrix, all are solved for as in a fit.
+Otherwise the largest effect is eliminated from the whole, once, which leaves the equations S a = r
+of ``normal_equations.py``. The rows left out change both sides a little, so conjugate gradients
+start from the whole's solution a. With g the residual of a in the changed equations, the other
+effects explain
 
-The levels of all the effects are numbered in one sequence. Z is (X, D), as in ``absorbed.py``.
+    r'S⁺r = a'(r + g) + g'S⁺g.
+
+The whole's Cholesky factor is so good a preconditioner that the last term takes about four steps.
+If it would be too large, the diagonal serves.
+
+Z is (X, D), as in ``absorbed.py``.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -21,14 +31,25 @@ from scipy import linalg, sparse
 from ..arrays import Floats, Ints
 from .absorbed import Effects
 from .blocks import Sums
-from .codes import Crossing
-from .design_rows import weighted_gram
+from .codes import Codes
 from .matrices import pivoted_cholesky
+from .normal_equations import (
+    NULL,
+    Crosstab,
+    NormalEquations,
+    Product,
+    Reduced,
+    conjugate_gradients,
+    reciprocals,
+)
 from .scatter import Scatter
 
 _ROUNDING = 1e-11  # a smaller share of a weight is what subtraction leaves of an empty level
+_UNEXPLAINED = 1e-20  # the squared residual at which to stop, over a column's sum of squares
 _DENSE_UP_TO = 2000
-_DENSE_CELLS = 200_000
+_FEW_LEVELS = 50  # up to here, sparse tables cost more in calls than they save in arithmetic
+
+_Cells: TypeAlias = tuple[Ints, Ints, Floats]  # their rows, columns and weights
 
 
 class Remainders:
@@ -37,12 +58,6 @@ class Remainders:
     def __init__(self, whole: Sums, scatter: Scatter) -> None:
         self.whole, self.scatter = whole, scatter
         if whole.by_effect:
-            sizes = list(map(len, whole.by_effect))
-            self._starts = np.cumsum([0, *sizes])
-            self._largest = largest = int(np.argmax(sizes))
-            self._others = np.flatnonzero(np.repeat(np.arange(len(sizes)) != largest, sizes))
-            bounds = self._others.searchsorted(self._starts)
-            self._places = [slice(*ends) for ends in pairwise(bounds)]  # among those others
             self._by_level = np.vstack(whole.by_effect)
             self._coefficients = np.vstack((scatter.effects or Effects.of(whole)).coefficients)
             self._explained = self._by_level.T @ self._coefficients
@@ -53,110 +68,141 @@ class Remainders:
         return np.where(counts > _ROUNDING * self.whole.counts, counts, 0)
 
     def without(self, part: Sums) -> Scatter:
-        """Give the moments of the other rows, which may lack the coefficients of the effects."""
+        """Give the moments of the other rows, which lack the coefficients of any effects."""
         whole, origin = self.whole, self.scatter.origin
         by_group, products = whole.by_group - part.by_group, whole.products - part.products
         rest = Sums(self.counts(part), by_group, products)
         if not whole.by_effect:
             return Scatter.from_sums(origin, rest)
-        own = np.vstack(part.by_effect)
-        touched = np.flatnonzero(self._weights(own))
-        before = self._by_level[touched]
-        after = before - own[touched]
-        after[self._weights(after) <= _ROUNDING * self._weights(before)] = 0
-        if not after.any():
-            explained: Floats = self._explained - before.T @ self._coefficients[touched]
-        elif len(self._others) <= _DENSE_UP_TO:
-            explained = self._explained_without(part, touched, after)
+        touched, before, after = _levels_changed(self._by_level, np.vstack(part.by_effect), rest)
+        if after.any():
+            explained = self._solver.explained_without(part)
         else:
-            return Scatter.from_sums(origin, self._with_effects(rest, part, touched, after))
+            explained = self._explained - before.T @ self._coefficients[touched]
         return Scatter.of_residuals(origin, rest, rest.all_products() - explained)
 
-    def _weights(self, by_level: Floats) -> Floats:
-        """Give each level's weight, from its sums of the groups' dummies."""
-        return by_level[:, -len(self.whole.counts) :] @ np.ones(len(self.whole.counts))
-
     @cached_property
-    def _compact(self) -> list[Crossing]:
-        return [table.compact() for table in self.whole.crossed]
+    def _solver(self) -> _Solver:
+        return _Solver(self.whole, self._coefficients)
 
-    def _with_effects(self, rest: Sums, part: Sums, touched: Ints, after: Floats) -> Sums:
-        """Add the sums by level and the cross-tabulations of the other rows."""
-        by_level = self._by_level.copy()
-        by_level[touched] = after
-        crossed = tuple(
-            Crossing(x.shape, x.parts + tuple((cells, -weights) for cells, weights in own.parts))
-            for x, own in zip(self._compact, part.crossed, strict=True)
-        )
-        by_effect = tuple(np.split(by_level, self._starts[1:-1]))
-        return rest._replace(by_effect=by_effect, crossed=crossed)
 
-    def _crossings(self, sums: Sums) -> Iterator[tuple[int, int, Crossing]]:
-        """Yield each cross-tabulation, after the numbers of its two effects."""
-        pairs = combinations(range(len(sums.by_effect)), 2)
-        return ((i, j, table) for (i, j), table in zip(pairs, sums.crossed, strict=True))
+def _weights(by_level: Floats, sums: Sums) -> Floats:
+    """Give each level's weight, from its sums of the groups' dummies."""
+    return by_level[:, -len(sums.counts) :] @ np.ones(len(sums.counts))
 
-    def _among(self, sums: Sums) -> Floats:
-        """Give the weight that each two levels of different smaller effects share."""
-        among = np.zeros((len(self._others), len(self._others)))
-        for i, j, crossing in self._crossings(sums):
-            if self._largest not in (i, j):
-                here, there = self._places[i], self._places[j]
-                among[here, there] = crossing.table()
-                among[there, here] = among[here, there].T
-        return among
 
-    def _link(self, sums: Sums) -> sparse.csr_array:
-        """Give the weight that each level of the largest effect shares with each other level."""
-        tables = [sparse.csr_array((len(sums.by_effect[self._largest]), 0))]
-        for i, j, crossing in self._crossings(sums):
-            if self._largest in (i, j):
-                table = crossing.sparse_table()
-                tables.append(table if i == self._largest else table.T.tocsr())
-        return sparse.hstack(tables, "csr")
+def _levels_changed(whole: Floats, part: Floats, sums: Sums) -> tuple[Ints, Floats, Floats]:
+    """Give the levels that lose rows, with their sums of Z before and after."""
+    touched = np.flatnonzero(_weights(part, sums))
+    before = whole[touched]
+    after = before - part[touched]
+    after[_weights(after, sums) <= _ROUNDING * _weights(before, sums)] = 0
+    return touched, before, after
 
-    def _fit_by_largest(self, link: sparse.csr_array, sums: Floats) -> Floats:
-        """Give the cross-products of what some of its levels fit of the other dummies and of Z."""
-        weights = self._weights(sums)
-        inverse = 1 / np.where(weights, weights, np.inf)
-        if np.prod(link.shape) <= _DENSE_CELLS:
-            return weighted_gram(np.hstack([link.toarray(), sums]), inverse)
-        means = sums * inverse[:, None]
-        among, mixed = link.T @ (sparse.diags(inverse) @ link), link.T @ means
-        return np.block([[among.toarray(), mixed], [mixed.T, sums.T @ means]])
 
-    @cached_property
-    def _eliminated(self) -> tuple[Floats, sparse.csr_array, Floats]:
-        """The two tables of all rows, and what the largest effect fits of them."""
-        link, sums = self._link(self.whole), self.whole.by_effect[self._largest]
-        return self._among(self.whole), link, self._fit_by_largest(link, sums)
+class _Solver:
+    """The reduced equations of all rows, from whose solution those of a remainder start."""
 
-    def _explained_without(self, part: Sums, touched: Ints, after: Floats) -> Floats:
-        """Give Z'PZ over the other rows, for the projection P on all the effects.
+    def __init__(self, whole: Sums, coefficients: Floats) -> None:
+        equations = NormalEquations.of(whole)
+        self.system, self.largest = equations.reduced(), equations.largest
+        if len(self.system.of_others) > _FEW_LEVELS:
+            self.system = replace(self.system, link=sparse.csr_array(self.system.link))
+        sizes = np.array(list(map(len, whole.by_effect)))
+        is_other = np.arange(len(sizes)) != self.largest
+        self.starts = np.cumsum([0, *(sizes * is_other)])  # of each other effect's equations
+        self.solution = coefficients[is_other.repeat(sizes)]
+        self.image = self.system.times(self.solution)
+        self.floors = _UNEXPLAINED * whole.all_products().diagonal()
 
-        ``after`` holds what the ``touched`` levels have left of their sums.
-        """
-        among, link, fitted = self._eliminated
-        is_other = np.isin(touched, self._others)
-        changed = touched[~is_other] - self._starts[self._largest]
-        link, before = link[changed], self._by_level[touched[~is_other]]
-        lost = self._fit_by_largest(link, before)
-        fitted = np.subtract(fitted, lost, out=lost)
-        if after[~is_other].any():
-            fitted += self._fit_by_largest(link - self._link(part)[changed], after[~is_other])
-
-        size, sums = len(self._others), self._by_level[self._others]
-        if not size:
+    def explained_without(self, part: Sums) -> Floats:
+        """Give Z'PZ over the other rows, for the projection P on all the effects."""
+        change = self._change(part)
+        fitted = self.system.fitted - change.fitted
+        if not len(self.solution):
             return fitted
-        squares = self._weights(sums)
-        sums[self._others.searchsorted(touched[is_other])] = after[is_other]
-        system = self._among(part)
-        np.subtract(among, system, out=system)
-        system -= fitted[:size, :size]
-        system[np.diag_indices(size)] += self._weights(sums)
-        root, order = pivoted_cholesky(system, squares, _ROUNDING)
-        if not len(kept := order[: len(root)]):  # the largest effect spans the others
-            return fitted[size:, size:]
-        right = sums[kept] - fitted[kept, size:]
-        half = linalg.solve_triangular(root[:, : len(root)], right, "T", check_finite=False)
-        return fitted[size:, size:] + half.T @ half
+        right = self.system.right - change.right
+        gap = right - self.image + change.times(self.solution)
+        solve = self._by_cholesky if len(gap) <= _DENSE_UP_TO else self._by_diagonal
+        scaled, times = solve(gap, change)
+        solved, residual = conjugate_gradients(times, scaled, self.floors)
+        # With the residual, the error is of the second order in that of the solution.
+        return fitted + self.solution.T @ (right + gap) + solved.T @ (scaled + residual)
+
+    def _change(self, part: Sums) -> Reduced:
+        """Give what the equations lose with some rows.
+
+        A level of the largest effect enters twice: as it was, and negatively as it is left.
+        """
+        own = list(part.by_effect)
+        changed, sums, after = _levels_changed(self.system.of_largest, own.pop(self.largest), part)
+        of_others = np.vstack([after[:0], *own])
+        link, inverse = self.system.link[changed], self.system.inverse[changed]
+        if len(kept := np.flatnonzero(after.any(axis=1))):
+            left = link[kept] - self._link(part)[changed[kept]]
+            link = (sparse.vstack if sparse.issparse(link) else np.vstack)([link, left])
+            sums = np.vstack([sums, after[kept]])
+            inverse = np.vstack([inverse, -reciprocals(_weights(after[kept], part))])
+        return Reduced(self._among(part, of_others), link, inverse, sums, of_others)
+
+    def _among(self, part: Sums, of_others: Floats) -> Crosstab:
+        """Give the weight that each two levels of the other effects share in some rows."""
+        levels = np.arange(len(of_others))
+        cells: list[_Cells] = [(levels, levels, _weights(of_others, part))]
+        for (i, here), (j, there), weights in _cells(part):
+            if self.largest not in (i, j):
+                here, there = here + self.starts[i], there + self.starts[j]
+                cells += [(here, there, weights), (there, here, weights)]
+        return self._table(cells, len(levels))
+
+    def _link(self, part: Sums) -> Crosstab:
+        """Give the weight that each level of the largest effect shares with each other level."""
+        cells: list[_Cells] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        for first, second, weights in _cells(part):
+            for (i, here), (j, there) in ((first, second), (second, first)):
+                if i == self.largest:
+                    cells.append((here, there + self.starts[j], weights))
+        return self._table(cells, self.system.link.shape[0])
+
+    def _table(self, cells: list[_Cells], height: int) -> Crosstab:
+        """Add up the weights by their rows and columns, in the form that the whole's link has."""
+        rows, columns, weights = map(np.concatenate, zip(*cells, strict=True))
+        shape = height, self.system.link.shape[1]
+        if sparse.issparse(self.system.link):
+            return sparse.csr_array((weights, (rows, columns)), shape)
+        return Codes(rows, height).crosstab(Codes(columns, shape[1]), weights)
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        """A matrix W (m, rank) for which W'SW = I."""
+        root, order = pivoted_cholesky(self.system.dense(), self.system.weights, NULL)
+        rank = len(root)
+        whitener = np.zeros((len(order), rank))
+        if rank:
+            whitener[order[:rank]] = linalg.lapack.dtrtri(root[:, :rank])[0]
+        return whitener
+
+    def _by_cholesky(self, gap: Floats, change: Reduced) -> tuple[Floats, Product]:
+        """Give W'g, and the product with W'(S - Δ)W, which needs only the levels in Δ."""
+        is_changed = (change.among.diagonal() != 0) | (change.link.sum(axis=0) != 0)
+        whitener, values = self._whitener[is_changed], np.zeros_like(gap)
+
+        def times(u: Floats) -> Floats:
+            values[is_changed] = whitener @ u
+            return u - whitener.T @ change.times(values)[is_changed]
+
+        return self._whitener.T @ gap, times
+
+    def _by_diagonal(self, gap: Floats, change: Reduced) -> tuple[Floats, Product]:
+        """Give the same for the diagonal W that scales S - Δ."""
+        scale, times = (self.system - change).by_diagonal(self.system.weights)
+        return scale * gap, times
+
+
+def _cells(sums: Sums) -> Iterator[tuple[tuple[int, Ints], tuple[int, Ints], Floats]]:
+    """Yield the cells of each pair of effects: each effect with its levels, and the weights."""
+    pairs = combinations(range(len(sums.by_effect)), 2)
+    for (i, j), crossing in zip(pairs, sums.crossed, strict=True):
+        for cells, weights in crossing.parts:
+            here, there = np.divmod(cells, crossing.shape[1])
+            yield (i, here), (j, there), weights

@@ -43,7 +43,7 @@ def without_absorbed(sample: Sample, sums: Sums) -> tuple[Sample, Sums, Scatter]
         scatter = Scatter.from_sums(sample.design.origin, sums)
     if scatter.effects is None:
         return sample, sums, scatter
-    effects = scatter.effects.counted(sums)
+    effects = scatter.effects.with_slack(sums)
     return sample, sums, replace(scatter, metric=_invertible_metric(scatter), effects=effects)
 
 

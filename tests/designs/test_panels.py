@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from scipy import optimize
 
 import qualscale as qs
-from qualscale.moments import absorbed
+from qualscale.moments import normal_equations
 from tests.common import WEAK, close, fit, may_warn, reference, refused, said, warned
 from tests.panel import EXPECTED, given, panel
 
@@ -34,7 +34,7 @@ def workers():
 @pytest.mark.parametrize("route", ["direct", "sparse", "chunks"])
 def test_the_within_fit_is_cancor_on_projected_columns(workers, effects, route, monkeypatch):
     if route == "sparse":
-        monkeypatch.setattr(absorbed, "_DIRECT_UP_TO", 0)
+        monkeypatch.setattr(normal_equations, "_DIRECT_UP_TO", 0)
         monkeypatch.setattr("qualscale.moments.codes._DENSE_CELLS", 0)
     rows, expected = workers.loc[:1199], WITHIN[effects]
     data = (lambda: iter([rows[:333], rows[333:]])) if route == "chunks" else rows
@@ -240,7 +240,7 @@ def test_ivregs_instruments_are_not_absorbed_in_silence():
 @pytest.mark.parametrize("route", ["direct", "sparse"])
 def test_degrees_of_freedom_do_not_depend_on_the_order_of_the_effects(route, monkeypatch):
     if route == "sparse":
-        monkeypatch.setattr(absorbed, "_DIRECT_UP_TO", 0)
+        monkeypatch.setattr(normal_equations, "_DIRECT_UP_TO", 0)
     expected = EXPECTED["panels"]["lwage | worker + year + state^year"]["df"]
     for order in itertools.permutations(["worker", "year", "state^year"]):
         assert given(f"lwage | {' + '.join(order)}", PANEL).df_resid == expected

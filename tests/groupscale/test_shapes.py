@@ -10,8 +10,8 @@ import pytest
 import qualscale as qs
 from qualscale.groupscale.inference import equations, joint
 from qualscale.inference import jackknife
-from qualscale.moments import absorbed, remainders
-from tests.common import close, may_warn, refused, said
+from qualscale.moments import normal_equations, remainders
+from tests.common import WEAK, close, may_warn, refused, said
 
 model = qs.GroupScale.from_formula
 CODES = {level: level for level in range(4)}
@@ -36,6 +36,32 @@ def in_chunks(data):
     return lambda: iter([data[:700], data[700:]])
 
 
+def check_jackknife(effects, data, monkeypatch):
+    """Compare each way of solving for the effects with a loop of fits."""
+
+    def estimates(rows):
+        res = model(f"y ~ x + z | {effects}", rows, sample_weights="w").fit(anchors=(0, 3))
+        return np.r_[res.params, res.scores, res.rsquared]
+
+    moves = np.array([estimates(data[data["state"] != x]) for x in range(6)])
+    expected = np.sqrt(5 / 6 * ((moves - estimates(data)) ** 2).sum(axis=0))
+
+    def check(source):
+        built = model(f"y ~ x + z | {effects}", source, sample_weights="w")
+        res = built.fit(anchors=(0, 3), cluster="state")
+        assert res.cov_type == "jackknife"
+        close(np.r_[res.bse, res.scores_bse, res.rsquared_bse], expected, 1e-7)
+
+    check(data)
+    with monkeypatch.context() as patch:
+        patch.setattr(remainders, "_FEW_LEVELS", 0)
+        check(in_chunks(data))
+    monkeypatch.setattr(remainders, "_DENSE_UP_TO", 0)
+    for fill in (0, np.inf):
+        monkeypatch.setattr(normal_equations, "_MOST_FILL", fill)
+        check(data)
+
+
 @pytest.mark.parametrize(
     "effects",
     [
@@ -44,35 +70,32 @@ def in_chunks(data):
         "job + state^year + unit",
         "year + mover + job",
         "mover",
+        "mover + I(mover // 2)",
     ],
 )
 def test_the_jackknife_with_nested_and_crossed_effects_is_a_loop_of_fits(
     states, effects, monkeypatch
 ):
-    def estimates(rows):
-        res = model(f"y ~ x + z | {effects}", rows, sample_weights="w").fit(anchors=(0, 3))
-        return np.r_[res.params, res.scores, res.rsquared]
+    check_jackknife(effects, states, monkeypatch)
 
-    moves = np.array([estimates(states[states["state"] != x]) for x in range(6)])
-    expected = np.sqrt(5 / 6 * ((moves - estimates(states)) ** 2).sum(axis=0))
 
-    def check(data):
-        built = model(f"y ~ x + z | {effects}", data, sample_weights="w")
-        res = built.fit(anchors=(0, 3), cluster="state")
-        assert res.cov_type == "jackknife"
-        close(np.r_[res.bse, res.scores_bse, res.rsquared_bse], expected, 1e-7)
-
-    check(states)
-    monkeypatch.setattr(remainders, "_DENSE_CELLS", 0)
-    check(in_chunks(states))
-    monkeypatch.setattr(remainders, "_DENSE_UP_TO", 0)
-    check(states)
+@may_warn(WEAK)
+@pytest.mark.parametrize("firms", ["chain", "local"])
+def test_the_jackknife_holds_with_loosely_linked_firms_and_uneven_weights(
+    states, firms, monkeypatch
+):
+    draw = np.random.default_rng(1).random(len(states))
+    firm = {
+        "chain": states["unit"] // 2 + (draw < 0.15),
+        "local": (states["unit"] % 60).mask(draw < 0.03, states["job"]),
+    }[firms]
+    data = states.assign(firm=firm, w=states["w"] * 10.0 ** (states["state"] % 3))
+    check_jackknife("unit + firm + year", data, monkeypatch)
 
 
 def test_effects_that_are_nested_in_the_clusters_are_solved_for_once(states, monkeypatch):
     built = model("y ~ x + z | unit + state^year", states)
-    monkeypatch.delattr(absorbed, "_solve")
-    monkeypatch.delattr(remainders, "pivoted_cholesky")
+    monkeypatch.delattr(normal_equations.NormalEquations, "reduced")
     assert (built.fit(cluster="state").bse > 0).all()
 
 
