@@ -93,10 +93,12 @@ class WeightEquations(Estimator):
 
     A row with z-scores z moves R w by u = z (z'w) - H z², and the weighting's derivative carries
     that to w. The derived weights also need its effect on the variances of the columns, and on
-    those of the indicators' contributions.
+    those of the indicators' contributions. Their influence is therefore z (z'w) and z² apart,
+    with the squared contributions if some indicator has several columns.
     """
 
     centres_jackknife = True
+    width: int
 
     def __init__(self, fit: Fit, with_derived: bool) -> None:
         self.scatter, self._nobs = fit.scatter, fit.nobs
@@ -104,16 +106,17 @@ class WeightEquations(Estimator):
         self._fitted = replace(fit.fitted, distances=None)
         self.has_influence = fit.options.has_formula
         self.needs_rows = not fit.options.needs_moments_only
-        size = len(fit.weights)
-        self.width: int = 2 * size + len(fit.names) if with_derived else size
+        R, w, size = fit.fitted.correlations, fit.weights, len(fit.weights)
+        self.H = (np.diag(R @ w) + R * w) / 2
         self.parameters = {"weights": slice(0, size)}
+        self._count = self.width = size
         if with_derived:
+            self._count = 2 * size + len(fit.names)
+            self.width = 2 * size if len(fit.names) == size else self._count
             self.parameters |= {
                 "raw": slice(size, 2 * size),
-                "indicators": slice(2 * size, self.width),
+                "indicators": slice(2 * size, self._count),
             }
-        R, w = fit.fitted.correlations, fit.weights
-        self.H = (np.diag(R @ w) + R * w) / 2
 
     def solve(self, scatter: Scatter) -> Floats:
         """Weight other moments."""
@@ -124,7 +127,7 @@ class WeightEquations(Estimator):
         return self._listed(self._options.refit(rows, self._indicators, quick=True))
 
     def _listed(self, fitted: FittedWeights) -> Floats:
-        return fitted.estimates(self._indicators)[: self.width]
+        return fitted.estimates(self._indicators)[: self._count]
 
     def repaired(self, remainder: Scatter) -> Scatter:
         """Let a column be constant if only rounding is left of its variance."""
@@ -132,28 +135,41 @@ class WeightEquations(Estimator):
         return replace(remainder, within=remainder.within * np.outer(varies, varies))
 
     def influence(self, block: Block) -> tuple[None, Floats]:
-        """Give u, and for the derived weights the changes in those variances."""
-        return None, np.hstack(self._parts_of_influence(self._fitted.standardize(block)))
-
-    def _parts_of_influence(self, z: Floats) -> list[Floats]:
-        w, squares = self._fitted.weights, z * z
-        u = z * (z @ w)[:, None] - squares @ self.H.T
+        """Give u, or for the derived weights its parts, each less its mean."""
+        z, w = self._fitted.standardize(block).T, self._fitted.weights
         if self.width == len(w):
-            return [u]
-        spreads = self._fitted.indicator_weights(self._indicators)
-        contributions = z * w if len(spreads) == len(w) else self._indicators.add_up(z * w)
-        return [u, squares - 1, contributions**2 - spreads**2]
+            return None, (z * (w @ z) - self.H @ (z * z)).T
+        parts = np.empty((self.width, len(block)))
+        self._fill(parts, z)
+        return None, parts.T
+
+    def _fill(self, parts: Floats, z: Floats) -> None:
+        """Write those parts, from z-scores that have a row for each column."""
+        w, size = self._fitted.weights, len(z)
+        np.multiply(z, w @ z, out=parts[:size])
+        parts[:size] -= (self._fitted.correlations @ w)[:, None]
+        np.square(z, out=parts[size : 2 * size])
+        parts[size : 2 * size] -= 1
+        if len(parts) > 2 * size:
+            spreads = self._fitted.indicator_weights(self._indicators)
+            parts[2 * size :] = (self._indicators.add_up(z.T * w) ** 2 - spreads**2).T
 
     def bread(self) -> Floats:
         """Map the influence to θ."""
         R, w, indicators = self._fitted.correlations, self._fitted.weights, self._indicators
-        size = len(w)
-        weights = self._options.weighting.derivative(R, w, indicators) @ np.eye(size, self.width)
-        if self.width == size:
-            return weights / self._nobs
-        relative = weights - w[:, None] / 2 * np.eye(size, self.width, size)  # of the raw weights
+        size, derivative = len(w), self._options.weighting.derivative(R, w, indicators)
+        if self._count == size:
+            return derivative / self._nobs
+        is_grouped = len(indicators.names) < size
+        products, variances, contributions = np.split(
+            np.eye(self._count if is_grouped else 2 * size), [size, 2 * size]
+        )
+        if not is_grouped:
+            contributions = w[:, None] ** 2 * variances
+        weights = derivative @ (products - self.H @ variances)
+        relative = weights - w[:, None] / 2 * variances  # of the raw weights
         own = R * (indicators.owners == indicators.owners[:, None]) @ w
-        squares = 2 * indicators.add_up(relative.T * own).T + np.eye(self.width)[2 * size :]
+        squares = 2 * indicators.add_up(relative.T * own).T + contributions
         raw = relative / np.abs(self._fitted.standardize.units)[:, None]
         spreads = self._fitted.indicator_weights(indicators)
         return np.vstack([weights, raw, squares / 2 / spreads[:, None]]) / self._nobs
@@ -165,28 +181,29 @@ class ScoringEquations(WeightEquations):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit, with_derived=True)
         self.centres_jackknife = False
+        self.width += len(fit.weights)
         self.estimates = self._listed(self._fitted)
         self.parameters = {"scoring": slice(0, len(self.estimates))}
 
     def _listed(self, fitted: FittedWeights) -> Floats:
         return np.r_[super()._listed(fitted), fitted.standardize.means, fitted.deviation]
 
-    def _parts_of_influence(self, z: Floats) -> list[Floats]:
-        """Add the z-scores, and the change in the variance under fixed raw weights."""
-        squares = (z @ self._fitted.weights) ** 2 - self._fitted.deviation**2
-        return [*super()._parts_of_influence(z), z, squares[:, None]]
+    def _fill(self, parts: Floats, z: Floats) -> None:
+        """Add the z-scores themselves."""
+        super()._fill(parts[: -len(z)], z)
+        parts[-len(z) :] = z
 
     def bread(self) -> Floats:
-        """Map the influence to θ."""
-        fitted, size, units = (
-            self._fitted,
-            len(self._fitted.weights),
+        """Map the influence to θ. The variance moves by w'z (z'w), and through the raw weights."""
+        R, w, units = (
+            self._fitted.correlations,
+            self._fitted.weights,
             self._fitted.standardize.units,
         )
-        bread = linalg.block_diag(super().bread(), np.diag(np.append(units, 1) / self._nobs))
-        through_weights = 2 * (fitted.correlations @ fitted.weights) * np.abs(units)
-        bread[-1] = (bread[-1] + through_weights @ bread[size : 2 * size]) / 2 / fitted.deviation
-        return bread
+        bread = linalg.block_diag(super().bread(), np.diag(units / self._nobs))
+        variance = 2 * (R @ w) * np.abs(units) @ bread[len(w) : 2 * len(w)]
+        variance[: len(w)] += w / self._nobs
+        return np.vstack([bread, variance / 2 / self._fitted.deviation])
 
 
 def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:
@@ -202,9 +219,7 @@ def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:
     moments = np.block(
         [[R * (w @ r) + np.outer(r, r), 2 * R * r], [2 * R * r[:, None], 2 * R**2]]
     )  # of z (z'w) and z²
-    mix = np.hstack([np.eye(size), -equations.H])
-    if equations.width > size:
-        squares = np.eye(size, 2 * size, size)
-        mix = np.vstack([mix, squares, squares * w[:, None] ** 2])
-    bread = equations.bread() @ mix
+    bread = equations.bread()
+    if equations.width == size:
+        bread = bread @ np.hstack([np.eye(size), -equations.H])
     return Covariance(bread @ moments @ bread.T * fit.nobs, fit.nobs)

@@ -70,7 +70,9 @@ class Standardizer:
     def __call__(self, block: Block) -> Floats:
         """Standardise a block."""
         x = block.dense() if self.curves is None else _bent(block.dense(), self.curves)
-        return (x - self.means) / self.units
+        z = x - self.means
+        z /= self.units
+        return z
 
 
 @saved("weighting")
