@@ -168,16 +168,16 @@ class Pass:
         chunk: Chunk,
     ) -> R:
         """Compute and label the values of a chunk's rows, and add its checksums to ``seen``."""
-        values = np.full((len(chunk), columns) if columns else len(chunk), np.nan)
+        values = np.full((len(chunk), columns) if columns else len(chunk), np.nan, order="F")
         used = np.zeros(len(chunk), bool)
         start = 0
         for rows in self.sample.reader.slices(chunk):
             usable = rows.mask
-            used[start : start + len(usable)] = usable
-            places = start + np.flatnonzero(usable)
-            start += len(usable)
+            whole = slice(start, start := start + len(usable))
+            used[whole] = usable
+            own, places = values[whole], None if rows.kept is None else np.flatnonzero(usable)
             for part, block in self.parts(rows, columns or 1):
-                values[places[part]] = compute(self.demeaned(block))
+                own[part if places is None else places[part]] = compute(self.demeaned(block))
                 if seen is not None:
                     seen.append(self.sample.checksum(block))
         if self.sample.lists_unusable_rows or used.all():

@@ -253,6 +253,8 @@ class Sample:
         """Give the first few usable rows, as the data hold them."""
         source = self.require_rows(purpose)
         reader = self.reader.for_estimates()
+        if isinstance(source, FrameSource) and self.count.rows == source.size:
+            source = source.first(most)
         first = next(filter(len, reader.slices(source.head(reader.names))), None)
         if first is None:  # the first chunk has none
             first = source.reduce(
@@ -273,9 +275,9 @@ class Sample:
         source = self.require_memory("This")
         reader = self.reader if by_replicates else self.reader.for_estimates()
         used = np.ones(len(source.chunk), bool) if source.mask is None else source.mask.copy()
-        used[used] = np.concatenate(
-            [rows.mask for rows in reader.slices(source.rows(reader.names))]
-        )
+        if self.count.rows != source.size:
+            slices = reader.slices(source.rows(reader.names))
+            used[used] = np.concatenate([rows.mask for rows in slices])
         return used
 
     def without_rows(self) -> Sample:

@@ -147,7 +147,7 @@ class LeastSquares(Estimator):
         of_columns, of_dummies = np.split(self.residuals, [len(scatter.origin)])
         residuals = block.dot(of_columns) + block.score(of_dummies)
         residuals -= scatter.offset @ of_columns + scatter.counts @ of_dummies / scatter.nobs
-        pulls = block.dot(self._pulls)
+        pulls = np.asfortranarray(block.dot(self._pulls))
         pulls += self.rows[:, 0] / scatter.nobs - scatter.offset @ self._pulls
         return pulls, residuals
 

@@ -192,6 +192,18 @@ class FrameSource:
     def restrict(self, subset: Subset) -> FrameSource:
         return replace(self, mask=subset_mask(self.frame, subset))
 
+    @property
+    def size(self) -> int:
+        """The number of rows in the subset."""
+        return len(self.chunk) if self.mask is None else int(np.count_nonzero(self.mask))
+
+    def first(self, count: int) -> FrameSource:
+        """Keep the first rows of the subset."""
+        stop = count if self.mask is None else np.flatnonzero(self.mask)[:count].max(initial=0) + 1
+        mask = np.zeros(len(self.chunk), bool)
+        mask[:stop] = True if self.mask is None else self.mask[:stop]
+        return replace(self, mask=mask)
+
     def known_complete(self, names: Sequence[Label]) -> FrameSource:
         """Mark columns as free of missing values, so that later passes need not look for any."""
         ready: dict[Label, Values] = {}

@@ -39,7 +39,9 @@ from ...regression.absorption import without_absorbed
 from ...regression.equation import Equation
 from ...regression.fit import Regression, covariance
 from ...regression.least_squares import Outcomes
+from ...rows.columns import read
 from ...rows.reader import Reader
+from ...rows.sources import FrameSource
 from ..fit import Fit
 from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations, or_bootstrap
 from ..maths.fitting import IndexOptions
@@ -72,7 +74,8 @@ class _Coding:
 
     def __call__(self, estimates: Floats) -> Floats:
         size, owners = len(self.means), self.indicators.owners
-        _, raw, spreads, means, deviation = np.split(estimates, [size, 2 * size, -size - 1, -1])
+        raw, spreads = estimates[size : 2 * size], estimates[2 * size : -size - 1]
+        means, deviation = estimates[-size - 1 : -1], estimates[-1]
         columns = self.of_z + self.of_one * ((self.means - means) / self.units)
         factors = raw * np.abs(self.units)
         if self.chosen is None:
@@ -208,8 +211,8 @@ class Problem:
             ) from None
         if formula.response is not None:
             raise DataError(f"The index is the response. Start {text!r} at its ~.")
-        read = {name for factor in formula.every_factor for name in factor.columns}
-        if own := [name for name in units.design.columns if name in read]:
+        used = {name for factor in formula.every_factor for name in factor.columns}
+        if own := [name for name in units.design.columns if name in used]:
             raise DataError(f"{listing(own)} is part of the index, so it cannot also explain it.")
 
         rows: Sample = NewRows.of(units, units.source, Reader(units.design.columns))
@@ -219,15 +222,14 @@ class Problem:
             index.fitted.standardize, lambda x, _: x, purpose="regress()", columns=size
         )
         if mask is not None:
-            z, within = np.full((len(mask), size), np.nan), z
+            z, within = np.full((len(mask), size), np.nan, order="F"), z
             z[mask] = within
         return cls(index, intake, formula, z, bool(fill))
 
     def fitted(self, request: CovRequest) -> IndexRegression:
         """Regress the index."""
         columns = dict(zip(map(_z, self.index.columns), self.z.T, strict=True))
-        gaps = np.isnan(self.z)
-        if self.fill and (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
+        if self.fill and ((gaps := np.isnan(self.z)).any(axis=1) & ~gaps.all(axis=1)).any():
             factors = missing.Available.of(self.index).factors(self.z)
             columns = dict(zip(columns, (np.nan_to_num(self.z) * factors).T, strict=True))
             columns |= dict(zip(map(_one, self.index.columns), factors.T, strict=True))
@@ -250,8 +252,9 @@ class Problem:
         self, columns: Mapping[str, Floats], warns: bool
     ) -> tuple[Sample, Sampling | None, Equation]:
         source = self.intake.source
+        assert isinstance(source, FrameSource)
         for name, values in columns.items():
-            source = source.attach(name, values)
+            source = source.derive(name, read(values, name))
         intake, sampling = replace(self.intake, source=source), self.index.cov_spec.sampling
         outcomes = tuple((Factor.of_column(name),) for name in columns)
         formula = replace(self.formula, terms=self.formula.terms + outcomes)
