@@ -88,6 +88,18 @@ def test_stacked_estimators_may_use_different_rows(rows):
     close(difference_of_means(*rows, cov_type="jackknife", cluster="school"), expected)
 
 
+@pytest.mark.parametrize("cov_type", ["cluster", "jackknife"])
+@pytest.mark.parametrize("is_gathered", [False, True])
+def test_a_block_may_have_no_row_of_some_fit(cov_type, is_gathered, monkeypatch):
+    options = {"cov_type": cov_type, "cluster": "school"}
+    expected = difference_of_means(*OVERLAPPING["subsets"], **options)
+    monkeypatch.setattr("qualscale.design.terms.Design.block_rows", lambda *_: 25)
+    if is_gathered:
+        monkeypatch.setattr("qualscale.inference.jackknife._STREAMED_UP_TO", 0)
+    in_order = HEALTH.sort_values("age")
+    close(difference_of_means((in_order, OLD), (in_order, HEAVY), **options), expected)
+
+
 def test_rows_that_cannot_be_matched_are_refused():
     repeated = HEALTH.set_index("school")
     for rows in ([(repeated, None), (repeated[5:], None)], [(HEALTH, None), (chunks, None)]):

@@ -102,7 +102,9 @@ class Estimator:
         elif first is not None and matrix is not None:
             of_design, of_rest = np.split(matrix.T, [len(block.origin)])
             return block.dot(of_design) * first[:, None] + rest @ of_rest
-        return rest if matrix is None else rest @ matrix.T
+        return (
+            rest if matrix is None else (matrix @ rest.T).T
+        )  # few columns are quickest in F order
 
 
 class Means(Estimator):
@@ -157,7 +159,7 @@ class Stacked(Estimator):
                 self._combination[:, start : start + own.shape[1]] = own
         self.has_influence = all(part.has_influence for part in parts)
         self.needs_rows = any(part.needs_rows for part in parts)
-        self.width = sum(len(inner) for _, inner in self._factors)
+        self.width: int = sum(len(inner) for _, inner in self._factors)
 
     @property
     def parts(self) -> Sequence[Estimator]:
@@ -230,14 +232,14 @@ class Stacked(Estimator):
 
     def influence(self, block: Block, corrected: bool = False) -> Influences:
         """Give each row's effect on each part's own parameters, side by side."""
-        columns = []
+        columns = np.zeros((len(block), self.width), order="F")
+        start = 0
         for i, (part, rows) in enumerate(zip(self.parts, block.members, strict=True)):
-            inner, ratios = self._factors[i][1], block.ratio(i)
-            used = slice(None) if ratios.all() or not ratios.any() else np.flatnonzero(ratios)
-            own = part.scatter.demeaned(rows if isinstance(used, slice) else rows.take(used))
-            columns.append(np.zeros((len(block), len(inner))))
-            columns[-1][used] = part.mapped(own, inner, corrected) * ratios[used, None]
-        return None, np.hstack(columns)
+            inner = self._factors[i][1]
+            own = columns[:, start : (start := start + len(inner))]
+            own[block.place(i)] = part.mapped(part.scatter.demeaned(rows), inner, corrected)
+            own *= block.ratio(i)[:, None]
+        return None, columns
 
     def corrected_influence(self, block: Block) -> Influences:
         """Correct each part for its own leverages."""

@@ -9,9 +9,12 @@ are projected out of them anew. That needs no rows in memory, unless the estimat
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
-from typing import NamedTuple, TypeAlias
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,7 +33,7 @@ from .estimators import Estimator
 
 _STREAMED_UP_TO = 100  # more clusters leave too few of each one's rows in a block
 
-PartSums: TypeAlias = tuple[Sums, ...]  # those of each part of an estimator
+PartSums: TypeAlias = tuple[Sums | None, ...]  # of each part of an estimator, if it has such rows
 
 
 class _Spread(NamedTuple):
@@ -74,13 +77,21 @@ def jackknife(estimator: Estimator, sample: Sample) -> tuple[Floats, float]:
     return squares * (units - 1) / units, units
 
 
-def _sums(block: Block) -> PartSums:
+def _sums(block: Block) -> tuple[Sums, ...]:
     return tuple(member.moment_sums() for member in block.members)
 
 
 def _sums_by(block: Block, units: Codes) -> Iterator[tuple[int, PartSums]]:
-    for each in zip(*(member.moment_sums_by(units) for member in block.members), strict=True):
-        yield each[0][0], tuple(sums for _, sums in each)
+    """Yield each unit that occurs, in order, with its sums."""
+    members = block.members
+
+    def of_member(i: int) -> Iterator[tuple[int, int, Sums]]:
+        for unit, sums in members[i].moment_sums_by(units.take(block.place(i))):
+            yield unit, i, sums
+
+    for unit, found in groupby(heapq.merge(*map(of_member, range(len(members)))), itemgetter(0)):
+        by_member = {i: sums for _, i, sums in found}
+        yield unit, tuple(map(by_member.get, range(len(members))))
 
 
 def _block_by_cluster(block: Block) -> _SumsByCluster:
@@ -101,7 +112,7 @@ def can_leave_out_clusters(sample: Sample) -> bool:
     return sample.in_memory or _cells(sample) <= MOST_CLUSTER_CELLS
 
 
-def _sums_by_cluster(sample: Sample) -> tuple[PartSums, Iterable[tuple[int, PartSums]]]:
+def _sums_by_cluster(sample: Sample) -> tuple[Sequence[Sums], Iterable[tuple[int, PartSums]]]:
     """Give the sums of all rows, and of each cluster: from a pass if they fit in memory at once."""
     count = len(sample.clusters[0].labels)
     is_light = count <= _STREAMED_UP_TO and _cells(sample) <= MOST_CLUSTER_CELLS / 100
@@ -109,14 +120,15 @@ def _sums_by_cluster(sample: Sample) -> tuple[PartSums, Iterable[tuple[int, Part
         job: Job[_SumsByCluster] = Job(_block_by_cluster, clustered=True)
         by_cluster = sample.total(job, "The jackknife")
         check_clusters(len(by_cluster))
-        return reduce(added, by_cluster.values()), sorted(by_cluster.items())
+        whole: Any = reduce(added, by_cluster.values())
+        return whole, sorted(by_cluster.items())
     rows = sample.gather("The jackknife of so many clusters", clustered=True)
     check_clusters(len(np.unique(rows.clusters[0].codes)))
     return _sums(rows), _sums_by(rows, rows.clusters[0])
 
 
 def _without_each_row(
-    estimator: Estimator, sample: Sample, whole: PartSums, block: Block
+    estimator: Estimator, sample: Sample, whole: Sequence[Sums], block: Block
 ) -> _Spread:
     one_each = block.reweighted(block.unit_weights)
     rows = _sums_by(one_each, Codes(np.arange(len(block)), len(block)))
@@ -127,7 +139,10 @@ def _without_each_row(
 
 
 def _deviations(
-    estimator: Estimator, sample: Sample, whole: PartSums, units: Iterable[tuple[str, PartSums]]
+    estimator: Estimator,
+    sample: Sample,
+    whole: Sequence[Sums],
+    units: Iterable[tuple[str, PartSums]],
 ) -> Iterator[Floats]:
     """Yield θ_c - θ for each unit, which comes with its name for an error message."""
     parts = estimator.parts
@@ -140,7 +155,7 @@ def _deviations(
                 raise DataError("One of the fits has no other rows.")
             each = zip(parts, remainders, sums, strict=True)
             scatters = [
-                part.repaired(rest.without(own)) if own.counts.any() else part.scatter
+                part.repaired(rest.without(own)) if own and own.counts.any() else part.scatter
                 for part, rest, own in each
             ]
             yield estimator.solve_parts(scatters) - estimate

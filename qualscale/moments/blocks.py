@@ -81,8 +81,12 @@ class Block(DesignRows):
 
     @property
     def members(self) -> Sequence[Block]:
-        """The same rows as each of several fits sees them. A plain block serves one fit."""
+        """The rows that each of several fits uses, as it sees them. A plain block serves one."""
         return [self]
+
+    def place(self, member: int) -> Ints | slice:
+        """Say where the rows of one of the ``members`` lie here."""
+        return slice(None)
 
     def ratio(self, member: int) -> Floats:
         """Give each row's weight in one of the ``members``, over its weight here."""
@@ -182,11 +186,10 @@ class Block(DesignRows):
         """Keep some rows."""
         return self._with_rows({name: _take(x, rows) for name, x in self._by_row_fields().items()})
 
-    @classmethod
-    def join(cls, blocks: Sequence[Block]) -> Block:
+    def followed_by(self, others: Sequence[Block]) -> Block:
         """Put blocks end to end."""
-        each = [block._by_row_fields() for block in blocks]
-        return blocks[0]._with_rows({name: _join([x[name] for x in each]) for name in each[0]})
+        each = [block._by_row_fields() for block in (self, *others)]
+        return self._with_rows({name: _join([x[name] for x in each]) for name in each[0]})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -215,31 +218,37 @@ class DemeanedBlock(Block):
 class JointBlock(Block):
     """Rows that several fits use. It has their weights and clusters, but no columns of its own.
 
-    Every view has every row. One that its fit does not use has the ratio 0, and any finite values.
+    A view has the rows that its fit uses, or if there are none, any one row with the ratio 0.
     """
 
     views: tuple[Block, ...]
+    places: tuple[Ints, ...]  # of each view's rows
     ratios: tuple[Floats, ...]
 
     @property
     def members(self) -> Sequence[Block]:
         """The views, with this block's clusters and its weights, however those were resampled."""
-        members = []
-        for view, ratio in zip(self.views, self.ratios, strict=True):
-            counts, weights, replicates = self.counts, self.weights, self.replicates
-            if (ratio != 1).any():
-                counts, weights = self.row_counts * (ratio > 0), self.row_weights * ratio
-                replicates = None if replicates is None else replicates * ratio[:, None]
-            members.append(
-                replace(
-                    view,
-                    counts=counts,
-                    weights=weights,
-                    replicates=replicates,
-                    clusters=self.clusters,
-                )
-            )
-        return members
+        return [self._member(i) for i in range(len(self.views))]
+
+    def _member(self, member: int) -> Block:
+        place = self.place(member)
+        names = ("counts", "weights", "replicates", "clusters")
+        shared = {name: _take(getattr(self, name), place) for name in names}
+        if self.weights is self.counts:
+            shared["weights"] = shared["counts"]
+        rows, ratio = replace(self.views[member], **shared), self.ratios[member][place]
+        if (ratio == 1).all():
+            return rows
+        return replace(
+            rows,
+            counts=rows.row_counts * (ratio > 0),
+            weights=rows.row_weights * ratio,
+            replicates=None if rows.replicates is None else rows.replicates * ratio[:, None],
+        )
+
+    def place(self, member: int) -> Ints | slice:
+        """Say where the rows of one of the ``members`` lie here."""
+        return slice(None) if len(self.places[member]) == len(self) else self.places[member]
 
     def ratio(self, member: int) -> Floats:
         """Give each row's weight in one of the ``members``, over its weight here."""
@@ -251,9 +260,19 @@ class JointBlock(Block):
         ratios = (x * (counts @ (x > 0)) / (block.row_weights @ x or 1) for x in self.ratios)
         return replace(self, counts=counts, weights=block.weights, ratios=tuple(ratios))
 
+    def followed_by(self, others: Sequence[Block]) -> Block:
+        """Put blocks end to end, with their places counted from the start of this one."""
+        starts = np.cumsum([len(block) for block in (self, *others)])
+        moved = [
+            replace(block, places=tuple(x + start for x in block.places))
+            for block, start in zip(others, starts, strict=False)
+            if isinstance(block, JointBlock)
+        ]
+        return super().followed_by(moved)
 
-def _take(field: Any, rows: Ints) -> object:
-    if isinstance(field, Codes | Block):
+
+def _take(field: Any, rows: Ints | slice) -> Any:
+    if isinstance(field, Codes):
         return field.take(rows)
     if isinstance(field, tuple):
         return tuple(_take(part, rows) for part in field)
@@ -265,7 +284,7 @@ def _join(parts: Sequence[Any]) -> object:
     if isinstance(first, Codes):
         return Codes(np.concatenate([part.codes for part in parts]), first.size)
     if isinstance(first, Block):
-        return Block.join(parts)
+        return first.followed_by(parts[1:])
     if isinstance(first, tuple):
         return tuple(map(_join, zip(*parts, strict=True)))
     if isinstance(first, pd.Index):

@@ -62,9 +62,9 @@ class Remainders:
             self._coefficients = np.vstack((scatter.effects or Effects.of(whole)).coefficients)
             self._explained = self._by_level.T @ self._coefficients
 
-    def counts(self, part: Sums) -> Floats:
+    def counts(self, part: Sums | None) -> Floats:
         """Give the weight that each group has left."""
-        counts = self.whole.counts - part.counts
+        counts = self.whole.counts - (part.counts if part else 0)
         return np.where(counts > _ROUNDING * self.whole.counts, counts, 0)
 
     def without(self, part: Sums) -> Scatter:

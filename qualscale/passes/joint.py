@@ -70,12 +70,14 @@ class JointSample(Sample):
 
     def completed(self, rows: Rows, part: slice, block: Block) -> Block:
         """Add each sample's view of the rows."""
-        views, ratios = zip(
-            *(self._view(i, rows[part]) for i in range(len(self.samples))), strict=True
+        rows = rows[part]
+        views, places, ratios = zip(
+            *(self._view(i, rows) for i in range(len(self.samples))), strict=True
         )
-        self._check_answers(views, ratios, block.index)
         own = {field.name: getattr(block, field.name) for field in fields(Block)}
-        return JointBlock(**own, views=views, ratios=ratios)
+        joint = JointBlock(**own, views=views, places=places, ratios=ratios)
+        self._check_answers(joint)
+        return joint
 
     @cached_property
     def _same_levels(self) -> list[tuple[int, int, Ints]]:
@@ -85,34 +87,33 @@ class JointSample(Sample):
         ]
         return [(i, j, b.levels.get_indexer(a.levels)) for (i, a), (j, b) in pairwise(answered)]
 
-    def _check_answers(
-        self, views: Sequence[Block], ratios: Sequence[Floats], index: pd.Index
-    ) -> None:
+    def _check_answers(self, block: JointBlock) -> None:
         """Refuse rows that share a label but not their answer, since they are other respondents."""
-        for i, j, places in self._same_levels:
-            differs = places.take(views[i].groups.codes) != views[j].groups.codes
-            differs &= (ratios[i] > 0) & (ratios[j] > 0)
+        for i, j, levels in self._same_levels:
+            first, second = np.zeros((2, len(block)), int)
+            first[block.place(i)] = levels.take(block.views[i].groups.codes)
+            second[block.place(j)] = block.views[j].groups.codes
+            differs = (first != second) & (block.ratios[i] > 0) & (block.ratios[j] > 0)
             if differs.any():
                 raise UnmatchedError(
-                    f"Their answers differ in row {show(index[differs.argmax()])}."
+                    f"Their answers differ in row {show(block.index[differs.argmax()])}."
                 )
 
-    def _view(self, member: int, rows: Rows) -> tuple[Block, Floats]:
-        """Give one sample's block of some joint rows, and their weights there over those here."""
+    def _view(self, member: int, rows: Rows) -> tuple[Block, Ints, Floats]:
+        """Give one sample's block of some joint rows, with its places and ratios."""
         sample = self.samples[member]
         is_used = rows.columns[_key(member)].values.astype(bool)
-        ratios = np.zeros(len(rows))
-        if not is_used.any():
-            return self.fillers[member].take(np.zeros(len(rows), int)), ratios
+        places, ratios = np.flatnonzero(is_used), is_used.astype(float)
+        if not len(places):
+            return self.fillers[member], np.zeros(1, int), ratios
         names = sample.reader.for_estimates().names
         own = Rows({x: rows.columns[_key(member, x)] for x in names}, rows.index)
-        used = own if is_used.all() else own[np.flatnonzero(is_used)]
-        block = _plain_block(sample, used)
-        ratios[is_used] = sample.weight_unit / self.weight_unit if self.weighted else 1
-        if sample.weighted and not self.weighted:
-            weights = used.columns[sample.reader.weights].values
-            ratios[is_used] = weights * sample.weight_unit
-        return block if is_used.all() else block.take(np.maximum(is_used.cumsum() - 1, 0)), ratios
+        used = own if len(places) == len(own) else own[places]
+        if self.weighted:
+            ratios *= sample.weight_unit / self.weight_unit
+        elif sample.weighted:
+            ratios[places] = used.columns[sample.reader.weights].values * sample.weight_unit
+        return _plain_block(sample, used), places, ratios
 
     def checksum(self, block: Block) -> Checksum:
         """Put the samples' checksums end to end."""

@@ -239,7 +239,8 @@ class Sample:
         """Hold all the rows as one block, for work that must revisit them many times."""
         source = self.require_memory(purpose)
         walk = self.for_pass(clustered)
-        rows = Block.join(list(walk.blocks(source.rows(walk.sample.reader.names))))
+        first, *others = walk.blocks(source.rows(walk.sample.reader.names))
+        rows = first.followed_by(others)
         self.check_unchanged(self.checksum(rows))
         return walk.demeaned(rows)
 

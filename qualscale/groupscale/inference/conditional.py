@@ -204,10 +204,13 @@ def _normal_points(dimensions: int) -> Floats:
 def _overlap_sums(means: Sequence[Scatter], block: Block) -> tuple[Floats, Floats]:
     first, second = (x.demeaned(view) for x, view in zip(means, block.members, strict=True))
     x = second.dense() - means[1].offset
-    is_shared = block.ratio(0) > 0
-    weighted = x * (second.row_weights * is_shared)[:, None]
-    overlap = first.cross(weighted) - np.outer(means[0].offset, weighted.sum(axis=0))
-    ratios = np.divide(block.ratio(1), block.ratio(0), out=np.ones(len(block)), where=is_shared)
+    of_first, of_second = (block.ratio(i)[block.place(1)] for i in (0, 1))
+    is_shared = of_first > 0
+    weighted = np.zeros((len(block), x.shape[1]))
+    weighted[block.place(1)] = x * (second.row_weights * is_shared)[:, None]
+    shared = weighted[block.place(0)]
+    overlap = first.cross(shared) - np.outer(means[0].offset, shared.sum(axis=0))
+    ratios = np.divide(of_second, of_first, out=np.ones(len(x)), where=is_shared)
     return overlap, weighted_gram(x, second.row_weights * ratios)
 
 

@@ -217,7 +217,8 @@ def _bootstrap(fit: Fit, averages: _Averages, is_sampled: bool) -> Floats:
 
     def refitted(rows: Block) -> Floats:
         refit = rule._replace(theta=stacked.refit(rows))
-        weights = members * (rows if is_sampled else whole).members[-1].row_weights[own, None]
+        drawn = rows if is_sampled else whole
+        weights = members * (drawn.row_weights * drawn.ratio(-1))[own, None]
         by_row = np.vstack([averages.by_row(refit, every) for every in terms])
         return _averaged(weights / weights.sum(axis=0), by_row).ravel()
 
