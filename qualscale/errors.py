@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral
 from types import FrameType, ModuleType
 
@@ -52,11 +52,11 @@ def show(value: object) -> str:
     return repr(str(value)) if isinstance(value, str) else str(value)
 
 
-def listing(values: Iterable[object], most: int = 12) -> str:
-    """Join the first few values, and count the rest."""
+def listing(values: Iterable[object], most: int = 12, text: Callable[[object], str] = show) -> str:
+    """Join the first few values, each written as ``text``, and count the rest."""
     items = list(values)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(show, items[:most])) + rest
+    return ", ".join(map(text, items[:most])) + rest
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -5,15 +5,14 @@ tables, and ``warn_of_fit`` raises the gravest as warnings.
 """
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
-from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
+from ..errors import DataError, Doubt, listing, show, warn
 from ..inference.cache import cached
-from ..inference.clusters import clusters_with, is_column, short_panel_units
+from ..inference.clusters import is_column, short_panel_units
+from ..inference.thin_dummies import VERY_THIN, thin_dummies
 from ..report.names import variable_of
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
@@ -25,8 +24,6 @@ _LEVEL = 0.05
 _TINY_ANCHOR = 25
 _MOST_ORDERED_CODES = 30  # more numbers than these are hardly a rating
 RARE, VERY_RARE = 10, 6  # a category has fewer rows than this
-THIN, VERY_THIN = 8, 4  # a dummy is on in fewer clusters than this
-_THIN_IF_CORRECTED = 5
 _NUISANCE_COLUMNS = 5  # a term with more dummies is taken for fixed effects
 _MOST_NAMED = 6
 
@@ -35,7 +32,7 @@ def warn_of_fit(fit: Fit) -> None:
     """Warn if the solver fell short, or the scores or errors are ill determined."""
     grave = [
         rare_categories(fit, VERY_RARE),
-        very_thin_dummies(fit),
+        _very_thin_dummies(fit),
         _unfinished(fit),
         _weakness(fit.scorer) or _disorder(fit),  # a weak scale's order is noise
         _taken_as_known(fit) if fit.estimate.score_rule.source == "weak" else "",
@@ -71,7 +68,7 @@ def of_errors(fit: Fit) -> list[str]:
     """Give the doubts that concern the standard errors, and not the scores."""
     every = [
         rare_categories(fit),
-        thin_dummies(fit),
+        thin_dummies(fit, joint.degrees_of_freedom(fit), np.arange(len(fit.sample.design.names))),
         few_clusters(fit),
         short_panel(fit),
     ]
@@ -289,11 +286,6 @@ def _tiny_anchors(fit: Fit) -> str:
     )
 
 
-def _first_few(items: list[str]) -> str:
-    rest = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
-
-
 def _category_sizes(fit: Fit) -> dict[str, float]:
     """Count the rows of each category, and of the rarer value of each other column of 0 and 1."""
     design = fit.sample.design
@@ -322,70 +314,19 @@ def rare_categories(fit: Fit, limit: int = RARE) -> str:
     rare = {name: size for name, size in _category_sizes(fit).items() if size < limit}
     if not rare:
         return ""
-    sizes = _first_few([f"{size:.0f}" for size in rare.values()])
+    sizes = listing(rare.values(), _MOST_NAMED, "{:.0f}".format)
     return Doubt(
         f"Categories with fewer than {limit} observations are too rare for robust standard errors, "
-        f"which may be too small: {_first_few(list(rare))}.",
+        f"which may be too small: {listing(rare, _MOST_NAMED, str)}.",
         f"Merge them (n = {sizes}) with others.",
     )
 
 
-class _Thin(NamedTuple):
-    column: int
-    value: int
-    clusters: float
-
-
-@cached("thin_dummies")
-def _clusters_with(fit: Fit) -> tuple[Floats, Floats]:
-    return clusters_with(fit.sample)
-
-
-def _thin(fit: Fit, limit: int) -> list[_Thin]:
-    sampling = fit.cov_spec.sampling
-    if not fit.sample.clustered or (sampling is not None and sampling.survey.psu is None):
-        return []
-    try:
-        with_one, with_zero = _clusters_with(fit)
-    except NoRowsError:
-        return []
-    if fit.cov_spec.kind.for_few_units:
-        limit = min(limit, _THIN_IF_CORRECTED)
-    # A dummy that is on in half of the clusters or more is no worse off than the whole fit.
-    half = (joint.degrees_of_freedom(fit) + 1) / 2
-    fewest = np.minimum(with_one, with_zero)
-    return [
-        _Thin(j, int(with_one[j] <= with_zero[j]), fewest[j])
-        for j in np.flatnonzero(fewest < min(limit, half)).tolist()
-    ]
-
-
-def _thin_sentence(fit: Fit, thin: list[_Thin]) -> str:
-    if not thin:
-        return ""
-    names = fit.sample.design.names
-    counts = [f"{show(names[x.column])} equals {x.value} in only {x.clusters:.0f}" for x in thin]
-    remedy = ""
-    if not fit.cov_spec.kind.for_few_units and len(fit.sample.cluster_names) == 1:
-        remedy = "The standard errors of cov_type='jackknife' are safer."
-    return Doubt(
-        "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
-        f"{_first_few(counts)} of the clusters.",
-        remedy,
-    )
-
-
-def thin_dummies(fit: Fit) -> str:
-    """Name the dummies that are 1, or 0, in only a few clusters."""
-    return _thin_sentence(fit, _thin(fit, THIN))
-
-
-def very_thin_dummies(fit: Fit) -> str:
-    """Name the worst of those, unless they are a set of fixed effects."""
+def _very_thin_dummies(fit: Fit) -> str:
+    """Name the dummies that very few clusters have, unless they are a set of fixed effects."""
     sizes = [len(term.names) for term in fit.sample.design.terms]
-    term_size = np.repeat(sizes, sizes)
-    thin = [x for x in _thin(fit, VERY_THIN) if term_size[x.column] <= _NUISANCE_COLUMNS]
-    return _thin_sentence(fit, thin)
+    columns = np.flatnonzero(np.repeat(sizes, sizes) <= _NUISANCE_COLUMNS)
+    return thin_dummies(fit, joint.degrees_of_freedom(fit), columns, VERY_THIN)
 
 
 def few_clusters(fit: Fit) -> str:

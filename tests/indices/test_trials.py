@@ -325,3 +325,13 @@ def test_a_dummy_with_one_yes_gets_the_sandwich_unless_the_jackknife_was_named()
     assert index.regress("~ treat", cluster="village").cov_type == "cluster"
     with refused("without row 0", "'rare' is constant"):
         index.regress("~ treat", cov_type="jackknife")
+
+
+def test_a_treatment_in_few_clusters_is_doubted_as_in_groupscale():
+    rows = trial(400).assign(few=lambda x: 1 * (x["village"] < 6), one=lambda x: x["village"] == 0)
+    index = index_of(rows)
+    plain = index.regress("~ few", cov_type="cluster", cluster="village")
+    assert "'few' equals 1 in only 6 of the clusters" in said(plain.doubts)
+    assert not index.regress("~ few", cluster="village").doubts
+    surveyed = index_of(rows, survey=qs.Survey(weights="w", psu="village"))
+    assert "equals 1 in only 1 of the clusters" in said(surveyed.regress("~ one").doubts)

@@ -14,11 +14,11 @@ import pandas as pd
 from ...arrays import Floats, Label
 from ...base.estimate_table import Description
 from ...base.model import Model
-from ...errors import DataError, Doubt, NoRowsError, check_names
+from ...errors import DataError, NoRowsError, check_names
 from ...inference.cache import Cache, cached
-from ...inference.clusters import clusters_with
 from ...inference.cov_types import CovRequest, CovSpec
 from ...inference.estimates import Estimates
+from ...inference.thin_dummies import thin_dummies
 from ...passes.sample import Sample
 from ...regression.equation import Equation
 from ...regression.fit import clusters, coefficients
@@ -38,8 +38,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..results import IndexResults
-
-_THIN = 5  # a dummy is 1, or 0, in fewer clusters than this
 
 
 @saved(
@@ -113,7 +111,8 @@ class IndexRegressionResults(RegressionResults):
         few = fit.cov_spec.few_clusters(fit.sample, clusters(fit)) if fit.sample.clustered else ""
         checks = (diagnostics.few_complete_rows, diagnostics.heavy_tails)
         of_index = [*diagnostics.grave(fit.index), *(check(fit.index) for check in checks)]
-        return [fit.unlike_the_filled(), *of_index, few, _thin(fit)]
+        thin = thin_dummies(fit, self.df_resid_inference, fit.equation.exogenous)
+        return [fit.unlike_the_filled(), *of_index, few, thin]
 
     def _own_facts(self) -> dict[str, float | str]:
         fit = self._fit
@@ -166,29 +165,6 @@ class IndexRegressionResults(RegressionResults):
         frame = Components(values, self._fit.index.names, terms, copy=True)
         frame._errors = errors, df, self._about
         return frame
-
-
-@cached("thin_dummies")
-def _fewest_clusters(fit: IndexRegression) -> Floats:
-    return np.minimum(*clusters_with(fit.sample))
-
-
-def _thin(fit: IndexRegression) -> str:
-    """Name the dummies that are 1, or 0, in only a few clusters."""
-    if not fit.sample.clustered or fit.sample.nested:
-        return ""
-    fewest, names = _fewest_clusters(fit), fit.sample.design.names
-    limit = min(_THIN, clusters(fit) / 2)
-    if not (
-        thin := [
-            f"{names[j]} ({fewest[j]:.0f})" for j in fit.equation.exogenous if fewest[j] < limit
-        ]
-    ):
-        return ""
-    return Doubt(
-        "A dummy rests on too few clusters, so its standard error and p-value may be too small: "
-        f"{', '.join(thin[:6])}."
-    )
 
 
 @cached("components")
