@@ -15,7 +15,8 @@ from ..base.estimate_table import (
     scores_table,
     table_facts,
 )
-from ..design.terms import Design, Response, Term
+from ..design.omissions import lost_terms, omitted_columns
+from ..design.terms import Response
 from ..errors import DataError, Doubt, check_fraction, listing, show
 from ..inference import cov_types
 from ..inference.cache import cached
@@ -63,7 +64,7 @@ def summarize(
     notes = [*diagnostics.doubts(fit), *scale_notes(fit)]
     if coefficients.frame()["raised"].any():
         notes.append(_RAISED)
-    notes += [*design.notes, *_dropped(design), _connected_sets(fit)]
+    notes += [*design.notes, *omitted_columns(design), _connected_sets(fit)]
     try:
         tests = hypotheses.overall(fit)
         frames.append(pd.DataFrame(tests).filter(list(_TESTS), axis=0))
@@ -184,37 +185,6 @@ def _pooling_notes(fit: Fit) -> list[str]:
             "many starts, and not a proven best."
         )
     return notes
-
-
-def _dropped(design: Design) -> list[str]:
-    """Name the columns that no row has; then each term that is gone, or else its columns."""
-    remaining = {term.name for term in design.terms}
-    names = [
-        name
-        for term in design.dropped
-        for name in (term.names if term.name in remaining else [term.name])
-        if name not in design.empty
-    ]
-    empty = f"These cells are empty, so the fit omits them: {listing(design.empty)}."
-    return [empty if design.empty else "", _dropped_sentence(names)]
-
-
-def lost_terms(design: Design) -> str:
-    """Name the dropped terms that no interaction keeps in sight, as ``treat:post`` keeps both."""
-
-    def variables(term: Term) -> set[int]:
-        return {i for product in term.products for i in product.variables}
-
-    in_sight = set().union(*map(variables, design.terms))
-    return _dropped_sentence([x.name for x in design.dropped if not variables(x) <= in_sight])
-
-
-def _dropped_sentence(names: Sequence[Label]) -> str:
-    if not names:
-        return ""
-    return (
-        f"The fixed effects leave no variation in {listing(names)}, which the fit therefore omits."
-    )
 
 
 def _direction(fit: Fit) -> str:

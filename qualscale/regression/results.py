@@ -13,9 +13,11 @@ from ..arrays import Label
 from ..base.estimate_table import Description, factor_levels, renamed, sample_facts, table_facts
 from ..base.model import Model, ModelNames
 from ..base.results import Results
+from ..design.omissions import lost_terms, omitted_columns
 from ..errors import DataError, UnavailableError, check_fraction, listing
 from ..inference.estimates import RAISED, Estimates
 from ..passes.sample import Sample
+from ..report.column import ModelColumn
 from ..report.document import Document, Table, count, numbered, pvalue, three_decimals
 from ..report.exports import HypothesisTest, ReportFrame, Summary, statistics_table
 from ..saving.values import reduced
@@ -102,6 +104,10 @@ class RegressionResults(Results):
         doubts = list(filter(None, [instruments.weakness(fit), *self._own_doubts()]))
         levels = factor_levels(equation.of_regressors)
         return Description(self.model._response, facts, levels, doubts)
+
+    def _column(self) -> ModelColumn:
+        lost = lost_terms(self._fit.equation.of_regressors)
+        return replace(super()._column(), doubts=list(filter(None, [lost, *self.doubts])))
 
     @property
     def cov_type(self) -> str:
@@ -232,8 +238,4 @@ def _notes(fit: Regression, estimated: str) -> list[str]:
         allowance = f", and {'do not ' * kind.is_classical}allow for estimating {estimated}"
     sentences = [f"The standard errors are from {kind.source}{allowance}."]
     notes.append(" ".join(sentences + covariance(fit).notes(fit.sample)))
-    if lost := [name for term in equation.of_regressors.dropped for name in term.names]:
-        notes.append(
-            f"The fixed effects leave no variation in {listing(lost)}, so the fit omits it."
-        )
-    return [*notes, *equation.design.notes]
+    return [*notes, *omitted_columns(equation.of_regressors), *equation.design.notes]

@@ -335,3 +335,13 @@ def test_a_treatment_in_few_clusters_is_doubted_as_in_groupscale():
     assert not index.regress("~ few", cluster="village").doubts
     surveyed = index_of(rows, survey=qs.Survey(weights="w", psu="village"))
     assert "equals 1 in only 1 of the clusters" in said(surveyed.regress("~ one").doubts)
+
+
+def test_omitted_columns_are_named_with_their_cause():
+    rows = trial().assign(late=lambda x: x["stratum"] > 1)
+    absorbed = index_of(rows).regress("~ treat + late | stratum", cov_type="HC1")
+    for text in (absorbed.summary(), qs.table(absorbed)):
+        assert "fixed effects leave no variation in late" in said(text).replace("'", "")
+    index = index_of(rows.query("stratum < 3 or treat == 0").assign(day=lambda x: x.index % 3))
+    text = said(index.regress("~ C(treat) * C(stratum) | day", cov_type="HC1").summary())
+    assert "cells are empty" in text and "leave no variation" not in text
