@@ -24,16 +24,18 @@ from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import equations as index_errors
+from ..indices.regression.results import Components, IndexRegressionResults
 from ..indices.results import IndexResults
 from ..regression import instruments
 from ..regression.fit import Regression
+from ..report.column import Facts, labels_of
 from ..rows.labels import label_index
 from . import anchoring, conditional
-from .results import Description, PooledIndex, PooledResults, PooledScale
+from .results import Description, PooledIndex, PooledRegression, PooledResults, PooledScale
 from .rubin import Pooled
 from .sameness import Fit, check_same_model
 
-Results = GroupScaleResults | InstrumentedResults | IndexResults
+Results = GroupScaleResults | InstrumentedResults | IndexResults | IndexRegressionResults
 
 
 def pool(
@@ -48,7 +50,8 @@ def pool(
     Parameters
     ----------
     results : list of fitted results
-        Two or more fits of GroupScale or of an index, with the same formula, levels and options.
+        Two or more fits of GroupScale, of an index or of its ``regress``, with the same formula,
+        levels and options.
     anchors : "ends" or (level at 0, level at 1), optional
         For GroupScale. By default, the anchors that the fits were given, or else the levels with
         the lowest and the highest mean score.
@@ -56,8 +59,8 @@ def pool(
     Returns
     -------
     PooledResults
-        It has ``params``, ``bse``, ``pvalues``, ``conf_int()``, ``scores``, ``scores_bse``,
-        ``missing_information``, ``doubts``, ``tidy()`` and ``summary()``.
+        It has ``params``, ``bse``, ``pvalues``, ``conf_int()``, ``missing_information``,
+        ``doubts``, ``tidy()`` and ``summary()``, and any ``scores``.
 
     See Also
     --------
@@ -82,10 +85,12 @@ def pool(
         own._fit.reduced if isinstance(own, InstrumentedResults) else own._fit for own in every
     ]
     check_same_model(fits, [fit.equation for fit in instrumented])
-    if not isinstance(every[0], IndexResults):
+    if not isinstance(every[0], IndexResults | IndexRegressionResults):
         return _of_scales([fit for fit in fits if isinstance(fit, ScaleFit)], anchors, instrumented)
     if anchors is not None:
         raise DataError("An index has no anchors. Leave out anchors=.")
+    if regressions := [own for own in every if isinstance(own, IndexRegressionResults)]:
+        return _of_regressions(regressions)
     return _of_indices([fit for fit in fits if isinstance(fit, IndexFit)], every[0].model._name)
 
 
@@ -97,9 +102,11 @@ def _fitted(results: object) -> Results:
         advice = "For statsmodels' MICE, call its fit(), and then pool its results_list."
     if hasattr(results, "margeff"):
         advice = "It pools coefficients, scores and weights, but not average effects."
+    if isinstance(results, Components):
+        advice = "It pools the effects on an index, but not those on each of its indicators."
     raise DataError(
-        "pool takes fitted results of GroupScale, LScale or OGI, but it was given a "
-        f"{type(results).__name__}. {advice}"
+        "pool takes fitted results of GroupScale, of an index or of regress(), but it was given "
+        f"a {type(results).__name__}. {advice}"
     )
 
 
@@ -114,11 +121,22 @@ def _checked(results: object) -> list[Results]:
             f"pool needs a list of two or more fits, one for each imputed data set, and has "
             f"{len(every)}. A single imputation cannot show how uncertain the imputed values are."
         )
-    if len(kinds := dict.fromkeys(type(own.model).__name__ for own in every)) > 1:
+    if len(kinds := dict.fromkeys(map(_kind, every))) > 1:
         raise DataError(
             f"These fits cannot be pooled, because they are of different models: {listing(kinds)}."
         )
     return every
+
+
+def _kind(results: Results) -> str:
+    if isinstance(results, IndexRegressionResults):
+        return f"regression on {_kind(results.index)}"
+    return type(results.model).__name__
+
+
+def _mean_rsquared(values: Sequence[float]) -> float:
+    """Average on the scale of Fisher's z of the correlation, which is nearer to normal."""
+    return float(np.tanh(np.arctanh(np.sqrt(values)).mean()) ** 2)
 
 
 def _of_scales(
@@ -148,8 +166,6 @@ def _of_scales(
     for fit, own, sentences in zip(fits, moved, doubts, strict=True):
         if scale.chosen and own is not fit:  # the doubts about the data's choice still hold
             sentences.extend(scale_doubts.doubts(fit))
-    # Fisher's z of the correlation is nearer to normal than R² is.
-    rsquared = np.tanh(np.arctanh(np.sqrt([fit.rsquared for fit in moved])).mean()) ** 2
     for second_stage, sentences in zip(instrumented, doubts, strict=False):
         sentences[:0] = filter(None, [instruments.weakness(second_stage)])
     description = _description(instrumented or fits, first.response.name, estimates, doubts)
@@ -159,7 +175,7 @@ def _of_scales(
         replace(description, notes=_scale_notes(scorers, scale, first), source=source),
         for_rare_answers(scores, np.mean([effective_counts(fit) for fit in fits], axis=0)),
         fixed_scores(first, scale),
-        float(rsquared),
+        _mean_rsquared([fit.rsquared for fit in moved]),
     )
 
 
@@ -196,6 +212,22 @@ def _of_indices(fits: Sequence[IndexFit], name: str) -> PooledIndex:
         replace(description, factors=dict.fromkeys(map(str, first.names), ())),
         Pooled.of(first.names, np.array(totals), [own.matrix for own in of_totals], df),
         _mean_index(fits),
+    )
+
+
+def _of_regressions(every: Sequence[IndexRegressionResults]) -> PooledRegression:
+    """Pool effects on an index, each of which is in its own reference group's deviations."""
+    first, fits = every[0], [own._fit for own in every]
+    estimates = np.array([own.params for own in every])
+    covariances = [own._estimates.covariance for own in every]
+    df = min(own.df_resid_inference for own in every)
+    about = _description(fits, first._about.response, estimates, [own.doubts for own in every])
+    rsquared = _mean_rsquared([max(own.rsquared, 0) for own in every])
+    of_index = {x: y if isinstance(y, str) else rsquared for x, y in first._own_facts().items()}
+    facts = Facts(about.facts, labels_of(about.facts)) | of_index
+    return PooledRegression(
+        Pooled.of(first.params.index, estimates, covariances, df),
+        replace(about, facts=facts, factors=first._about.factors, notes=first._own_notes()),
     )
 
 

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
 from ..base import estimate_table
 from ..base.estimate_table import EstimateTable, renamed, scores_table, with_scores
 from ..errors import UnavailableError
+from ..groupscale.instrumented.results import InstrumentedResults
 from ..groupscale.options import SOURCE
+from ..groupscale.results import GroupScaleResults
+from ..indices.lscale import LScaleResults
+from ..indices.ogi import OGIResults
+from ..indices.regression.results import IndexRegressionResults
 from ..inference.estimates import RAISED
 from ..report.column import ModelColumn, labels_of
 from ..report.document import Document, Table, count, numbered, percent, three_decimals
@@ -27,10 +32,6 @@ if TYPE_CHECKING:
 _NO_CONTRASTS = (
     "Only single coefficients are tested after pooling. Write the model so that your contrast is "
     "one of them, as with relevel() or an interaction."
-)
-_ONE_FIT = (
-    "Only the estimates are pooled. Call it on each fit, and give all the fits the same anchors= "
-    "so that their results are on one scale."
 )
 
 
@@ -55,12 +56,26 @@ class PooledResults(EstimateTable):
     _params: Pooled
     _about: Description
 
+    _of_one: ClassVar[Sequence[type]]  # the results of one fit, which have more methods
+    _advice: ClassVar[str] = ""
+
     t_test = Absent(_NO_CONTRASTS)
     """Absent; write the model so that the contrast is a coefficient."""
     wald_test = Absent(_NO_CONTRASTS)
     """Absent, like ``t_test``."""
     f_test = Absent(_NO_CONTRASTS)
     """Absent, like ``t_test``."""
+
+    if not TYPE_CHECKING:  # or any misspelt attribute would pass the type checker
+
+        def __getattr__(self, name: str) -> object:
+            is_theirs = not name.startswith("_") and any(name in dir(kind) for kind in self._of_one)
+            if not is_theirs or name in dir(type(self)):
+                return object.__getattribute__(self, name)  # which raises its own error again
+            raise UnavailableError(
+                f"{type(self).__name__} has no {name}. Only the estimates are pooled, so take it "
+                f"from each fit. {self._advice}".rstrip()
+            )
 
     @property
     def _estimates(self) -> Pooled:  # type: ignore[override]
@@ -184,10 +199,8 @@ class PooledScale(PooledResults):
     rsquared: float
     """The fits' R², averaged on the scale of Fisher's z."""
 
-    get_margeff = Absent(_ONE_FIT)
-    get_margins = Absent(_ONE_FIT)
-    predict = Absent(_ONE_FIT)
-    compare_groups = Absent(_ONE_FIT)
+    _of_one = (GroupScaleResults, InstrumentedResults)
+    _advice = "Give all the fits the same anchors=, so that their results are on one scale."
 
     @property
     def scores(self) -> pd.Series:
@@ -270,13 +283,18 @@ class PooledScale(PooledResults):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PooledIndex(PooledResults):
-    """The pooled weights of LScale or OGI."""
+    """The pooled weights of an index."""
 
     _by_indicator: Pooled
     _units: pd.Series | None
 
     _quantity = "Weight"
     _is_tested = False
+    _of_one = (LScaleResults, OGIResults)
+    _advice = (
+        "To rank the units' mean scores, use scores.rank(ascending=False). For a treatment's "
+        "effect, call regress() on each fit, and pool those results."
+    )
 
     scores_bse = Absent(
         "An index's scores belong to the units, and have no standard errors. Those of its weights "
@@ -334,3 +352,19 @@ class PooledIndex(PooledResults):
 
     def _column(self) -> ModelColumn:
         return self._column_of(self._by_indicator)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PooledRegression(PooledResults):
+    """The pooled effects on an index, in its standard deviations."""
+
+    _of_one = (IndexRegressionResults,)
+
+    def _facts(self, name: str) -> list[tuple[str, str]]:
+        fit = [(key, x) for key, x in self._about.facts.items() if key.endswith("R-squared")]
+        return [("Dep. Variable", name), *((key, three_decimals(float(x))) for key, x in fit)]
+
+    def _tables(
+        self, alpha: float, xname: Sequence[str] | Mapping[str, str] | None, name: str
+    ) -> list[Table]:
+        return [_with_fmi(self._params.table(alpha, "Coefficients"), self._params, xname)]

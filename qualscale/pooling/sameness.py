@@ -11,9 +11,10 @@ from ..base.estimate_table import table_facts
 from ..errors import DataError, listing, show
 from ..groupscale.fit import Fit as ScaleFit
 from ..indices.fit import Fit as IndexFit
+from ..indices.regression.fit import IndexRegression
 from ..regression.equation import Equation
 
-Fit: TypeAlias = ScaleFit | IndexFit
+Fit: TypeAlias = ScaleFit | IndexFit | IndexRegression
 # What must be the same in all fits, by the words for it, with what to do if it is not.
 Traits: TypeAlias = dict[str, tuple[object, str]]
 
@@ -72,7 +73,13 @@ def _check_completed(fits: Sequence[Fit]) -> None:
 
 
 def _traits(fit: Fit) -> Traits:
-    traits = _of_scale(fit) if isinstance(fit, ScaleFit) else _of_index(fit)
+    if isinstance(fit, IndexRegression):
+        traits = _of_index(fit.index) | {
+            "their regressors": (fit.equation.of_regressors.names, _SAME_CALL),
+            "their instruments": (list(fit.equation.instruments), _SAME_CALL),
+        }
+    else:
+        traits = _of_scale(fit) if isinstance(fit, ScaleFit) else _of_index(fit)
     facts = table_facts(fit.sample, fit.cov_spec, clusters=1)  # whose number is not compared
     return traits | {
         "their absorbed effects": (facts["Absorbed effects"], _SAME_CALL),
@@ -116,6 +123,7 @@ def _of_index(fit: IndexFit) -> Traits:
     return {
         **_of_variables(fit, "indicators"),
         "reverse": (list(fit.names[indicators.directions < 0]), _SAME_CALL),
+        "reference": ("a group" if fit.everyone else None, _SAME_CALL),
         "pillars": (list(indicators.pillars), _SAME_CALL),
         "importance": (indicators.importance.tolist(), _SAME_CALL),
         **{name: (getattr(fit.options, name), _SAME_CALL) for name in options},

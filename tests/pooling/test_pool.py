@@ -296,3 +296,53 @@ def test_statsmodels_mice_runs_with_an_index():
 def test_other_starting_values_are_refused():
     with refused("start_params", "start="):
         health_fit(COMPLETED[0], start_params=np.zeros(5))
+
+
+def effects_on_index(formula="~ w + stratum", model=qs.OGI, **options):
+    indices = [model.from_formula("~ x + z", own, **options).fit() for own in COPIES]
+    return [index.regress(formula, cov_type="HC1") for index in indices]
+
+
+def test_effects_on_an_index_are_pooled_by_rubins_rules():
+    fits = effects_on_index(reference="psu < 10")
+    pooled = qs.pool(fits)
+    params, errors = (pd.DataFrame(getattr(x, name) for x in fits) for name in ("params", "bse"))
+    close(pooled.params, params.mean())
+    close(pooled.bse**2, (errors**2).mean() + (1 + 1 / 3) * params.var())
+    assert "standard deviations in the reference group" in said(pooled)
+    text = said(qs.table(fits[0], pickle.loads(pickle.dumps(pooled))))
+    assert "Imputations 3" in text and "Indicators 2 2" in text
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ({"formula": "~ w"}, "their regressors"),
+        ({"formula": "~ w + stratum | step"}, "absorbed effects"),
+        ({"reference": "psu < 10"}, "reference"),
+        ({"model": qs.LScale}, "regression on LScale"),
+    ],
+)
+def test_effects_on_different_indices_are_not_pooled(other, words):
+    with refused(words):
+        qs.pool([effects_on_index()[0], effects_on_index(**other)[1]])
+
+
+@may_warn(WEAK)
+@may_warn(DISORDER)
+def test_what_only_one_fit_has_is_refused_with_advice():
+    effects = effects_on_index()
+    scale = qs.pool([health_fit(data) for data in COMPLETED])
+    index = qs.pool([x.index for x in effects])
+    for pooled, name, words in [
+        (scale, "test_spacing", "same anchors="),
+        (scale, "get_margeff", "same anchors="),
+        (scale, "t_test", "relevel()"),
+        (index, "ranks", "scores.rank("),
+        (index, "regress", "pool those results"),
+        (qs.pool(effects), "components", "from each fit"),
+    ]:
+        with refused(name, words):
+            getattr(pooled, name)
+    with pytest.raises(AttributeError, match="no attribute 'nonsense'"):
+        _ = scale.nonsense

@@ -40,6 +40,7 @@ RETURNED = {
     "Margins": "qualscale.groupscale.postestimation.margins",
     "ModelTable": "qualscale.report.models",
     "PooledIndex": "qualscale.pooling.results",
+    "PooledRegression": "qualscale.pooling.results",
     "PooledScale": "qualscale.pooling.results",
     "Prediction": "qualscale.groupscale.postestimation.prediction",
     "Reliability": "qualscale.indices.postestimation.reliability",
