@@ -271,7 +271,7 @@ def _absorb(
     reader = replace(reader, keep=partial(within_groupings, absorbed))
     kept = scan(source, reader, formula)
     count = replace(kept.count, singletons=found.count.rows - kept.count.rows)
-    lost = kept.lost | found.response.tally.keys()
+    lost = kept.lost | (found.response.tally.keys() if found.response else set())
     return reader, absorbed, kept._replace(count=count, lost=frozenset(lost))
 
 

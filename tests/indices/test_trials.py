@@ -345,3 +345,13 @@ def test_omitted_columns_are_named_with_their_cause():
     index = index_of(rows.query("stratum < 3 or treat == 0").assign(day=lambda x: x.index % 3))
     text = said(index.regress("~ C(treat) * C(stratum) | day", cov_type="HC1").summary())
     assert "cells are empty" in text and "leave no variation" not in text
+
+
+def test_a_unit_alone_in_its_stratum_helps_to_make_the_index_but_not_the_regression():
+    rows = trial()
+    rows.loc[:5, "village"] = 100 + np.arange(6)
+    index = index_of(rows, fit={"normalize": "standard"})
+    res = index.regress("~ treat + x | village", cov_type="HC1")
+    ols = smf.ols("y ~ treat + x + C(village)", rows.assign(y=index.scores)).fit()
+    close(res.params, ols.params[["treat", "x"]])
+    assert res.nobs == len(rows) - 6
