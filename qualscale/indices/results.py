@@ -313,7 +313,8 @@ class IndexResults(Results):
         fill : False or "available"
             Leave out the units that lack an indicator, or score them as ``predict`` does.
         cov_type : {"robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap"}
-            "robust" takes the jackknife with up to 2,000 observations or clusters.
+            "robust" takes the jackknife with up to 2,000 observations or clusters, unless hundreds
+            of dummies would make that slow.
         cov_kwds, cluster
             As in ``fit``. By default the clusters are those that ``fit`` was given.
         eval_env : int or patsy.EvalEnvironment

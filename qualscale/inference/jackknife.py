@@ -46,7 +46,8 @@ class _Spread(NamedTuple):
     @classmethod
     def of(cls, deviations: Iterable[Floats], repeats: Floats | None = None) -> _Spread:
         """Sum some deviations. A row with a count stands for that many ``repeats``."""
-        d = np.array(list(deviations))
+        with sharing_cores():  # BLAS's threads only slow down so many small factorisations
+            d = np.array(list(deviations))
         repeats = np.ones(len(d)) if repeats is None else repeats
         return cls(float(repeats.sum()), repeats @ d, weighted_gram(d, repeats))
 
@@ -66,8 +67,7 @@ def jackknife(estimator: Estimator, sample: Sample) -> tuple[Floats, float]:
         whole, clusters = _sums_by_cluster(sample)
         labels = sample.clusters[0].labels
         named = ((f"the cluster {show(labels[x])}", sums) for x, sums in clusters)
-        with sharing_cores():  # BLAS's threads only slow down so many small factorisations
-            units, total, squares = _Spread.of(_deviations(estimator, sample, whole, named))
+        units, total, squares = _Spread.of(_deviations(estimator, sample, whole, named))
     else:
         whole = sample.total(Job(_sums), "The jackknife")
         job: Job[_Spread] = Job(partial(_without_each_row, estimator, sample.without_rows(), whole))

@@ -24,10 +24,7 @@ from ...design.specs import RegressionSpec
 from ...errors import DataError, Doubt, listing, warn
 from ...inference import cov_types
 from ...inference.cache import Cache
-from ...inference.clusters import (
-    short_panel_units,
-    with_clusters,
-)
+from ...inference.clusters import has_few_clusters, short_panel_units, with_clusters
 from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
 from ...inference.covariance import Step
 from ...inference.survey import Sampling, open_rows, surveyed
@@ -51,6 +48,7 @@ from ..postestimation import missing
 CovName: TypeAlias = Literal["robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap", "survey"]
 
 _KINDS = (cov_types.HC1, cov_types.HC0, cov_types.CLUSTER, cov_types.JACKKNIFE, cov_types.BOOTSTRAP)
+_MOST_SECONDS = 10  # for a jackknife that nobody asked for
 
 
 def _z(column: Label) -> str:
@@ -170,7 +168,10 @@ def _recommend(options: IndexOptions, sample: Sample) -> tuple[Sample, CovType]:
         sample = with_clusters(sample, [units])
     ways = len(sample.cluster_names)
     refits = len(sample.clusters[0].labels) if ways else sample.count.rows
-    if options.is_smooth and ways < 2 and refits <= ROWS_FOR_JACKKNIFE:
+    levels = sum(len(effect.labels) for effect in sample.absorbed)
+    seconds = refits * ((len(sample.design.names) / 100) ** 2 + levels / 2000) / 1000  # roughly
+    is_quick = refits <= ROWS_FOR_JACKKNIFE and seconds <= _MOST_SECONDS
+    if options.is_smooth and ways < 2 and (is_quick or has_few_clusters(sample)):
         return sample, cov_types.JACKKNIFE
     return sample, cov_types.CLUSTER if ways else cov_types.HC1
 
