@@ -49,6 +49,8 @@ def warn(message: str) -> None:
 
 def show(value: object) -> str:
     """Quote text, and print anything else as a person would."""
+    if isinstance(value, tuple):  # such as a row's label in a MultiIndex
+        return f"({', '.join(map(show, value))})"
     return repr(str(value)) if isinstance(value, str) else str(value)
 
 

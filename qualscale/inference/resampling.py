@@ -65,7 +65,10 @@ def bootstrap(
     causes: Counter[str] = Counter()
     for _ in progress(range(reps), "Bootstrap"):
         try:
-            values.append(statistic(draw()))
+            drawn = draw()
+            if not all(member.row_weights.any() for member in drawn.members):
+                raise DataError("The replicate has none of the rows that a fit uses.")
+            values.append(statistic(drawn))
         except DataError as error:
             causes[str(error)] += 1
     if causes:

@@ -200,6 +200,13 @@ def _matched_frames(samples: Sequence[Sample], shared: Iterable[Label]) -> Frame
             chunk = chunk[np.maximum(own, 0)]
         columns |= {_key(i, name): values for name, values in chunk.columns.items()}
     columns |= {name: shared_column(name, sources[::-1], places[::-1]) for name in shared}
+    for name in samples[-1].reader.clusters:
+        if (gaps := read(columns[name], name).gaps) is not None:
+            raise DataError(
+                f"The standard errors are clustered by {show(name)}, which is missing in row "
+                f"{show(index[gaps.argmax()])}. The index or the first fit uses that row, so it "
+                f"needs a cluster too. Build that model with subset=data[{show(name)}].notna()."
+            )
     return FrameSource(Chunk(columns, index))
 
 

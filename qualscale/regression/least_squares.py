@@ -187,7 +187,7 @@ class SpareInstruments(LeastSquares):
         rows = np.zeros((len(exogenous) - len(regressors), 1 + len(regressors)))
         super().__init__(scatter, regressors, exogenous, outcomes, rows)
         crossed = self.products[np.ix_(regressors, exogenous)]
-        lengths = np.sqrt(self.products.diagonal())
+        lengths = np.sqrt(self.scatter.total.diagonal())
         scaled = crossed / np.outer(lengths[regressors], lengths[exogenous])
         self.spare = np.linalg.svd(scaled)[2][len(regressors) :].T / lengths[exogenous][:, None]
 

@@ -355,3 +355,19 @@ def test_a_unit_alone_in_its_stratum_helps_to_make_the_index_but_not_the_regress
     ols = smf.ols("y ~ treat + x + C(village)", rows.assign(y=index.scores)).fit()
     close(res.params, ols.params[["treat", "x"]])
     assert res.nobs == len(rows) - 6
+
+
+def test_a_row_that_only_the_index_uses_needs_a_cluster_too():
+    data = trial().assign(village=lambda x: x["village"].mask(x.index == 4))
+    data = data.set_index(["stratum", data.index])
+    with refused("'village'", "row (0, 4)", "subset=data['village'].notna()"):
+        index_of(data).regress("~ treat | village")
+    res = index_of(data, subset=data["village"].notna()).regress("~ treat | village")
+    assert res.nobs == len(data) - 1
+
+
+def test_the_jackknife_gives_way_if_it_would_be_slow_and_the_clusters_are_many(monkeypatch):
+    monkeypatch.setattr("qualscale.indices.regression.fit._MOST_SECONDS", 0)
+    index = index_of(trial())
+    assert index.regress("~ treat").cov_type == "HC1"
+    assert index.regress("~ treat", cluster="village").cov_type == "jackknife"
