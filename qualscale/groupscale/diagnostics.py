@@ -9,11 +9,10 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
+from ..arrays import Ints
 from ..errors import DataError, Doubt, listing, show, warn
 from ..inference.cache import cached
-from ..inference.clusters import is_column, short_panel_units
-from ..inference.thin_dummies import VERY_THIN, thin_dummies
-from ..report.names import variable_of
+from ..inference.diagnostics import VERY_RARE, VERY_THIN, rare_categories, short_panel, thin_dummies
 from ..rows.diagnosis import non_answers
 from ..rows.labels import is_number, is_numbered
 from .fit import Fit
@@ -23,15 +22,13 @@ from .maths.monotone import is_monotone
 _LEVEL = 0.05
 _TINY_ANCHOR = 25
 _MOST_ORDERED_CODES = 30  # more numbers than these are hardly a rating
-RARE, VERY_RARE = 10, 6  # a category has fewer rows than this
 _NUISANCE_COLUMNS = 5  # a term with more dummies is taken for fixed effects
-_MOST_NAMED = 6
 
 
 def warn_of_fit(fit: Fit) -> None:
     """Warn if the solver fell short, or the scores or errors are ill determined."""
     grave = [
-        rare_categories(fit, VERY_RARE),
+        rare_categories(fit, fit.projection.scatter, _columns(fit), VERY_RARE),
         _very_thin_dummies(fit),
         _unfinished(fit),
         _weakness(fit.scorer) or _disorder(fit),  # a weak scale's order is noise
@@ -67,8 +64,8 @@ def _of_scores(fit: Fit) -> list[str]:
 def of_errors(fit: Fit) -> list[str]:
     """Give the doubts that concern the standard errors, and not the scores."""
     every = [
-        rare_categories(fit),
-        thin_dummies(fit, joint.degrees_of_freedom(fit), np.arange(len(fit.sample.design.names))),
+        rare_categories(fit, fit.projection.scatter, _columns(fit)),
+        thin_dummies(fit, joint.degrees_of_freedom(fit), _columns(fit)),
         few_clusters(fit),
         short_panel(fit),
     ]
@@ -286,40 +283,8 @@ def _tiny_anchors(fit: Fit) -> str:
     )
 
 
-def _category_sizes(fit: Fit) -> dict[str, float]:
-    """Count the rows of each category, and of the rarer value of each other column of 0 and 1."""
-    design = fit.sample.design
-    scatter = fit.projection.scatter
-    sizes: dict[str, float] = {}
-    for variable in design.variables:
-        for level, count in zip(variable.levels, variable.counts, strict=False):
-            sizes[f"{show(level)} in {show(variable_of(variable.factor.name))}"] = count
-    means = scatter.origin + scatter.offset
-    variances = scatter.total.diagonal() / scatter.nobs
-    is_dummy = np.isclose(variances, means * (1 - means), rtol=1e-8, atol=0)
-    for term in design.terms:
-        main = design.main_effect(term)
-        if main is not None and main.counts:
-            continue
-        for j, name in enumerate(term.names, design.slices[term.name].start):
-            if is_dummy[j]:
-                sizes[show(name)] = max(1, round(min(means[j], 1 - means[j]) * fit.nobs))
-    return sizes
-
-
-def rare_categories(fit: Fit, limit: int = RARE) -> str:
-    """Name the categories that have too few rows for a sandwich."""
-    if fit.cov_spec.kind.is_classical or fit.nobs < 4 * limit:
-        return ""
-    rare = {name: size for name, size in _category_sizes(fit).items() if size < limit}
-    if not rare:
-        return ""
-    sizes = listing(rare.values(), _MOST_NAMED, "{:.0f}".format)
-    return Doubt(
-        f"Categories with fewer than {limit} observations are too rare for robust standard errors, "
-        f"which may be too small: {listing(rare, _MOST_NAMED, str)}.",
-        f"Merge them (n = {sizes}) with others.",
-    )
+def _columns(fit: Fit) -> Ints:
+    return np.arange(len(fit.sample.design.names))
 
 
 def _very_thin_dummies(fit: Fit) -> str:
@@ -341,12 +306,3 @@ def few_clusters(fit: Fit) -> str:
             "after a bar in a pandas frame.",
         )
     return fit.cov_spec.few_clusters(fit.sample, joint.covariance(fit).units)
-
-
-def short_panel(fit: Fit) -> str:
-    """Say so if a short panel is not clustered."""
-    units = short_panel_units(fit.sample)
-    if units is None or fit.sample.clustered or fit.cov_spec.sampling is not None:
-        return ""
-    option = f"cluster={show(units.factors[0].label)}" if is_column(units) else "cov_type='robust'"
-    return Doubt("In a short panel only clustered standard errors hold.", f"Fit with {option}.")

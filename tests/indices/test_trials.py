@@ -371,3 +371,11 @@ def test_the_jackknife_gives_way_if_it_would_be_slow_and_the_clusters_are_many(m
     index = index_of(trial())
     assert index.regress("~ treat").cov_type == "HC1"
     assert index.regress("~ treat", cluster="village").cov_type == "jackknife"
+
+
+def test_a_rare_category_and_an_unclustered_short_panel_are_doubted():
+    rows = trial().assign(group=lambda x: np.where(x.index < 2, "rare", "common"))
+    index = index_of(rows)
+    assert "'rare' in 'group'" in said(index.regress("~ treat + group", cov_type="HC1").doubts)
+    assert "short panel" in said(index.regress("~ treat | village", cov_type="HC1").doubts)
+    assert not index.regress("~ treat | village").doubts

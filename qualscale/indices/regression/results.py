@@ -17,8 +17,8 @@ from ...base.model import Model
 from ...errors import DataError, NoRowsError, check_names
 from ...inference.cache import Cache, cached
 from ...inference.cov_types import CovRequest, CovSpec
+from ...inference.diagnostics import rare_categories, short_panel, thin_dummies
 from ...inference.estimates import Estimates
-from ...inference.thin_dummies import thin_dummies
 from ...passes.sample import Sample
 from ...regression.equation import Equation
 from ...regression.fit import clusters, coefficients
@@ -112,7 +112,8 @@ class IndexRegressionResults(RegressionResults):
         checks = (diagnostics.few_complete_rows, diagnostics.heavy_tails)
         of_index = [*diagnostics.grave(fit.index), *(check(fit.index) for check in checks)]
         thin = thin_dummies(fit, self.df_resid_inference, fit.equation.exogenous)
-        return [fit.unlike_the_filled(), *of_index, few, thin]
+        rare = rare_categories(fit, fit.equation.scatter, fit.equation.exogenous)
+        return [fit.unlike_the_filled(), *of_index, rare, thin, few, short_panel(fit)]
 
     def _own_facts(self) -> dict[str, float | str]:
         fit = self._fit
