@@ -233,7 +233,7 @@ def test_regressions_go_into_tables_and_plots():
     components = fits[0].components
     assert f"{components.bse.loc['b', 'treat']:.3f}" in said(qs.table(components))
     assert f"{components.bse.loc['b', 'treat']:.4f}" in said(components)
-    assert [x.get_text() for x in components.plot().get_yticklabels()] == list("abc")
+    assert [x.get_text() for x in components.plot().get_yticklabels()] == ["a", "b", "c (reversed)"]
     assert qs.coefplot(fits).get_legend() is not None
 
 
@@ -379,3 +379,12 @@ def test_a_rare_category_and_an_unclustered_short_panel_are_doubted():
     assert "'rare' in 'group'" in said(index.regress("~ treat + group", cov_type="HC1").doubts)
     assert "short panel" in said(index.regress("~ treat | village", cov_type="HC1").doubts)
     assert not index.regress("~ treat | village").doubts
+
+
+def test_a_reversed_indicator_is_marked_wherever_its_effect_is_shown():
+    res = index_of(trial()).regress("~ treat", cov_type="HC1")
+    labels = {"c": "Pain"}
+    ticks = [tick.get_text() for tick in res.components.plot(labels=labels).get_yticklabels()]
+    assert sorted(ticks) == ["Pain (reversed)", "a", "b"]
+    assert "a b Pain (reversed)" in said(qs.table(res.components, labels=labels))
+    assert "c (reversed)" in said(res.components) and "a, b, c (reversed)" in said(res.summary())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Label
+from ...arrays import Floats, Label, Mask
 from ...base.estimate_table import Description
 from ...base.model import Model
 from ...errors import DataError, NoRowsError, check_names
@@ -23,7 +23,7 @@ from ...passes.sample import Sample
 from ...regression.equation import Equation
 from ...regression.fit import clusters, coefficients
 from ...regression.results import RegressionModel, RegressionResults
-from ...report.column import ModelColumn
+from ...report.column import ModelColumn, labels_of
 from ...report.document import Document
 from ...report.drawing import axes, plots
 from ...report.exports import ReportFrame
@@ -147,9 +147,10 @@ class IndexRegressionResults(RegressionResults):
     def _own_notes(self) -> list[str]:
         index = self._fit.index
         group = "the reference group" if index.everyone else "all the observations"
+        names = _marked(map(str, index.names), index.indicators.directions < 0)
         notes = [
-            f"The index is made of {', '.join(map(str, index.names))}. The coefficients are in its "
-            f"standard deviations in {group}."
+            f"The index is made of {', '.join(names)}. The coefficients are in its standard "
+            f"deviations in {group}."
         ]
         if self._fit.is_filled:
             notes.append("A unit that lacks some indicators is scored from those that it has.")
@@ -165,7 +166,12 @@ class IndexRegressionResults(RegressionResults):
         terms = label_index(self._fit.equation.of_regressors.names)
         frame = Components(values, self._fit.index.names, terms, copy=True)
         frame._errors = errors, df, self._about
+        frame._reversed = self._fit.index.indicators.directions < 0
         return frame
+
+
+def _marked(names: Iterable[str], is_reversed: Mask) -> list[str]:
+    return [x + " (reversed)" * bool(mark) for x, mark in zip(names, is_reversed, strict=True)]
 
 
 @cached("components")
@@ -196,8 +202,9 @@ class Components(ReportFrame):
     It is a DataFrame of indicators by terms. ``qs.table`` gives each indicator a column.
     """
 
-    _metadata = ["_errors"]  # noqa: RUF012 - pandas' own way to keep an attribute
+    _metadata = ["_errors", "_reversed"]  # noqa: RUF012 - pandas' own way to keep an attribute
     _errors: tuple[Floats, Floats, Description]
+    _reversed: Mask
 
     @property
     def bse(self) -> pd.DataFrame:
@@ -216,18 +223,22 @@ class Components(ReportFrame):
         return self.as_text()
 
     def _document(self) -> Document:
+        names = _marked(map(str, self.index), self._reversed)
         tables = [self._of_term(term).table(0.05, str(term)) for term in self.columns]
+        tables = [replace(table, frame=table.frame.set_axis(names)) for table in tables]
         note = "Each indicator is in its own standard deviations, and negated if it is reversed."
         return Document("Effects on Each Indicator", (), tables, [note])
 
     def _columns(self, labeller: Labeller) -> list[tuple[str, ModelColumn]]:
         """Give a table of models a column for each indicator."""
         errors, df, about = self._errors
+        labeller = Labeller(labeller.labels, labels_of(about.facts))
+        facts = {"Units": "std. dev."}
         columns = []
-        for i, name in enumerate(self.index):
+        for i, name in enumerate(_marked(map(labeller.column, self.index), self._reversed)):
             own = Estimates(self.iloc[i].rename(None), np.diag(errors[i] ** 2), df[i])
             column = ModelColumn(
-                str(name), own.frame(), {}, conf_int=own.conf_int, factors=about.factors
+                name, own.frame(), facts, conf_int=own.conf_int, factors=about.factors
             )
             columns.append(("", column))
         return columns
@@ -261,7 +272,7 @@ class Components(ReportFrame):
         check_names([term], list(self.columns), "plot", "term")
         own, labeller = self._of_term(term), Labeller(labels)
         axis = axes.with_interval(f"Effect of {labeller(term)}, in standard deviations", alpha)
-        values = own.values.set_axis(labeller.rows(self.index))
+        values = own.values.set_axis(_marked(labeller.rows(self.index), self._reversed))
         ax = plots.intervals(values, own.conf_int(alpha), axis, "", ax)
         ax.axvline(0, color="black", linewidth=0.8, zorder=0)
         return ax
