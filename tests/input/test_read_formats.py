@@ -221,10 +221,24 @@ def test_the_data_frames_of_a_workspace():
     with warned("'poll', 'nested'", "sheet="):
         frame = qs.read_data(path, columns=["grade", "trust"], na_values="low", labels=False)
     assert frame.count().tolist() == [1, 2]
-    assert frame.loc["Ann", "trust"] == 2
+    assert frame.loc["Ann"].tolist() == [3, 2]
     with refused("'parts'", "a list", "columns="):
         qs.read_data(path, sheet="nested")
     assert qs.read_data(path, sheet="nested", columns="x")["x"].to_dict() == {0: 1, 1: 2}
+
+
+def test_the_codes_of_one_factor():
+    frame = qs.read_data(SAS_FILE.with_name("poll.rds"), dtype={"side": float})
+    assert frame["side"].tolist() == [1, 2, 1] and frame["grade"].cat.ordered
+
+
+@pytest.mark.parametrize("kind", ["feather", "parquet"])
+@pytest.mark.parametrize("columns", [None, ["rent"]])
+def test_a_stored_index_can_be_named(kind, columns, tmp_path):
+    towns = pd.DataFrame({"town": ["a", "b"], "rent": [1.5, 2.5]}).set_index("town")
+    getattr(towns, f"to_{kind}")(path := tmp_path / f"towns.{kind}")
+    frame = qs.read_data(path, index="town", columns=columns)
+    assert frame["rent"].to_dict() == {"a": 1.5, "b": 2.5}
 
 
 def zipped(members):

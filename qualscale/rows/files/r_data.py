@@ -45,6 +45,11 @@ def read_r(file: Path, options: Options, notes: Notes) -> pd.DataFrame:
     descriptions = {
         name: "".join(map(str, reader.attribute(x, "label"))) for name, x in nodes.items()
     }
+    for name in nodes:
+        if (not options.labels or options.wants_numbers(name)) and frame[name].dtype == "category":
+            factor = frame[name].cat  # whose codes count from 1 in R
+            frame[name] = (factor.codes.astype(int) + 1).mask(factor.codes < 0)
+            value_labels[name] = dict(enumerate(factor.categories, start=1))
     return labelled_frame(frame, value_labels, descriptions, (), options, notes)
 
 

@@ -93,7 +93,7 @@ def read_data(
         ``str`` keeps cells as they are written. A numeric type makes numbers of codes such as 007,
         and gives the codes of a labelled column. A type that would change a value raises an error.
     labels : bool
-        False gives the codes of a Stata, SPSS or SAS file in the place of their value labels.
+        False gives the codes of a Stata, SPSS, SAS or R file in the place of their labels.
     index : name or list of names, optional
         The columns that name the rows.
     encoding : str, optional
@@ -294,6 +294,8 @@ def _read_arrow(file: Path, kind: str, options: Options) -> pd.DataFrame:
         frame = pd.read_parquet(file, columns=wanted)
     else:
         frame = _read_feather(file, options)
+    if set(options.index) & set(frame.index.names):  # pandas restores the index that it stored
+        frame = frame.reset_index([x for x in frame.index.names if x is not None])
     if wanted is None:
         options.check_against(list(frame.columns))
     # Integers with a missing value have become floats, which round the long ones.
