@@ -24,6 +24,7 @@ from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import equations as index_errors
+from ..indices.regression.fit import IndexRegression
 from ..indices.regression.results import Components, IndexRegressionResults
 from ..indices.results import IndexResults
 from ..regression import instruments
@@ -248,7 +249,7 @@ def _description(
     doubts: Sequence[Sequence[str]],
 ) -> Description:
     first = fits[0]
-    own = [doubt for doubt in (_identical(estimates), _unequal_sizes(fits)) if doubt]
+    own = list(filter(None, [_identical(estimates), _unequal_sizes(fits), _references(fits)]))
     for doubt in own:
         warn(doubt)
     nobs = float(np.mean([fit.nobs for fit in fits]))
@@ -282,6 +283,18 @@ def _unequal_sizes(fits: Sequence[Fit | Regression]) -> str:
         f"The fits have from {min(sizes):,.0f} to {max(sizes):,.0f} observations.",
         "That is to be expected if subset= depends on an imputed column. Otherwise they are not "
         "fits to completed copies of one data set, and Rubin's rules do not hold.",
+    )
+
+
+def _references(fits: Sequence[Fit | Regression]) -> str:
+    indices = [fit.index if isinstance(fit, IndexRegression) else fit for fit in fits]
+    groups = [x.sample for x in indices if isinstance(x, IndexFit) and x.everyone]
+    if len({group.used().tobytes() for group in groups if group.in_memory}) < 2:
+        return ""
+    return Doubt(
+        "The fits have different observations in their reference groups.",
+        "That is to be expected if reference= depends on an imputed column, or the data sets are "
+        "in different orders. Otherwise give every model the same reference=.",
     )
 
 

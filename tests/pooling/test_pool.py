@@ -346,3 +346,9 @@ def test_what_only_one_fit_has_is_refused_with_advice():
             getattr(pooled, name)
     with pytest.raises(AttributeError, match="no attribute 'nonsense'"):
         _ = scale.nonsense
+
+
+def test_other_reference_groups_are_doubted():
+    fits = [effects_on_index(reference=x)[i] for i, x in enumerate(["psu < 10", "psu >= 10"])]
+    with warned("reference groups"):
+        qs.pool(fits)
