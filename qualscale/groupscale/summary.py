@@ -130,7 +130,8 @@ def _error_notes(fit: Fit) -> list[str]:
         allowances.append(f"estimating the scores in {whose}")
     elif not fit.estimate.is_known:
         allowances.append("estimating the scores")
-    return [*covariance.notes(fit.sample), f"Standard errors allow for {' and '.join(allowances)}."]
+    notes = covariance.notes(fit.sample, joint.degrees_of_freedom(fit))
+    return [*notes, f"Standard errors allow for {' and '.join(allowances)}."]
 
 
 def _connected_sets(fit: Fit) -> str:

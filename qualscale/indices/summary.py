@@ -137,7 +137,7 @@ def _error_note(fit: Fit) -> str:
         )
     parts = [
         f"The standard errors are from {kind.source}{detail}.",
-        *equations.covariance(fit).notes(fit.sample),
+        *equations.covariance(fit).notes(fit.sample, equations.degrees_of_freedom(fit)),
     ]
     return " ".join(parts)
 

@@ -42,8 +42,8 @@ class Covariance:
         """Keep some of the quantities."""
         return replace(self, matrix=self.matrix[place, place].copy())
 
-    def notes(self, sample: Sample) -> list[str]:
-        """Say, for a summary, what the errors rest on."""
+    def notes(self, sample: Sample, df: float) -> list[str]:
+        """Say, for a summary, what the errors rest on, for tests with ``df`` degrees of freedom."""
         notes = []
         if self.reps:
             failed = f", of which {self.failed:,} failed" if self.failed else ""
@@ -52,7 +52,7 @@ class Covariance:
             ways = (
                 ", counted in the dimension that has fewer" if len(sample.cluster_names) > 1 else ""
             )
-            notes.append(f"The observations are in {self.units:,.0f} clusters{ways}.")
+            notes.append(f"The observations are in {df + 1:,.0f} clusters{ways}.")
         return notes
 
 

@@ -237,5 +237,6 @@ def _notes(fit: Regression, estimated: str) -> list[str]:
     if estimated:
         allowance = f", and {'do not ' * kind.is_classical}allow for estimating {estimated}"
     sentences = [f"The standard errors are from {kind.source}{allowance}."]
-    notes.append(" ".join(sentences + covariance(fit).notes(fit.sample)))
+    sentences += covariance(fit).notes(fit.sample, fit.degrees_of_freedom(len(equation.regressors)))
+    notes.append(" ".join(sentences))
     return [*notes, *omitted_columns(equation.of_regressors), *equation.design.notes]
