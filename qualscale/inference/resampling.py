@@ -86,7 +86,10 @@ def _resampler(rows: Block, rng: np.random.Generator) -> tuple[Callable[[], Bloc
 
     counts = rows.row_counts
     if len(rows.clusters) > 1:
-        raise DataError("This needs the bootstrap, which cannot resample two-way clusters.")
+        raise DataError(
+            "This needs the bootstrap, as any pairwise, shrunk, screened or two-stage index does, "
+            "and the bootstrap cannot resample two-way clusters. Cluster by one column."
+        )
     if rows.clusters:
         codes, labels = pd.factorize(rows.clusters[0].codes)
         check_clusters(len(labels))

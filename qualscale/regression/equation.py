@@ -57,6 +57,8 @@ class Equation:
                     "effects."
                 )
         if not len(self.regressors):
+            if not self.of_regressors.dropped:
+                raise DataError("The formula has no regressor. Name one, as in '~ treat'.")
             raise DataError(f"No regressor has any variation left within {effects}.")
         if any(variable.monotone for variable in design.variables):
             raise DataError("monotone() cannot be used in this regression. Write C() in its place.")

@@ -173,9 +173,14 @@ def subset_mask(frame: pd.DataFrame, subset: Any) -> Mask:
         return mask.to_numpy(bool, na_value=False)
     labels = pd.Index(list(subset))
     unknown = labels[~labels.isin(frame.index)]
+    repeats = labels.has_duplicates and frame.index.is_unique
+    if (repeats or len(unknown)) and len(labels) == len(frame) and set(labels.dropna()) == {0, 1}:
+        name = getattr(subset, "name", None)
+        query = f"{name if str(name).isidentifier() and name in frame else 'x'} == 1"
+        raise DataError(f"subset holds 0 and 1, not booleans. Write a condition, as in {query!r}.")
     if len(unknown):
         raise DataError(f"subset names rows that the data lack: {listing(unknown)}.")
-    if labels.has_duplicates and frame.index.is_unique:
+    if repeats:
         raise DataError(
             "subset repeats row labels. Give a mask as booleans, and counts as freq_weights."
         )

@@ -322,7 +322,8 @@ def test_a_dummy_with_one_yes_gets_the_sandwich_unless_the_jackknife_was_named()
     index = index_of(trial(80).assign(rare=lambda x: x.index < 2), formula=f"{ABC} + rare")
     assert index.get_robustcov_results("robust").cov_type == "asymptotic"
     assert index.regress("~ treat").cov_type == "HC1"
-    assert index.regress("~ treat", cluster="village").cov_type == "cluster"
+    with warned("no estimate without the cluster", "not corrected"):
+        assert index.regress("~ treat", cluster="village").cov_type == "cluster"
     with refused("without row 0", "'rare' is constant"):
         index.regress("~ treat", cov_type="jackknife")
 
@@ -388,3 +389,32 @@ def test_a_reversed_indicator_is_marked_wherever_its_effect_is_shown():
     assert sorted(ticks) == ["Pain (reversed)", "a", "b"]
     assert "a b Pain (reversed)" in said(qs.table(res.components, labels=labels))
     assert "c (reversed)" in said(res.components) and "a, b, c (reversed)" in said(res.summary())
+
+
+def test_other_standard_errors_keep_the_clusters_if_they_can():
+    res = index_of(trial()).regress("~ treat", cov_type="cluster", cluster="village")
+    close(
+        res.get_robustcov_results("jackknife").bse,
+        res.index.regress("~ treat", cluster="village").bse,
+    )
+    assert res.get_robustcov_results("HC1").df_resid_inference == 158
+    res.remove_data()
+    with refused("regress() again"):
+        res.get_robustcov_results("HC1")
+
+
+def test_the_summary_counts_the_clusters_of_the_regression():
+    rows = trial().assign(x=lambda d: d["x"].mask(d["village"] == 0))
+    assert "in 15 clusters" in said(
+        index_of(rows).regress("~ treat + x", cluster="village").summary()
+    )
+
+
+def test_first_guesses_at_a_regression_get_advice():
+    rows = trial()
+    with refused("no regressor"):
+        index_of(rows).regress("~ 1")
+    with refused("reference holds 0 and 1", "'took == 1'"):
+        qs.OGI.from_formula(ABC, rows, reverse="c", reference="took")
+    with refused("resid", "normalize='standard'"):
+        _ = index_of(rows).regress("~ treat", cov_type="HC1").resid

@@ -133,17 +133,20 @@ class IndexRegression(Regression):
     ) -> IndexRegression:
         """Choose the standard errors, and compute them."""
         if request.can_inherit_clusters and not sampling:
-            request = replace(request, cluster=list(index.sample.reader.clusters) or None)
+            own = () if sample.cluster_term else sample.reader.clusters
+            request = replace(request, cluster=list(own or index.sample.reader.clusters) or None)
         offer = CovOffer(_KINDS, partial(_recommend, index.options))
         sample, spec = choose_cov_spec(sample, sampling, request, offer, index.options.seed)
         fit = cls(sample, equation, _possible(spec, index), Cache(), index, problem)
         try:
             covariance(fit)
-        except DataError:
+        except DataError as error:
             if sample.clustered and not request.has_clusters:
                 raise  # these are the clusters of a short panel, which no request can name
             if not (plain := request.without_jackknife(spec, cov_types.HC1)):
                 raise
+            if sample.clustered:
+                warn(f"{error} The standard errors are therefore not corrected for few clusters.")
             return cls.with_errors(sample, sampling, equation, index, problem, plain)
         for doubt in filter(None, [instruments.weakness(fit), fit.unlike_the_filled()]):
             warn(doubt)

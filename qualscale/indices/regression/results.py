@@ -19,6 +19,7 @@ from ...inference.cache import Cache, cached
 from ...inference.cov_types import CovRequest, CovSpec
 from ...inference.diagnostics import rare_categories, short_panel, thin_dummies
 from ...inference.estimates import Estimates
+from ...passes.joint import UnmatchedError
 from ...passes.sample import Sample
 from ...regression.equation import Equation
 from ...regression.fit import clusters, coefficients
@@ -38,6 +39,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..results import IndexResults
+
+_BY_OLS = (
+    "OLS on the scores of an index with normalize='standard' gives it, since only the standard "
+    "errors differ."
+)
 
 
 @saved(
@@ -62,6 +68,14 @@ class IndexRegressionResults(RegressionResults):
     """Absent; use that of the index."""
     get_margeff = Absent("For a combination of coefficients, use t_test('treat + 2 * treat:x').")
     """Absent; use ``t_test``."""
+    resid = Absent(_BY_OLS)
+    """Absent; OLS on the index's scores has the same residuals."""
+    fittedvalues = Absent(_BY_OLS)
+    """Absent, like ``resid``."""
+    fixed_effects = Absent(_BY_OLS)
+    """Absent, like ``resid``."""
+    rsquared_adj = Absent(_BY_OLS)
+    """Absent, like ``resid``."""
 
     _fit: IndexRegression
     _title = "Regression on an Index"
@@ -97,7 +111,14 @@ class IndexRegressionResults(RegressionResults):
     def _with_errors(self, request: CovRequest) -> IndexRegressionResults:
         fit = self._fit
         parts = fit.sample, fit.cov_spec.sampling, fit.equation, fit.index, fit.problem
-        other = IndexRegression.with_errors(*parts, request)
+        try:
+            other = IndexRegression.with_errors(*parts, request)
+        except (NoRowsError, UnmatchedError):
+            raise NoRowsError(
+                "Other standard errors need the rows of the index and of the regression, matched "
+                "by their labels. These were removed, or were saved under labels that repeat. Call "
+                "regress() again on the data."
+            ) from None
         return IndexRegressionResults(other, self.index, str(self.model.formula))
 
     def _precompute(self) -> None:
@@ -152,6 +173,8 @@ class IndexRegressionResults(RegressionResults):
             f"The index is made of {', '.join(names)}. The coefficients are in its standard "
             f"deviations in {group}."
         ]
+        if self._fit.cov_spec.kind.refits == "bootstrap" and not index.options.has_formula:
+            notes.append("The weights of this index have no formula for their standard errors.")
         if self._fit.is_filled:
             notes.append("A unit that lacks some indicators is scored from those that it has.")
         return notes
