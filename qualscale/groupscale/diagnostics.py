@@ -31,6 +31,7 @@ def warn_of_fit(fit: Fit) -> None:
         rare_categories(fit, fit.projection.scatter, _columns(fit), VERY_RARE),
         _very_thin_dummies(fit),
         _unfinished(fit),
+        _non_answers(fit) if _rests_on_non_answer(fit) else "",
         _weakness(fit.scorer) or _disorder(fit),  # a weak scale's order is noise
         _taken_as_known(fit) if fit.estimate.score_rule.source == "weak" else "",
     ]
@@ -252,10 +253,19 @@ def _non_answers(fit: Fit) -> str:
     outside = non_answers(response.levels[response.ranked])
     if fit.estimate.is_known or not outside or _declared_order(fit):
         return ""
+    is_anchor = response.levels[_anchors(fit)].isin(outside).any()
     return Doubt(
-        f"{listing(outside)} was scored as part of the order of the answers.",
+        f"{listing(outside)} was scored as part of the order of the answers"
+        f"{', and is an anchor of the scale' if is_anchor else ''}.",
         f"If it lies outside that order, give the model free_levels=[{listing(outside)}].",
     )
+
+
+def _rests_on_non_answer(fit: Fit) -> bool:
+    """Tell whether the order was imposed on one, or it anchors the scale as an end of the order."""
+    ends = [fit.response.ranked[0], fit.response.ranked[-1]]
+    is_by_ends = _anchors(fit) == ends and not fit.estimate.scale.chosen
+    return fit.estimate.pools is not None or is_by_ends
 
 
 def _anchors(fit: Fit) -> list[int]:

@@ -1,11 +1,14 @@
 """Warnings about indicators and weights that can be had, but were probably meant otherwise."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Label, Mask
+from ..design.scan import Scan
+from ..design.terms import Design
 from ..errors import DataError, Doubt, NoRowsError, listing, show, warn
 from ..inference import cov_types
 from ..inference.cache import cached
@@ -13,12 +16,12 @@ from ..moments.blocks import Block
 from ..moments.scatter import Scatter
 from ..passes.jobs import Job
 from ..passes.sample import Sample
-from ..rows.diagnosis import non_answers
+from ..rows.diagnosis import missing_codes, non_answers
+from ..rows.labels import is_alphabetical, is_number
 from .fit import Fit
 from .inference import equations
 from .maths.correlation import first_component
 from .maths.fitting import Standardizer
-from .maths.indicators import Indicators
 
 _AGAINST = -0.3  # a loading
 _ONE_SIDED = 1.645  # standard errors
@@ -26,21 +29,13 @@ _SEVERAL = 3  # standard deviations
 HEAVY = 9  # the kurtosis of an exponential distribution
 _FEW_EXTREMES = 1 / 8  # a kurtosis of n/8 means that about 8 observations hold the variance
 _ROWS_FOR_DELTA = 100
+_CODES_FROM = 2000  # rows
 
 
-def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> None:
+def warn_of_rows(sample: Sample, scatter: Scatter) -> None:
     """Warn of non-answers among the grades, and of a total at the foot of a spreadsheet."""
-    pairs = zip(indicators.names, indicators.levels, strict=True)
-    if odd := [
-        f"{listing(found)} in {show(name)}"
-        for name, levels in pairs
-        if (found := non_answers(levels))
-    ]:
-        warn(
-            "An ordinal indicator has a level that looks like a missing answer, and it was scored "
-            f"as part of the order: {'; '.join(odd[:8])}. Make it a missing value, with the "
-            "column's .cat.remove_categories()."
-        )
+    if doubt := _of_non_answers(_non_answers(sample)):
+        warn(doubt)
     last = sample.last_row()
     if last is None or sample.count.rows < 5:
         return
@@ -50,6 +45,53 @@ def warn_of_rows(sample: Sample, scatter: Scatter, indicators: Indicators) -> No
         warn(
             f"The last row, {show(last.index[0])}, is the sum of the others. Drop it if it is a "
             "total."
+        )
+
+
+def _non_answers(sample: Sample) -> list[str]:
+    """Name each indicator's labels such as "Don't know", and its codes such as 98."""
+    rows = sample.first_rows("A check of the codes", _CODES_FROM) if sample.in_memory else None
+    named = []
+    for variable in sample.design.variables:
+        found: Sequence[Label] = non_answers(variable.levels)
+        if variable.levels and all(map(is_number, variable.levels)):
+            found = missing_codes(np.array(variable.levels, float))
+        elif rows and not variable.levels and not variable.factor.code:
+            values = variable.values(rows)
+            found = missing_codes(values[~np.isnan(values)])
+        if found:
+            named.append(f"{listing(found)} in {show(variable.factor.name)}")
+    return named
+
+
+def _of_non_answers(named: Sequence[str]) -> str:
+    if not named:
+        return ""
+    return Doubt(
+        "An indicator has a value that looks like a missing answer, and it was scored as an "
+        f"answer: {'; '.join(named[:8])}.",
+        "Make it a missing value, with read_data's na_values=, the column's .mask(), or its "
+        ".cat.remove_categories().",
+    )
+
+
+@cached("non_answers")
+def _non_answers_of(fit: Fit) -> list[str]:
+    return _non_answers(fit.units)
+
+
+def warn_of_alphabet(found: Scan, design: Design) -> None:
+    """Warn of labels whose codes follow the alphabet, as three grades may well do by chance."""
+    pairs = zip(found.contents, design.variables, strict=True)
+    if names := [
+        x.factor.name
+        for contents, x in pairs
+        if contents.kind == "coded" and len(x.levels) > 3 and is_alphabetical(x.levels)
+    ]:
+        warn(
+            f"The labels of {listing(names)} were scored in the order of their codes, which is "
+            "that of the alphabet. If they only name categories, leave the column out. To confirm "
+            "the order, use the column's .cat.as_ordered()."
         )
 
 
@@ -244,10 +286,16 @@ def few_complete_rows(fit: Fit) -> str:
     )
 
 
+def of_index(fit: Fit) -> list[str]:
+    """Give the doubts that a regression on the index shares."""
+    return [
+        _of_non_answers(_non_answers_of(fit)),
+        *grave(fit),
+        few_complete_rows(fit),
+        heavy_tails(fit),
+    ]
+
+
 def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead."""
-    return [
-        doubt
-        for doubt in (*grave(fit), few_complete_rows(fit), _few_units(fit), heavy_tails(fit))
-        if doubt
-    ]
+    return [doubt for doubt in (*of_index(fit), _few_units(fit)) if doubt]

@@ -124,7 +124,8 @@ class IndexModel(base.Model):
         sample, found, scatter, indicators = _summed(intake, spec, roles)
         self._check_indicators(indicators)
         warn_of_columns(found)
-        diagnostics.warn_of_rows(sample, scatter, indicators)
+        diagnostics.warn_of_rows(sample, scatter)
+        diagnostics.warn_of_alphabet(found, sample.design)
         everyone = None
         if roles.reference is not None:
             everyone, spec = sample, replace(spec, everyone=sample.design)

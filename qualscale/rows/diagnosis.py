@@ -9,9 +9,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice, pairwise
 
+import numpy as np
 import pandas as pd
 
-from ..arrays import Label
+from ..arrays import Floats, Label
 from ..errors import DataError, listing, show
 from .labels import is_number, numeral
 
@@ -75,6 +76,7 @@ _NON_ANSWERS = {
 }
 _NON_ANSWER = re.compile(rf"[-\d\W]*({'|'.join(_NON_ANSWERS.values())})\b.*")
 # The codes that surveys give to non-answers above a scale: 8 and 9, 77, 98, 999 and the like.
+_MOST_RATINGS = 15
 _HIGH_CODE = re.compile(r"6+|7+|8+9?|9+\d?")
 _MARKUP = re.compile(r"</?[a-z][^<>]*>|\[\w\]$", re.IGNORECASE)
 _PUNCTUATION = re.compile(
@@ -139,6 +141,15 @@ def codes_apart(codes: Iterable[Label]) -> list[int]:
     mirrored = [-code for code in reversed(scale) if code]
     is_bipolar = negative[-len(mirrored) :] == mirrored and (0 in scale or negative == mirrored)
     return [*(negative[: -len(mirrored)] if is_bipolar else negative), *high]
+
+
+def missing_codes(values: Floats) -> list[int]:
+    """Find, among a rating's unlabelled numbers, codes as far out as 98 or -9."""
+    if (values[:20] % 1).any() or len(codes := np.unique(values).tolist()) > _MOST_RATINGS:
+        return []
+    apart = codes_apart(codes) if all(x % 1 == 0 for x in codes) else []
+    top = max((x for x in codes if x not in apart), default=0)
+    return [x for x in apart if x <= -7 or x >= max(66, 3 * top)]
 
 
 def spelled(name: Label) -> str:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import qualscale as qs
-from tests.common import close, fit, refused, said, warned
+from tests.common import close, fit, may_warn, refused, said, warned
 
 LIKERT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
 UNSURE = "Don't know"
@@ -151,3 +151,36 @@ def test_answers_that_begin_like_non_answers_are_answers():
     labels = ["No se siente seguro", "Nada", "Pas du tout", "Non soddisfatto", "Keine"]
     data = rated(labels).astype({"y": pd.CategoricalDtype(labels, ordered=True)})
     assert qs.OGI(data).fit().nobs == len(data)
+
+
+@may_warn("A rare yes or no")
+@pytest.mark.parametrize("term", ["q", "C(q)"])
+@pytest.mark.parametrize("code", [98, -9])
+def test_an_index_doubts_an_unlabelled_code_for_a_missing_answer(term, code):
+    data = qs.datasets.load_labor()
+    data = data.assign(q=(data["educ"] // 3).mask(data["educ"] == 16, code))
+    with warned(f"{code} in '{term}'", "missing answer"):
+        model = qs.OGI.from_formula(f"~ {term} + huswage", data)
+    index = model.fit()
+    res = index.regress("~ age", cov_type="HC1")
+    for results in (index, res):
+        results.remove_data()
+        assert f"{code} in '{term}'" in said(results.doubts)
+
+
+def test_an_index_warns_of_codes_that_follow_the_alphabet(tmp_path):
+    data = qs.datasets.load_labor()
+    region = pd.cut(data["huswage"], [0, 5, 7, 9, 99], labels=["east", "north", "south", "west"])
+    data[["educ"]].assign(region=region).to_stata(tmp_path / "a.dta", write_index=False)
+    data = qs.read_data(tmp_path / "a.dta")
+    with warned("'region'", "alphabet"):
+        qs.OGI(data)
+    assert qs.OGI(data.assign(region=data["region"].cat.as_ordered())).nobs == len(data)
+
+
+def test_a_non_answer_that_anchors_the_scale_as_an_end_gives_a_warning():
+    data = qs.datasets.load_labor()
+    answer = pd.cut(data["hours"], [-1, 0, 1500, 9999], labels=["no", "some", UNSURE])
+    model = qs.GroupScale.from_formula("y ~ educ + exper + kidslt6", data.assign(y=answer))
+    with warned(UNSURE, "an anchor of the scale", "free_levels="):
+        model.fit(anchors="ends")

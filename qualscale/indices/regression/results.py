@@ -130,11 +130,16 @@ class IndexRegressionResults(RegressionResults):
     def _own_doubts(self) -> Sequence[str]:
         fit = self._fit
         few = fit.cov_spec.few_clusters(fit.sample, clusters(fit)) if fit.sample.clustered else ""
-        checks = (diagnostics.few_complete_rows, diagnostics.heavy_tails)
-        of_index = [*diagnostics.grave(fit.index), *(check(fit.index) for check in checks)]
         thin = thin_dummies(fit, self.df_resid_inference, fit.equation.exogenous)
         rare = rare_categories(fit, fit.equation.scatter, fit.equation.exogenous)
-        return [fit.unlike_the_filled(), *of_index, rare, thin, few, short_panel(fit)]
+        return [
+            fit.unlike_the_filled(),
+            *diagnostics.of_index(fit.index),
+            rare,
+            thin,
+            few,
+            short_panel(fit),
+        ]
 
     def _own_facts(self) -> dict[str, float | str]:
         fit = self._fit
