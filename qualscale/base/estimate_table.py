@@ -93,7 +93,8 @@ class EstimateTable:
         """The two-sided p-values of the hypotheses that each parameter is zero.
 
         They are those of ``tvalues``, except where a regressor of GroupScale largely determines
-        the scores. Its t statistic is then too large, and its p-value is raised to allow for that.
+        the scores, or an index has extreme values. A t statistic may then be too large, and its
+        p-value is raised to allow for that.
         """
         return self._estimates.labelled(self._estimates.frame()["pvalue"], "pvalue")
 

@@ -1,6 +1,7 @@
 """Warnings about indicators and weights that can be had, but were probably meant otherwise."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import compress
 
@@ -207,8 +208,12 @@ def _rare_dummies(fit: Fit) -> str:
 
 
 def _fourth_powers(standardize: Standardizer, block: Block) -> Floats:
-    z = standardize(block)
-    return block.row_weights @ np.hstack([np.square(np.nan_to_num(z * z)), ~np.isnan(z)])
+    powers, weights = standardize(block), block.row_weights
+    for _ in range(2):
+        np.square(powers, out=powers)
+    if not np.isnan(sums := weights @ powers).any():
+        return np.append(sums, np.full(len(sums), weights.sum()))
+    return weights @ np.hstack([np.nan_to_num(powers), ~np.isnan(powers)])
 
 
 def kurtosis(sample: Sample, standardize: Standardizer) -> Floats:
@@ -223,21 +228,24 @@ def _kurtosis(fit: Fit) -> Floats:
     return kurtosis(fit.sample, fit.fitted.standardize)
 
 
+def has_heavy_tails(fit: Fit) -> Mask:
+    """Mark the numbers whose standard deviation rests on a few extreme values."""
+    is_numeric = np.array([not levels for levels in fit.indicators.levels])[fit.indicators.owners]
+    if not (fit.options.robust or fit.from_matrix):
+        with suppress(NoRowsError):
+            least = max(HEAVY, _FEW_EXTREMES * fit.sample.count.effective)
+            return is_numeric & (_kurtosis(fit) > least)
+    return np.zeros(len(is_numeric), bool)
+
+
 def heavy_tails(fit: Fit) -> str:
-    """Name the numbers whose standard deviation rests on a few extreme values."""
-    if fit.options.robust or fit.from_matrix:
+    """Name those numbers."""
+    if not (is_heavy := has_heavy_tails(fit)).any():
         return ""
-    try:
-        found = _kurtosis(fit)
-    except NoRowsError:
-        return ""
-    is_number = np.array([not levels for levels in fit.indicators.levels])[fit.indicators.owners]
-    is_heavy = is_number & (found > max(HEAVY, _FEW_EXTREMES * fit.sample.count.effective))
-    if not is_heavy.any():
-        return ""
+    greatest = _kurtosis(fit)[is_heavy].max()
     return Doubt(
         f"The spread of {listing(fit.columns[is_heavy])} rests on a few extreme values (the "
-        f"kurtosis reaches {found[is_heavy].max():.0f}), so the intervals may be too short.",
+        f"kurtosis reaches {greatest:.0f}), so the intervals may be too short.",
         "Take logarithms or winsorise.",
     )
 

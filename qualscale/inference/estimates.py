@@ -1,9 +1,9 @@
 """Estimates with their covariance, and the intervals, p-values and linear tests that follow.
 
 Tests refer to Student's t, which is normal with infinite degrees of freedom. A regressor that
-helped to choose GroupScale's scores has too large a t statistic. So a hypothesis may have a
-*floor*, below which its p-value does not fall. An interval reaches zero whenever its p-value does
-not reject.
+helped to choose GroupScale's scores has too large a t statistic, and so may one on an index with
+extreme values. So a hypothesis may have a *floor*, below which its p-value does not fall. An
+interval reaches zero whenever its p-value does not reject.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import equations as index_errors
-from ..indices.regression.fit import IndexRegression
+from ..indices.regression.fit import IndexRegression, known_covariance
 from ..indices.regression.results import Components, IndexRegressionResults
 from ..indices.results import IndexResults
 from ..regression import instruments
@@ -220,14 +220,20 @@ def _of_regressions(every: Sequence[IndexRegressionResults]) -> PooledRegression
     """Pool effects on an index, each of which is in its own reference group's deviations."""
     first, fits = every[0], [own._fit for own in every]
     estimates = np.array([own.params for own in every])
-    covariances = [own._estimates.covariance for own in every]
+    covariances = [own._estimates.covariance.copy() for own in every]
     df = min(own.df_resid_inference for own in every)
     about = _description(fits, first._about.response, estimates, [own.doubts for own in every])
     rsquared = _mean_rsquared([max(own.rsquared, 0) for own in every])
     of_index = {x: y if isinstance(y, str) else rsquared for x, y in first._own_facts().items()}
     facts = Facts(about.facts, labels_of(about.facts)) | of_index
+    pooled = Pooled.of(first.params.index, estimates, covariances, df)
+    # The p-values have the same floor as each fit's own.
+    for fit, matrix in zip(fits, covariances, strict=True):
+        if (known := known_covariance(fit)) is not None:
+            matrix[-len(known) :, -len(known) :] = known
+    as_known = Pooled.of(first.params.index, estimates, covariances, df).frame()["pvalue"]
     return PooledRegression(
-        Pooled.of(first.params.index, estimates, covariances, df),
+        replace(pooled, least_pvalues=as_known.fillna(0).to_numpy()),
         replace(about, facts=facts, factors=first._about.factors, notes=first._own_notes()),
     )
 

@@ -16,7 +16,7 @@ from ..groupscale.options import SOURCE
 from ..groupscale.results import GroupScaleResults
 from ..indices.lscale import LScaleResults
 from ..indices.ogi import OGIResults
-from ..indices.regression.results import IndexRegressionResults
+from ..indices.regression.results import EXTREMES, IndexRegressionResults
 from ..inference.estimates import RAISED
 from ..report.column import ModelColumn, labels_of
 from ..report.document import Document, Table, count, numbered, percent, three_decimals
@@ -359,6 +359,15 @@ class PooledRegression(PooledResults):
     """The pooled effects on an index, in its standard deviations."""
 
     _of_one = (IndexRegressionResults,)
+
+    def _column(self) -> ModelColumn:
+        return replace(super()._column(), why_raised=EXTREMES)
+
+    def _notes(self) -> list[str]:
+        notes = super()._notes()
+        if self._params.frame()["raised"].any():
+            notes.append(f"{EXTREMES} A p-value marked {RAISED} is that of robust OLS.")
+        return notes
 
     def _facts(self, name: str) -> list[tuple[str, str]]:
         fit = [(key, x) for key, x in self._about.facts.items() if key.endswith("R-squared")]

@@ -44,6 +44,10 @@ class Regression:
         """Give the least p-value of each hypothesis on the slopes of the exogenous columns."""
         return np.zeros(len(hypotheses))
 
+    def floors_of_slopes(self, hypotheses: Sequence[Floats]) -> Floats:
+        """Give the same for hypotheses on the slopes of the regressors."""
+        return self.floors([rows @ self.from_reduced_form for rows in hypotheses])
+
     @property
     def spec_of_steps(self) -> CovSpec:
         """The kind of errors under which all the steps are stacked."""
@@ -126,12 +130,8 @@ def covariance(fit: Regression) -> Covariance:
 
 
 def _floors(fit: Regression, hypotheses: Sequence[Floats]) -> Floats:
-    """Give the floor of each hypothesis on the coefficients, from the reduced form."""
-
-    def turned(own: Sequence[Floats]) -> Floats:
-        return fit.floors([rows @ fit.from_reduced_form for rows in own])
-
-    return on_slopes(turned, len(fit.equation.regressors), hypotheses)
+    """Give the floor of each hypothesis on the coefficients."""
+    return on_slopes(fit.floors_of_slopes, len(fit.equation.regressors), hypotheses)
 
 
 @cached("floors")

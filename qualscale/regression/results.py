@@ -59,6 +59,7 @@ class RegressionResults(Results):
     _fit: Regression
     _title: str
     _estimated: str  # what the standard errors allow for, if anything was estimated
+    _why_raised: str  # what makes a p-value larger than the t test's
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.model._describe()}>"
@@ -214,17 +215,21 @@ class RegressionResults(Results):
             ),
             ("Covariance Type", self.cov_type),
         ]
-        notes = [*self.doubts, *self._own_notes(), *_notes(fit, self._estimated), rows.describe()]
+        notes = [
+            *self.doubts,
+            *self._own_notes(),
+            *_notes(fit, self._estimated, self._why_raised),
+            rows.describe(),
+        ]
         return Summary(Document(title or self._title, facts, tables, numbered(notes)))
 
 
-def _notes(fit: Regression, estimated: str) -> list[str]:
+def _notes(fit: Regression, estimated: str, why_raised: str) -> list[str]:
     """Say what the instruments and the standard errors are, and what was left out."""
     equation, kind, notes = fit.equation, fit.cov_spec.kind, []
     if coefficients(fit).frame()["raised"].any():
         notes.append(
-            f"A p-value marked {RAISED} is larger than the t test's, because that regressor or its "
-            "instruments helped to choose the scores."
+            f"A p-value marked {RAISED} is larger than the t test's, because {why_raised}."
         )
     if equation.endogenous:
         notes.append(

@@ -61,6 +61,8 @@ class ModelColumn:
     """
     quantity: str = "Coefficient"
     """What the estimates are, for the axis of a plot."""
+    why_raised: str = "The scores were chosen to fit these regressors."
+    """The cause of any p-values that are larger than the t test's."""
     cutpoints: Sequence[Label] = ()
     """The rows of ``estimates`` that are the thresholds of an ordered model."""
     order: Sequence[Label] = ()

@@ -402,11 +402,14 @@ class _Layout:
         }
         if not raised or not (self.stars or self.statistic in ("p", "ci")):
             return []
-        where = footnotes.name_columns(sorted(raised), list(map(label, self.heads)))
-        return [
-            f"{where}: The scores were chosen to fit these regressors. The p-values allow for "
-            "that, so some are larger than the t test's."
-        ]
+        notes = []
+        for cause in dict.fromkeys(self.columns[i].why_raised for i in sorted(raised)):
+            own = [i for i in sorted(raised) if self.columns[i].why_raised == cause]
+            notes.append(
+                f"{footnotes.name_columns(own, list(map(label, self.heads)))}: {cause} The "
+                "p-values allow for that, so some are larger than the t test's."
+            )
+        return notes
 
     # The foot
 

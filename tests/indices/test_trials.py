@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import qualscale as qs
 from tests.common import AGAINST, close, may_warn, reference, refused, said, warned
@@ -418,3 +419,34 @@ def test_first_guesses_at_a_regression_get_advice():
         qs.OGI.from_formula(ABC, rows, reverse="c", reference="took")
     with refused("resid", "normalize='standard'"):
         _ = index_of(rows).regress("~ treat", cov_type="HC1").resid
+
+
+def with_extremes():
+    """Give three controls a far lower value of a."""
+    rows = trial(80)
+    return rows.assign(a=rows["a"].mask(rows.index.isin([0, 2, 4]), rows["a"] - 25))
+
+
+def test_with_extreme_values_a_pvalue_is_at_least_that_of_ols_on_the_scores():
+    rows = with_extremes()
+    index = index_of(rows, fit={"normalize": "standard"})
+    res = index.regress("~ treat + x")
+
+    def ols(y):
+        return smf.ols("y ~ treat + x", rows.assign(y=y)).fit(cov_type="HC1", use_t=True)
+
+    expected = ols(index.scores).pvalues["treat"]
+    assert expected > 2 * stats.t.sf(res.tvalues["treat"], 77)
+    res.remove_data()
+    close([res.pvalues["treat"], res.t_test("treat").pvalue], [expected, expected])
+    close(res.components.pvalues.loc["a", "treat"], ols(rows["a"]).pvalues["treat"])
+    for shown in (res.summary(), res.components):
+        assert "marked †" in said(shown)
+    for shown in (res, res.components):
+        assert "extreme values can inflate a t statistic" in said(qs.table(shown))
+    with warned("same estimates"):
+        pooled = qs.pool([res, res])
+    close(
+        pooled.pvalues["treat"],
+        2 * stats.t.sf(ols(index.scores).tvalues["treat"], pooled.df["treat"]),
+    )

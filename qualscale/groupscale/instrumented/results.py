@@ -60,6 +60,7 @@ class InstrumentedResults(RegressionResults):
     """Absent with instruments."""
 
     _fit: InstrumentedFit
+    _why_raised = "that regressor or its instruments helped to choose the scores"
     _title = "Group Scaling Results with Instruments"
 
     def __init__(

@@ -6,11 +6,16 @@ So the outcome stays linear in those columns, and the index's equations can be s
 
 With ``fill="available"``, each row's z and its 1 are multiplied by the factor that scales up its
 weights, or by 0 in a gap. That factor is taken as known.
+
+A few extreme values in the reference group move a slope's numerator and its unit together, so
+leaving one out changes it too little, and its t statistic is too large. Where there is no effect,
+the error in the weights and the unit does not matter. So with such tails, a test of no effect is
+also made with the index taken as known, and the larger p-value stands.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, TypeAlias
@@ -23,10 +28,12 @@ from ...design.formula.parsing import Formula
 from ...design.specs import RegressionSpec
 from ...errors import DataError, Doubt, listing, warn
 from ...inference import cov_types
-from ...inference.cache import Cache
+from ...inference import covariance as engine
+from ...inference.cache import Cache, cached
 from ...inference.clusters import has_few_clusters, short_panel_units, with_clusters
 from ...inference.cov_types import CovOffer, CovRequest, CovSpec, CovType, choose_cov_spec
 from ...inference.covariance import Step
+from ...inference.estimates import joint_test
 from ...inference.survey import Sampling, open_rows, surveyed
 from ...passes.diagnostics import warn_of_columns
 from ...passes.intake import Intake
@@ -35,10 +42,11 @@ from ...regression import instruments
 from ...regression.absorption import without_absorbed
 from ...regression.equation import Equation
 from ...regression.fit import Regression, covariance
-from ...regression.least_squares import Outcomes
+from ...regression.least_squares import LeastSquares, Outcomes
 from ...rows.columns import read
 from ...rows.reader import Reader
 from ...rows.sources import FrameSource
+from .. import diagnostics
 from ..fit import Fit
 from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations, or_bootstrap
 from ..maths.fitting import IndexOptions
@@ -121,6 +129,24 @@ class IndexRegression(Regression):
         """Give the equations of the index."""
         return [Step(self._equations, self.index.sample)]
 
+    def slopes(self, outcomes: Outcomes) -> LeastSquares:
+        """Regress some outcomes, without the intercept in θ."""
+        return self.estimator(outcomes, np.eye(1 + len(self.equation.regressors))[1:])
+
+    def as_known(self, outcomes: Outcomes) -> Floats:
+        """Give the plain sandwich of some outcomes' slopes, with their coding taken as known."""
+        estimator = self.slopes(Outcomes.known(outcomes.coding(outcomes.estimates)))
+        return engine.covariance(estimator, self.sample, self.cov_spec.uncorrected()).matrix
+
+    def floors_of_slopes(self, hypotheses: Sequence[Floats]) -> Floats:
+        """Test with the index taken as known, if a few extreme values make up its spread."""
+        if (matrix := known_covariance(self)) is None:
+            return np.zeros(len(hypotheses))
+        known = self.estimates(self.slopes(self.outcome), matrix)
+        return np.array(
+            [joint_test(known, rows, np.zeros(len(rows))).pvalue for rows in hypotheses]
+        )
+
     @classmethod
     def with_errors(
         cls,
@@ -163,6 +189,12 @@ class IndexRegression(Regression):
             "the regression. If the others differ, the effects are in the wrong units.",
             'Build the index with missing="pairwise".',
         )
+
+
+@cached("known_covariance")
+def known_covariance(fit: IndexRegression) -> Floats | None:
+    """Give the covariance of the slopes for a known index, if the tails call for that test."""
+    return fit.as_known(fit.outcome) if diagnostics.has_heavy_tails(fit.index).any() else None
 
 
 def _recommend(options: IndexOptions, sample: Sample) -> tuple[Sample, CovType]:

@@ -18,7 +18,7 @@ from ...errors import DataError, NoRowsError, check_names
 from ...inference.cache import Cache, cached
 from ...inference.cov_types import CovRequest, CovSpec
 from ...inference.diagnostics import rare_categories, short_panel, thin_dummies
-from ...inference.estimates import Estimates
+from ...inference.estimates import RAISED, Estimates, pvalues
 from ...passes.joint import UnmatchedError
 from ...passes.sample import Sample
 from ...regression.equation import Equation
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 
     from ..results import IndexResults
 
+EXTREMES = "A few extreme values can inflate a t statistic."
 _BY_OLS = (
     "OLS on the scores of an index with normalize='standard' gives it, since only the standard "
     "errors differ."
@@ -78,6 +79,7 @@ class IndexRegressionResults(RegressionResults):
     """Absent, like ``resid``."""
 
     _fit: IndexRegression
+    _why_raised = "a few extreme values can inflate a t statistic. It comes from robust OLS"
     _title = "Regression on an Index"
     _estimated = "the means, standard deviations and weights of the index"
 
@@ -126,6 +128,10 @@ class IndexRegressionResults(RegressionResults):
         self._own_doubts()
         with suppress(DataError):
             _components(self._fit)
+            _floors_of_components(self._fit)
+
+    def _column(self) -> ModelColumn:
+        return replace(super()._column(), why_raised=EXTREMES)
 
     def _own_doubts(self) -> Sequence[str]:
         fit = self._fit
@@ -194,6 +200,7 @@ class IndexRegressionResults(RegressionResults):
         terms = label_index(self._fit.equation.of_regressors.names)
         frame = Components(values, self._fit.index.names, terms, copy=True)
         frame._errors = errors, df, self._about
+        frame._floors = _floors_of_components(self._fit)
         frame._reversed = self._fit.index.indicators.directions < 0
         return frame
 
@@ -202,26 +209,47 @@ def _marked(names: Iterable[str], is_reversed: Mask) -> list[str]:
     return [x + " (reversed)" * bool(mark) for x, mark in zip(names, is_reversed, strict=True)]
 
 
+def _by_indicator(fit: IndexRegression) -> list[tuple[IndexRegression, Mask]]:
+    """Give the regressions of the indicators, each with those that it serves."""
+    count = len(fit.index.names)
+    if not fit.is_filled:
+        return [(fit, np.ones(count, bool))]
+    if fit.problem is None:
+        raise NoRowsError("The components need the model's frame. Call regress() again.")
+    return [(fit.problem.of_indicator(fit, i), np.arange(count) == i) for i in range(count)]
+
+
+def _by_term(fit: IndexRegression, parts: Sequence[tuple[IndexRegression, Floats]]) -> Floats:
+    """Join a figure for each slope of those regressions, to indicators by terms."""
+    frames = []
+    for own, figures in parts:
+        names = label_index(own.equation.of_regressors.names)
+        frames.append(pd.DataFrame(figures.reshape(len(names), -1), names))
+    terms = label_index(fit.equation.of_regressors.names)
+    return pd.concat(frames, axis=1).reindex(terms).to_numpy().T
+
+
 @cached("components")
 def _components(fit: IndexRegression) -> tuple[Floats, Floats, Floats]:
     """Give the slopes and their errors, indicators by terms, and each indicator's df."""
-    count = len(fit.index.names)
-    parts = [(fit, np.ones(count, bool))]
-    if fit.is_filled and fit.problem is None:
-        raise NoRowsError("The components need the model's frame. Call regress() again.")
-    if fit.is_filled and fit.problem is not None:
-        parts = [(fit.problem.of_indicator(fit, i), np.arange(count) == i) for i in range(count)]
     values, errors, df = [], [], []
-    for own, chosen in parts:
-        slopes = len(own.equation.regressors)
-        estimator = own.estimator(own.outcomes(chosen), np.eye(1 + slopes)[1:])
-        names = label_index(own.equation.of_regressors.names)
-        values.append(pd.DataFrame(estimator.solve(estimator.scatter).reshape(slopes, -1), names))
-        errors.append(pd.DataFrame(own.covariance(estimator).bse.reshape(slopes, -1), names))
-        df += [own.degrees_of_freedom(slopes)] * chosen.sum()
-    terms = label_index(fit.equation.of_regressors.names)
-    first, second = (pd.concat(x, axis=1).reindex(terms).to_numpy().T for x in (values, errors))
-    return first, second, np.array(df)
+    for own, chosen in _by_indicator(fit):
+        estimator = own.slopes(own.outcomes(chosen))
+        values.append((own, estimator.solve(estimator.scatter)))
+        errors.append((own, own.covariance(estimator).bse))
+        df += [own.degrees_of_freedom(estimator.slopes)] * chosen.sum()
+    return _by_term(fit, values), _by_term(fit, errors), np.array(df)
+
+
+@cached("floors_of_components")
+def _floors_of_components(fit: IndexRegression) -> Floats:
+    """Give the least p-value of each of those slopes, as the index's own have."""
+    values, _, df = _components(fit)
+    is_heavy = fit.index.indicators.add_up(1.0 * diagnostics.has_heavy_tails(fit.index)) > 0
+    if not is_heavy.any():
+        return np.zeros(values.shape)
+    each = [(x, x.as_known(x.outcomes(chosen)).diagonal()) for x, chosen in _by_indicator(fit)]
+    return pvalues(values / np.sqrt(_by_term(fit, each)), df[:, None]) * is_heavy[:, None]
 
 
 class Components(ReportFrame):
@@ -230,8 +258,9 @@ class Components(ReportFrame):
     It is a DataFrame of indicators by terms. ``qs.table`` gives each indicator a column.
     """
 
-    _metadata = ["_errors", "_reversed"]  # noqa: RUF012 - pandas' own way to keep an attribute
+    _metadata = ["_errors", "_floors", "_reversed"]  # noqa: RUF012 - pandas' own way to keep an attribute
     _errors: tuple[Floats, Floats, Description]
+    _floors: Floats  # of the p-values
     _reversed: Mask
 
     @property
@@ -245,7 +274,9 @@ class Components(ReportFrame):
         return pd.DataFrame({x: self._of_term(x).frame()["pvalue"] for x in self.columns})
 
     def _of_term(self, term: Label) -> Estimates:
-        return Estimates(self[term].rename(None), np.diag(self.bse[term] ** 2), self._errors[1])
+        floors = self._floors[:, self.columns.get_loc(term)]
+        variances = np.diag(self.bse[term] ** 2)
+        return Estimates(self[term].rename(None), variances, self._errors[1], floors)
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -254,8 +285,10 @@ class Components(ReportFrame):
         names = _marked(map(str, self.index), self._reversed)
         tables = [self._of_term(term).table(0.05, str(term)) for term in self.columns]
         tables = [replace(table, frame=table.frame.set_axis(names)) for table in tables]
-        note = "Each indicator is in its own standard deviations, and negated if it is reversed."
-        return Document("Effects on Each Indicator", (), tables, [note])
+        notes = ["Each indicator is in its own standard deviations, and negated if it is reversed."]
+        if any(table.texts for table in tables):
+            notes.append(f"{EXTREMES} A p-value marked {RAISED} is that of robust OLS.")
+        return Document("Effects on Each Indicator", (), tables, notes)
 
     def _columns(self, labeller: Labeller) -> list[tuple[str, ModelColumn]]:
         """Give a table of models a column for each indicator."""
@@ -264,9 +297,16 @@ class Components(ReportFrame):
         facts = {"Units": "std. dev."}
         columns = []
         for i, name in enumerate(_marked(map(labeller.column, self.index), self._reversed)):
-            own = Estimates(self.iloc[i].rename(None), np.diag(errors[i] ** 2), df[i])
+            own = Estimates(
+                self.iloc[i].rename(None), np.diag(errors[i] ** 2), df[i], self._floors[i]
+            )
             column = ModelColumn(
-                name, own.frame(), facts, conf_int=own.conf_int, factors=about.factors
+                name,
+                own.frame(),
+                facts,
+                conf_int=own.conf_int,
+                factors=about.factors,
+                why_raised=EXTREMES,
             )
             columns.append(("", column))
         return columns
