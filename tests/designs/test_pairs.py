@@ -69,6 +69,7 @@ def in_chunks(data):
 
 @may_warn(DISORDER)
 @may_warn("negative eigenvalues")
+@may_warn("was scored as part of the order")
 @pytest.mark.parametrize(
     "pair", [x for x in combinations(FEATURES, 2) if x not in EXCLUSIVE], ids=", ".join
 )
