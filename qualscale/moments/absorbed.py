@@ -102,7 +102,9 @@ class Effects:
 def _components(table: Crosstab) -> int:
     """Count the connected sets of the levels of two factors."""
     if sparse.issparse(table):
-        graph = sparse.bmat([[None, table], [table.T, None]])
+        links, size = sparse.csr_array(table), sum(table.shape)
+        starts = np.pad(links.indptr, (0, table.shape[1]), "edge")
+        graph = sparse.csr_array((links.data, links.indices + table.shape[0], starts), (size, size))
     else:
         side = np.asarray(table if table.shape[0] > table.shape[1] else table.T)
         graph = side.T @ side != 0

@@ -276,6 +276,8 @@ def _take(field: Any, rows: Ints | slice) -> Any:
         return field.take(rows)
     if isinstance(field, tuple):
         return tuple(_take(part, rows) for part in field)
+    if isinstance(field, np.ndarray) and field.flags.c_contiguous and not isinstance(rows, slice):
+        return field.take(rows, axis=0)  # several times quicker than indexing
     return None if field is None else field[rows]
 
 

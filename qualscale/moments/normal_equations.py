@@ -14,7 +14,7 @@ from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..arrays import Floats
@@ -23,11 +23,18 @@ from .blocks import Sums
 from .codes import Codes
 
 _DIRECT_UP_TO = 1000
+_COMMON = 0.1  # the share of the eliminated levels that such a level meets
 _MOST_FILL = 8  # S is formed if that takes at most so many products for each cell of C
 NULL = 1e-11  # a smaller eigenvalue of the scaled equations is a zero
 
 Crosstab: TypeAlias = "Floats | sparse.csr_array"
-Product: TypeAlias = Callable[[Floats], Floats]  # multiplies by a matrix that is not formed
+
+
+class Iteration(NamedTuple):
+    """What conjugate gradients need of some equations: an approximate inverse M, and S itself."""
+
+    precondition: Callable[[Floats], Floats]
+    times: Callable[[Floats, Floats], Floats]  # gives S p from p and q, where p = M q
 
 
 class NormalEquations(NamedTuple):
@@ -125,29 +132,31 @@ class Reduced:
         return np.where(self.among.diagonal() > 0, self.among.diagonal(), 1)
 
     def matrix(self) -> Crosstab:
-        """Form S."""
-        return self.among - self._back @ (self.link * self.inverse)
-
-    def dense(self) -> Floats:
-        """Form S as an array."""
-        matrix = self.matrix()
-        return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        """Form S. If C is sparse but for some common levels, such as years, those go densely."""
+        link, is_common = self.link, np.zeros(0, bool)
+        if not isinstance(link, np.ndarray):
+            is_common = np.bincount(link.indices, minlength=link.shape[1]) > _COMMON * link.shape[0]
+        if not is_common.any():
+            return self.among - self._back @ (link * self.inverse)
+        rare, fitted = link[:, ~is_common], np.empty(self.among.shape)
+        fitted[np.ix_(~is_common, ~is_common)] = as_array(rare.T @ (rare * self.inverse))
+        fitted[:, is_common] = self._back @ (as_array(link[:, is_common]) * self.inverse)
+        fitted[is_common] = fitted[:, is_common].T
+        return self.among - fitted
 
     def times(self, a: Floats) -> Floats:
         """Compute S a, without forming S."""
         return self.among @ a - self._back @ ((self.link @ a) * self.inverse)
 
-    def by_diagonal(self, weights: Floats) -> tuple[Floats, Product]:
-        """Give the scale w (m, 1) that makes the diagonal of S one, and the product with w S w'.
-
-        A level of which S keeps next to none of its ``weights`` is scaled by those.
-        """
+    def by_diagonal(self, weights: Floats) -> Iteration:
+        """Precondition by the diagonal of S, or by a level's ``weights`` if it has next to none."""
         system = replace(self, link=(link := sparse.csr_array(self.link)))
         diagonal = self.among.diagonal() - (link**2).T @ self.inverse[:, 0]
-        scale = np.where(diagonal > 1e-9 * weights, diagonal, weights)[:, None] ** -0.5
+        inverse = 1 / np.where(diagonal > 1e-9 * weights, diagonal, weights)[:, None]
+        times = system.times
         if (np.diff(link.indptr).astype(float) ** 2).sum() < _MOST_FILL * link.nnz:
-            return scale, sparse.csr_array(sparse.csr_array(system.matrix()) * scale * scale.T).dot
-        return scale, lambda u: scale * system.times(scale * u)
+            times = sparse.csr_array(self.among - link.T @ (link * self.inverse)).dot
+        return Iteration(inverse.__mul__, lambda p, _: times(p))
 
     def __sub__(self, other: Reduced) -> Reduced:
         """Take away other equations, whose eliminated levels join these with the opposite sign."""
@@ -161,6 +170,11 @@ class Reduced:
         )
 
 
+def as_array(table: Crosstab) -> Floats:
+    """Write out a table that may be sparse."""
+    return np.asarray(table) if isinstance(table, np.ndarray) else table.toarray()
+
+
 def reciprocals(weights: Floats) -> Floats:
     """Give 1/n as a column, with 0 for a level that has no weight."""
     return 1 / np.where(weights, weights, np.inf)[:, None]
@@ -169,11 +183,12 @@ def reciprocals(weights: Floats) -> Floats:
 def _least_solution(system: Reduced) -> tuple[Floats, int]:
     """Apply the pseudo-inverse, to each connected set of equations by itself, and give the rank."""
     roots = np.sqrt(system.weights)[:, None]
-    matrix, right = system.dense() / roots / roots.T, system.right / roots
-    count, sets = csgraph.connected_components(matrix != 0, directed=False)
+    matrix, right = system.matrix(), system.right / roots
+    count, sets = csgraph.connected_components(sparse.csr_array(matrix != 0), directed=False)
+    matrix = as_array(matrix)
     solved, rank = np.zeros_like(right), 0
     for _, own in Codes(sets, count).members():
-        values, vectors = np.linalg.eigh(matrix[np.ix_(own, own)])
+        values, vectors = np.linalg.eigh(matrix[np.ix_(own, own)] / roots[own] / roots[own].T)
         real = np.abs(values) > NULL
         solved[own] = vectors[:, real] / values[real] @ (vectors[:, real].T @ right[own])
         rank += int(real.sum())
@@ -181,32 +196,39 @@ def _least_solution(system: Reduced) -> tuple[Floats, int]:
 
 
 def _iterated_solution(system: Reduced) -> Floats:
-    scale, times = system.by_diagonal(system.weights)
-    right = scale * system.right
-    rounding = 1e-13 * linalg.norm(system.of_others / np.sqrt(system.weights)[:, None], axis=0)
-    floors = np.maximum(1e-11 * linalg.norm(right, axis=0), rounding) ** 2
-    return scale * conjugate_gradients(times, right, floors)[0]
+    iteration, right = system.by_diagonal(system.weights), system.right
+    rounding = 1e-26 * (system.of_others**2 / system.weights[:, None]).sum(axis=0)
+    floors = np.maximum(1e-22 * _dots(right, iteration.precondition(right)), rounding)
+    return conjugate_gradients(iteration, right, floors)[0]
 
 
-def conjugate_gradients(times: Product, right: Floats, floors: Floats) -> tuple[Floats, Floats]:
+def _dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->j", a, b)
+
+
+def conjugate_gradients(
+    iteration: Iteration, right: Floats, floors: Floats
+) -> tuple[Floats, Floats]:
     """Solve for all the columns of ``right`` (m, k) together, which SciPy's ``cg`` cannot.
 
-    A column is left alone once its squared residual is down to its floor. The residuals are
+    A column is left alone once e'M e is down to its floor, for its residual e. The residuals are
     returned with the solution.
     """
-    solution, residual, direction = np.zeros_like(right), right.copy(), right
-    squares = np.einsum("ij,ij->j", residual, residual)
+    solution, residual = np.zeros_like(right), right.copy()
+    p, q = iteration.precondition(right), right
+    squares = _dots(p, q)
     for _ in range(10 * len(right) + 100):
         is_open = squares > floors
         if not is_open.any():
             return solution, residual
-        image = times(direction)
-        step = squares / np.where(is_open, np.einsum("ij,ij->j", direction, image), np.inf)
-        solution += direction @ np.diag(step)  # BLAS scales short rows faster than NumPy does
-        residual -= image @ np.diag(step)
-        before, squares = squares, np.einsum("ij,ij->j", residual, residual)
-        direction = direction @ np.diag(squares / np.where(is_open, before, np.inf))
-        direction += residual
+        image = iteration.times(p, q)
+        steps = squares / np.where(is_open, _dots(p, image), np.inf)
+        solution += p * steps
+        residual -= image * steps
+        guess = iteration.precondition(residual)
+        before, squares = squares, _dots(guess, residual)
+        kept = squares / np.where(is_open, before, np.inf)
+        p, q = guess + p * kept, residual + q * kept
     raise DataError(
         "The absorbed effects are too weakly connected to be solved for. Keep the largest "
         "connected set of their levels, or absorb fewer."

@@ -11,19 +11,19 @@ effects explain
 
     r'S⁺r = a'(r + g) + g'S⁺g.
 
-The whole's Cholesky factor is so good a preconditioner that the last term takes about four steps.
-If it would be too large, the diagonal serves.
+The whole's inverse is so good a preconditioner that the last term takes about four steps, and
+involves only the levels that lose rows. If the inverse would be too large, the diagonal serves.
 
 Z is (X, D), as in ``absorbed.py``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -36,16 +36,17 @@ from .matrices import pivoted_cholesky
 from .normal_equations import (
     NULL,
     Crosstab,
+    Iteration,
     NormalEquations,
-    Product,
     Reduced,
+    as_array,
     conjugate_gradients,
     reciprocals,
 )
 from .scatter import Scatter
 
 _ROUNDING = 1e-11  # a smaller share of a weight is what subtraction leaves of an empty level
-_UNEXPLAINED = 1e-20  # the squared residual at which to stop, over a column's sum of squares
+_UNEXPLAINED = 1e-18  # the squared residual at which to stop, over a column's sum of squares
 _DENSE_UP_TO = 2000
 _FEW_LEVELS = 50  # up to here, sparse tables cost more in calls than they save in arithmetic
 
@@ -58,9 +59,8 @@ class Remainders:
     def __init__(self, whole: Sums, scatter: Scatter) -> None:
         self.whole, self.scatter = whole, scatter
         if whole.by_effect:
-            self._by_level = np.vstack(whole.by_effect)
-            self._coefficients = np.vstack((scatter.effects or Effects.of(whole)).coefficients)
-            self._explained = self._by_level.T @ self._coefficients
+            self._coefficients = (scatter.effects or Effects.of(whole)).coefficients
+            self._explained = np.vstack(whole.by_effect).T @ np.vstack(self._coefficients)
 
     def counts(self, part: Sums | None) -> Floats:
         """Give the weight that each group has left."""
@@ -74,16 +74,17 @@ class Remainders:
         rest = Sums(self.counts(part), by_group, products)
         if not whole.by_effect:
             return Scatter.from_sums(origin, rest)
-        touched, before, after = _levels_changed(self._by_level, np.vstack(part.by_effect), rest)
-        if after.any():
-            explained = self._solver.explained_without(part)
+        losses = [_Loss.of(*x, part) for x in zip(whole.by_effect, part.by_effect, strict=True)]
+        if any(loss.after.any() for loss in losses):
+            explained = self._solver.explained_without(part, losses)
         else:
-            explained = self._explained - before.T @ self._coefficients[touched]
+            each = zip(losses, self._coefficients, strict=True)
+            explained = self._explained - sum(x.before.T @ own[x.levels] for x, own in each)
         return Scatter.of_residuals(origin, rest, rest.all_products() - explained)
 
     @cached_property
     def _solver(self) -> _Solver:
-        return _Solver(self.whole, self._coefficients)
+        return _Solver(self.whole, np.vstack(self._coefficients))
 
 
 def _weights(by_level: Floats, sums: Sums) -> Floats:
@@ -91,13 +92,20 @@ def _weights(by_level: Floats, sums: Sums) -> Floats:
     return by_level[:, -len(sums.counts) :] @ np.ones(len(sums.counts))
 
 
-def _levels_changed(whole: Floats, part: Floats, sums: Sums) -> tuple[Ints, Floats, Floats]:
-    """Give the levels that lose rows, with their sums of Z before and after."""
-    touched = np.flatnonzero(_weights(part, sums))
-    before = whole[touched]
-    after = before - part[touched]
-    after[_weights(after, sums) <= _ROUNDING * _weights(before, sums)] = 0
-    return touched, before, after
+class _Loss(NamedTuple):
+    """The levels of one effect that lose rows, with their sums of Z before and after."""
+
+    levels: Ints
+    before: Floats
+    after: Floats
+
+    @classmethod
+    def of(cls, whole: Floats, own: Floats, part: Sums) -> _Loss:
+        levels = np.flatnonzero(_weights(own, part) != 0)
+        before = whole.take(levels, axis=0)
+        after = before - own.take(levels, axis=0)
+        after[_weights(after, part) <= _ROUNDING * _weights(before, part)] = 0
+        return cls(levels, before, after)
 
 
 class _Solver:
@@ -112,31 +120,39 @@ class _Solver:
         is_other = np.arange(len(sizes)) != self.largest
         self.starts = np.cumsum([0, *(sizes * is_other)])  # of each other effect's equations
         self.solution = coefficients[is_other.repeat(sizes)]
-        self.image = self.system.times(self.solution)
+        self.inverse = _inverse(self.system) if 0 < len(self.solution) <= _DENSE_UP_TO else None
         self.floors = _UNEXPLAINED * whole.all_products().diagonal()
+        if self.inverse is None:
+            self.floors /= 100  # under the diagonal, a small residual can hide a larger error
+        else:
+            self.solution = self.inverse @ self.system.right
+        self.image = self.system.times(self.solution)
 
-    def explained_without(self, part: Sums) -> Floats:
+    def explained_without(self, part: Sums, losses: Sequence[_Loss]) -> Floats:
         """Give Z'PZ over the other rows, for the projection P on all the effects."""
-        change = self._change(part)
+        change = self._change(part, losses[self.largest])
         fitted = self.system.fitted - change.fitted
         if not len(self.solution):
             return fitted
         right = self.system.right - change.right
         gap = right - self.image + change.times(self.solution)
-        solve = self._by_cholesky if len(gap) <= _DENSE_UP_TO else self._by_diagonal
-        scaled, times = solve(gap, change)
-        solved, residual = conjugate_gradients(times, scaled, self.floors)
+        levels: Ints | slice = slice(None)
+        if self.inverse is None:
+            iteration = (self.system - change).by_diagonal(self.system.weights)
+        else:
+            levels, iteration = _by_inverse(self.inverse, change)
+        solved, residual = conjugate_gradients(iteration, gap[levels], self.floors)
         # With the residual, the error is of the second order in that of the solution.
-        return fitted + self.solution.T @ (right + gap) + solved.T @ (scaled + residual)
+        return fitted + self.solution.T @ (right + gap) + solved.T @ (gap[levels] + residual)
 
-    def _change(self, part: Sums) -> Reduced:
+    def _change(self, part: Sums, loss: _Loss) -> Reduced:
         """Give what the equations lose with some rows.
 
         A level of the largest effect enters twice: as it was, and negatively as it is left.
         """
-        own = list(part.by_effect)
-        changed, sums, after = _levels_changed(self.system.of_largest, own.pop(self.largest), part)
-        of_others = np.vstack([after[:0], *own])
+        changed, sums, after = loss
+        others = (own for i, own in enumerate(part.by_effect) if i != self.largest)
+        of_others = np.vstack([after[:0], *others])
         link, inverse = self.system.link[changed], self.system.inverse[changed]
         if len(kept := np.flatnonzero(after.any(axis=1))):
             left = link[kept] - self._link(part)[changed[kept]]
@@ -162,41 +178,40 @@ class _Solver:
             for (i, here), (j, there) in ((first, second), (second, first)):
                 if i == self.largest:
                     cells.append((here, there + self.starts[j], weights))
-        return self._table(cells, self.system.link.shape[0])
+        table = self._table(cells, self.system.link.shape[0])
+        return table if isinstance(table, np.ndarray) else table.tocsr()
 
     def _table(self, cells: list[_Cells], height: int) -> Crosstab:
         """Add up the weights by their rows and columns, in the form that the whole's link has."""
         rows, columns, weights = map(np.concatenate, zip(*cells, strict=True))
         shape = height, self.system.link.shape[1]
         if sparse.issparse(self.system.link):
-            return sparse.csr_array((weights, (rows, columns)), shape)
+            return sparse.coo_array((weights, (rows, columns)), shape)
         return Codes(rows, height).crosstab(Codes(columns, shape[1]), weights)
 
-    @cached_property
-    def _whitener(self) -> Floats:
-        """A matrix W (m, rank) for which W'SW = I."""
-        root, order = pivoted_cholesky(self.system.dense(), self.system.weights, NULL)
-        rank = len(root)
-        whitener = np.zeros((len(order), rank))
-        if rank:
-            whitener[order[:rank]] = linalg.lapack.dtrtri(root[:, :rank])[0]
-        return whitener
 
-    def _by_cholesky(self, gap: Floats, change: Reduced) -> tuple[Floats, Product]:
-        """Give W'g, and the product with W'(S - Δ)W, which needs only the levels in Δ."""
-        is_changed = (change.among.diagonal() != 0) | (change.link.sum(axis=0) != 0)
-        whitener, values = self._whitener[is_changed], np.zeros_like(gap)
+def _inverse(system: Reduced) -> Floats:
+    """Give a generalised inverse of S, with zeros for the levels that others make redundant."""
+    root, order = pivoted_cholesky(as_array(system.matrix()), system.weights, NULL)
+    rank, inverse = len(root), np.zeros((len(order), len(order)))
+    if rank:
+        upper = linalg.lapack.dpotri(root[:, :rank])[0]
+        inverse[np.ix_(order[:rank], order[:rank])] = upper + np.triu(upper, 1).T
+    return inverse
 
-        def times(u: Floats) -> Floats:
-            values[is_changed] = whitener @ u
-            return u - whitener.T @ change.times(values)[is_changed]
 
-        return self._whitener.T @ gap, times
+def _by_inverse(inverse: Floats, change: Reduced) -> tuple[Ints | slice, Iteration]:
+    """Iterate on S - Δ, within the levels that Δ has. S itself only undoes the preconditioner."""
+    levels = np.flatnonzero(change.among.diagonal() + change.link.T @ np.ones(len(change.inverse)))
+    if len(levels) > len(inverse) / 2:  # picking them out would cost more than it saves
+        return slice(None), Iteration(inverse.__matmul__, lambda p, q: q - change.times(p))
+    everywhere = np.zeros_like(change.right)
 
-    def _by_diagonal(self, gap: Floats, change: Reduced) -> tuple[Floats, Product]:
-        """Give the same for the diagonal W that scales S - Δ."""
-        scale, times = (self.system - change).by_diagonal(self.system.weights)
-        return scale * gap, times
+    def times(p: Floats, q: Floats) -> Floats:
+        everywhere[levels] = p
+        return q - change.times(everywhere)[levels]
+
+    return levels, Iteration(inverse[np.ix_(levels, levels)].__matmul__, times)
 
 
 def _cells(sums: Sums) -> Iterator[tuple[tuple[int, Ints], tuple[int, Ints], Floats]]:

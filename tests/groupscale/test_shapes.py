@@ -55,7 +55,9 @@ def check_jackknife(effects, data, monkeypatch):
     check(data)
     with monkeypatch.context() as patch:
         patch.setattr(remainders, "_FEW_LEVELS", 0)
-        check(in_chunks(data))
+        for common in (0.5, 1):
+            patch.setattr(normal_equations, "_COMMON", common)
+            check(in_chunks(data))
     monkeypatch.setattr(remainders, "_DENSE_UP_TO", 0)
     for fill in (0, np.inf):
         monkeypatch.setattr(normal_equations, "_MOST_FILL", fill)
