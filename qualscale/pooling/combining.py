@@ -24,8 +24,9 @@ from ..groupscale.results import GroupScaleResults
 from ..indices import diagnostics as index_doubts
 from ..indices.fit import Fit as IndexFit
 from ..indices.inference import equations as index_errors
+from ..indices.regression.components import Components
 from ..indices.regression.fit import IndexRegression, known_covariance
-from ..indices.regression.results import Components, IndexRegressionResults
+from ..indices.regression.results import IndexRegressionResults
 from ..indices.results import IndexResults
 from ..regression import instruments
 from ..regression.fit import Regression

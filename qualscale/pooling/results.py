@@ -16,7 +16,8 @@ from ..groupscale.options import SOURCE
 from ..groupscale.results import GroupScaleResults
 from ..indices.lscale import LScaleResults
 from ..indices.ogi import OGIResults
-from ..indices.regression.results import EXTREMES, IndexRegressionResults
+from ..indices.regression.components import EXTREMES
+from ..indices.regression.results import IndexRegressionResults
 from ..inference.estimates import RAISED
 from ..report.column import ModelColumn, labels_of
 from ..report.document import Document, Table, count, numbered, percent, three_decimals

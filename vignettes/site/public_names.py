@@ -28,7 +28,7 @@ RETURNED = {
     "Biunit": "qualscale.indices.biunit_form",
     "Canonical": "qualscale.groupscale.postestimation.canonical",
     "ClassificationTable": "qualscale.groupscale.postestimation.classification",
-    "Components": "qualscale.indices.regression.results",
+    "Components": "qualscale.indices.regression.components",
     "Contrast": "qualscale.report.linear_tests",
     "GroupComparison": "qualscale.groupscale.groups.results",
     "HypothesisTest": "qualscale.report.exports",
