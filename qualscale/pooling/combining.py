@@ -71,7 +71,7 @@ def pool(
     Examples
     --------
     >>> from statsmodels.imputation.mice import MICEData
-    >>> health = qs.datasets.load_health()[["health", "age", "income"]][:800]
+    >>> health = qs.datasets.load_health()[["health", "age", "income"]]
     >>> health["health"] = health["health"].cat.rename_categories([1, 2, 3, 4, 5]).astype(float)
     >>> imputer = MICEData(health)
     >>> imputer.rng = np.random.default_rng(0)
@@ -79,7 +79,7 @@ def pool(
     >>> models = [qs.GroupScale.from_formula("health ~ age + income", data) for data in completed]
     >>> pooled = qs.pool([model.fit(cov_type="robust") for model in models])
     >>> pooled.nobs, bool(pooled.pvalues["income"] < 0.01)
-    (800.0, True)
+    (5319.0, True)
     """
     every = _checked(results)
     instrumented = [own._fit for own in every if isinstance(own, InstrumentedResults)]

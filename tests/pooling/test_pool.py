@@ -273,7 +273,7 @@ def with_gaps():
 
 @may_warn(SCRAMBLED)
 def test_statsmodels_mice_keeps_one_scale():
-    combined, fits = run_mice("y ~ x", qs.GroupScale, with_gaps(), 6)
+    combined, fits = run_mice("y ~ x", qs.GroupScale, with_gaps(), 15)
     chosen = {fit.model.fit().scores.idxmin() for fit in fits}
     assert len(chosen) > 1
     pooled = qs.pool(fits)
