@@ -7,7 +7,6 @@ before any cross-product is taken. Each slice of rows gives a ``Scan``, and scan
 from __future__ import annotations
 
 import operator
-import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,14 +23,13 @@ from ..rows.diagnosis import check_text, numbers_as_text
 from ..rows.labels import is_number, merge_orders, sort_labels, tidy
 from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, Source, fold
-from .formula.factors import Factor, are_safe_in_threads
+from .formula.factors import HANDLES_MISSING, Factor, are_safe_in_threads
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .groupings import CellCounts
 
 MOST_LEVELS = 1000
 _MOST_EXTREMES = 1000
 _NO_EXTREMES = np.zeros((0, 2))
-_HANDLES_MISSING = re.compile(r"\.(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
 
 
 @dataclass(frozen=True)
@@ -245,7 +243,7 @@ def warn_of_fillings(found: Scan) -> None:
     for contents in found.everything():
         factor = contents.factor
         incomplete = [name for name in factor.columns if found.count.gaps.get(name)]
-        if incomplete and _HANDLES_MISSING.search(factor.code):
+        if incomplete and HANDLES_MISSING.search(factor.code):
             warn(
                 f"The term {factor.name!r} never sees a missing value, since the rows that lack "
                 f"{listing(incomplete)} are dropped first. To keep them, compute the term as a "

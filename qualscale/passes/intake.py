@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Label, Mask
 from ..design.formula.compiling import compile_factor
-from ..design.formula.cross_row import separated
+from ..design.formula.cross_row import separated, warn_of_comparisons
 from ..design.formula.factors import Factor
 from ..design.formula.parsing import FORMULA_ERRORS, MOST_COLUMNS, Formula, parse, too_wide
 from ..design.formula.scope import Scope
@@ -126,6 +126,7 @@ class Intake:
             _refuse_spanning(source, names, doubtful)
             return self, formula
         rows = _every_row(source.rows(names))
+        warn_of_comparisons(doubtful, rows)
         rewritten = {}
         for factor in doubtful:
             rewritten[factor], derived = separated(factor, rows)

@@ -204,6 +204,13 @@ def test_terms_across_rows_see_the_rows_that_statsmodels_sees(terms, subset):
     ("typed", "meant"),
     [
         (f"I({LAG} > 2)", "I(lag > 2)"),
+        (f"{LAG}.gt(2)", "I(lag > 2)"),
+        (f"{LAG}.between(2, 99)", "I(lag >= 2)"),
+        (f"I(({LAG} > 2).astype(int))", "I(lag > 2)"),
+        (f"hours.lt(other={LAG})", "I(hours < lag)"),
+        (f"{LAG}.round().isin([2])", "I(lag.round() == 2)"),
+        (f"{LAG}.fillna(0).gt(2)", "I(filled > 2)"),
+        ("state.isin(state.value_counts().index[:2])", "common"),
         (f"center({LAG}) + poly(log({LAG}), 2)", "center(lag) + poly(log(lag), 2)"),
         ("I(hours > np.median(hours))", f"I(hours > {DATA['hours'].median()})"),
         ("hours.gt(hours.median())", f"I(hours > {DATA['hours'].median()})"),
@@ -211,7 +218,19 @@ def test_terms_across_rows_see_the_rows_that_statsmodels_sees(terms, subset):
 )
 def test_a_missing_value_stays_missing_through_a_term_across_rows(typed, meant):
     data = DATA.assign(lag=DATA.groupby("worker")["hours"].shift(1))
+    data["filled"] = data["lag"].fillna(0)
+    data["common"] = data["state"].isin(data["state"].value_counts().index[:2])
     close(given(typed, data).params, given(meant, data).params)
+
+
+@pytest.mark.parametrize("compared", ["(hours > 2)", "hours.gt(2)"])
+def test_a_comparison_that_hides_a_missing_value_from_other_rows_warns(compared):
+    mean = "groupby(worker).transform('mean')"
+    with warned("'hours'", ".where(x.notna())"):
+        given(f"I({compared}.{mean})", DATA)
+    long = (DATA["hours"] > 2).where(DATA["hours"].notna()).astype(float)
+    advised = f"I({compared}.astype(float).where(hours.notna()).{mean})"
+    close(given(advised, DATA).params, given(f"long.{mean}", DATA.assign(long=long)).params)
 
 
 def test_a_term_that_cannot_see_all_the_rows_asks_for_a_column():

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ast
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeGuard
 
@@ -16,15 +17,17 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Label
-from ...errors import DataError
-from ...rows.chunks import trial_parts
+from ...errors import DataError, listing, warn
+from ...rows.chunks import ACROSS_ROWS, trial_parts
 from ...rows.columns import Column
 from ...rows.reader import Rows
 from .compiling import is_row_by_row
-from .factors import BUILTINS, Factor, names_other_rows, same_values
+from .factors import BUILTINS, HANDLES_MISSING, Factor, names_other_rows, same_values
 
 _SLOT = re.compile(r"_c\d+")
 _FAILED = object()
+_COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge", "between", "isin"}
+_HIDE_MISSING = {*_COMPARISONS, "astype"}  # these can turn a missing value into True or False
 
 
 def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
@@ -51,6 +54,33 @@ def separated(factor: Factor, rows: Rows) -> tuple[Factor, dict[Label, Column]]:
         spans_rows=True,
     )
     return rewritten, separator.derived
+
+
+def warn_of_comparisons(factors: Iterable[Factor], rows: Rows) -> None:
+    """Warn of a comparison that makes a missing value false, before other rows use it."""
+    for factor in factors:
+        if HANDLES_MISSING.search(factor.code):
+            continue
+        compared = {
+            factor.columns[int(slot.id[2:])]
+            for call in ast.walk(ast.parse(factor.code))
+            if isinstance(call, ast.Attribute) and call.attr in ACROSS_ROWS
+            for part in ast.walk(call.value)
+            if isinstance(part, ast.Compare) or _method(part) in _COMPARISONS
+            for slot in filter(_is_slot, ast.walk(part))
+        }
+        if incomplete := rows.gaps_in([name for name in factor.columns if name in compared]):
+            warn(
+                f"In the term {factor.name!r}, a missing value of {listing(incomplete)} counts as "
+                "equal to nothing, as in pandas, and other rows then use that result. To keep it "
+                "missing, write (x == 1).astype(float).where(x.notna()) for x == 1."
+            )
+            return
+
+
+def _method(node: ast.AST) -> str:
+    """Name the method that a node calls, if it calls one."""
+    return getattr(node.func, "attr", "") if isinstance(node, ast.Call) else ""
 
 
 def _is_slot(node: ast.AST) -> TypeGuard[ast.Name]:
@@ -81,6 +111,11 @@ class _Separator(ast.NodeTransformer):
         if not isinstance(node, ast.Call | ast.Attribute | ast.Subscript | ast.BinOp):
             return False
         if isinstance(node, ast.BinOp) and not isinstance(node.op, ast.MatMult):
+            return False
+        # Inside these methods a lag alone becomes the column, so that its first rows stay missing.
+        if getattr(node, "attr", "") in _HIDE_MISSING:
+            return False
+        if _method(node) in _HIDE_MISSING and names_other_rows(ast.unparse(node)):
             return False
         names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
         awaits_transform = any(x.slot in names for x in self.factor.pending)

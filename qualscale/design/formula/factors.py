@@ -60,6 +60,7 @@ BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
+HANDLES_MISSING = re.compile(r"\.(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
 _LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 _Categories: Any = type(patsy.builtins.C(()))
 
