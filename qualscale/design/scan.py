@@ -23,7 +23,7 @@ from ..rows.diagnosis import check_text, numbers_as_text
 from ..rows.labels import is_number, merge_orders, sort_labels, tidy
 from ..rows.reader import Reader, RowCount, Rows
 from ..rows.sources import Chunk, Source, fold
-from .formula.factors import HANDLES_MISSING, Factor, are_safe_in_threads
+from .formula.factors import Factor, are_safe_in_threads
 from .formula.parsing import MOST_COLUMNS, Formula, too_wide
 from .groupings import CellCounts
 
@@ -239,11 +239,10 @@ def warn_of_unmatched(found: Scan) -> None:
 
 
 def warn_of_fillings(found: Scan) -> None:
-    """Warn of a term that would fill or mark missing values, which never reach it."""
+    """Warn of a term that would fill, mark or pass over missing values, which never reach it."""
     for contents in found.everything():
         factor = contents.factor
-        incomplete = [name for name in factor.columns if found.count.gaps.get(name)]
-        if incomplete and HANDLES_MISSING.search(factor.code):
+        if incomplete := [name for name in factor.could_lack() if found.count.gaps.get(name)]:
             warn(
                 f"The term {factor.name!r} never sees a missing value, since the rows that lack "
                 f"{listing(incomplete)} are dropped first. To keep them, compute the term as a "

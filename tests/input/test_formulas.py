@@ -401,3 +401,11 @@ def test_periods_in_words_are_in_the_order_of_time(periods, dtype):
     res = given("i(period)", data)
     assert list(res.params.index[1:]) == [f"period::{x}" for x in periods[1:]]
     close(res.params, given("i(year)", DATA).params)
+
+
+@pytest.mark.parametrize("choice", ["ifelse", "np.where"])
+def test_a_missing_value_that_a_choice_would_pass_over_warns(choice):
+    with warned("never sees a missing value", "'hours'"):
+        given(f"{choice}(union == 1, hours, 0)", DATA)
+    for term in ("hours > 2, hours, 0", "union == 1, hours, -hours"):
+        assert given(f"{choice}({term})", DATA).nobs == given("hours + union", DATA).nobs

@@ -27,7 +27,7 @@ from ...rows.diagnosis import check_text, numbers_as_text, numeric_categories
 from ...rows.labels import label_index, tidy
 from ...rows.reader import Rows
 from ...saving.values import saved
-from .functions import ALIASES
+from .functions import ALIASES, alias
 from .operators import OPERATORS, Integers
 
 Direction: TypeAlias = Literal["up", "down", "either"]
@@ -61,6 +61,7 @@ BUILTINS |= {"np": np, "pd": pd, "monotone": monotone} | ALIASES | OPERATORS
 BUILTINS["_arguments"] = lambda *args, **kwargs: (args, kwargs)
 
 HANDLES_MISSING = re.compile(r"\.(fillna|isna|notna|isnull|notnull|isnan|nan_to_num)\(")
+_CHOICES = (alias("ifelse"), "np.where")
 _LIBRARIES = {"builtins", "math", "numpy", "pandas", "patsy", "qualscale", "scipy"}
 _Categories: Any = type(patsy.builtins.C(()))
 
@@ -119,6 +120,21 @@ class Factor:
     def label(self) -> Label:
         """The column's own name if this is a plain column, else the expression."""
         return self.name if self.code else self.columns[0]
+
+    def could_lack(self) -> list[Label]:
+        """List the columns in whose missing values the expression could still have a value.
+
+        Those are all, if it fills or marks such values; else those in only one arm of ``ifelse``.
+        """
+        if HANDLES_MISSING.search(self.code):
+            return list(self.columns)
+        spared: set[str] = set()
+        for call in ast.walk(ast.parse(self.code)):
+            is_choice = isinstance(call, ast.Call) and ast.unparse(call.func) in _CHOICES
+            if is_choice and len(arguments := list(ast.iter_child_nodes(call))[1:]) == 3:
+                test, yes, no = (set(re.findall(r"\b_c\d+", ast.unparse(x))) for x in arguments)
+                spared |= (yes ^ no) - test
+        return [name for i, name in enumerate(self.columns) if f"_c{i}" in spared]
 
     def _series(self, name: Label, rows: Rows) -> pd.Series | pd.DataFrame:
         """Give a column in the form in which the expression sees it."""
