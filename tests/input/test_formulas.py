@@ -340,6 +340,9 @@ def test_rs_functions_take_rs_arguments(typed, right):
         ("factor(union, c(0, 1), c('no', 'yes'))", ["labels=", "map"]),
         ("poly(exper, lwage, degree=2)", ["one variable"]),
         ("scale(exper, center=5)", ["I((x - 5) / 2)"]),
+        ("scale(exper, scale=FALSE)", ["center(x)"]),
+        ("bs(exper, df=4, intercept=TRUE)", ["'intercept'", "bs(x, df=5)"]),
+        ("ifelse(union, exper, NA)", ["R's NA", ".where("]),
     ],
 )
 def test_an_argument_is_never_ignored(terms, words):

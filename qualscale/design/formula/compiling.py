@@ -230,12 +230,16 @@ def _check_arguments(function: object, call: ast.Call, name: str) -> None:
         )
     if name == "C" and {"ref", "reference", "base"} & set(keywords):
         raise DataError("C() takes no reference level by name. Write relevel(x, ref='b').")
-    if name in FUNCTIONS and function is FUNCTIONS[name]:
+    if name in USAGES and function is BUILTINS.get(name):  # one of patsy's transforms
+        function = BUILTINS[name].__patsy_stateful_transform__().transform
+    elif function is not FUNCTIONS.get(name, ABSENT):
+        return
+    assert callable(function)
+    try:
+        inspect.signature(function).bind(*call.args, **dict.fromkeys(map(str, keywords)))
+    except TypeError as error:
         usage = USAGES.get(name, f"{name}(x)")
-        try:
-            inspect.signature(FUNCTIONS[name]).bind(*call.args, **dict.fromkeys(map(str, keywords)))
-        except TypeError as error:
-            raise DataError(f"The call of {name}() fails: {error}. Write {usage}.") from None
+        raise DataError(f"The call of {name}() fails: {error}. Write {usage}.") from None
 
 
 def indicator_factors(code: str, scope: Scope) -> list[Factor] | None:

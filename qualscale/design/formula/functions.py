@@ -126,6 +126,10 @@ USAGES = {
     "c": "c(1, 2, 3)",
     "relevel": "relevel(x, ref='b')",
     "poly": "poly(x, 2) or poly(x, 2, raw=True), with one variable in each call",
+    "scale": "scale(x, ddof=1) for R's scale(x), or center(x) for its scale=FALSE",
+    "center": "center(x)",
+    "bs": "bs(x, df=5), or bs(x, knots=[10, 20], degree=2)",
+    "cr": "cr(x, df=4, constraints='center')",
 }
 CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None, "Inf": np.inf}
 

@@ -83,6 +83,8 @@ _FUNCTIONS = {
 _NAMES = {
     **_each("EntityEffects TimeEffects FixedEffects", "linearmodels' effects are absorbed after "
         "a bar, as in 'y ~ x | firm + year'. The levels of the index can be named there."),
+    "NA": "A term cannot be missing, as with R's NA. Make a column first, as with "
+        "data['x'].where(data['x'] > 0), and the rows without a value are dropped.",
     "contr": "R's contrasts are written C(x, Sum), C(x, Helmert), C(x, Poly) or "
         "C(x, Treatment('a')).",
 }  # fmt: skip
