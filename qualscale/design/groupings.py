@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, Label, Mask
-from ..errors import DataError
+from ..arrays import Floats, Ints, Label, Mask
+from ..errors import DataError, warn
 from ..moments.blocks import Codes
 from ..rows.columns import Column
 from ..rows.diagnosis import check_types
@@ -104,6 +104,8 @@ class Grouping:
             levels = labels.levels[i] if len(factors) > 1 else labels
             if levels.dtype == object:
                 check_types(factor.name, levels)
+            elif levels.dtype.kind == "f":
+                _warn_of_rounding(factor.name, levels.to_numpy())
         try:
             labels = labels.sort_values()
         except TypeError:
@@ -124,6 +126,16 @@ class Grouping:
         places = list(map(_places, columns, levels))
         cells = pd.MultiIndex(levels, places, verify_integrity=False)
         return Codes(self.labels.get_indexer(cells), len(self.labels))
+
+
+def _warn_of_rounding(name: str, ids: Floats) -> None:
+    """Warn of floats so large that their type cannot hold every whole number."""
+    if (np.spacing(np.abs(ids[np.isfinite(ids)])) > 1).any():
+        warn(
+            f"The ids in {name!r} are stored as {ids.dtype}, which rounds numbers so large. "
+            "Different ids may therefore have become one. Read them as integers or text: with "
+            "qs.read_data, or with dtype_backend='numpy_nullable' in pandas or Dask."
+        )
 
 
 def _places(column: Column, labels: pd.Index) -> Ints:

@@ -129,6 +129,30 @@ def test_long_ids_stay_apart_if_one_is_missing(data, form, formula):
     close(found.params, fit(formula, data.assign(unit=units)).params)
 
 
+@pytest.mark.parametrize(("dtype", "bits"), [("float64", 53), ("float32", 24)])
+def test_ids_that_a_float_has_rounded_are_named(data, dtype, bits):
+    units = np.arange(len(data)) // 10
+    exact = data.assign(unit=(2**bits - 1 - units).astype(dtype))
+    close(fit("y ~ x | unit", exact).params, fit("y ~ x | unit", data.assign(unit=units)).params)
+    rounded = data.assign(unit=(2**bits + units).astype(dtype))
+    with warned("'unit'", dtype):
+        fit("y ~ x | unit", rounded)
+    with warned("'unit'", dtype):
+        qs.GroupScale.from_formula("y ~ x", rounded).fit(cluster="unit")
+
+
+def test_the_advice_for_rounded_ids_keeps_them_apart_on_dask(data, tmp_path):
+    units = [None if row < 3 else row // 10 for row in range(len(data))]
+    long = [None if unit is None else 2**60 + unit for unit in units]
+    pl.from_pandas(data[["y", "x"]]).with_columns(unit=pl.Series(long)).write_parquet(
+        tmp_path / "a"
+    )
+    with warned("'unit'", "dtype_backend='numpy_nullable'"):
+        fit("y ~ x | unit", dd.read_parquet(tmp_path / "a"))
+    found = fit("y ~ x | unit", dd.read_parquet(tmp_path / "a", dtype_backend="numpy_nullable"))
+    close(found.params, fit("y ~ x | unit", data.assign(unit=units)).params)
+
+
 @pytest.mark.parametrize("name", ["Imputation_", "_Imputation_", ".imp", "_mi_m"])
 def test_stacked_imputations_are_named(data, name):
     stacked = pd.concat([data.assign(**{name: m}) for m in (1, 2, 3)], ignore_index=True)
