@@ -54,7 +54,7 @@ def warn_of_codes_apart(sample: Sample, is_index: bool, levels_given: bool) -> N
 
     def suspects(variable: Variable, levels: Iterable[Label]) -> list[Label]:
         marked = apart.get(variable.factor.columns[0], ())
-        return [x for x in levels if x in marked and (variable.monotone or not non_answers([x]))]
+        return [x for x in levels if x in marked and not non_answers([x])]
 
     response = sample.response
     cause = "lies apart from the other codes in its file, as a missing answer does"
@@ -74,6 +74,20 @@ def warn_of_codes_apart(sample: Sample, is_index: bool, levels_given: bool) -> N
         warn(
             f"A level was scored as part of an order, though its code {cause}: "
             f"{'; '.join(odd[:8])}. If it is no answer, list it in read_data's na_values=."
+        )
+
+
+def warn_of_non_answer_steps(design: Design) -> None:
+    """Warn of a level such as "Don't know" in the order of a monotone regressor."""
+    if odd := [
+        f"{listing(found)} in {x.factor.name!r}"
+        for x in design.variables
+        if x.monotone and (found := non_answers(x.levels))
+    ]:
+        warn(
+            "A level that looks like a missing answer was placed in the order of a regressor: "
+            f"{'; '.join(odd[:8])}. Make it a missing value, with read_data's na_values= or the "
+            "column's .cat.remove_categories(), or use the column without monotone()."
         )
 
 

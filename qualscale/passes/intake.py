@@ -41,7 +41,7 @@ from ..rows.frames import (
 from ..rows.partitions import DaskSource, is_dask
 from ..rows.reader import Missing, Reader, Rows
 from ..rows.sources import Chunk, FrameSource, Source, variable_labels
-from .diagnostics import warn_of_codes_apart, warn_of_imputations
+from .diagnostics import warn_of_codes_apart, warn_of_imputations, warn_of_non_answer_steps
 from .jobs import Job
 from .sample import Sample, over_rows
 from .single_read import guess_sample, same_columns, scan_and_sum
@@ -214,6 +214,7 @@ class Intake:
         warn_of_imputations(source)
         levels_given = getattr(spec, "levels", None) is not None
         warn_of_codes_apart(sample, isinstance(spec, IndexSpec), levels_given)
+        warn_of_non_answer_steps(design)
         sums = total if isinstance(total, Sums) else total[0]
         return replace(sample, fingerprint=Fingerprint.of(sums)), found, total
 

@@ -184,3 +184,12 @@ def test_a_non_answer_that_anchors_the_scale_as_an_end_gives_a_warning():
     model = qs.GroupScale.from_formula("y ~ educ + exper + kidslt6", data.assign(y=answer))
     with warned(UNSURE, "an anchor of the scale", "free_levels="):
         model.fit(anchors="ends")
+
+
+def test_a_non_answer_in_the_order_of_a_regressor_gives_a_warning(labor):
+    schooling = pd.cut(labor["educ"], [0, 11, 12, 15, 99], labels=["low", "middle", "high", UNSURE])
+    with warned(UNSURE, "monotone(x)", "missing answer"):
+        qs.GroupScale.from_formula("status ~ monotone(x) + exper", labor.assign(x=schooling))
+    known = labor.assign(x=schooling.cat.remove_categories(UNSURE))
+    model = qs.GroupScale.from_formula("status ~ monotone(x) + exper", known)
+    assert model.nobs == (labor["educ"] <= 15).sum()
