@@ -214,7 +214,10 @@ class GroupScaleResults(Results):
 
     @property
     def fixed_effects(self) -> dict[str, pd.Series]:
-        """Each absorbed effect, by level. Any but the first is 0 at its first level."""
+        """Each absorbed effect, by level. Any but the first is 0 at its first level.
+
+        A crossed effect, ``state^year``, is under the name ``"state:year"``.
+        """
         return prediction.fixed_effects(self._fit)
 
     @property

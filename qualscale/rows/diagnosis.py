@@ -168,6 +168,11 @@ def check_text(name: Label, labels: Collection[Label]) -> None:
         for x in sample
         if isinstance(x, _TIME_TYPES) or (isinstance(x, str) and _DATE.fullmatch(x))
     ]
+    if len(dates) >= enough and isinstance(dates[0], datetime.timedelta):
+        raise DataError(
+            f"Column {show(name)} holds durations such as {listing(dates[:2])}. Make a number of "
+            f"them, as with data[{show(name)}] / pd.Timedelta(hours=1)."
+        )
     if len(dates) >= enough:
         raise DataError(
             f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make a "

@@ -23,6 +23,7 @@ _LEADING = re.compile(
 )
 _UNIT = re.compile(r"(?i)\d\D*?\b(minute|hour|day|week|month|year|thousand|million|billion)")
 _SIGNED = re.compile(r"(?P<stem>[^\W\d_]+)[ _]*((?P<minus>[-\u2212])|\+)? ?(?P<size>\d*)")
+_MONTH_FIRST = re.compile(r"(0?[1-9]|1[0-2])/(19|20)\d\d")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = re.compile(
     rf"(?<![a-z])({'|'.join(_MONTHS)})(r?uary|ch|il|[eyt]|ust|t?[eo]m?ber)?(?![a-z])"
@@ -64,7 +65,7 @@ def _leading_number(label: Label) -> tuple[float, int] | None:
     if (value := numeral(label)) is not None:
         return value, 0
     match = _LEADING.match(label) if isinstance(label, str) else None
-    if not match:
+    if not match or _MONTH_FIRST.fullmatch(match.string):
         return None
     digits = re.sub(r"[, ](?=\d{3}(?!\d))", "", match["digits"]).replace(",", ".")
     size = float(digits) * (1000 if match["thousands"] else 1)

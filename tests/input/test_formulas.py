@@ -388,6 +388,7 @@ def test_a_method_along_each_row_serves_new_rows():
         ["t-10", "t-3", "t-2", "t-1", "t", "t+1", "t+2", "t+10"],
         [f"Q{q} {year}" for year in (2019, 2020) for q in range(1, 5)],
         [f"2020m{k}" for k in range(5, 13)],
+        ["11/2019", "12/2019", *(f"{k}/2020" for k in range(1, 7))],
         ["January", "February", "March", "April", "May", "September", "October", "December"],
         [
             "Sept 2019",

@@ -168,3 +168,8 @@ def test_stacked_imputations_are_named(data, name):
     with warned("qs.pool"):
         qs.OGI.from_formula("~ x + z", stacked)
     close(fit("y ~ x", stacked, subset=stacked[name] == 2).bse, fit("y ~ x", parts[0]).bse)
+
+
+def test_a_duration_is_told_how_to_become_a_number(data):
+    with refused("'waited'", "durations", "pd.Timedelta(hours=1)"):
+        fit("y ~ waited", data.assign(waited=pd.to_timedelta(data["age"], unit="h")))
