@@ -87,6 +87,8 @@ class NormalEquations(NamedTuple):
 
     def solve(self) -> tuple[tuple[Floats, ...], int | None]:
         """Give each factor's coefficients, and the rank of F if a direct solution shows it."""
+        if len(self.weights) == 1:  # a resampling repeats this, so it is worth a short way
+            return (self.sums[0] * reciprocals(self.weights[0]),), None
         system = self.reduced()
         rank = None
         if len(system.right) <= _DIRECT_UP_TO:
