@@ -149,22 +149,25 @@ def test_the_coefficients_are_ols_on_the_standardised_scores(fill):
 )
 @may_warn("instruments are weak")
 @may_warn("negative weight")
-def test_the_sandwich_is_the_derivative_by_each_clusters_weight(model, indicators, fit, formula):
-    rows = trial(80).assign(one=1)
+@pytest.mark.parametrize("missing", ["drop", "pairwise"])
+def test_the_sandwich_is_the_derivative_by_each_clusters_weight(
+    model, indicators, fit, formula, missing
+):
+    rows = trial(80, gaps=0.1 * (missing == "pairwise"))
+    if missing == "pairwise":
+        rows["grade"] = rows["grade"].mask(rows.index % 7 == 0)
     options = {"cov_type": "cluster", "cluster": "village"}
 
     def estimates(village, step):
-        weights = 1 + step * (rows["village"] == village)
-        res = index_of(rows, model, indicators, fit, sample_weights=weights).regress(
-            formula, **options
-        )
+        weights = rows["w"] * (1 + step * (rows["village"] == village))
+        index = index_of(rows, model, indicators, fit, sample_weights=weights, missing=missing)
+        res = index.regress(formula, **options)
         return np.r_[res.params, res.components.to_numpy().ravel()]
 
     slopes = np.array([(estimates(i, 1e-5) - estimates(i, -1e-5)) / 2e-5 for i in range(8)])
     # A survey's variance has no factor but m/(m - 1), for the index and the regression alike.
-    res = index_of(
-        rows, model, indicators, fit, survey=qs.Survey(weights="one", psu="village")
-    ).regress(formula)
+    survey = qs.Survey(weights="w", psu="village")
+    res = index_of(rows, model, indicators, fit, survey=survey, missing=missing).regress(formula)
     errors = np.r_[res.bse, res.components.bse.to_numpy().ravel()]
     close(errors, np.sqrt(8 / 7 * (slopes**2).sum(axis=0)), 1e-6, 1e-7)  # the controls' mean is 0
 

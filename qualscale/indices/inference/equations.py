@@ -13,7 +13,9 @@ from ...inference.cov_types import BOOTSTRAP, SURVEY, CovSpec
 from ...inference.covariance import Covariance
 from ...inference.estimators import Estimator
 from ...moments.blocks import Block
+from ...moments.pairwise import PairSums, pair_sums
 from ...moments.scatter import Scatter
+from ...passes.jobs import Job
 from ..fit import Fit
 from ..maths.fitting import FittedWeights, IndexOptions
 
@@ -204,6 +206,41 @@ class ScoringEquations(WeightEquations):
         variance = 2 * (R @ w) * np.abs(units) @ bread[len(w) : 2 * len(w)]
         variance[: len(w)] += w / self._nobs
         return np.vstack([bread, variance / 2 / self._fitted.deviation])
+
+
+class PairwiseScoringEquations(ScoringEquations):
+    """The same, if each moment comes from the rows that have its pair of columns.
+
+    A row moves only the moments of the pairs that it has, and moves each by as much more as that
+    pair is rarer. A covariance is taken about the means of its own rows.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        self.has_influence = True
+        job: Job[PairSums] = Job(pair_sums)
+        _, weights, sums, _ = fit.sample.total(job, "A robust standard error")
+        standardize = self._fitted.standardize
+        self._rarity = self._nobs / weights
+        self._pair_means = (sums / weights - standardize.means[:, None]) / standardize.units[
+            :, None
+        ]
+
+    def _fill(self, parts: Floats, z: Floats) -> None:
+        """Write the same parts, from z-scores that are NaN in a gap."""
+        is_present, z = ~np.isnan(z), np.nan_to_num(z)
+        super()._fill(parts, z)
+        size, M = len(z), self._pair_means
+        own = self._rarity.diagonal()[:, None] * is_present
+        parts[size : 2 * size] *= own
+        parts[-size:] *= own
+        if len(parts) > 3 * size:  # an indicator's columns all have the same gaps
+            parts[2 * size : -size] *= own[self._indicators.widths.cumsum() - 1]
+        # Over the columns k that are present: Σ A_jk ((z_j - M_jk)(z_k - M_kj) - R_jk).
+        A = self._rarity * self._fitted.weights
+        constants = A * (M * M.T - self._fitted.correlations)
+        parts[:size] = z * (A @ z - (A * M.T) @ is_present)
+        parts[:size] += is_present * (constants @ is_present - (A * M) @ z)
 
 
 def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:

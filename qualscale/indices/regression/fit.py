@@ -48,7 +48,12 @@ from ...rows.reader import Reader
 from ...rows.sources import FrameSource
 from .. import diagnostics
 from ..fit import Fit
-from ..inference.equations import ROWS_FOR_JACKKNIFE, ScoringEquations, or_bootstrap
+from ..inference.equations import (
+    ROWS_FOR_JACKKNIFE,
+    PairwiseScoringEquations,
+    ScoringEquations,
+    or_bootstrap,
+)
 from ..maths.fitting import IndexOptions
 from ..maths.indicators import Indicators
 from ..postestimation import missing
@@ -127,7 +132,9 @@ class IndexRegression(Regression):
 
     def earlier_steps(self) -> list[Step]:
         """Give the equations of the index."""
-        return [Step(self._equations, self.index.sample)]
+        is_pairwise = self.index.options.pairwise and has_formula(self.index)
+        equations = PairwiseScoringEquations(self.index) if is_pairwise else self._equations
+        return [Step(equations, self.index.sample)]
 
     def slopes(self, outcomes: Outcomes) -> LeastSquares:
         """Regress some outcomes, without the intercept in θ."""
@@ -215,7 +222,12 @@ def _possible(spec: CovSpec, index: Fit) -> CovSpec:
     """Refuse the jackknife for a screened index, and take the bootstrap where it must serve."""
     if spec.kind.refits == "jackknife" and not index.options.is_smooth:
         raise DataError("The jackknife is not valid with robust screening. Leave out cov_type.")
-    return or_bootstrap(spec, index.options)
+    return spec if has_formula(index) else or_bootstrap(spec, index.options)
+
+
+def has_formula(index: Fit) -> bool:
+    """Tell whether a sandwich can allow for the index. Here one that is pairwise can have it."""
+    return replace(index.options, pairwise=False).has_formula and not index.fitted.repaired
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from ...saving.values import saved
 from ...syntax_hints import Absent
 from .. import diagnostics
 from .components import EXTREMES, Components, components, marked
-from .fit import IndexRegression
+from .fit import IndexRegression, has_formula
 
 if TYPE_CHECKING:
     from ..results import IndexResults
@@ -175,7 +175,7 @@ class IndexRegressionResults(RegressionResults):
             f"The index is made of {', '.join(names)}. The coefficients are in its standard "
             f"deviations in {group}."
         ]
-        if self._fit.cov_spec.kind.refits == "bootstrap" and not index.options.has_formula:
+        if self._fit.cov_spec.kind.refits == "bootstrap" and not has_formula(index):
             notes.append("The weights of this index have no formula for their standard errors.")
         if self._fit.is_filled:
             notes.append("A unit that lacks some indicators is scored from those that it has.")
