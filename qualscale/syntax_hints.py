@@ -33,6 +33,18 @@ _GUESSES = {
         "Standard errors are chosen in fit(): cov_type='robust' for robust ones, or "
         "cluster='firm', with the name of your column, for clustered ones."
     ),
+    "regress:vcov= regress:vce= regress:se= regress:robust= regress:clusters=": (
+        "The standard errors are robust already. For clustered ones give cluster='village', with "
+        "the name of your column, and for another kind give cov_type=."
+    ),
+    "regress:data=": (
+        "regress() uses the frame on which the index was built. For some of its rows, give "
+        "subset=. For a new column, add it and build the index again."
+    ),
+    "regress:split= regress:fsplit= regress:by=": (
+        "Call regress() with subset= for each group, and give the results to qs.table. To test "
+        "whether the effects differ, write an interaction, as in '~ treat * female'."
+    ),
     "split= fsplit=": (
         "Build one model for each group with subset=, and set the fits side by side with qs.table. "
         "To test whether one coding serves all groups, use compare_groups() on the results."

@@ -22,7 +22,7 @@ from ..passes.new_rows import new_rows
 from ..report.column import ModelColumn
 from ..report.exports import HypothesisTest, ReportFrame, Summary
 from ..report.names import Labels
-from ..rows.frames import ByRow, Data, FrameByRow, Vector
+from ..rows.frames import ByRow, Data, FrameByRow, Subset, Vector
 from ..syntax_hints import with_syntax_hints
 from . import diagnostics, summary
 from .fit import Fit
@@ -293,6 +293,7 @@ class IndexResults(Results):
         self,
         formula: str,
         *,
+        subset: Subset = None,
         fill: Literal[False, "available"] = False,
         cov_type: CovName = "robust",
         cov_kwds: CovOptions | None = None,
@@ -310,6 +311,9 @@ class IndexResults(Results):
         formula : str
             The regressors after a ``~``, with any fixed effects and instruments, as in
             ``"~ x | stratum | took_part ~ invited"``.
+        subset : mask, row labels, query or function, optional
+            Regress within a subgroup, such as ``"female == 1"``. The index and its unit stay the
+            same, so the effects in different subgroups can be compared.
         fill : False or "available"
             Leave out the units that lack an indicator, or score them as ``predict`` does.
         cov_type : {"robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap"}
@@ -335,7 +339,7 @@ class IndexResults(Results):
         >>> round(float(model.fit().regress("~ treat | clinic").params["treat"]), 2)
         0.93
         """
-        problem = Problem.of(self._fit, formula, caller_namespace(eval_env, 2), fill)
+        problem = Problem.of(self._fit, formula, caller_namespace(eval_env, 2), fill, subset)
         fit = problem.fitted(CovRequest(cov_type, cov_kwds, cluster))
         return IndexRegressionResults(fit, self, formula)
 

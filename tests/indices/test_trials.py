@@ -453,3 +453,31 @@ def test_with_extreme_values_a_pvalue_is_at_least_that_of_ols_on_the_scores():
         pooled.pvalues["treat"],
         2 * stats.t.sf(ols(index.scores).tvalues["treat"], pooled.df["treat"]),
     )
+
+
+@pytest.mark.parametrize("fill", [False, "available"])
+def test_a_subgroup_is_regressed_on_the_index_of_all(fill):
+    rows = trial(gaps=0.05).assign(high=lambda x: x["x"] > 0)
+    index = index_of(rows, missing="pairwise", subset="village > 1")
+    options = {"fill": fill, "cluster": "village"}
+    res = index.regress("~ treat", subset="high", **options)
+    both = index.regress("~ C(high) + C(high):treat", **options)
+    name = "C(high)[True]:treat"
+    close([res.params["treat"], res.bse["treat"]], [both.params[name], both.bse[name]])
+    close(res.components["treat"], both.components[name])
+    close(res.components.bse["treat"], both.components.bse[name])
+    assert res.nobs == index.predict(fill=fill)[rows["high"]].count()
+
+
+def test_a_regression_says_where_its_columns_and_errors_come_from():
+    index = index_of(rows := trial())
+    rows["later"] = rows["x"] > 0
+    with refused("no column 'later'", "build that again"):
+        index.regress("~ later")
+    with refused("frame on which the index was built"):
+        index.regress("~ later", data=rows)
+    with refused("robust already", "cluster="):
+        index.regress("~ treat", vcov="hetero")
+    index.save(file := io.BytesIO())
+    with refused("saved index"):
+        qs.load(io.BytesIO(file.getvalue())).regress("~ treat", subset="x > 0")

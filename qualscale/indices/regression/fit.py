@@ -44,6 +44,7 @@ from ...regression.equation import Equation
 from ...regression.fit import Regression, covariance
 from ...regression.least_squares import LeastSquares, Outcomes
 from ...rows.columns import read
+from ...rows.frames import Subset
 from ...rows.reader import Reader
 from ...rows.sources import FrameSource
 from .. import diagnostics
@@ -241,7 +242,9 @@ class Problem:
     fill: bool
 
     @classmethod
-    def of(cls, index: Fit, text: str, variables: Mapping[str, object], fill: object) -> Problem:
+    def of(
+        cls, index: Fit, text: str, variables: Mapping[str, object], fill: object, subset: Subset
+    ) -> Problem:
         """Check the options, and standardise the indicators."""
         _check(index, fill)
         units, sampling = index.units, index.cov_spec.sampling
@@ -249,14 +252,17 @@ class Problem:
         source = replace(index.sample.require_memory("regress()"), mask=None)
         weights = (None, None) if sampling else (units.reader.counts, units.reader.weights)
         intake = open_rows(source, mask, "drop", *weights, sampling.survey if sampling else None)
+        intake = intake if subset is None else intake.narrowed(subset)
         try:
             intake, formula = intake.parse(text, variables, "For a difference, write I(a - b).")
         except DataError as error:
-            if source.frame is not None:
+            if source.frame is None:
+                hint = "A saved index has only its own columns. Fit it again."
+            elif str(error).startswith("The data have no column"):
+                hint = "If you added it after you built the index, build that again."
+            else:
                 raise
-            raise DataError(
-                f"{error} A saved index has only its own columns. Fit it again."
-            ) from None
+            raise DataError(f"{error} {hint}") from None
         if formula.response is not None:
             raise DataError(f"The index is the response. Start {text!r} at its ~.")
         used = {name for factor in formula.every_factor for name in factor.columns}
