@@ -176,16 +176,10 @@ def _negative_weights(fit: Fit) -> str:
     is_negative = (fit.indicators.add_up(1.0 * (fit.weights < -1e-12)) > 0) & ~_contrary(fit)
     if not is_negative.any():
         return ""
-    advice = f"If less of it is better, give the model {_reversing(fit, is_negative)}."
-    if fit.options.method == "inverse":
-        advice = (
-            "Inverse weights do that to an indicator that overlaps much with the others. Compare "
-            "with weighting='z-sum' or with OGI, whose weights are always positive."
-        )
     return Doubt(
         f"The index has a negative weight on {listing(compress(names, is_negative))}, so doing "
         "better there lowers it.",
-        advice,
+        fit.options.weighting.if_negative.format(reverse=_reversing(fit, is_negative)),
     )
 
 

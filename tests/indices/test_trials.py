@@ -481,3 +481,11 @@ def test_a_regression_says_where_its_columns_and_errors_come_from():
     index.save(file := io.BytesIO())
     with refused("saved index"):
         qs.load(io.BytesIO(file.getvalue())).regress("~ treat", subset="x > 0")
+
+
+def test_the_advice_for_a_negative_weight_of_ones_own_keeps_the_index():
+    x = trial()[["a", "b", "c"]]
+    with warned("negative weight on 'c'", "name it in reverse= and give it a positive weight"):
+        typed = qs.SummaryIndex(x).fit(weighting={"a": 2, "b": 1, "c": -1})
+    advised = qs.SummaryIndex(x, reverse="c").fit(weighting={"a": 2, "b": 1, "c": 1})
+    close(advised.scores, typed.scores)

@@ -22,6 +22,8 @@ class Weighting:
     label: str  # as ``compare_indices`` heads its column
     is_positive = False  # whether every weight is, for any data
     fixed_up_to: float = 1  # with so few indicators, no sample could change the weights
+    # The advice for a negative weight. {reverse} is the option that turns its indicator round.
+    if_negative = "If less of it is better, give the model {reverse}."
 
     def solve(self, R: Floats, indicators: Indicators, solver: Solver = "newton") -> Solution:
         """Give the weights."""
@@ -53,6 +55,7 @@ class Given(ZSum):
 
     label = "given"
     is_positive = False
+    if_negative = "If less of it is better, name it in reverse= and give it a positive weight."
 
     def __init__(self, weights: Mapping[Label, float]) -> None:
         self.weights = weights
@@ -67,6 +70,10 @@ class FirstComponent(Weighting):
 
     label = "first PC"
     fixed_up_to = 2
+    if_negative = (
+        "If less of it is better, the scores are right, and {reverse} only records that. If not, "
+        "leave it out, since the component has that sign whichever way you code it."
+    )
 
     def solve(self, R: Floats, indicators: Indicators, solver: Solver = "newton") -> Solution:
         """Give the leading eigenvector, of length 1."""
@@ -83,6 +90,10 @@ class Inverse(Weighting):
     """The inverse-covariance weights (Anderson 2008)."""
 
     label = "inverse"
+    if_negative = (
+        "Inverse weights do that to an indicator that overlaps much with the others. Compare with "
+        "weighting='z-sum' or with OGI, whose weights are always positive."
+    )
 
     def solve(self, R: Floats, indicators: Indicators, solver: Solver = "newton") -> Solution:
         """Give R⁻¹1."""
