@@ -64,7 +64,8 @@ class SummaryIndex(NumericIndex):
         weighting : {"z-sum", "inverse", "first PC"}, or a mapping of indicators to weights
             "z-sum" gives each indicator the weight 1 (Kling, Liebman and Katz 2007). "inverse"
             takes the row sums of the inverse of the correlations (Anderson 2008), and "first PC"
-            the first principal component. A mapping gives the weight of each z-score.
+            the first principal component. A mapping gives the weight of each z-score, or of
+            each of the model's pillars, whose indicators then share it equally.
         normalize, cov_type, cov_kwds, cluster, seed
             As in ``OGI.fit``.
 
@@ -89,7 +90,12 @@ class SummaryIndex(NumericIndex):
         return self._results(SummaryIndexResults, options, CovRequest(cov_type, cov_kwds, cluster))
 
     def _checked(self, weights: Mapping[Label, float]) -> tuple[tuple[Label, float], ...]:
-        names = self._indicators.names
+        names, pillars = self._indicators.names, dict(self._indicators.pillars)
+        if pillars.keys() & weights.keys() - set(names):
+            check_names(weights, list(pillars), "weighting", "pillar")
+            totals = as_floats([weights.get(name, 0) for name in pillars], "weighting")
+            membership = self._indicators.membership
+            weights = dict(zip(names, membership @ (totals / membership.sum(axis=0)), strict=True))
         check_names(weights, names, "weighting", "indicator")
         values = as_floats([weights.get(name, 0) for name in names], "weighting")
         if not np.all(values):

@@ -489,3 +489,17 @@ def test_the_advice_for_a_negative_weight_of_ones_own_keeps_the_index():
         typed = qs.SummaryIndex(x).fit(weighting={"a": 2, "b": 1, "c": -1})
     advised = qs.SummaryIndex(x, reverse="c").fit(weighting={"a": 2, "b": 1, "c": 1})
     close(advised.scores, typed.scores)
+
+
+def test_an_official_weighting_may_be_by_pillar():
+    def weights(weighting):
+        pillars = {"p": ["a", "c"], "q": ["b"]}
+        return index_of(
+            trial(), qs.SummaryIndex, fit={"weighting": weighting}, pillars=pillars
+        ).weights
+
+    close(weights({"q": 0.4, "p": 0.6}), [0.3, 0.4, 0.3])
+    with refused("'b'", "pillar"):
+        weights({"p": 0.6, "b": 0.4})
+    with refused("no weight to 'b'"):
+        weights({"p": 0.6})
