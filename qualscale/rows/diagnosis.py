@@ -168,16 +168,14 @@ def check_text(name: Label, labels: Collection[Label]) -> None:
         for x in sample
         if isinstance(x, _TIME_TYPES) or (isinstance(x, str) and _DATE.fullmatch(x))
     ]
-    if len(dates) >= enough and isinstance(dates[0], datetime.timedelta):
-        raise DataError(
-            f"Column {show(name)} holds durations such as {listing(dates[:2])}. Make a number of "
-            f"them, as with data[{show(name)}] / pd.Timedelta(hours=1)."
-        )
     if len(dates) >= enough:
+        number = f"pd.to_datetime(data[{show(name)}]).dt.year or days since a start"
+        if isinstance(dates[0], datetime.timedelta):
+            number = f"data[{show(name)}] / pd.Timedelta(hours=1) for these durations"
         raise DataError(
             f"Column {show(name)} holds dates or times such as {listing(dates[:2])}. Make a "
-            f"number of them, as with pd.to_datetime(data[{show(name)}]).dt.year or days since a "
-            f"start, or write C({spelled(name)}) if these are categories."
+            f"number of them, as with {number}, or write C({spelled(name)}) if these are "
+            "categories."
         )
     annotated = set(_annotated(sample))
     numbers = [x for x in sample if x in annotated or _looks_numeric(x, len(sample) > 10)]
