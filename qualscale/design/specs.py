@@ -193,6 +193,13 @@ def _check_ordinal(contents: Contents, columns: Sequence[Label]) -> None:
             "labels=False to qs.read_data, or use pd.to_numeric."
         )
     column = show(columns_read[0] if len(columns_read) == 1 else name)
+    if len(contents.tally) == 2 and contents.tally.total() > 2 and not contents.factor.code:
+        raise DataError(
+            f"Column {column} holds the labels {listing(contents.tally)} in no order. Name the one "
+            f"that counts for more, as in I({spelled(name)} == "
+            f"{show(sort_labels(contents.tally)[-1])}) in a formula, or make the column an ordered "
+            "Categorical."
+        )
     raise DataError(
         f"Column {column} holds labels in no order, such as {listing(contents.tally, 3)}. If "
         f"they name the units, use data.set_index({column}). If they are ordered grades, use "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 from numpy.typing import ArrayLike
 
 from ..design.formula.parsing import Environment
@@ -119,12 +121,13 @@ class NumericIndex(IndexModel):
         return cls._of_matrix(matrix, nobs, means, Roles(reverse, pillars=pillars))
 
     def _check_indicators(self, indicators: Indicators) -> None:
-        if indicators.ordinal:
+        # Two grades need no scores, since any two numbers give the same z-scores.
+        if graded := list(compress(indicators.names, indicators.widths > 1)):
             raise DataError(
-                f"{self._method} needs numbers, and {listing(indicators.ordinal)} is ordinal. Use "
-                "OGI, which scores the levels, or give each level a number with "
-                "column.map({level: number}).astype(float), which keeps the gaps where values are "
-                "missing."
+                f"{self._method} needs numbers, and {listing(graded)} "
+                f"{'are' if graded[1:] else 'is'} ordinal. Use OGI, which scores the levels, or "
+                "give each level a number with column.map({level: number}).astype(float), which "
+                "keeps the gaps where values are missing."
             )
         if len(indicators.names) < 2:
             raise DataError(

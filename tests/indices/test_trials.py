@@ -503,3 +503,19 @@ def test_an_official_weighting_may_be_by_pillar():
         weights({"p": 0.6, "b": 0.4})
     with refused("no weight to 'b'"):
         weights({"p": 0.6})
+
+
+@pytest.mark.parametrize(
+    ("model", "fit"), [(qs.LScale, {}), (qs.SummaryIndex, {"weighting": "first PC"})]
+)
+def test_an_indicator_of_two_grades_serves_as_a_boolean(model, fit):
+    rows = trial()
+    owns = rows[["a", "b", "c"]] > rows[["a", "b", "c"]].median()
+    words = owns.map({False: "no", True: "yes"}.get).assign(treat=rows["treat"])
+    graded = words.astype(dict.fromkeys("abc", pd.CategoricalDtype(["no", "yes"], ordered=True)))
+    index, expected = (index_of(x, model, fit=fit) for x in (graded, rows.assign(**owns)))
+    close(index.scores, expected.scores)
+    close(*(x.regress("~ treat", cov_type="HC1").bse for x in (index, expected)))
+    assert "yes" in said(index.summary())
+    with refused("I(a == 'yes')"):
+        index_of(words, model)
