@@ -519,3 +519,11 @@ def test_an_indicator_of_two_grades_serves_as_a_boolean(model, fit):
     assert "yes" in said(index.summary())
     with refused("I(a == 'yes')"):
         index_of(words, model)
+
+
+def test_quantiles_that_ties_make_unequal_have_a_note():
+    x = trial()[["a", "b"]]
+    table = qs.OGI(x > x.median()).fit().ranking(quantiles=2, reps=0)
+    low, high = sorted(table["quantile"].value_counts(normalize=True))
+    assert f"from {low:.0%} to {high:.0%} of the sample" in said(table.as_text())
+    assert "stay together" not in said(qs.OGI(x).fit().ranking(quantiles=5, reps=0).as_text())

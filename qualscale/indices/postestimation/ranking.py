@@ -21,6 +21,7 @@ from . import missing
 
 _MOST_REPLICATED_RANKS = 100_000_000
 _MOST_NAMED = 50
+_UNEQUAL = 0.1  # of a quantile's due share
 _FILLED_PILLARS = (
     "Where a unit lacks every indicator of a pillar, that pillar is listed as filled, and its "
     "score is predicted from the other pillars alone."
@@ -180,9 +181,12 @@ def ranking(
     scores = fit.fitted.scores(rows)
     codes, groups = _groups(rows.index, by)
     ranks = _with_intervals(fit, rows, groups, noise, reps, seed, alpha)
+    of_quantiles = ""
     if quantiles is not None:
         check_count("quantiles", quantiles, 2)
-        extra["quantile"] = _whole(quantiles_within(scores, rows.row_weights, groups, quantiles))
+        parts = quantiles_within(scores, rows.row_weights, groups, quantiles)
+        extra["quantile"] = _whole(parts)
+        of_quantiles = _quantile_note(scores, parts, rows.row_weights, quantiles)
     pillars = {}
     if with_pillars:
         values = fit.fitted.pillar_scores(fit.indicators, rows)
@@ -199,7 +203,7 @@ def ranking(
         _interval_note(alpha, bool(fill)) if reps else "",
         _empty_units_note(fit, len(frame)) if fill else _incomplete_units_note(fit, scores),
         _FILLED_PILLARS if "filled_pillars" in extra else "",
-        "Quantile 1 has the lowest scores." if quantiles else "",
+        of_quantiles,
     ]
     return ReportFrame.of(frame.iloc[order], title, list(filter(None, notes)))
 
@@ -209,6 +213,19 @@ def _unobserved_pillars(fit: Fit, is_missing: Mask) -> list[str]:
     names = fit.indicators.pillar_names
     has_none = ~is_missing @ fit.indicators.membership == 0
     return [", ".join(map(str, compress(names, own))) for own in has_none]
+
+
+def _quantile_note(scores: Floats, parts: Floats, weights: Floats, count: int) -> str:
+    """Say which end is which, and give the shares if tied scores have made them unequal."""
+    note, is_ranked = "Quantile 1 has the lowest scores.", ~np.isnan(scores)
+    sizes = np.bincount(parts[is_ranked].astype(int) - 1, weights[is_ranked], count)
+    shares = sizes / sizes.sum()
+    if np.abs(shares * count - 1).max() < _UNEQUAL or pd.Index(scores[is_ranked]).is_unique:
+        return note
+    return (
+        f"{note} Units with the same score stay together, so the quantiles hold from "
+        f"{shares.min():.0%} to {shares.max():.0%} of the sample."
+    )
 
 
 def _interval_note(alpha: float, is_filled: bool) -> str:
