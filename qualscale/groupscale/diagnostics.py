@@ -68,6 +68,7 @@ def of_errors(fit: Fit) -> list[str]:
         rare_categories(fit, fit.projection.scatter, _columns(fit)),
         thin_dummies(fit, joint.degrees_of_freedom(fit), _columns(fit)),
         few_clusters(fit),
+        joint.covariance(fit).many_failures() if fit.cov_spec.kind.refits == "bootstrap" else "",
         short_panel(fit),
     ]
     return [doubt for doubt in every if doubt]

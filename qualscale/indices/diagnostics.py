@@ -264,17 +264,36 @@ def has_few_rows(sample: Sample, columns: int) -> bool:
     return sample.count.effective < max(_ROWS_FOR_DELTA, 5 * columns)
 
 
-def _few_units(fit: Fit) -> str:
+def _of_errors(fit: Fit) -> list[str]:
+    """Give the doubts about the weights' standard errors, if they have any."""
     try:
         covariance = equations.covariance(fit)
     except DataError:
-        return ""  # there are no standard errors to doubt
+        return []
+    few = fit.cov_spec.few_clusters(fit.sample, covariance.units)
     if fit.cov_spec.kind is cov_types.DELTA and has_few_rows(fit.sample, len(fit.weights)):
         remedy = "" if fit.from_matrix else "Fit with cov_type='jackknife'."
-        return Doubt(
+        few = Doubt(
             "There are too few rows for the delta method, whose intervals are too short.", remedy
         )
-    return fit.cov_spec.few_clusters(fit.sample, covariance.units)
+    return [few, covariance.many_failures(), _lone_grades(fit) if covariance.matrix.any() else ""]
+
+
+def _lone_grades(fit: Fit) -> str:
+    """Name the lowest or highest grades that one unit gives, which no jackknife can leave out."""
+    named = []
+    for variable in fit.sample.design.variables:
+        seen = [x for x in zip(variable.levels, variable.counts, strict=False) if x[1]]
+        ends = [level for level, count in (*seen[:1], *seen[-1:]) if count == 1]
+        if ends:
+            named.append(f"{listing(ends)} in {show(variable.factor.name)}")
+    if not named:
+        return ""
+    return Doubt(
+        "Only one observation gives a grade at the end of its scale, so the standard error of "
+        f"that indicator's weight is unreliable: {'; '.join(named[:8])}.",
+        "Merge the grade with its neighbour, or leave the indicator out if it has no other.",
+    )
 
 
 def few_complete_rows(fit: Fit) -> str:
@@ -300,4 +319,4 @@ def of_index(fit: Fit) -> list[str]:
 
 def doubts(fit: Fit) -> list[str]:
     """Say what may make this fit mislead."""
-    return [doubt for doubt in (*of_index(fit), _few_units(fit)) if doubt]
+    return [doubt for doubt in (*of_index(fit), *_of_errors(fit)) if doubt]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import warn
+from ..errors import Doubt, warn
 from ..passes.jobs import Job
 from ..passes.joint import joint_sample
 from ..passes.sample import Sample
@@ -20,6 +20,8 @@ from .cov_types import CovSpec
 from .estimators import Estimator, Stacked
 from .jackknife import jackknife
 from .sandwich import Meat, meat_job
+
+_MOST_FAILED = 0.05
 
 
 @saved("covariance")
@@ -41,6 +43,16 @@ class Covariance:
     def part(self, place: slice) -> Covariance:
         """Keep some of the quantities."""
         return replace(self, matrix=self.matrix[place, place].copy())
+
+    def many_failures(self) -> str:
+        """Say so if the bootstrap lost so many replicates that the rest are a select few."""
+        if self.failed <= _MOST_FAILED * self.reps:
+            return ""
+        return Doubt(
+            f"{self.failed:,} of the {self.reps:,} bootstrap samples gave no estimate, so the "
+            "standard errors may be too small.",
+            "The usual cause is a rare category. Merge it with another.",
+        )
 
     def notes(self, sample: Sample, df: float) -> list[str]:
         """Say, for a summary, what the errors rest on, for tests with ``df`` degrees of freedom."""

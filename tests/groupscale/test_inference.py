@@ -336,6 +336,7 @@ def test_failed_replicates_are_reported(labor):
             cov_type="bootstrap", cov_kwds={"reps": 100}
         )
     assert "failed" in str(res.summary())
+    assert any("of the 100 bootstrap samples gave no estimate" in x for x in res.doubts)
 
 
 def test_tests_of_the_scores_do_not_depend_on_the_scale(labor):

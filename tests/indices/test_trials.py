@@ -527,3 +527,17 @@ def test_quantiles_that_ties_make_unequal_have_a_note():
     low, high = sorted(table["quantile"].value_counts(normalize=True))
     assert f"from {low:.0%} to {high:.0%} of the sample" in said(table.as_text())
     assert "stay together" not in said(qs.OGI(x).fit().ranking(quantiles=5, reps=0).as_text())
+
+
+def test_a_grade_that_one_control_gives_is_doubted():
+    rows = trial().assign(g=lambda x: x["grade"].cat.codes.mask(x.index == 0, 3))
+    formula = f"{ABC} + C(g)"
+    index, merged = (
+        index_of(x, formula=formula, fit={"cov_type": "robust"})
+        for x in (rows, rows.assign(g=rows["g"].clip(0, 2)))
+    )
+    assert "3 in 'C(g)'" in said(index.doubts)
+    assert not merged.doubts
+    with warned("bootstrap replicates failed"):
+        res = index.regress("~ treat", cov_type="bootstrap", cov_kwds={"reps": 40})
+    assert "of the 40 bootstrap samples gave no estimate" in said(qs.table(res))

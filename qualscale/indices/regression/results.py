@@ -21,7 +21,7 @@ from ...inference.estimates import Estimates
 from ...passes.joint import UnmatchedError
 from ...passes.sample import Sample
 from ...regression.equation import Equation
-from ...regression.fit import clusters, coefficients
+from ...regression.fit import clusters, coefficients, covariance
 from ...regression.results import RegressionModel, RegressionResults
 from ...report.column import ModelColumn
 from ...saving.values import saved
@@ -135,6 +135,7 @@ class IndexRegressionResults(RegressionResults):
             rare,
             thin,
             few,
+            covariance(fit).many_failures(),
             short_panel(fit),
         ]
 
@@ -153,8 +154,8 @@ class IndexRegressionResults(RegressionResults):
         found = coefficients(self._fit)
         is_defined = (found.values.abs() < 1e-10) & (found.bse < 0.1 / np.sqrt(self.nobs))
         is_free = ~(is_defined.to_numpy() & (found.values.index == "Intercept"))
-        covariance = found.covariance * np.outer(is_free, is_free)
-        return replace(found, values=found.values.where(is_free, 0.0), covariance=covariance)
+        matrix = found.covariance * np.outer(is_free, is_free)
+        return replace(found, values=found.values.where(is_free, 0.0), covariance=matrix)
 
     @property
     def _terms(self) -> dict[Label, slice]:
