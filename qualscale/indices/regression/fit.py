@@ -62,6 +62,7 @@ from ..postestimation import missing
 CovName: TypeAlias = Literal["robust", "jackknife", "HC0", "HC1", "cluster", "bootstrap", "survey"]
 
 _KINDS = (cov_types.HC1, cov_types.HC0, cov_types.CLUSTER, cov_types.JACKKNIFE, cov_types.BOOTSTRAP)
+_SAVED = "A saved index has only its own columns. Fit it again."
 _MOST_SECONDS = 10  # for a jackknife that nobody asked for
 
 
@@ -252,12 +253,15 @@ class Problem:
         source = replace(index.sample.require_memory("regress()"), mask=None)
         weights = (None, None) if sampling else (units.reader.counts, units.reader.weights)
         intake = open_rows(source, mask, "drop", *weights, sampling.survey if sampling else None)
-        intake = intake if subset is None else intake.narrowed(subset)
+        if subset is not None:
+            if source.frame is None:
+                raise DataError(f"subset= needs the whole frame. {_SAVED}")
+            intake = intake.narrowed(subset)
         try:
             intake, formula = intake.parse(text, variables, "For a difference, write I(a - b).")
         except DataError as error:
             if source.frame is None:
-                hint = "A saved index has only its own columns. Fit it again."
+                hint = _SAVED
             elif str(error).startswith("The data have no column"):
                 hint = "If you added it after you built the index, build that again."
             else:
