@@ -143,7 +143,10 @@ class IndexResults(Results):
 
     @property
     def raw_weights(self) -> pd.Series:
-        """The weights per original unit, of the negated column where it is reversed."""
+        """The weights per original unit, of the negated column where it is reversed.
+
+        Like ``weights``, they are not rescaled by ``normalize``.
+        """
         return pd.Series(self._fit.fitted.raw_weights, self._fit.columns, name="raw weight")
 
     @property

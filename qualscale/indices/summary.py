@@ -37,9 +37,10 @@ def weights(fit: Fit) -> tuple[Estimates, str]:
 def describe(fit: Fit, name: str) -> Description:
     """Give what a table of models says of an index."""
     factors = dict.fromkeys(map(str, fit.names), ())
-    return Description(
-        name, table_facts(fit.sample, fit.cov_spec), factors, diagnostics.doubts(fit)
-    )
+    facts = table_facts(fit.sample, fit.cov_spec)
+    if fit.everyone:
+        facts = facts | {"N": fit.units.count.nobs, "In the reference group": count(fit.nobs)}
+    return Description(name, facts, factors, diagnostics.doubts(fit))
 
 
 def summarize(
@@ -156,6 +157,11 @@ def _notes(fit: Fit) -> list[str]:
         )
     if fit.everyone:
         notes.append("The means, standard deviations and weights are those of the reference group.")
+    if fitted.is_standard:
+        notes.append(
+            f"The scores are the weighted sum divided by {number(fitted.deviation)}, its standard "
+            "deviation."
+        )
     for name, seen in zip(indicators.names, indicators.levels, strict=True):
         if seen and (unseen := [x for x in components.grades_of(fit, name)[0] if x not in seen]):
             notes.append(

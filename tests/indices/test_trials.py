@@ -479,7 +479,7 @@ def test_a_regression_says_where_its_columns_and_errors_come_from():
     with refused("robust already", "cluster="):
         index.regress("~ treat", vcov="hetero")
     index.save(file := io.BytesIO())
-    with refused("saved index"):
+    with refused("subset=", "saved index"):
         qs.load(io.BytesIO(file.getvalue())).regress("~ treat", subset="x > 0")
 
 
@@ -541,3 +541,24 @@ def test_a_grade_that_one_control_gives_is_doubted():
     with warned("bootstrap replicates failed"):
         res = index.regress("~ treat", cov_type="bootstrap", cov_kwds={"reps": 40})
     assert "of the 40 bootstrap samples gave no estimate" in said(qs.table(res))
+
+
+def test_each_table_of_an_index_counts_its_own_observations():
+    rows = trial(gaps=0.1)
+    index = index_of(rows, missing="pairwise", fit={"normalize": "standard"})
+    res = index.regress("~ treat", fill="available", cov_type="HC1")
+    assert f"N {' '.join(map(str, rows[['a', 'b', 'c']].count()))}" in said(
+        qs.table(res.components)
+    )
+    assert "N 160 " in said(qs.table(index)) and "reference group 80" in said(qs.table(index))
+    assert "Observations: 80" in said(index.reliability())
+    assert "were reversed: c." in said(index.reliability())
+
+
+def test_a_summary_says_how_the_scores_were_standardised():
+    index = index_of(trial(), fit={"normalize": "standard"})
+    slope = index.predict({"a": [1, 0], "b": [0, 0], "c": [0, 0]}) @ [1, -1]
+    assert f"divided by {index.raw_weights['a'] / slope:.3f}" in said(index.summary())
+    res = index.regress("~ treat", cov_type="HC1")
+    assert "0 by definition" in said(res.summary())
+    assert "(0.000)" not in said(qs.table(res))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
+from ...arrays import Floats, Label
 from ...errors import DataError
-from ...report.document import Document, three_decimals
+from ...report.document import Document, count, three_decimals
 from ...report.exports import Printable, statistics_table
 from ..fit import Fit
 
@@ -33,6 +33,8 @@ class Reliability(Printable):
     standardized_alpha: float
     items: pd.DataFrame
     _of_reference: bool = False
+    _nobs: float = 0
+    _reversed: tuple[Label, ...] = ()
 
     @classmethod
     def _of(cls, fit: Fit) -> Reliability:
@@ -53,16 +55,21 @@ class Reliability(Printable):
             _alpha(C / np.sqrt(np.outer(own, own))),
             pd.DataFrame(items, fit.names),
             bool(fit.everyone),
+            fit.nobs,
+            tuple(fit.names[fit.indicators.directions < 0]),
         )
 
     def _document(self) -> Document:
         facts = [
             ("Cronbach's alpha", three_decimals(self.alpha)),
             ("Standardised", three_decimals(self.standardized_alpha)),
+            ("No. Observations", count(self._nobs) if self._nobs else "unknown"),
         ]
         note = (
             "item_rest is an item's correlation with the sum of the others. Alpha is that of the "
             "items' plain sum, whatever the index's weights."
         )
+        if self._reversed:
+            note += f" These items were reversed: {', '.join(map(str, self._reversed))}."
         title = "Reliability in the Reference Group" if self._of_reference else "Reliability"
         return Document(title, facts, [statistics_table(self.items)], [note])

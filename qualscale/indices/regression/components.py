@@ -35,7 +35,7 @@ def components(fit: IndexRegression, about: Description) -> Components:
     terms = label_index(fit.equation.of_regressors.names)
     frame = Components(values, fit.index.names, terms, copy=True)
     frame._errors, frame._floors = (errors, df, about), _floors_of_components(fit)
-    frame._reversed = fit.index.indicators.directions < 0
+    frame._reversed, frame._sizes = fit.index.indicators.directions < 0, _sizes(fit)
     return frame
 
 
@@ -76,6 +76,12 @@ def _components(fit: IndexRegression) -> tuple[Floats, Floats, Floats]:
     return _by_term(fit, values), _by_term(fit, errors), np.array(df)
 
 
+@cached("sizes_of_components")
+def _sizes(fit: IndexRegression) -> Floats:
+    """Count the observations in each indicator's regression."""
+    return np.concatenate([np.full(chosen.sum(), x.nobs) for x, chosen in _by_indicator(fit)])
+
+
 @cached("floors_of_components")
 def _floors_of_components(fit: IndexRegression) -> Floats:
     """Give the least p-value of each of those slopes, as the index's own have."""
@@ -93,10 +99,11 @@ class Components(ReportFrame):
     It is a DataFrame of indicators by terms. ``qs.table`` gives each indicator a column.
     """
 
-    _metadata = ["_errors", "_floors", "_reversed"]  # noqa: RUF012 - pandas' own way to keep an attribute
+    _metadata = ["_errors", "_floors", "_reversed", "_sizes"]  # noqa: RUF012 - as pandas asks
     _errors: tuple[Floats, Floats, Description]
     _floors: Floats  # of the p-values
     _reversed: Mask
+    _sizes: Floats
 
     @property
     def bse(self) -> pd.DataFrame:
@@ -129,16 +136,19 @@ class Components(ReportFrame):
         """Give a table of models a column for each indicator."""
         errors, df, about = self._errors
         labeller = Labeller(labeller.labels, labels_of(about.facts))
-        facts = {"Units": "std. dev."}
         columns = []
-        for i, name in enumerate(marked(map(labeller.column, self.index), self._reversed)):
+        for i, name in enumerate(marked(map(labeller.term, self.index), self._reversed)):
             own = Estimates(
                 self.iloc[i].rename(None), np.diag(errors[i] ** 2), df[i], self._floors[i]
             )
             column = ModelColumn(
                 name,
                 own.frame(),
-                facts,
+                {
+                    "N": self._sizes[i],
+                    "Standard errors": about.facts["Standard errors"],
+                    "Units": "std. dev.",
+                },
                 conf_int=own.conf_int,
                 factors=about.factors,
                 why_raised=EXTREMES,
@@ -173,9 +183,9 @@ class Components(ReportFrame):
         """
         term = self.columns[0] if term is None else term
         check_names([term], list(self.columns), "plot", "term")
-        own, labeller = self._of_term(term), Labeller(labels)
-        axis = axes.with_interval(f"Effect of {labeller(term)}, in standard deviations", alpha)
-        values = own.values.set_axis(marked(labeller.rows(self.index), self._reversed))
+        own, labeller = self._of_term(term), Labeller(labels, labels_of(self._errors[2].facts))
+        axis = axes.with_interval(f"Effect of {labeller.term(term)}, in standard deviations", alpha)
+        values = own.values.set_axis(marked(map(labeller.term, self.index), self._reversed))
         ax = plots.intervals(values, own.conf_int(alpha), axis, "", ax)
         ax.axvline(0, color="black", linewidth=0.8, zorder=0)
         return ax

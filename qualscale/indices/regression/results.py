@@ -122,7 +122,10 @@ class IndexRegressionResults(RegressionResults):
             components(self._fit, Description())
 
     def _column(self) -> ModelColumn:
-        return replace(super()._column(), why_raised=EXTREMES)
+        column = super()._column()
+        errors = column.estimates["error"]
+        estimates = column.estimates.assign(error=errors.where(errors > 0))  # a defined intercept
+        return replace(column, estimates=estimates, why_raised=EXTREMES)
 
     def _own_doubts(self) -> Sequence[str]:
         fit = self._fit
@@ -178,6 +181,8 @@ class IndexRegressionResults(RegressionResults):
         ]
         if self._fit.cov_spec.kind.refits == "bootstrap" and not has_formula(index):
             notes.append("The weights of this index have no formula for their standard errors.")
+        if self.bse.get("Intercept") == 0:
+            notes.append(f"The intercept is the mean in {group}, which is 0 by definition.")
         if self._fit.is_filled:
             notes.append("A unit that lacks some indicators is scored from those that it has.")
         return notes
