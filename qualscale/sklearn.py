@@ -22,7 +22,7 @@ from .indices.maths.fitting import Quantify, Shrinkage
 from .indices.maths.screening import Screening
 from .indices.roles import Importance, Pillars, Reverse
 from .rows.frames import to_frame, to_pandas
-from .rows.labels import as_list, tidy
+from .rows.labels import as_list, sort_labels, tidy
 
 require("sklearn", "sklearn")
 
@@ -234,6 +234,12 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
                 )
             return codes
         if set(present) <= set(self.levels):
+            is_sorted = list(self.levels) == (in_order := sort_labels(self.levels))
+            if present == list(range(len(present))) != in_order and not is_sorted:
+                warn(
+                    f"y holds {listing(present)}, which were taken as those of levels. Since "
+                    f"{recoding}, levels must there list just the answers that occur."
+                )
             return codes
         if present[-1] != len(self.levels) - 1:
             raise DataError(

@@ -23,7 +23,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import qualscale as qs
 from qualscale.sklearn import GroupScaleClassifier, LScaleTransformer, OGITransformer
-from tests.common import AGAINST, WEAK, close, fit, may_warn, refused, warned
+from tests.common import AGAINST, DISORDER, WEAK, close, fit, may_warn, refused, warned
 from tests.input.test_order import LIKERT, rated
 
 COLUMNS = ["educ", "exper", "nwifeinc", "age", "kidslt6"]
@@ -173,6 +173,7 @@ def test_levels_give_the_order_where_scikit_learn_recodes_y(levels):
         assert list(inner.results_.scores.index) == levels
 
 
+@may_warn(DISORDER)
 def test_an_order_that_recoding_may_have_lost_is_named():
     data = rated().astype({"y": pd.CategoricalDtype(LIKERT, ordered=True)})
 
@@ -185,6 +186,9 @@ def test_an_order_that_recoding_may_have_lost_is_named():
         vote(anchors=("Disagree", "Agree"))
     with refused("recode", "answers that occur"):
         vote(levels=[*LIKERT, "Absent"])
+    data["y"] = data["y"].cat.rename_categories([9, 1, 2, 3, 4]).astype(int)
+    with warned("recode", "answers that occur"):
+        vote(levels=[9, 0, 1, 2, 3, 4])
 
 
 def test_polars_enums_keep_their_order():
