@@ -128,6 +128,15 @@ class Grouping:
         return Codes(self.labels.get_indexer(cells), len(self.labels))
 
 
+class SharedCells(Grouping):
+    """The cells that hold several rows. Each row that is alone in its cell gets one last code."""
+
+    def codes(self, rows: Rows) -> Codes:
+        """Give each row's cell."""
+        codes, size = super().codes(rows)
+        return Codes(np.where(codes < 0, size, codes), size + 1)
+
+
 def _warn_of_rounding(name: str, ids: Floats) -> None:
     """Warn of floats so large that their type cannot hold every whole number."""
     if (np.spacing(np.abs(ids[np.isfinite(ids)])) > 1).any():

@@ -86,9 +86,9 @@ def count_clusters(sample: Sample) -> int:
     """Count the clusters that hold rows, in the way of clustering that has fewest."""
     may_be_empty = sample.count.dropped or sample.count.singletons or sample.reader.weighting
     if not may_be_empty or sample.clusters[0] in sample.absorbed:
-        return min(len(way.labels) for way in sample.clusters)
+        return min(len(way.labels) for way in sample.clusters[:2])
     job: Job[tuple[Floats, ...]] = Job(
-        lambda block: tuple(way.totals(None) for way in block.clusters), clustered=True
+        lambda block: tuple(way.totals(None) for way in block.clusters[:2]), clustered=True
     )
     return min(int(np.count_nonzero(sizes)) for sizes in sample.total(job, "Clustering"))
 

@@ -10,7 +10,7 @@ So that wide influences need not be formed, a block of n rows gives ψ as one of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -90,6 +90,8 @@ def _summing(sample: Sample, sampling: Sampling | None, width: int) -> Job[Meat]
             "With this many clusters and parameters, the clustered covariance would take too much "
             "memory. Use fewer terms, or absorb fixed effects after a bar."
         )
+    if len(sample.clusters) > 1:
+        return Job(_by_two_ways, _of_two_ways, width, clustered=True)
     if sampling is None:
         return Job(_by_cluster, _of_clusters, width, clustered=True)
     strata = sampling.strata_of(sample)
@@ -117,42 +119,52 @@ def _of_rows(nobs: float, sums: tuple[Floats, Floats, float]) -> Meat:
     return Meat(sums[0], sums[1], nobs, sums[2])
 
 
-def _sums_by(ways: Sequence[Codes], influences: Influences, block: Block) -> tuple[Floats, ...]:
+def _sums_by(way: Codes, influences: Influences, block: Block) -> Floats:
     """Give each unit's number of rows, and then its sum of influences."""
     residuals, rest = influences
-    by_way = []
-    for way in ways:
-        columns = [way.totals(None)]
-        if residuals is not None:
-            columns.append(block.sums(way, block.row_weights * residuals))
-        columns.append(way.sums(rest, block.weights))
-        by_way.append(np.column_stack(columns))
-    return tuple(by_way)
+    columns = [way.totals(None)]
+    if residuals is not None:
+        columns.append(block.sums(way, block.row_weights * residuals))
+    return np.column_stack([*columns, way.sums(rest, block.weights)])
 
 
-def _by_cluster(influences: Influences, block: Block) -> tuple[Floats, ...]:
-    return _sums_by(block.clusters, influences, block)
+def _by_cluster(influences: Influences, block: Block) -> Floats:
+    return _sums_by(block.clusters[0], influences, block)
 
 
-def _products_by_cluster(sides: tuple[Floats, Floats], block: Block) -> tuple[Floats, ...]:
-    return tuple(
-        np.column_stack([way.totals(None), way.sums_of_products(*sides, block.weights)])
-        for way in block.clusters
-    )
+def _products_by_cluster(sides: tuple[Floats, Floats], block: Block) -> Floats:
+    way = block.clusters[0]
+    return np.column_stack([way.totals(None), way.sums_of_products(*sides, block.weights)])
 
 
-def _of_clusters(ways: tuple[Floats, ...]) -> Meat:
-    """Give one way's outer products, or V_a + V_b - V_ab."""
-    sums = [way[way[:, 0] > 0, 1:] for way in ways]
-    units = min(map(len, sums))
-    check_clusters(units)
-    outers = [x.T @ x for x in sums]
-    fourths = [float((np.einsum("ij,ij->i", x, x) ** 2).sum()) for x in sums]
-    if len(sums) == 1:
-        return Meat(outers[0], sums[0].sum(axis=0), units, fourths[0])
-    both = outers[0] + outers[1]
-    fourth = fourths[0] + fourths[1] - fourths[2]
-    return Meat(both - outers[2], sums[0].sum(axis=0), units, fourth, positive=both)
+def _of_clusters(by_cluster: Floats) -> Meat:
+    sums = by_cluster[by_cluster[:, 0] > 0, 1:]
+    check_clusters(len(sums))
+    return Meat(sums.T @ sums, sums.sum(axis=0), len(sums), _fourth(sums))
+
+
+def _fourth(sums: Floats) -> float:
+    return float((np.einsum("ij,ij->i", sums, sums) ** 2).sum())
+
+
+def _by_two_ways(influences: Influences, block: Block) -> tuple[object, ...]:
+    """Sum by each way and by their shared cells. A row alone in its cell needs no such sum."""
+    cells = block.clusters[2]
+    influences = influences[0], np.ascontiguousarray(influences[1])  # once, and not for each way
+    is_alone = 1.0 * (cells.codes == cells.size - 1)
+    outer = _by_row(is_alone, influences, block)[0]
+    fourth = _fourth(influences[1] * (is_alone * block.row_weights)[:, None])
+    return *(_sums_by(way, influences, block) for way in block.clusters), outer, fourth
+
+
+def _of_two_ways(totals: tuple[Floats, Floats, Floats, Floats, float]) -> Meat:
+    """Give V_a + V_b - V_ab."""
+    a, b = map(_of_clusters, totals[:2])
+    shared, of_lone_rows, fourth = totals[2][:-1, 1:], *totals[3:]
+    both = a.outer + b.outer
+    outer = both - shared.T @ shared - of_lone_rows
+    fourth = a.fourth + b.fourth - _fourth(shared) - fourth
+    return Meat(outer, a.total, min(a.units, b.units), fourth, positive=both)
 
 
 def _between_strata(sampling: Sampling, strata: Ints, sums: Floats) -> Floats:
@@ -162,8 +174,8 @@ def _between_strata(sampling: Sampling, strata: Ints, sums: Floats) -> Floats:
     return weighted_gram(totals, sampling.factors / sizes * (sizes > 1))
 
 
-def _of_psus(sampling: Sampling, strata: Ints, ways: tuple[Floats, ...]) -> Meat:
-    sums = ways[0][:, 1:]
+def _of_psus(sampling: Sampling, strata: Ints, by_psu: Floats) -> Meat:
+    sums = by_psu[:, 1:]
     outer = weighted_gram(sums, sampling.factors[strata]) - _between_strata(sampling, strata, sums)
     return Meat(outer, sums.sum(axis=0), sampling.df + 1, centred=True)
 
@@ -171,7 +183,7 @@ def _of_psus(sampling: Sampling, strata: Ints, ways: tuple[Floats, ...]) -> Meat
 def _by_stratum(factors: Floats, influences: Influences, block: Block) -> tuple[Floats, Floats]:
     strata = block.clusters[0] if block.clusters else Codes(np.zeros(len(block), np.int32), 1)
     outer = _by_row(factors[strata.codes], influences, block)[0]
-    return outer, _sums_by([strata], influences, block)[0][:, 1:]
+    return outer, _sums_by(strata, influences, block)[:, 1:]
 
 
 def _of_strata(sampling: Sampling, strata: Ints, sums: tuple[Floats, Floats]) -> Meat:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats, Label, Mask
 from ..design.formula.factors import Factor
-from ..design.groupings import CellCounts, Grouping
+from ..design.groupings import CellCounts, Grouping, SharedCells
 from ..design.terms import Design, Response
 from ..errors import DataError, NoRowsError
 from ..moments.blocks import Block, added
@@ -108,7 +108,7 @@ class Sample:
 
     @cached_property
     def clusters(self) -> tuple[Grouping, ...]:
-        """The clusters, some perhaps empty. Two crossed ways are followed by their cells."""
+        """The clusters, some perhaps empty. Two crossed ways are followed by their shared cells."""
         if not self.clustered:
             return ()
         factors = list(self.cluster_term or map(Factor.of_column, self.reader.clusters))
@@ -122,7 +122,10 @@ class Sample:
         ways.append(factors)
         reader = Reader(self.reader.clusters, whole=self.reader.whole)
         found = count_cells(self.require_rows("Clustering"), reader, ways)
-        return tuple(Grouping.of(way, x.index) for way, x in zip(ways, found, strict=True))
+        groupings = [Grouping.of(way, x.index) for way, x in zip(ways[:2], found, strict=False)]
+        if len(ways) > 1:  # a panel has as many cells as rows, which are too many to sum by
+            groupings.append(SharedCells(tuple(factors), found[2].index[found[2] > 1]))
+        return tuple(groupings)
 
     def require_rows(self, purpose: str) -> Source:
         """Give the source, or say that ``purpose`` needs one."""

@@ -220,14 +220,18 @@ def test_the_bootstrap_pools_anew(labor):
         assert res.scores_bse.iloc[1] > 0.01
 
 
-def test_two_way_clusters_add_and_subtract(labor):
-    model = qs.GroupScale.from_formula("status ~ educ + exper", labor.assign(b=labor.index % 40))
+@pytest.mark.parametrize("weights", [{}, {"freq_weights": "w"}, {"sample_weights": "w"}])
+@pytest.mark.parametrize("is_panel", [False, True], ids=["shared cells", "one row in each"])
+def test_two_way_clusters_add_and_subtract(labor, weights, is_panel):
+    b = labor.groupby("age").cumcount() if is_panel else labor.index % 40
+    data = labor.assign(b=b, w=1 + labor.index % 3)
+    model = qs.GroupScale.from_formula("status ~ educ + exper", data, **weights)
 
     def unscaled(groups):
         res = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
         return res.cov_params() * res.df_resid_inference / (res.df_resid_inference + 1)
 
-    cells = labor["age"] * 100 + labor.index % 40
+    cells = labor["age"] * 100 + b
     close(unscaled(["age", "b"]), unscaled("age") + unscaled("b") - unscaled(cells))
     assert model.fit(cov_type="cluster", cov_kwds={"groups": ["b", "age"]}).df_resid_inference == 30
 
