@@ -71,9 +71,9 @@ def warn_of_comparisons(factors: Iterable[Factor], rows: Rows) -> None:
         }
         if incomplete := rows.gaps_in([name for name in factor.columns if name in compared]):
             warn(
-                f"In the term {factor.name!r}, a missing value of {listing(incomplete)} counts as "
-                "equal to nothing, as in pandas, and other rows then use that result. To keep it "
-                "missing, write (x == 1).astype(float).where(x.notna()) for x == 1."
+                f"In the term {factor.name!r}, a comparison turns the missing values of "
+                f"{listing(incomplete)} into True or False, and other rows then use those. To keep "
+                "them missing, write (x == 1).astype(float).where(x.notna()) for x == 1."
             )
             return
 

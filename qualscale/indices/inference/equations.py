@@ -220,11 +220,9 @@ class PairwiseScoringEquations(ScoringEquations):
         self.has_influence = True
         job: Job[PairSums] = Job(pair_sums)
         _, weights, sums, _ = fit.sample.total(job, "A robust standard error")
-        standardize = self._fitted.standardize
+        means, units = self._fitted.standardize.means, self._fitted.standardize.units
         self._rarity = self._nobs / weights
-        self._pair_means = (sums / weights - standardize.means[:, None]) / standardize.units[
-            :, None
-        ]
+        self._pair_means = (sums / weights - means[:, None]) / units[:, None]  # of z_j, given z_k
 
     def _fill(self, parts: Floats, z: Floats) -> None:
         """Write the same parts, from z-scores that are NaN in a gap."""
