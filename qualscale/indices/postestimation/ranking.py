@@ -14,6 +14,7 @@ from ...moments.blocks import Block
 from ...progress import progress
 from ...report.document import label
 from ...report.exports import ReportFrame
+from ...rows.threads import sharing_cores
 from ..fit import Fit
 from ..inference import equations
 from ..maths.fitting import FittedWeights
@@ -114,7 +115,8 @@ def _with_intervals(
         error = 0 if noise is None else noise * rng.normal(size=len(rows))
         return rank_within(fitted.scores(rows) + error, rows.counts, groups)
 
-    values = _replicated(fit, ranked, reps, seed)
+    with sharing_cores():  # BLAS's threads only slow down products of so few columns
+        values = _replicated(fit, ranked, reps, seed)
     values.sort(axis=0)
     tail = int(alpha / 2 * (len(values) - 1))
     found = {
