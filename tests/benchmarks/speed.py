@@ -301,6 +301,40 @@ def shapes():
     yield Measure("`ranking(quantiles=5)` of 38,000 units on 20 yes-or-no items", taken, " s")
 
 
+def tenfold():
+    """Do the same with ten times the rows, levels, columns or clusters."""
+    import pyfixest
+
+    warnings.filterwarnings("ignore", ".*singleton")
+    effects = "| unit + year + occupation"
+    usual = in_states(100_000, unit=10_000, year=20, occupation=400)
+    long = in_states(1_000_000, unit=100_000, year=20, occupation=400)
+    noise = pd.DataFrame(np.random.default_rng(7).normal(size=(len(usual), 45))).add_prefix("w")
+    cases = [
+        ("1,000,000 rows", long, "", ["state"]),
+        (
+            "4,000 occupations",
+            in_states(100_000, unit=10_000, year=20, occupation=4000),
+            "",
+            ["state"],
+        ),
+        ("50 regressors", usual.join(noise), f"+ {' + '.join(noise)}", ["state"]),
+        ("500 clusters", usual.assign(state=usual["unit"] % 500), "", ["state"]),
+        ("1,000,000 rows, clustered by unit and year", long, "", ["unit", "year"]),
+    ]
+    for name, frame, more, ways in cases:
+        terms = f"{' + '.join(NUMBERS[:5])} {more} {effects}"
+        yield within(
+            name,
+            lambda x=frame, t=terms, w=ways: ours(x, t, cluster=w).bse,
+            lambda x=frame, t=terms, w=ways: pyfixest.feols(
+                f"code ~ {t}", x, vcov={"CRV1": "+".join(w)}
+            ).se(),
+            rounds=2,
+        )
+    yield memory("The last, peak memory", lambda: ours(frame, terms, cluster=ways))
+
+
 def indices():
     frame = workload()[NUMBERS].add(workload()["x0"], axis=0)
     x = frame.to_numpy()
@@ -395,6 +429,7 @@ GROUPS = {
         replicates,
         panels,
         shapes,
+        tenfold,
         indices,
         index_regression,
         biunit,
