@@ -183,12 +183,20 @@ TABLES = {
             for family, each in product(trials.FAMILIES, (50, 200))
         }
         | {
-            f"gum disease, 20 clusters in {arms} arms": partial(
-                trials.effects, "gum disease", 200, clusters=20, arms=arms
+            f"{family}, 20 clusters in {arms} arms": partial(
+                trials.effects, family, 200, clusters=20, arms=arms
             )
-            for arms in (2, 4)
+            for family, arms in product(("gum disease", "births"), (2, 4))
         },
     ),
+    "filled-effects": (
+        95,
+        {
+            f"{family}, {each} in each arm": partial(trials.filled_effects, family, each)
+            for family, each in product(("gum disease", "incomes"), (50, 1000))
+        },
+    ),
+    "imputed-effects": (95, {"gum disease": partial(trials.imputed_effects, "gum disease", 50)}),
     "skewed-weights": (95, {"counts, n = 300": partial(trials.weights_of_counts, 300)}),
     "size": (5, {x: partial(in_200_rows, groupscale_rates.sizes, x) for x in POPULATIONS}),
     "power": (None, {x: partial(power, x) for x in POPULATIONS}),
@@ -220,14 +228,15 @@ HALVED = (
     "rare-answer",
     "instrument-placebos",
     "instrument-coverage",
+    "filled-effects",
+    "imputed-effects",
+    "skewed-weights",
 )
-QUARTERED = ("index-effects", "skewed-weights")
 
 
 def row(table, name, reps):
     warnings.simplefilter("ignore", qs.QualscaleWarning)
-    share = 4 if table in QUARTERED else 2 if table in HALVED else 1
-    return TABLES[table][1][name](reps // share)
+    return TABLES[table][1][name](reps // 2 if table in HALVED else reps)
 
 
 def cell(table, column, values):

@@ -5,7 +5,14 @@ import pytest
 
 import qualscale as qs
 from tests.common import DISORDER, SCRAMBLED, WEAK, may_warn
-from tests.simulation import groupscale_rates, index_rates, instruments, placebos, second_steps
+from tests.simulation import (
+    groupscale_rates,
+    index_rates,
+    instruments,
+    placebos,
+    second_steps,
+    trials,
+)
 from tests.simulation.populations import POPULATIONS
 
 REPS = 250
@@ -75,3 +82,9 @@ def test_an_instrumented_placebo_is_rejected_no_more_than_it_should_be():
     rejected = instruments.placebos(1, "no", REPS // 4)
     assert rejected["scores as known"] > 20
     assert max(rejected["ours"], rejected["anderson_rubin"]) < 5 + 2 * SLACK
+
+
+def test_effects_on_an_index_with_missing_values_keep_their_rates():
+    rates = trials.filled_effects("gum disease", 600, REPS // 2)
+    assert rates["size"] < 5 + SLACK * np.sqrt(2)
+    assert min(rates["effect of 0.3"], rates["effect of 0.8"]) > 95 - SLACK * np.sqrt(2)
