@@ -214,11 +214,10 @@ def test_available_scales_up_the_weights_that_a_unit_has():
 @may_warn("have every indicator")
 @pytest.mark.parametrize("remove_data", [False, True])
 @pytest.mark.parametrize("fill", [False, "available"])
-def test_a_regression_is_saved_whole(remove_data, fill):
-    res, file = (
-        index_of(trial(gaps=0.1)).regress("~ x | took ~ treat", fill=fill, cluster="village"),
-        io.BytesIO(),
-    )
+@pytest.mark.parametrize("missing", ["drop", "pairwise"])
+def test_a_regression_is_saved_whole(remove_data, fill, missing):
+    index, file = index_of(trial(gaps=0.1), missing=missing), io.BytesIO()
+    res = index.regress("~ x | took ~ treat", fill=fill, cluster="village")
     res.save(file, remove_data=remove_data)
     loaded = qs.load(io.BytesIO(file.getvalue()))
     assert said(loaded.summary()) == said(res.summary())

@@ -218,8 +218,7 @@ class PairwiseScoringEquations(ScoringEquations):
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit)
         self.has_influence = True
-        job: Job[PairSums] = Job(pair_sums)
-        _, weights, sums, _ = fit.sample.total(job, "A robust standard error")
+        weights, sums = _pair_totals(fit)
         means, units = self._fitted.standardize.means, self._fitted.standardize.units
         self._rarity = self._nobs / weights
         self._pair_means = (sums / weights - means[:, None]) / units[:, None]  # of z_j, given z_k
@@ -239,6 +238,14 @@ class PairwiseScoringEquations(ScoringEquations):
         constants = A * (M * M.T - self._fitted.correlations)
         parts[:size] = z * (A @ z - (A * M.T) @ is_present)
         parts[:size] += is_present * (constants @ is_present - (A * M) @ z)
+
+
+@cached("pair_totals")
+def _pair_totals(fit: Fit) -> tuple[Floats, Floats]:
+    """Give the weight of the rows that have each pair of columns, and their sums of the first."""
+    job: Job[PairSums] = Job(pair_sums)
+    totals = fit.sample.total(job, "A robust standard error")
+    return totals.weights, totals.sums
 
 
 def _normal_theory(fit: Fit, equations: WeightEquations) -> Covariance:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import Floats, Label, Mask
 from ...base.estimate_table import Description
-from ...errors import NoRowsError, check_names
+from ...errors import check_names
 from ...inference.cache import cached
 from ...inference.estimates import RAISED, Estimates, pvalues
 from ...report.column import ModelColumn, labels_of
@@ -44,16 +44,6 @@ def marked(names: Iterable[str], is_reversed: Mask) -> list[str]:
     return [x + " (reversed)" * bool(mark) for x, mark in zip(names, is_reversed, strict=True)]
 
 
-def _by_indicator(fit: IndexRegression) -> list[tuple[IndexRegression, Mask]]:
-    """Give the regressions of the indicators, each with those that it serves."""
-    count = len(fit.index.names)
-    if not fit.is_filled:
-        return [(fit, np.ones(count, bool))]
-    if fit.problem is None:
-        raise NoRowsError("The components need the model's frame. Call regress() again.")
-    return [(fit.problem.of_indicator(fit, i), np.arange(count) == i) for i in range(count)]
-
-
 def _by_term(fit: IndexRegression, parts: Sequence[tuple[IndexRegression, Floats]]) -> Floats:
     """Join a figure for each slope of those regressions, to indicators by terms."""
     frames = []
@@ -68,7 +58,7 @@ def _by_term(fit: IndexRegression, parts: Sequence[tuple[IndexRegression, Floats
 def _components(fit: IndexRegression) -> tuple[Floats, Floats, Floats]:
     """Give the slopes and their errors, indicators by terms, and each indicator's df."""
     values, errors, df = [], [], []
-    for own, chosen in _by_indicator(fit):
+    for own, chosen in fit.by_indicator:
         estimator = own.slopes(own.outcomes(chosen))
         values.append((own, estimator.solve(estimator.scatter)))
         errors.append((own, own.covariance(estimator).bse))
@@ -79,7 +69,7 @@ def _components(fit: IndexRegression) -> tuple[Floats, Floats, Floats]:
 @cached("sizes_of_components")
 def _sizes(fit: IndexRegression) -> Floats:
     """Count the observations in each indicator's regression."""
-    return np.concatenate([np.full(chosen.sum(), x.nobs) for x, chosen in _by_indicator(fit)])
+    return np.concatenate([np.full(chosen.sum(), x.nobs) for x, chosen in fit.by_indicator])
 
 
 @cached("floors_of_components")
@@ -89,7 +79,7 @@ def _floors_of_components(fit: IndexRegression) -> Floats:
     is_heavy = fit.index.indicators.add_up(1.0 * diagnostics.has_heavy_tails(fit.index)) > 0
     if not is_heavy.any():
         return np.zeros(values.shape)
-    each = [(x, x.as_known(x.outcomes(chosen)).diagonal()) for x, chosen in _by_indicator(fit)]
+    each = [(x, x.as_known(x.outcomes(chosen)).diagonal()) for x, chosen in fit.by_indicator]
     return pvalues(values / np.sqrt(_by_term(fit, each)), df[:, None]) * is_heavy[:, None]
 
 

@@ -26,7 +26,7 @@ from ...arrays import Floats, Label, Mask
 from ...design.formula.factors import Factor
 from ...design.formula.parsing import Formula
 from ...design.specs import RegressionSpec
-from ...errors import DataError, Doubt, listing, warn
+from ...errors import DataError, Doubt, NoRowsError, listing, warn
 from ...inference import cov_types
 from ...inference import covariance as engine
 from ...inference.cache import Cache, cached
@@ -137,6 +137,16 @@ class IndexRegression(Regression):
         is_pairwise = self.index.options.pairwise and has_formula(self.index)
         equations = PairwiseScoringEquations(self.index) if is_pairwise else self._equations
         return [Step(equations, self.index.sample)]
+
+    @cached_property
+    def by_indicator(self) -> list[tuple[IndexRegression, Mask]]:
+        """The regressions of the indicators, each with those that it serves."""
+        count = len(self.index.names)
+        if not self.is_filled:
+            return [(self, np.ones(count, bool))]
+        if self.problem is None:
+            raise NoRowsError("The components need the model's frame. Call regress() again.")
+        return [(self.problem.of_indicator(self, i), np.arange(count) == i) for i in range(count)]
 
     def slopes(self, outcomes: Outcomes) -> LeastSquares:
         """Regress some outcomes, without the intercept in θ."""
