@@ -234,8 +234,9 @@ class GroupScaleClassifier(ClassifierMixin, _Scorer):
                 )
             return codes
         if set(present) <= set(self.levels):
-            is_sorted = list(self.levels) == (in_order := sort_labels(self.levels))
-            if present == list(range(len(present))) != in_order and not is_sorted:
+            in_order = sort_labels(self.levels)
+            looks_recoded = present == list(range(len(present)))
+            if looks_recoded and present != in_order and list(self.levels) != in_order:
                 warn(
                     f"y holds {listing(present)}, which were taken as those of levels. Since "
                     f"{recoding}, levels must there list just the answers that occur."
